@@ -1,0 +1,44 @@
+# make        the libraries, tools and demos, in $(BUILD)
+# make lib    the libraries alone: needs only a C compiler
+# make test   the quick tests
+# make demo   the demos
+# make bench  the benchmarks
+# Each folder's rules are in the .mk file inside it.
+
+BUILD ?= build
+CFLAGS ?= -O2 -g
+CXXFLAGS ?= -O2 -g
+
+VERSION := $(shell sed -n 's/^.define LIBMEM_VERSION "\(.*\)"/\1/p' include/libmem.h)
+WARNINGS := -Wall -Wextra -Wconversion $(if $(WERROR),-Werror)
+SANITIZER := $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all)
+
+# A rule adds its own flags through OWN_FLAGS, so that the user's CFLAGS replace none of them.
+COMMON_FLAGS = -D_GNU_SOURCE -Iinclude -MMD -MP $(WARNINGS) $(SANITIZER) $(OWN_FLAGS) $(CPPFLAGS)
+COMPILE_C = $(CC) -std=c11 $(COMMON_FLAGS) $(CFLAGS)
+COMPILE_CXX = $(CXX) -std=c++17 $(COMMON_FLAGS) $(CXXFLAGS)
+LINK_C = $(CC) $(SANITIZER) $(CFLAGS) $(LDFLAGS)
+LINK_CXX = $(CXX) $(SANITIZER) $(CXXFLAGS) $(LDFLAGS)
+
+objects_of = $(patsubst %,$(BUILD)/obj/%.o,$(basename $(1)))
+
+.PHONY: all test demo bench clean
+.SECONDARY:
+.DELETE_ON_ERROR:
+all:
+
+include libmem/libmem.mk
+include $(filter-out libmem/libmem.mk,$(sort $(wildcard */*.mk */*/*.mk)))
+
+$(BUILD)/obj/%.o: %.c
+	@mkdir -p $(@D)
+	$(COMPILE_C) -c $< -o $@
+
+$(BUILD)/obj/%.o: %.cpp
+	@mkdir -p $(@D)
+	$(COMPILE_CXX) -c $< -o $@
+
+clean:
+	rm -rf $(BUILD)
+
+-include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

@@ -1,0 +1,186 @@
+/*
+ * libmem: many bounded heaps in one program, each with its own allocation policy.
+ *
+ *     int heap = meminit(1 << 20, MEM_GENERAL, 0, NULL);
+ *     char *text = memalloc(heap, 100);
+ *     memfree(text);
+ *
+ * Every call is thread-safe, and any thread may free any block. A call that fails returns -1 or
+ * NULL, sets errno and leaves live blocks intact. A full heap is a silent ENOMEM. Misuse is EINVAL
+ * and one line on stderr. The library never exits or aborts. See libmem(3) for the whole manual.
+ */
+#ifndef LIBMEM_H
+#define LIBMEM_H
+
+#include <stddef.h>
+
+/* A build without an OS has no meminit, memdump or memtrim, and does not set errno. */
+#if !defined(MEM_FREESTANDING) && defined(__STDC_HOSTED__) && !__STDC_HOSTED__
+#define MEM_FREESTANDING 1
+#endif
+
+#ifndef MEM_FREESTANDING
+#include <stdio.h>
+#endif
+
+#define LIBMEM_VERSION "1.0.0"
+
+/* Policies. `flags` holds exactly one; parm1 and parm2 are ignored unless named here. */
+#define MEM_BUDDY     0x1   /* O(log n). parm1: smallest page, a power of two; 0 means 16 */
+#define MEM_SLAB      0x2   /* O(1). parm1: 4096-byte pages per slab; parm2: sizes, ended by 0 */
+#define MEM_FREELIST  0x4   /* O(log n). Takes one of the four fits below */
+#define MEM_FIBONACCI 0x20  /* O(log n). parm1: basic block in bytes; 0 means 16 */
+#define MEM_BUMP      0x40  /* O(1). Frees only by memrewind and memreset */
+#define MEM_TLSF      0x80  /* A bounded number of steps, for real-time code */
+#define MEM_GENERAL   0x100 /* Cached size classes over merging blocks: pick it when unsure */
+
+/* Which hole MEM_FREELIST cuts a block from. */
+#define MEM_FIRST_FIT 0x00 /* the lowest that fits */
+#define MEM_NEXT_FIT  0x08 /* the first that fits, going on from the last block handed out */
+#define MEM_BEST_FIT  0x10 /* the smallest that fits */
+#define MEM_WORST_FIT 0x18 /* the largest */
+
+/* Options, ORed into `flags`. Bump heaps take only the first. */
+#define MEM_UNSHARED 0x10000 /* no locking: one thread at a time uses the heap */
+#define MEM_CHECKED  0x20000 /* report bad frees, overruns and writes after free */
+#define MEM_TAGGED   0x40000 /* each block carries a tag, for memreap */
+#define MEM_HEADROOM 0x80000 /* memrealloc leaves room to grow */
+
+struct mem_stats {
+    long capacity;        /* always used_bytes + free_bytes + overhead_bytes */
+    long used_bytes;      /* live blocks, at their usable size */
+    long used_blocks;     /* how many they are */
+    long free_bytes;      /* holes */
+    long free_blocks;     /* how many they are */
+    long overhead_bytes;  /* padding, trailers, and control data inside a caller's buffer */
+    long largest_free;    /* memalloc of this size succeeds now; one byte more fails */
+    long peak_used_bytes; /* high-water mark; may count blocks in thread caches */
+    long failed_requests; /* requests that ended in ENOMEM */
+};
+
+struct mem_block {
+    void *address;
+    long size;
+    int used; /* 0 for a hole */
+    unsigned int tag;
+};
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+#if defined(__GNUC__)
+#pragma GCC visibility push(default)
+#endif
+
+/* ---- Heaps ---- */
+
+#ifndef MEM_FREESTANDING
+/* Opens a heap with an arena of n_bytes from the OS, touched only as it is used. Returns its
+ * handle, from 100 up. EMFILE if the table of heaps is full. */
+int meminit(long n_bytes, unsigned int flags, int parm1, int *parm2);
+#endif
+
+/* Opens a heap, control data and all, inside `buffer`, which may lie in a live block of another. */
+int meminit_at(void *buffer, long n_bytes, unsigned int flags, int parm1, int *parm2);
+
+/* Adds a region to a heap: `buffer`, or memory from the OS if that is NULL. */
+int memextend(int handle, void *buffer, long n_bytes);
+
+/* Frees every block without visiting any, and destroys the heaps inside this one. */
+int memreset(int handle);
+
+/* As memreset, then closes the handle and returns the heap's OS memory. */
+int memdestroy(int handle);
+
+/* ---- Blocks ---- */
+
+/* Returns a block of n_bytes, or NULL if the heap is full. A size of 0 gives NULL and no error. */
+void *memalloc(int handle, long n_bytes);
+
+/* Frees a block of any heap. NULL does nothing; a bad address is reported and ignored. */
+void memfree(void *region);
+
+/* As memalloc, for count * size bytes of zeros. */
+void *memcalloc(int handle, long count, long size);
+
+/* As realloc, within one heap. On failure the block stays as it was. */
+void *memrealloc(int handle, void *block, long n_bytes);
+
+/* As memalloc, at a multiple of `alignment`, a power of two. ENOMEM if the policy cannot. */
+void *memalloc_aligned(int handle, long n_bytes, long alignment);
+
+/* Returns the innermost heap whose memory holds `address`, or -1. Reports nothing. */
+int memowner(const void *address);
+
+/* Returns a live block's usable size. ENOTSUP in a bump heap. */
+long memsize(const void *block);
+
+/* ---- Freeing many blocks at once ---- */
+
+/* MEM_BUMP: returns the current position. */
+long memmark(int handle);
+
+/* MEM_BUMP: frees all that was allocated after `mark`. */
+int memrewind(int handle, long mark);
+
+/* MEM_TAGGED: as memalloc, with a tag. Other calls give tag 0. */
+void *memalloc_tagged(int handle, long n_bytes, unsigned int tag);
+
+/* MEM_TAGGED: frees every block with the tag and returns how many. Visits every block. */
+long memreap(int handle, unsigned int tag);
+
+/* ---- Compaction, for MEM_FREELIST ---- */
+
+/* Allocates a block that compaction may move, and keeps its address in *ref. `ref` itself must not
+ * move while the block lives. Compacts before it fails. */
+void *memalloc_movable(int handle, void **ref, long n_bytes);
+
+/* Slides movable blocks down and returns how many moved. Visits every block. */
+long memcompact(int handle);
+
+/* ---- Looking inside ---- */
+
+/* Fills in a heap's figures without visiting its blocks. */
+int memstats(int handle, struct mem_stats *stats);
+
+/* Visits blocks and holes in address order, region by region, until `visit` returns non-zero, and
+ * returns that value. `visit` must not call into this heap. */
+int memwalk(int handle, int (*visit)(const struct mem_block *block, void *context), void *context);
+
+/* Verifies a heap's structure. Reports the first fault and fails with EFAULT. */
+int memcheck(int handle);
+
+#ifndef MEM_FREESTANDING
+/* Prints a heap's totals, then a line for each block and hole. */
+int memdump(int handle, FILE *out);
+
+/* Gives the free pages of a heap's OS memory back to the OS; returns how many bytes they span. */
+long memtrim(int handle);
+#endif
+
+/* ---- Errors ---- */
+
+/* Sends reports to `handler`, without their newline. NULL sends them to stderr again. */
+void memonerror(void (*handler)(const char *message, void *context), void *context);
+
+/* Runs `handler` when a request is about to fail for lack of room. It may free blocks or call
+ * memextend; if it returns non-zero the request is tried again. NULL removes it. */
+int memonfull(int handle, int (*handler)(int handle, long n_bytes, void *context), void *context);
+
+/* For tests: lets n_successes more requests succeed and fails the rest. -1 turns this off. */
+int memfailafter(int handle, long n_successes);
+
+#ifdef MEM_FREESTANDING
+/* A port with several tasks defines this pair; the library's own do nothing. Calls never nest. */
+void mem_port_lock(void);
+void mem_port_unlock(void);
+#endif
+
+#if defined(__GNUC__)
+#pragma GCC visibility pop
+#endif
+#ifdef __cplusplus
+}
+#endif
+
+#endif

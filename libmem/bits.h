@@ -1,0 +1,74 @@
+/* Arithmetic on bits and alignments, and hints for the compiler. */
+#ifndef MEM_BITS_H
+#define MEM_BITS_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define MEM_LIKELY(condition)   __builtin_expect(!!(condition), 1)
+#define MEM_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+#define MEM_NOINLINE            __attribute__((noinline))
+#define MEM_COLD                __attribute__((cold, noinline))
+
+/* For the steps of a hot path; a build for size leaves the choice to the compiler. */
+#ifdef __OPTIMIZE_SIZE__
+#define MEM_INLINE static inline
+#else
+#define MEM_INLINE static inline __attribute__((always_inline))
+#endif
+
+/* Bitmaps are arrays of the machine's own word. */
+typedef unsigned long mem_word;
+#define MEM_WORD_BITS (sizeof(mem_word) * 8)
+_Static_assert(sizeof(mem_word) == sizeof(size_t), "a word must hold a size");
+
+/* The next two need a word that is not 0. */
+static inline unsigned lowest_bit(mem_word word)
+{
+    return (unsigned)__builtin_ctzl(word);
+}
+
+static inline unsigned highest_bit(mem_word word)
+{
+    return (unsigned)(MEM_WORD_BITS - 1) ^ (unsigned)__builtin_clzl(word);
+}
+
+static inline bool is_power_of_two(size_t n)
+{
+    return n != 0 && (n & (n - 1)) == 0;
+}
+
+/* The largest power of two that divides n. */
+static inline size_t alignment_of(size_t n)
+{
+    return n & (0 - n);
+}
+
+/* In the next three, `alignment` is a power of two. */
+static inline size_t align_down(size_t n, size_t alignment)
+{
+    return n & ~(alignment - 1);
+}
+
+static inline size_t align_up(size_t n, size_t alignment)
+{
+    return align_down(n + alignment - 1, alignment);
+}
+
+static inline size_t padding_before(const void *address, size_t alignment)
+{
+    return (0 - (uintptr_t)address) & (alignment - 1);
+}
+
+static inline size_t min_size(size_t a, size_t b)
+{
+    return a < b ? a : b;
+}
+
+static inline size_t max_size(size_t a, size_t b)
+{
+    return a > b ? a : b;
+}
+
+#endif
