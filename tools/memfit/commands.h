@@ -1,0 +1,14 @@
+/* The subcommands. Each takes its own name as argv[0] and returns memfit's exit status. */
+#ifndef MEMFIT_COMMANDS_H
+#define MEMFIT_COMMANDS_H
+
+int command_compare(int argc, char **argv);
+int command_map(int argc, char **argv);
+int command_record(int argc, char **argv);
+int command_run(int argc, char **argv);
+
+/* Runs `command` with its standard output on command_stdout_fd and writes its trace to
+ * output_path. Returns its exit status as a shell would, or -1 after printing why. */
+int record_command(const char *output_path, char *const command[], int command_stdout_fd);
+
+#endif

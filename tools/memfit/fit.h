@@ -1,0 +1,17 @@
+/* Finds the parameters and the smallest buffer with which a policy runs a trace. */
+#ifndef MEMFIT_FIT_H
+#define MEMFIT_FIT_H
+
+#include "replay.h"
+
+enum { OBSTACLE_BYTES = 128 };
+
+struct fit {
+    struct heap_setup setup;
+    long smallest_heap;            /* at offset 0 of the stage; 0 if the policy cannot run it */
+    char obstacle[OBSTACLE_BYTES]; /* why it cannot */
+};
+
+void find_fit(struct stage *stage, const struct policy *policy, struct fit *fit);
+
+#endif

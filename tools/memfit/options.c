@@ -1,0 +1,96 @@
+#include "options.h"
+
+#include <bsd/libutil.h>
+#include <getopt.h>
+#include <limits.h>
+#include <stdarg.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <string.h>
+#include <strings.h>
+
+enum { LONGEST_NAME = 64 };
+
+int usage_error(const char *command, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    fprintf(stderr, "memfit %s: ", command);
+    vfprintf(stderr, format, arguments);
+    fprintf(stderr, "\nTry 'memfit %s --help'.\n", command);
+    va_end(arguments);
+    return EXIT_USAGE;
+}
+
+int option_error(const char *command, int option, char *const argv[])
+{
+    const char *word = argv[optind - 1];
+    if (option == ':')
+        return usage_error(command, "option %s needs a value", word);
+    if (optopt != 0 && strncmp(word, "--", 2) != 0)
+        return usage_error(command, "unknown option -%c", optopt);
+    return usage_error(command, "unknown option %s", word);
+}
+
+/* expand_number ignores whatever follows the first letter, so "8 elephants" is caught here. */
+static bool is_size_suffix(const char *suffix)
+{
+    bool has_prefix = *suffix != '\0' && strchr("kKmMgGtT", *suffix) != NULL;
+    if (has_prefix)
+        suffix++;
+    return *suffix == '\0' || strcasecmp(suffix, "B") == 0 ||
+           (has_prefix && strcasecmp(suffix, "iB") == 0);
+}
+
+bool parse_size(const char *command, const char *text, long *n_bytes)
+{
+    const char *digits = text + strspn(text, "0"); /* a leading zero would mean octal */
+    size_t n_digits = strspn(digits, "0123456789");
+    if (n_digits == 0 || !is_size_suffix(digits + n_digits)) {
+        usage_error(command,
+                    "'%s' is not a size; give a positive whole number such as 65536, "
+                    "512k or 8M",
+                    text);
+        return false;
+    }
+    uint64_t number;
+    if (expand_number(digits, &number) != 0 || number > LONG_MAX) {
+        usage_error(command, "the size %s is too large", text);
+        return false;
+    }
+    *n_bytes = (long)number;
+    return true;
+}
+
+const struct policy *parse_policy(const char *command, const char *name)
+{
+    const struct policy *policy = policy_named(name);
+    if (policy != NULL)
+        return policy;
+
+    char known[N_POLICIES * LONGEST_NAME];
+    size_t length = 0;
+    for (int i = 0; i < N_POLICIES; i++) {
+        length += (size_t)snprintf(known + length, sizeof known - length, "%s%s", i ? ", " : "",
+                                   policies[i].name);
+    }
+    usage_error(command, "unknown policy '%s'; choose from %s", name, known);
+    return NULL;
+}
+
+bool parse_policy_list(const char *command, const char *names, bool chosen[N_POLICIES])
+{
+    for (;;) {
+        size_t length = strcspn(names, ",");
+        char name[LONGEST_NAME];
+        snprintf(name, sizeof name, "%.*s", (int)length, names);
+        const struct policy *policy = parse_policy(command, name);
+        if (policy == NULL)
+            return false;
+        chosen[policy - policies] = true;
+        if (names[length] == '\0')
+            return true;
+        names += length + 1;
+        names += strspn(names, " ");
+    }
+}

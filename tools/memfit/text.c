@@ -1,0 +1,102 @@
+#include "text.h"
+
+#include <inttypes.h>
+#include <stdbool.h>
+#include <string.h>
+
+#define REPLACEMENT_CHARACTER "\xEF\xBF\xBD"
+
+enum { DELETE = 0x7F, FIRST_NON_ASCII = 0x80, DIGITS_PER_GROUP = 3 };
+
+static bool between(unsigned char byte, int low, int high)
+{
+    return byte >= low && byte <= high;
+}
+
+/* The length of the UTF-8 sequence that starts with a non-ASCII byte, or 0 if it is ill-formed.
+ * The ranges are those of RFC 3629, which leave out surrogates and overlong forms. */
+static size_t sequence_length(const unsigned char *bytes)
+{
+    if (!between(bytes[0], 0xC2, 0xF4))
+        return 0;
+    size_t length = bytes[0] < 0xE0 ? 2 : bytes[0] < 0xF0 ? 3 : 4;
+    int low = bytes[0] == 0xE0 ? 0xA0 : bytes[0] == 0xF0 ? 0x90 : 0x80;
+    int high = bytes[0] == 0xED ? 0x9F : bytes[0] == 0xF4 ? 0x8F : 0xBF;
+    if (!between(bytes[1], low, high))
+        return 0;
+    for (size_t i = 2; i < length; i++) {
+        if (!between(bytes[i], 0x80, 0xBF))
+            return 0;
+    }
+    return length;
+}
+
+static void write_text(FILE *out, const char *text, void (*write_ascii)(FILE *, int))
+{
+    const unsigned char *bytes = (const unsigned char *)text;
+    while (*bytes != '\0') {
+        size_t length = *bytes < FIRST_NON_ASCII ? 1 : sequence_length(bytes);
+        if (length == 0)
+            fputs(REPLACEMENT_CHARACTER, out);
+        else if (length == 1)
+            write_ascii(out, *bytes);
+        else
+            fwrite(bytes, 1, length, out);
+        bytes += length == 0 ? 1 : length;
+    }
+}
+
+static void write_json_ascii(FILE *out, int c)
+{
+    if (c == '"' || c == '\\')
+        fprintf(out, "\\%c", c);
+    else if (c < ' ' || c == DELETE || strchr("<>&", c) != NULL)
+        fprintf(out, "\\u%04x", c);
+    else
+        putc(c, out);
+}
+
+static void write_plain_ascii(FILE *out, int c)
+{
+    putc(c < ' ' || c == DELETE ? '?' : c, out);
+}
+
+static void write_html_ascii(FILE *out, int c)
+{
+    if (strchr("<>&\"'", c) != NULL)
+        fprintf(out, "&#%d;", c);
+    else
+        write_plain_ascii(out, c);
+}
+
+void write_json_string(FILE *out, const char *text)
+{
+    putc('"', out);
+    write_text(out, text, write_json_ascii);
+    putc('"', out);
+}
+
+void write_html_text(FILE *out, const char *text)
+{
+    write_text(out, text, write_html_ascii);
+}
+
+void write_plain_text(FILE *out, const char *text)
+{
+    write_text(out, text, write_plain_ascii);
+}
+
+struct number_text grouped(int64_t number)
+{
+    struct number_text digits;
+    int n_digits = snprintf(digits.text, sizeof digits.text, "%" PRId64, number);
+
+    struct number_text result = {{0}};
+    char *next = result.text;
+    for (int i = 0; i < n_digits; i++) {
+        if (i > 0 && (n_digits - i) % DIGITS_PER_GROUP == 0)
+            *next++ = ',';
+        *next++ = digits.text[i];
+    }
+    return result;
+}

@@ -1,0 +1,25 @@
+/* Writes file names and other outside text so that it stays text. Bytes that are not UTF-8 become
+ * U+FFFD. */
+#ifndef MEMFIT_TEXT_H
+#define MEMFIT_TEXT_H
+
+#include <stdint.h>
+#include <stdio.h>
+
+/* With its quotes. Also safe inside an HTML <script> element. */
+void write_json_string(FILE *out, const char *text);
+
+/* For an element's content or a quoted attribute. */
+void write_html_text(FILE *out, const char *text);
+
+/* For a terminal: control characters become '?'. */
+void write_plain_text(FILE *out, const char *text);
+
+struct number_text {
+    char text[sizeof "9,223,372,036,854,775,807"];
+};
+
+/* A count that is not negative, in groups of three digits: printf("%s", grouped(n).text). */
+struct number_text grouped(int64_t number);
+
+#endif
