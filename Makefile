@@ -21,6 +21,7 @@ LINK_C = $(CC) $(SANITIZER) $(CFLAGS) $(LDFLAGS)
 LINK_CXX = $(CXX) $(SANITIZER) $(CXXFLAGS) $(LDFLAGS)
 
 objects_of = $(patsubst %,$(BUILD)/obj/%.o,$(basename $(1)))
+quoted = '$(subst ','\'',$(1))'
 
 .PHONY: all test demo bench clean
 .SECONDARY:
@@ -30,11 +31,22 @@ all:
 include libmem/libmem.mk
 include $(filter-out libmem/libmem.mk,$(sort $(wildcard */*.mk */*/*.mk)))
 
-$(BUILD)/obj/%.o: %.c
+# Objects depend on a record of the settings, which is rewritten whenever one of them changes.
+SETTINGS := $(strip $(foreach name,CC CXX CPPFLAGS CFLAGS CXXFLAGS LDFLAGS WERROR SANITIZE \
+    MEM_MAX_HEAPS MEM_POLICIES VALGRIND,$(if $($(name)),$(name)=$($(name)))))
+ifneq ($(SETTINGS),$(shell cat $(BUILD)/settings 2>/dev/null))
+.PHONY: $(BUILD)/settings
+endif
+
+$(BUILD)/settings:
+	@mkdir -p $(@D)
+	@printf '%s\n' $(call quoted,$(SETTINGS)) >$@
+
+$(BUILD)/obj/%.o: %.c $(BUILD)/settings
 	@mkdir -p $(@D)
 	$(COMPILE_C) -c $< -o $@
 
-$(BUILD)/obj/%.o: %.cpp
+$(BUILD)/obj/%.o: %.cpp $(BUILD)/settings
 	@mkdir -p $(@D)
 	$(COMPILE_CXX) -c $< -o $@
 
