@@ -1,0 +1,33 @@
+# make lint    every linter, on all code, scripts and manual pages
+# make format  lays out all code as clang-format wants it
+
+# Folders that hold the project's own files, which leaves out $(BUILD).
+SOURCE_FOLDERS := $(wildcard include libmem tools demo bench tests docs packaging)
+files_named = $(sort $(shell find $(SOURCE_FOLDERS) -type f -name '$(1)'))
+
+UNITS = $(call files_named,*.c) $(call files_named,*.cpp)
+CODE = $(UNITS) $(call files_named,*.h) $(call files_named,*.hpp)
+
+.PHONY: format lint lint-format lint-scripts lint-manual lint-tidy tidy-objects
+lint: lint-format lint-scripts lint-manual lint-tidy
+
+format:
+	clang-format -i $(CODE)
+
+lint-format:
+	clang-format --dry-run --Werror $(CODE)
+
+lint-scripts:
+	shellcheck --external-sources run .ci/run $(call files_named,*.sh)
+
+lint-manual:
+	$(if $(wildcard man/*.[1-9]),mandoc -Tlint -Wwarning $(wildcard man/*.[1-9]))
+
+# clang-tidy takes the compiler's place, and so sees each file with the flags it is built with.
+lint-tidy:
+	$(STEP) -k CC=tests/tidy.sh CXX=tests/tidy.sh WERROR= tidy-objects
+
+ifneq ($(filter tidy-objects,$(MAKECMDGOALS)),)
+tidy-objects: $(call objects_of,$(UNITS))
+$(call objects_of,$(UNITS)): .clang-tidy
+endif

@@ -1,0 +1,60 @@
+# make sanitize  the tests under the sanitizers
+# make matrix    the slow tests; one of them alone is, for instance, `make matrix-aarch64`
+# Each step is a make of its own, in a folder of its own under $(BUILD).
+
+STEP = +@tests/matrix/step.sh $@ $(MAKE) -s --output-sync=none BUILD=$(BUILD)/$@
+
+.PHONY: sanitize sanitize-address sanitize-thread
+sanitize: sanitize-address sanitize-thread
+
+sanitize-address:
+	$(STEP) SANITIZE=address,undefined CFLAGS='-O1 -g1' CXXFLAGS='-O1 -g1' test
+
+sanitize-thread:
+	$(STEP) SANITIZE=thread CFLAGS='-O1 -g1' CXXFLAGS='-O1 -g1' test-library
+
+# ---- Other compilers, machines and C libraries ----
+
+MACHINES := i686 aarch64 musl
+I686_LIBS := /usr/i686-linux-gnu/lib
+
+i686_CC := i686-linux-gnu-gcc
+i686_SETTINGS := LDFLAGS='-Wl,--dynamic-linker=$(I686_LIBS)/ld-linux.so.2,-rpath=$(I686_LIBS)'
+aarch64_CC := aarch64-linux-gnu-gcc
+aarch64_SETTINGS := EMULATOR='qemu-aarch64 -L /usr/aarch64-linux-gnu'
+musl_CC := musl-gcc
+
+# Debian's build of Check suits only the machine itself, so the others compile it from its source.
+# The features are what its own configuration finds on any Linux.
+CHECK_SOURCE := $(BUILD)/check-source
+CHECK_INCLUDES := -isystem $(CHECK_SOURCE) -isystem $(CHECK_SOURCE)/src
+CHECK_FEATURES := FORK SIGACTION PTHREAD LIBRT GETPID GETTIMEOFDAY GETLINE MKSTEMP MALLOC REALLOC \
+    SNPRINTF VSNPRINTF DECL_ALARM DECL_LOCALTIME_R DECL_SETENV DECL_STRDUP DECL_STRSIGNAL \
+    STDARG_H STDINT_H SYS_TIME_H SYS_WAIT_H UNISTD_H
+
+$(CHECK_SOURCE)/config.h:
+	tests/matrix/fetch-check.sh $(CHECK_SOURCE)
+	printf '#define HAVE_%s 1\n' $(CHECK_FEATURES) >$@
+
+$(BUILD)/check-%.o: $(CHECK_SOURCE)/config.h
+	$($*_CC) -w -r -nostdlib -fPIC -D_GNU_SOURCE -DHAVE_CONFIG_H $(CHECK_INCLUDES) \
+	    $(CHECK_SOURCE)/src/*.c -o $@
+
+# musl comes without the kernel's headers, which some tests use.
+KERNEL_HEADERS := $(BUILD)/kernel-headers
+musl_TEST_FLAGS := -idirafter $(KERNEL_HEADERS)
+matrix-musl: $(KERNEL_HEADERS)
+
+$(KERNEL_HEADERS):
+	mkdir -p $@
+	ln -s /usr/include/linux /usr/include/asm-generic /usr/include/$$(gcc -dumpmachine)/asm $@
+
+.PHONY: matrix matrix-clang $(MACHINES:%=matrix-%)
+matrix: $(MACHINES:%=matrix-%) matrix-clang
+
+$(MACHINES:%=matrix-%): matrix-%: $(BUILD)/check-%.o
+	$(STEP) CC=$($*_CC) CFLAGS=-O2 $($*_SETTINGS) CHECK_LIBS='$< -lm' \
+	    CHECK_CFLAGS='$(CHECK_INCLUDES) $($*_TEST_FLAGS)' lib test-library
+
+matrix-clang:
+	$(STEP) CC=clang CXX=clang++ CFLAGS=-O2 CXXFLAGS=-O2 all test-library
