@@ -1,0 +1,39 @@
+/* The allocator under test: libmem if BENCH_LIBMEM is defined, else the malloc that is linked. */
+#ifndef BENCH_ALLOCATOR_H
+#define BENCH_ALLOCATOR_H
+
+#include <err.h>
+#include <libmem.h>
+#include <stdbool.h>
+#include <stdlib.h>
+
+#define HEAP_BYTES (1L << 30)
+
+#ifdef BENCH_LIBMEM
+#define ON_LIBMEM true
+#else
+#define ON_LIBMEM false
+#endif
+
+static inline int heap_open(unsigned int flags)
+{
+    int heap = 0;
+#ifdef BENCH_LIBMEM
+    heap = meminit(HEAP_BYTES, flags, 0, NULL);
+#endif
+    if (heap < 0)
+        err(EXIT_FAILURE, "cannot open a heap with flags %#x", flags);
+    return heap;
+}
+
+#ifdef BENCH_LIBMEM
+#define heap_allocate(heap, size) memalloc(heap, (long)(size))
+#define heap_free(block)          memfree(block)
+#define heap_reset(heap)          ((void)memreset(heap))
+#else
+#define heap_allocate(heap, size) ((void)(heap), malloc(size))
+#define heap_free(block)          free(block)
+#define heap_reset(heap)          ((void)(heap))
+#endif
+
+#endif
