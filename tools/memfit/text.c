@@ -1,6 +1,7 @@
 #include "text.h"
 
 #include <inttypes.h>
+#include <stdarg.h>
 #include <stdbool.h>
 #include <string.h>
 
@@ -84,6 +85,18 @@ void write_html_text(FILE *out, const char *text)
 void write_plain_text(FILE *out, const char *text)
 {
     write_text(out, text, write_plain_ascii);
+}
+
+void complain_about(const char *name, const char *format, ...)
+{
+    fputs("memfit: ", stderr);
+    write_plain_text(stderr, name);
+    fputs(": ", stderr);
+    va_list values;
+    va_start(values, format);
+    vfprintf(stderr, format, values);
+    va_end(values);
+    putc('\n', stderr);
 }
 
 struct number_text grouped(int64_t number)

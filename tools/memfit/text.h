@@ -15,6 +15,10 @@ void write_html_text(FILE *out, const char *text);
 /* For a terminal: control characters become '?'. */
 void write_plain_text(FILE *out, const char *text);
 
+/* Prints "memfit: NAME: " and the message on stderr. */
+__attribute__((format(printf, 2, 3))) void complain_about(const char *name, const char *format,
+                                                          ...);
+
 struct number_text {
     char text[sizeof "9,223,372,036,854,775,807"];
 };

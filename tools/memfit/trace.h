@@ -7,7 +7,8 @@
 #include <stdint.h>
 #include <stdio.h>
 
-enum { TRACE_MAX_LINE_BYTES = 65536, TRACE_MAX_OPERATIONS = 100000000 };
+enum { TRACE_MAX_LINE_BYTES = 65536, TRACE_MAX_OPERATIONS = 50000000 };
+enum { TRACE_HUGE_BYTES = 1 << 30 };
 
 /* The readers settle every oddity of a file, so these hold without exception. */
 enum trace_kind {
@@ -22,6 +23,7 @@ struct trace_op {
     uint32_t id;             /* below n_ids, not the file's own; used again after a free */
     uint8_t kind;            /* enum trace_kind */
     uint8_t alignment_shift; /* TRACE_ALLOC: log2 of the alignment asked for; 0 for none */
+    bool grows_huge_block;   /* TRACE_REALLOC: the block held over TRACE_HUGE_BYTES, and grows */
 };
 
 struct trace {

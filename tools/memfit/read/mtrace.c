@@ -1,0 +1,151 @@
+/* Logs of glibc's mtrace. A line is `[@ CALLER] SIGN ADDRESS [SIZE]`, and is read from the right
+ * because a caller can hold anything. */
+#include "reader.h"
+
+#include <inttypes.h>
+#include <string.h>
+#include <strings.h>
+
+struct call {
+    char sign;
+    struct block_name address;
+    const char *size; /* NULL after '-' and '<' */
+};
+
+struct log_state {
+    uint64_t realloc_line; /* of a '<' that waits for its '>', or 0 */
+    struct block_name realloc_address;
+    uint64_t n_clashes, first_clash_line; /* addresses handed out while live */
+};
+
+/* Cuts the last word off the first *length characters of `text`. */
+static const char *cut_last_word(char *text, size_t *length)
+{
+    while (*length > 0 && text[*length - 1] == ' ')
+        --*length;
+    size_t end = *length;
+    while (*length > 0 && text[*length - 1] != ' ')
+        --*length;
+    if (*length == end)
+        return "";
+    text[end] = '\0';
+    return text + *length;
+}
+
+static bool is_sign(const char *word, const char *signs)
+{
+    return word[0] != '\0' && word[1] == '\0' && strchr(signs, word[0]) != NULL;
+}
+
+static bool read_address(struct reader *reader, const char *word, struct block_name *address)
+{
+    address->number = 0;
+    if (strcasecmp(word, "(nil)") != 0 &&
+        !read_number(reader, word, HEXADECIMAL, "address", &address->number))
+        return false;
+    address->is_null = address->number == 0;
+    return true;
+}
+
+static bool read_call(struct reader *reader, char *text, struct call *call)
+{
+    size_t length = strlen(text);
+    const char *address = cut_last_word(text, &length);
+    const char *sign = cut_last_word(text, &length);
+    call->size = NULL;
+    if (!is_sign(sign, "-<")) {
+        call->size = address;
+        address = sign;
+        sign = cut_last_word(text, &length);
+    }
+    if (!is_sign(sign, call->size == NULL ? "-<" : "+>!") || (length > 0 && text[0] != '@')) {
+        return refuse(reader, "expected an mtrace line that ends in '+ ADDRESS SIZE', '- ADDRESS', "
+                              "'< ADDRESS', '> ADDRESS SIZE' or '! ADDRESS SIZE'");
+    }
+    call->sign = sign[0];
+    return read_address(reader, address, &call->address);
+}
+
+/* glibc logs a realloc after it returns, so another thread can be seen to get the old address
+ * first. Whatever the cause, the block that was there is gone. */
+static bool free_clashing_block(struct reader *reader, struct log_state *state,
+                                struct block_name address, uint32_t resized_id)
+{
+    uint32_t id = find_block(reader, address);
+    if (id == NO_ID || id == resized_id)
+        return true;
+    if (state->n_clashes++ == 0)
+        state->first_clash_line = reader->lines.number;
+    return add_free(reader, id);
+}
+
+/* A '+' is a '>' with no old block. */
+static bool add_request(struct reader *reader, struct log_state *state, const struct call *call)
+{
+    uint32_t id = call->sign == '>' ? find_block(reader, state->realloc_address) : NO_ID;
+    state->realloc_line = 0;
+    if (call->sign == '!' || call->address.is_null) {
+        uint64_t refused_size;
+        return read_number(reader, call->size, HEXADECIMAL, "size", &refused_size) &&
+               add_nothing(reader);
+    }
+    int64_t size;
+    return read_size(reader, call->size, HEXADECIMAL, &size) &&
+           free_clashing_block(reader, state, call->address, id) &&
+           add_realloc(reader, id, call->address, size);
+}
+
+static bool read_marker(struct reader *reader, char *text)
+{
+    size_t length = strlen(text);
+    const char *word = cut_last_word(text, &length);
+    if (strcasecmp(word, "Start") == 0 || strcasecmp(word, "End") == 0)
+        return true;
+    return refuse(reader, "expected '= Start' or '= End'");
+}
+
+static bool read_log_line(struct reader *reader, struct log_state *state)
+{
+    char *text = reader->lines.text + strspn(reader->lines.text, " ");
+    if (text[0] == '=')
+        return read_marker(reader, text + 1);
+
+    struct call call = {0};
+    if (!read_call(reader, text, &call))
+        return false;
+    if (call.sign == '>' && state->realloc_line == 0)
+        return refuse(reader, "a '>' line must follow a '<' line");
+    if (call.sign != '>' && state->realloc_line != 0)
+        return refuse(reader, "expected a '>' for the '<' on line %" PRIu64, state->realloc_line);
+
+    if (call.size != NULL)
+        return add_request(reader, state, &call);
+    if (call.sign == '-')
+        return add_free(reader, find_block(reader, call.address));
+    state->realloc_line = reader->lines.number;
+    state->realloc_address = call.address;
+    return true;
+}
+
+bool read_mtrace(struct reader *reader)
+{
+    struct log_state state = {0};
+    bool is_cut_off;
+    do {
+        is_cut_off = !reader->lines.has_line_end;
+    } while (!is_cut_off && read_log_line(reader, &state) && next_line(reader));
+    if (reader->has_failed)
+        return false;
+
+    if (state.n_clashes > 0) {
+        warn_at(reader, state.first_clash_line,
+                "the address is still live, so its block is taken as freed (lines like it: %" PRIu64
+                ")",
+                state.n_clashes);
+    }
+    if (is_cut_off)
+        warn_at(reader, reader->lines.number, "the last line has no newline, so it is dropped");
+    else if (state.realloc_line != 0)
+        warn_at(reader, state.realloc_line, "the log ends inside a realloc, which is dropped");
+    return true;
+}
