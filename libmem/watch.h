@@ -5,6 +5,8 @@
  * An arena starts hidden. A live block is visible from its start for as many bytes as were asked
  * for. The library itself reaches hidden bytes only in functions marked MEM_UNWATCHED, and only
  * with the heap locked, which is when Valgrind is told to look away.
+ *
+ * `show` makes bytes visible with no value yet; `reveal` makes them visible with the one they have.
  */
 #ifndef MEM_WATCH_H
 #define MEM_WATCH_H
@@ -21,30 +23,33 @@
 
 #if defined(MEM_ASAN)
 #include <sanitizer/asan_interface.h>
-#define MEM_WATCHED              1
-#define MEM_UNWATCHED            __attribute__((no_sanitize_address, noinline, unused))
-#define watch_hide(start, size)  ASAN_POISON_MEMORY_REGION(start, size)
-#define watch_show(start, size)  ASAN_UNPOISON_MEMORY_REGION(start, size)
-#define watch_first_hidden(s, n) __asan_region_is_poisoned((void *)(s), n)
-#define watch_pause()            ((void)0)
-#define watch_resume()           ((void)0)
+#define MEM_WATCHED               1
+#define MEM_UNWATCHED             __attribute__((no_sanitize_address, noinline, unused))
+#define watch_hide(start, size)   ASAN_POISON_MEMORY_REGION(start, size)
+#define watch_show(start, size)   ASAN_UNPOISON_MEMORY_REGION(start, size)
+#define watch_reveal(start, size) ASAN_UNPOISON_MEMORY_REGION(start, size)
+#define watch_first_hidden(s, n)  __asan_region_is_poisoned((void *)(s), n)
+#define watch_pause()             ((void)0)
+#define watch_resume()            ((void)0)
 #elif defined(MEM_VALGRIND)
 #include <valgrind/memcheck.h>
-#define MEM_WATCHED              1
-#define MEM_UNWATCHED            inline
-#define watch_hide(start, size)  ((void)VALGRIND_MAKE_MEM_NOACCESS(start, size))
-#define watch_show(start, size)  ((void)VALGRIND_MAKE_MEM_UNDEFINED(start, size))
-#define watch_first_hidden(s, n) ((void *)VALGRIND_CHECK_MEM_IS_ADDRESSABLE(s, n))
-#define watch_pause()            VALGRIND_DISABLE_ERROR_REPORTING
-#define watch_resume()           VALGRIND_ENABLE_ERROR_REPORTING
+#define MEM_WATCHED               1
+#define MEM_UNWATCHED             inline
+#define watch_hide(start, size)   ((void)VALGRIND_MAKE_MEM_NOACCESS(start, size))
+#define watch_show(start, size)   ((void)VALGRIND_MAKE_MEM_UNDEFINED(start, size))
+#define watch_reveal(start, size) ((void)VALGRIND_MAKE_MEM_DEFINED(start, size))
+#define watch_first_hidden(s, n)  ((void *)VALGRIND_CHECK_MEM_IS_ADDRESSABLE(s, n))
+#define watch_pause()             VALGRIND_DISABLE_ERROR_REPORTING
+#define watch_resume()            VALGRIND_ENABLE_ERROR_REPORTING
 #else
-#define MEM_WATCHED              0
-#define MEM_UNWATCHED            inline
-#define watch_hide(start, size)  ((void)(start), (void)(size))
-#define watch_show(start, size)  ((void)(start), (void)(size))
-#define watch_first_hidden(s, n) ((void)(s), (void)(n), (void *)NULL)
-#define watch_pause()            ((void)0)
-#define watch_resume()           ((void)0)
+#define MEM_WATCHED               0
+#define MEM_UNWATCHED             inline
+#define watch_hide(start, size)   ((void)(start), (void)(size))
+#define watch_show(start, size)   ((void)(start), (void)(size))
+#define watch_reveal(start, size) ((void)(start), (void)(size))
+#define watch_first_hidden(s, n)  ((void)(s), (void)(n), (void *)NULL)
+#define watch_pause()             ((void)0)
+#define watch_resume()            ((void)0)
 #endif
 
 /* How many of a block's `size` bytes are visible. */
@@ -64,6 +69,13 @@ static inline void watch_resize(void *block, size_t usable, size_t size)
         watch_show((char *)block + visible, size - visible);
     else
         watch_hide((char *)block + size, visible - size);
+}
+
+/* For when a program has been told a block's usable size, and so may use all of it. */
+static inline void watch_expose(const void *block, size_t usable)
+{
+    size_t visible = watch_visible(block, usable);
+    watch_reveal((const char *)block + visible, usable - visible);
 }
 
 /* Moves a block's bytes down to `to`, which may overlap it, and their visibility with them. */

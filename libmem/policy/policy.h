@@ -64,7 +64,7 @@ struct mem_refusal {
 
 /* What an arena of a given size needs. */
 struct mem_plan {
-    size_t control;   /* bytes of control data; never less for a larger arena */
+    size_t control;   /* bytes of control data */
     size_t alignment; /* of the arena's base: a power of two from MEM_ALIGN to MEM_PAGE */
     size_t step;      /* an arena's size is a multiple of this, and at least this */
 };
@@ -75,6 +75,11 @@ struct mem_arena {
     size_t size;
     size_t used_bytes; /* live blocks, at their usable size */
 };
+
+static inline bool arena_holds(const struct mem_arena *arena, const void *address)
+{
+    return (uintptr_t)address - (uintptr_t)arena->base < arena->size;
+}
 
 struct mem_usage {
     size_t used_blocks;
@@ -109,12 +114,18 @@ struct mem_policy {
     /* Bytes at each end of a hole in which the policy may keep data. The rest can be discarded. */
     size_t hole_margin;
 
+    /* Whether freeing a large block should give its pages back to the OS. */
+    bool returns_pages;
+
     /* Optional. Fills in `config`, which has room for MEM_MAX_SLAB_SIZES sizes. `exact` says that
      * the arena will be n_bytes long, rather than what control data leaves of n_bytes. Returns a
      * refusal whose format is NULL if all is well. */
     struct mem_refusal (*configure)(struct mem_config *config, const struct mem_params *params,
                                     bool exact);
     struct mem_plan (*plan)(const struct mem_config *config, size_t arena_size);
+
+    /* Optional. False for a request that more room would not help, however much were added. */
+    bool (*admits)(const struct mem_config *config, size_t size, size_t alignment);
 
     /* Starts an empty arena in zeroed control data, touching as little of either as it can. */
     void (*init)(struct mem_arena *arena, const struct mem_config *config);
