@@ -1,0 +1,141 @@
+/*
+ * Bump: each block starts where the last one ended, after any padding that aligns it.
+ *
+ *     [ older blocks and padding ][ newest ][ free ]
+ *     0                           newest    used_bytes
+ *
+ * Nothing is recorded about a block, so only a rewind gives room back. Every call is O(1).
+ */
+#include "bits.h"
+#include "policy/policy.h"
+
+struct bump {
+    struct mem_arena arena;
+    char *newest; /* the one block that can be resized, or NULL */
+};
+
+static struct mem_plan bump_plan(const struct mem_config *config, size_t arena_size)
+{
+    (void)config;
+    (void)arena_size;
+    return (struct mem_plan){.control = sizeof(struct bump), .alignment = MEM_ALIGN, .step = 1};
+}
+
+static void bump_init(struct mem_arena *arena, const struct mem_config *config)
+{
+    (void)config;
+    ((struct bump *)arena)->newest = NULL;
+}
+
+/* No type that fits in `size` bytes needs more than this. */
+static size_t natural_alignment(size_t size)
+{
+    return MEM_LIKELY(size >= MEM_ALIGN) ? MEM_ALIGN : (size_t)1 << highest_bit(size);
+}
+
+MEM_INLINE void *place(struct mem_arena *arena, size_t start, size_t size)
+{
+    if (MEM_UNLIKELY(start + size > arena->size))
+        return NULL;
+    arena->used_bytes = start + size;
+    return ((struct bump *)arena)->newest = arena->base + start;
+}
+
+static void *bump_alloc(struct mem_arena *arena, size_t size)
+{
+    return place(arena, align_up(arena->used_bytes, natural_alignment(size)), size);
+}
+
+static void *bump_alloc_aligned(struct mem_arena *arena, size_t size, size_t alignment)
+{
+    alignment = max_size(alignment, natural_alignment(size));
+    size_t padding = padding_before(arena->base + arena->used_bytes, alignment);
+    if (padding > arena->size - arena->used_bytes)
+        return NULL;
+    return place(arena, arena->used_bytes + padding, size);
+}
+
+static bool bump_free(struct mem_arena *arena, void *block)
+{
+    (void)arena;
+    (void)block;
+    return true;
+}
+
+static struct mem_span bump_find(const struct mem_arena *arena, const void *address)
+{
+    if ((const char *)address >= arena->base + arena->used_bytes)
+        return (struct mem_span){0};
+    return (struct mem_span){arena->base, arena->used_bytes};
+}
+
+static bool bump_resize(struct mem_arena *arena, void *block, size_t size)
+{
+    /* A tiny block may stand where a larger one would be misaligned. */
+    return block == ((struct bump *)arena)->newest &&
+           padding_before(block, natural_alignment(size)) == 0 &&
+           place(arena, (size_t)((char *)block - arena->base), size);
+}
+
+static void bump_rewind(struct mem_arena *arena, size_t used_bytes)
+{
+    struct bump *self = (struct bump *)arena;
+    if (self->newest && self->newest >= arena->base + used_bytes)
+        self->newest = NULL;
+    arena->used_bytes = used_bytes;
+}
+
+/* A smaller request needs less padding, so it may fit where an aligned one does not. */
+static size_t largest_request(const struct mem_arena *arena)
+{
+    for (size_t alignment = MEM_ALIGN; alignment > 0; alignment /= 2) {
+        size_t start = align_up(arena->used_bytes, alignment);
+        if (start + alignment > arena->size)
+            continue;
+        size_t room = arena->size - start;
+        return alignment == MEM_ALIGN ? room : min_size(room, 2 * alignment - 1);
+    }
+    return 0;
+}
+
+static struct mem_usage bump_measure(const struct mem_arena *arena)
+{
+    return (struct mem_usage){.used_blocks = arena->used_bytes > 0,
+                              .free_bytes = arena->size - arena->used_bytes,
+                              .free_blocks = arena->used_bytes < arena->size,
+                              .largest = largest_request(arena)};
+}
+
+static int bump_walk(const struct mem_arena *arena, mem_visitor *visit, void *context)
+{
+    struct mem_span used = {arena->base, arena->used_bytes};
+    struct mem_span rest = {used.start + used.size, arena->size - used.size};
+    int result = used.size > 0 ? visit(context, used, true) : 0;
+    return result == 0 && rest.size > 0 ? visit(context, rest, false) : result;
+}
+
+static struct mem_fault bump_check(const struct mem_arena *arena, const struct mem_config *config)
+{
+    (void)config;
+    const char *newest = ((const struct bump *)arena)->newest;
+    if (arena->used_bytes > arena->size)
+        return (struct mem_fault){"the position is beyond the arena", arena};
+    if (newest && (uintptr_t)newest - (uintptr_t)arena->base >= arena->used_bytes)
+        return (struct mem_fault){"the newest block is not below the position", arena};
+    return (struct mem_fault){0};
+}
+
+const struct mem_policy mem_bump_policy = {
+    .name = "bump",
+    .plan = bump_plan,
+    .init = bump_init,
+    .alloc = bump_alloc,
+    .alloc_aligned = bump_alloc_aligned,
+    .free = bump_free,
+    .find = bump_find,
+    .resize = bump_resize,
+    .measure = bump_measure,
+    .walk = bump_walk,
+    .check = bump_check,
+    .rewind = bump_rewind,
+};

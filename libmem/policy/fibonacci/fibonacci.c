@@ -1,0 +1,245 @@
+/* Fibonacci buddy: splitting and merging. fibonacci.h has the algorithm and the layout. */
+#include "policy/fibonacci/fibonacci.h"
+
+/* The last entry is more than any arena holds, and ends every search. */
+const uint32_t mem_fibonacci_units[N_RANKS + 1] = {
+    1,         1,         2,         3,         5,          8,          13,         21,
+    34,        55,        89,        144,       233,        377,        610,        987,
+    1597,      2584,      4181,      6765,      10946,      17711,      28657,      46368,
+    75025,     121393,    196418,    317811,    514229,     832040,     1346269,    2178309,
+    3524578,   5702887,   9227465,   14930352,  24157817,   39088169,   63245986,   102334155,
+    165580141, 267914296, 433494437, 701408733, 1134903170, 1836311903, 2971215073, UINT32_MAX};
+
+/* ---- Lists of holes ---- */
+
+MEM_INLINE void add_hole(struct fibonacci *self, struct part part)
+{
+    struct hole *hole = hole_at(self, part.start);
+    uint32_t next = self->first_hole[part.rank];
+    /* With no next hole the store lands harmlessly in this one, which saves a branch. */
+    poke(&hole_at(self, next == NO_HOLE ? part.start : next)->previous, part.start);
+    poke(&hole->next, next);
+    poke(&hole->lineage, part.lineage);
+    self->first_hole[part.rank] = part.start;
+    self->ranks_with_holes |= (uint64_t)1 << part.rank;
+    self->tags[part.start] = hole_tag(part.rank);
+    self->n_holes++;
+}
+
+MEM_INLINE struct part take_first_hole(struct fibonacci *self, unsigned rank)
+{
+    uint32_t start = self->first_hole[rank];
+    const struct hole *hole = hole_at(self, start);
+    uint32_t next = peek(&hole->next);
+    self->first_hole[rank] = next;
+    self->ranks_with_holes ^= (uint64_t)(next == NO_HOLE) << rank;
+    self->n_holes--;
+    return (struct part){start, rank, peek(&hole->lineage)};
+}
+
+MEM_INLINE struct part take_hole(struct fibonacci *self, uint32_t start, unsigned rank)
+{
+    if (self->first_hole[rank] == start)
+        return take_first_hole(self, rank);
+    const struct hole *hole = hole_at(self, start);
+    uint32_t next = peek(&hole->next);
+    uint32_t previous = peek(&hole->previous);
+    poke(&hole_at(self, previous)->next, next);
+    poke(&hole_at(self, next == NO_HOLE ? start : next)->previous, previous);
+    self->n_holes--;
+    return (struct part){start, rank, peek(&hole->lineage)};
+}
+
+/* ---- Buddies ---- */
+
+/* A part's buddy, if that is one whole hole; NO_HOLE otherwise. */
+MEM_INLINE uint32_t free_buddy(const struct fibonacci *self, struct part part)
+{
+    unsigned is_right = part.lineage & IS_RIGHT;
+    unsigned rank = part.rank + 1 - 2 * is_right;
+    uint32_t distance = units_in(part.rank - is_right);
+    uint32_t start = is_right ? part.start - distance : part.start + distance;
+    return self->tags[start] == hole_tag(rank) ? start : NO_HOLE;
+}
+
+MEM_INLINE struct part whole_of(struct part left, struct part right)
+{
+    return (struct part){left.start, left.rank + 2,
+                         (left.lineage & SPLIT_WAS_RIGHT) | right.lineage / SPLIT_WAS_RIGHT};
+}
+
+MEM_INLINE struct part merge(struct fibonacci *self, struct part part, uint32_t buddy)
+{
+    if (part.lineage & IS_RIGHT) {
+        self->tags[part.start] = 0;
+        return whole_of(take_hole(self, buddy, part.rank - 1), part);
+    }
+    self->tags[buddy] = 0;
+    return whole_of(part, take_hole(self, buddy, part.rank + 1));
+}
+
+/* Gives away right parts for as long as the left has at least this rank. */
+MEM_INLINE struct part keep_left(struct fibonacci *self, struct part part, unsigned rank)
+{
+    for (; part.rank >= rank + 2; part = left_of(part))
+        add_hole(self, right_of(part));
+    return part;
+}
+
+/* ---- Blocks ---- */
+
+/* The least rank that holds `size` bytes; N_RANKS if none does. */
+MEM_INLINE unsigned rank_for(const struct fibonacci *self, size_t size)
+{
+    unsigned rank = 0;
+    while (rank < N_RANKS && (uint64_t)units_in(rank) * self->unit < size)
+        rank++;
+    return rank;
+}
+
+/* The unit that starts at `address`. Any other address gives a number beyond the arena. */
+MEM_INLINE size_t unit_at(const struct fibonacci *self, const void *address)
+{
+    size_t product = (size_t)((const char *)address - self->arena.base) * self->divisor.inverse;
+    unsigned shift = self->divisor.shift;
+    return product >> shift | product << (-shift % MEM_WORD_BITS);
+}
+
+MEM_INLINE struct part live_block(const struct fibonacci *self, size_t start)
+{
+    unsigned tag = self->tags[start];
+    return (struct part){(uint32_t)start, rank_of(tag), tag % N_LINEAGES};
+}
+
+MEM_INLINE void *hand_out(struct fibonacci *self, struct part block)
+{
+    self->arena.used_bytes += units_in(block.rank) * self->unit;
+    self->tags[block.start] = live_tag(block);
+    return address_of(self, block.start);
+}
+
+static void *fibonacci_alloc(struct mem_arena *arena, size_t size)
+{
+    struct fibonacci *self = (struct fibonacci *)arena;
+    unsigned rank = rank_for(self, size);
+    uint64_t fitting = self->ranks_with_holes >> rank;
+    if (MEM_UNLIKELY(!fitting))
+        return NULL;
+
+    struct part block = take_first_hole(self, rank + (unsigned)__builtin_ctzll(fitting));
+    block = keep_left(self, block, rank);
+    if (block.rank > rank && block.rank > 1) {
+        add_hole(self, left_of(block));
+        block = right_of(block);
+    }
+    self->n_blocks++;
+    return hand_out(self, block);
+}
+
+static size_t unit_alignment(size_t unit)
+{
+    return min_size(alignment_of(unit), MEM_PAGE);
+}
+
+static void *fibonacci_alloc_aligned(struct mem_arena *arena, size_t size, size_t alignment)
+{
+    if (alignment > unit_alignment(((struct fibonacci *)arena)->unit))
+        return NULL;
+    return fibonacci_alloc(arena, size);
+}
+
+static bool fibonacci_free(struct mem_arena *arena, void *block)
+{
+    struct fibonacci *self = (struct fibonacci *)arena;
+    size_t start = unit_at(self, block);
+    if (MEM_UNLIKELY(start >= self->n_units || !is_live(self->tags[start])))
+        return false;
+
+    struct part part = live_block(self, start);
+    arena->used_bytes -= units_in(part.rank) * self->unit;
+    self->n_blocks--;
+    for (uint32_t buddy; (buddy = free_buddy(self, part)) != NO_HOLE;)
+        part = merge(self, part, buddy);
+    add_hole(self, part);
+    return true;
+}
+
+static bool can_grow(const struct fibonacci *self, struct part part, unsigned rank)
+{
+    while (part.rank < rank) {
+        uint32_t buddy = free_buddy(self, part);
+        if (buddy == NO_HOLE || part.lineage & IS_RIGHT)
+            return false;
+        part = whole_of(part, (struct part){.lineage = peek(&hole_at(self, buddy)->lineage)});
+    }
+    return true;
+}
+
+static bool fibonacci_resize(struct mem_arena *arena, void *block, size_t size)
+{
+    struct fibonacci *self = (struct fibonacci *)arena;
+    struct part part = live_block(self, unit_at(self, block));
+    unsigned rank = rank_for(self, size);
+    if (!can_grow(self, part, rank))
+        return false;
+
+    arena->used_bytes -= units_in(part.rank) * self->unit;
+    while (part.rank < rank)
+        part = merge(self, part, free_buddy(self, part));
+    hand_out(self, keep_left(self, part, rank));
+    return true;
+}
+
+/* ---- Opening ---- */
+
+static struct mem_refusal fibonacci_configure(struct mem_config *config,
+                                              const struct mem_params *params, bool exact)
+{
+    if (params->parm1 < 0)
+        return (struct mem_refusal){"basic block %ld is negative", {params->parm1}};
+    config->unit = params->parm1 ? align_up((size_t)params->parm1, MEM_ALIGN) : MEM_ALIGN;
+    if (config->unit > MEM_MAX_ARENA || (exact && config->unit > params->n_bytes))
+        return (struct mem_refusal){
+            "basic block %ld does not fit in %ld bytes",
+            {params->parm1 ? params->parm1 : (long)MEM_ALIGN, (long)params->n_bytes}};
+    return (struct mem_refusal){0};
+}
+
+static struct mem_plan fibonacci_plan(const struct mem_config *config, size_t arena_size)
+{
+    return (struct mem_plan){.control =
+                                 offsetof(struct fibonacci, tags) + arena_size / config->unit + 1,
+                             .alignment = unit_alignment(config->unit),
+                             .step = config->unit};
+}
+
+static void fibonacci_init(struct mem_arena *arena, const struct mem_config *config)
+{
+    struct fibonacci *self = (struct fibonacci *)arena;
+    self->unit = config->unit;
+    self->divisor = divisor_for(config->unit);
+    self->n_units = (uint32_t)(arena->size / config->unit);
+    for (unsigned rank = 0; rank < N_RANKS; rank++)
+        self->first_hole[rank] = NO_HOLE;
+    for (uint32_t start = 0; start < self->n_units;) {
+        struct part root = root_at(self, start);
+        add_hole(self, root);
+        start += units_in(root.rank);
+    }
+}
+
+const struct mem_policy mem_fibonacci_policy = {
+    .name = "fibonacci",
+    .hole_margin = MEM_ALIGN,
+    .configure = fibonacci_configure,
+    .plan = fibonacci_plan,
+    .init = fibonacci_init,
+    .alloc = fibonacci_alloc,
+    .alloc_aligned = fibonacci_alloc_aligned,
+    .free = fibonacci_free,
+    .find = mem_fibonacci_find,
+    .resize = fibonacci_resize,
+    .measure = mem_fibonacci_measure,
+    .walk = mem_fibonacci_walk,
+    .check = mem_fibonacci_check,
+};

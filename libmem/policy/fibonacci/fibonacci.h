@@ -1,0 +1,153 @@
+/*
+ * Fibonacci buddy: a block of rank r is 1, 1, 2, 3, 5, 8, ... units (basic blocks) long, and
+ * splits into a left part of rank r - 2 and a right part of rank r - 1. Ranks 0 and 1 do not split.
+ *
+ *     [             13             ]
+ *     [    5    ][        8        ]
+ *     [ 2 ][ 3  ]
+ *
+ * The arena is a row of such trees, largest first. Each root passes for a left part; its buddy
+ * would be larger than itself, and so is never found.
+ *
+ * Blocks have no header. The control data holds a tag byte for each unit, which is 0 unless a
+ * block or hole starts there. Holes of one rank form a list, linked through their first bytes.
+ *
+ * A request takes the newest hole of the least rank that fits. It costs one step for each split,
+ * and a free one for each merge: O(log n) at worst.
+ */
+#ifndef MEM_FIBONACCI_H
+#define MEM_FIBONACCI_H
+
+#include "bits.h"
+#include "policy/policy.h"
+#include "watch.h"
+
+#pragma GCC visibility push(hidden)
+
+/* Enough for any count of units that fits in 32 bits. */
+#define N_RANKS 47u
+extern const uint32_t mem_fibonacci_units[N_RANKS + 1];
+
+/* What a merge must know. A split overwrites the whole's IS_RIGHT, so the right part's start keeps
+ * it as SPLIT_WAS_RIGHT for as long as anything starts there. */
+enum lineage { IS_RIGHT = 1, SPLIT_WAS_RIGHT = 2, N_LINEAGES = 4 };
+
+/* A live block's tag holds its rank and lineage. A hole's has room only for its rank. */
+enum { FIRST_LIVE_TAG = N_LINEAGES, FIRST_HOLE_TAG = FIRST_LIVE_TAG + N_RANKS * N_LINEAGES };
+_Static_assert(FIRST_HOLE_TAG + N_RANKS <= UINT8_MAX, "a tag is one byte");
+
+#define NO_HOLE UINT32_MAX
+
+/* Links are unit numbers. The first hole of a list has no meaningful `previous`. */
+struct __attribute__((may_alias)) hole {
+    uint32_t next, previous, lineage;
+};
+
+/* Divides by the unit without a division: unit = odd << shift, and odd * inverse = 1. */
+struct divisor {
+    size_t inverse;
+    unsigned shift;
+};
+
+struct fibonacci {
+    struct mem_arena arena;
+    size_t unit;
+    struct divisor divisor;
+    uint32_t n_units;
+    uint32_t n_blocks, n_holes;
+    uint64_t ranks_with_holes;
+    uint32_t first_hole[N_RANKS];
+    uint8_t tags[]; /* one more than there are units, so that the last root can seek its buddy */
+};
+
+/* A block or hole. */
+struct part {
+    uint32_t start;
+    unsigned rank;
+    unsigned lineage;
+};
+
+static inline uint32_t units_in(unsigned rank)
+{
+    return mem_fibonacci_units[rank];
+}
+
+static inline uint8_t live_tag(struct part block)
+{
+    return (uint8_t)(FIRST_LIVE_TAG + block.rank * N_LINEAGES + block.lineage);
+}
+
+static inline uint8_t hole_tag(unsigned rank)
+{
+    return (uint8_t)(FIRST_HOLE_TAG + rank);
+}
+
+static inline bool is_live(unsigned tag)
+{
+    return tag >= FIRST_LIVE_TAG && tag < FIRST_HOLE_TAG;
+}
+
+static inline unsigned rank_of(unsigned tag)
+{
+    return tag < FIRST_HOLE_TAG ? (tag - FIRST_LIVE_TAG) / N_LINEAGES : tag - FIRST_HOLE_TAG;
+}
+
+static inline struct part left_of(struct part whole)
+{
+    return (struct part){whole.start, whole.rank - 2, whole.lineage & SPLIT_WAS_RIGHT};
+}
+
+static inline struct part right_of(struct part whole)
+{
+    return (struct part){whole.start + units_in(whole.rank - 2), whole.rank - 1,
+                         IS_RIGHT | (whole.lineage & IS_RIGHT) * SPLIT_WAS_RIGHT};
+}
+
+/* The tree that starts at unit `start`. */
+static inline struct part root_at(const struct fibonacci *self, uint32_t start)
+{
+    unsigned rank = 1;
+    while (units_in(rank + 1) <= self->n_units - start)
+        rank++;
+    return (struct part){start, rank, 0};
+}
+
+static inline char *address_of(const struct fibonacci *self, uint32_t start)
+{
+    return self->arena.base + start * self->unit;
+}
+
+static inline struct hole *hole_at(const struct fibonacci *self, uint32_t start)
+{
+    return (struct hole *)address_of(self, start);
+}
+
+static MEM_UNWATCHED uint32_t peek(const uint32_t *field)
+{
+    return *field;
+}
+
+static MEM_UNWATCHED void poke(uint32_t *field, uint32_t value)
+{
+    *field = value;
+}
+
+static inline struct divisor divisor_for(size_t unit)
+{
+    unsigned shift = lowest_bit(unit);
+    size_t odd = unit >> shift;
+    size_t inverse = 1;
+    while (odd * inverse != 1) /* Newton's method doubles the correct bits each time */
+        inverse *= 2 - odd * inverse;
+    return (struct divisor){inverse, shift};
+}
+
+struct mem_span mem_fibonacci_find(const struct mem_arena *arena, const void *address);
+struct mem_usage mem_fibonacci_measure(const struct mem_arena *arena);
+int mem_fibonacci_walk(const struct mem_arena *arena, mem_visitor *visit, void *context);
+struct mem_fault mem_fibonacci_check(const struct mem_arena *arena,
+                                     const struct mem_config *config);
+
+#pragma GCC visibility pop
+
+#endif
