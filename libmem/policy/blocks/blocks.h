@@ -1,0 +1,204 @@
+/*
+ * The block format that the free list and TLSF share.
+ *
+ * An arena is a row of 16-byte granules, divided into runs: blocks, holes, and at the end the tail,
+ * which is free, may be empty, and is in no index. No two free runs are neighbours. Blocks have no
+ * header: their boundary tags are two bits for each granule, beside the arena.
+ *
+ *     run      | block | hole      | movable block | block | tail
+ *     start    | 1 0   | 1 0 0 0 0 | 1 0 0         | 1     | 1 0 0 ...
+ *     aux      | 0 0   | 1 0 0 0 0 | 0 1 0         | 0     | 0 0 0 ...
+ *
+ * The nearest start bits give a run's length and its neighbours. A run that covers whole words of
+ * the map records its length in the aux bits of the first and the last of them, so neither question
+ * needs a scan. All other bits are 0: the map is touched only where runs meet.
+ *
+ * A hole's first granule belongs to the policy's index. A movable block ends with its `ref`.
+ */
+#ifndef MEM_BLOCKS_H
+#define MEM_BLOCKS_H
+
+#include "bits.h"
+#include "policy/policy.h"
+#include "watch.h"
+
+#pragma GCC visibility push(hidden)
+
+#define GRANULE MEM_ALIGN
+
+/* Granules are numbered from here. The word before holds a block that is never freed, so that
+ * every run has one before it, and 0 can mean "none". */
+#define FIRST_GRANULE MEM_WORD_BITS
+#define NO_GRANULE    0u
+_Static_assert(MEM_MAX_ARENA / GRANULE + FIRST_GRANULE < UINT32_MAX, "holes link by 32 bits");
+
+/* A recorded length leaves the word's lowest bit to the mark of a movable block. */
+#define RECORD_SHIFT 1
+
+#define REF_BYTES sizeof(void **)
+
+struct tags {
+    mem_word start, aux;
+};
+
+/* The first member of each index's state, which the tags follow. */
+struct blocks {
+    struct mem_arena arena;
+    struct tags *tags;
+    size_t tail, limit; /* the tail's first granule, and the one after the arena's last */
+    uint32_t n_blocks, n_holes, n_movable;
+};
+
+/* In granules. A length of 0 means that there is no such run. */
+struct run {
+    size_t at, length;
+};
+
+#define NO_RUN   ((struct run){NO_GRANULE, 0})
+#define NO_FAULT ((struct mem_fault){NULL, NULL})
+
+/* ---- Granules and addresses ---- */
+
+MEM_INLINE size_t end_of(struct run run)
+{
+    return run.at + run.length;
+}
+
+MEM_INLINE size_t granules_for(size_t bytes)
+{
+    return (bytes + GRANULE - 1) / GRANULE;
+}
+
+MEM_INLINE void *address_of(const struct blocks *self, size_t at)
+{
+    return self->arena.base + (at - FIRST_GRANULE) * GRANULE;
+}
+
+MEM_INLINE size_t granule_of(const struct blocks *self, const void *address)
+{
+    return (size_t)((const char *)address - self->arena.base) / GRANULE + FIRST_GRANULE;
+}
+
+MEM_INLINE struct run tail_of(const struct blocks *self)
+{
+    return (struct run){self->tail, self->limit - self->tail};
+}
+
+/* An index reads and writes its fields inside holes with these two. */
+static MEM_UNWATCHED uint32_t peek(const uint32_t *field)
+{
+    return *field;
+}
+
+static MEM_UNWATCHED void poke(uint32_t *field, size_t value)
+{
+    *field = (uint32_t)value;
+}
+
+/* ---- Tags ---- */
+
+/* With the word before the arena, the one that holds `limit`, and one more to read ahead into. */
+MEM_INLINE size_t tag_words_for(size_t arena_size)
+{
+    return (FIRST_GRANULE + arena_size / GRANULE) / MEM_WORD_BITS + 2;
+}
+
+MEM_INLINE struct tags *tags_at(const struct blocks *self, size_t at)
+{
+    return &self->tags[at / MEM_WORD_BITS];
+}
+
+MEM_INLINE mem_word bit_at(size_t at)
+{
+    return (mem_word)1 << at % MEM_WORD_BITS;
+}
+
+MEM_INLINE bool has_start(const struct blocks *self, size_t at)
+{
+    return tags_at(self, at)->start >> at % MEM_WORD_BITS & 1;
+}
+
+MEM_INLINE bool has_aux(const struct blocks *self, size_t at)
+{
+    return tags_at(self, at)->aux >> at % MEM_WORD_BITS & 1;
+}
+
+MEM_INLINE bool is_live_block(const struct blocks *self, const void *address)
+{
+    size_t at = granule_of(self, address);
+    return (uintptr_t)address % GRANULE == 0 && at < self->tail && has_start(self, at) &&
+           !has_aux(self, at);
+}
+
+MEM_INLINE bool is_movable(const struct blocks *self, struct run block)
+{
+    return block.length > 1 && has_aux(self, block.at + 1);
+}
+
+/* The block or hole that starts at `at`. It reads across the word's edge to save a branch. */
+MEM_INLINE struct run run_at(const struct blocks *self, size_t at)
+{
+    const struct tags *tags = tags_at(self, at);
+    size_t bit = at % MEM_WORD_BITS, bits_after = MEM_WORD_BITS - 1 - bit;
+    mem_word ahead = tags[0].start >> 1 >> bit | tags[1].start << bits_after;
+    if (MEM_LIKELY(ahead))
+        return (struct run){at, 1 + (size_t)lowest_bit(ahead)};
+    if (tags[1].start)
+        return (struct run){at, 1 + bits_after + lowest_bit(tags[1].start)};
+    return (struct run){at, tags[1].aux >> RECORD_SHIFT};
+}
+
+/* The block or hole that ends where another run starts. */
+MEM_INLINE struct run run_before(const struct blocks *self, size_t end)
+{
+    const struct tags *tags = tags_at(self, end);
+    size_t bit = end % MEM_WORD_BITS, bits_after = MEM_WORD_BITS - 1 - bit;
+    mem_word behind = tags[0].start << 1 << bits_after | tags[-1].start >> bit;
+    size_t length;
+    if (MEM_LIKELY(behind))
+        length = MEM_WORD_BITS - highest_bit(behind);
+    else if (tags[-1].start)
+        length = MEM_WORD_BITS + bit - highest_bit(tags[-1].start);
+    else
+        length = tags[-1].aux >> RECORD_SHIFT;
+    return (struct run){end - length, length};
+}
+
+MEM_INLINE void write_record(struct blocks *self, struct run run, size_t value)
+{
+    if (MEM_LIKELY(run.length <= MEM_WORD_BITS))
+        return;
+    struct tags *first = tags_at(self, run.at) + 1, *last = tags_at(self, end_of(run)) - 1;
+    if (first <= last)
+        first->aux = last->aux = value << RECORD_SHIFT;
+}
+
+MEM_INLINE void record_length(struct blocks *self, struct run run)
+{
+    write_record(self, run, run.length);
+}
+
+MEM_INLINE void erase_length(struct blocks *self, struct run run)
+{
+    write_record(self, run, 0);
+}
+
+/* ---- Operations that need no index. `state_bytes` is the size of all before the tags. ---- */
+
+struct mem_plan mem_blocks_plan(size_t state_bytes, size_t arena_size);
+void mem_blocks_init(struct blocks *self, size_t state_bytes);
+struct mem_span mem_blocks_find(const struct mem_arena *arena, const void *address);
+int mem_blocks_walk(const struct mem_arena *arena, mem_visitor *visit, void *context);
+
+/* `longest` is the longest request that the index can serve. */
+struct mem_usage mem_blocks_measure(const struct blocks *self, size_t longest);
+
+/* Checks all but the index. */
+struct mem_fault mem_blocks_check(const struct blocks *self, size_t state_bytes);
+
+/* For checking an index: the hole that starts at `at`, which may be any number, or NO_RUN. */
+struct run mem_blocks_hole_at(const struct blocks *self, size_t at);
+
+#pragma GCC visibility pop
+
+#endif
