@@ -8,7 +8,14 @@
 #include <libmem.h>
 #include <limits.h>
 
-enum { MAX_SLAB_SIZES = 64 };
+enum {
+    MAX_SLAB_SIZES = 64,
+    BLOCK_ALIGNMENT = 16,
+    HEAP_PAGE = 4096, /* the unit of slabs, and the most that a heap aligns its arena to */
+};
+
+/* The most that one region holds, or that a 32-bit process can hope to map. */
+#define LARGEST_HEAP (1L << (sizeof(long) > sizeof(int32_t) ? 36 : 30))
 
 /* What meminit_at takes, besides the buffer. */
 struct heap_setup {
@@ -26,6 +33,10 @@ struct stage {
     long buffer_bytes;
     void *mapping;
     size_t mapping_bytes;
+    int mapping_error; /* errno, once the OS has refused a buffer */
+
+    /* Optional: told of each heap before it opens, to show progress. */
+    void (*on_heap)(const struct stage *stage, const struct heap_setup *setup, long n_bytes);
 };
 
 /* Prints why if it fails. */
@@ -36,7 +47,21 @@ void stage_close(struct stage *stage);
  * destroys the heap. Returns -1, silently, if the library or the OS refuses. */
 int stage_open_heap(struct stage *stage, const struct heap_setup *setup, long n_bytes, long offset);
 
-/* Makes one call. Returns false, and leaves `blocks` as it was, if the heap is full. */
+/* Gives the pages that replays have touched back to the OS. */
+void stage_sweep(struct stage *stage);
+
+/* How many replays in n_bytes cost about as much as `budget` operations, but from `least` to
+ * `most`. It keeps long traces and huge heaps quick without making results depend on a clock. */
+int affordable_replays(const struct trace *trace, long n_bytes, long budget, int least, int most);
+
+/* Replays the whole trace in a heap of its own, without touching the blocks. */
+bool trace_runs(struct stage *stage, const struct heap_setup *setup, long n_bytes, long offset);
+
+/* The time of the quickest of several such replays; negative if the trace does not run. */
+double nanoseconds_per_op(struct stage *stage, const struct heap_setup *setup, long n_bytes);
+
+/* Makes one call. Returns false, and leaves `blocks` as it was, if the heap is full. A huge block
+ * grows by an allocation and a free, since copying it would touch all its memory. */
 static inline bool replay_op(int heap, const struct trace_op *op, void **blocks)
 {
     if (op->kind == TRACE_FREE) {
@@ -49,12 +74,17 @@ static inline bool replay_op(int heap, const struct trace_op *op, void **blocks)
     long size = (long)op->size;
     if (size != op->size || op->alignment_shift >= sizeof(long) * CHAR_BIT - 1)
         return false;
-    void *block = op->kind == TRACE_REALLOC ? memrealloc(heap, blocks[op->id], size)
-                  : op->alignment_shift == 0
-                      ? memalloc(heap, size)
-                      : memalloc_aligned(heap, size, 1L << op->alignment_shift);
+    void *block;
+    if (op->alignment_shift != 0)
+        block = memalloc_aligned(heap, size, 1L << op->alignment_shift);
+    else if (op->kind == TRACE_ALLOC || op->grows_huge_block)
+        block = memalloc(heap, size);
+    else
+        block = memrealloc(heap, blocks[op->id], size);
     if (block == NULL)
         return false;
+    if (op->grows_huge_block)
+        memfree(blocks[op->id]);
     blocks[op->id] = block;
     return true;
 }

@@ -1,0 +1,134 @@
+#include "comparison.h"
+
+#include "progress.h"
+#include "verify.h"
+
+enum {
+    MARGIN_DIVISOR = 20, /* 5% */
+    ROUND_SIZE = 256,
+    ROUND_SIZE_DIVISOR = 128, /* rounding a size to a tidy number adds at most this fraction */
+    N_ARENA_OFFSETS = HEAP_PAGE / BLOCK_ALIGNMENT,
+    FEWEST_ADDRESSES = 3,
+    ADDRESS_BUDGET = 4000000,
+    MOST_MARGINS = 20, /* each is at least ROUND_SIZE, so together they pass a page */
+};
+
+/* What makes a policy worth naming beside the recommended one. */
+static const double CLEARLY_FASTER = 1.25, NOT_MUCH_LARGER = 1.5;
+
+static long with_margin(long n_bytes)
+{
+    long unit = ROUND_SIZE;
+    while (2 * unit <= n_bytes / ROUND_SIZE_DIVISOR)
+        unit *= 2;
+    n_bytes += n_bytes / MARGIN_DIVISOR + unit - 1;
+    return n_bytes < LARGEST_HEAP ? n_bytes - n_bytes % unit : LARGEST_HEAP;
+}
+
+static bool measure(struct stage *stage, const struct policy *policy, struct result *result)
+{
+    struct fit *fit = &result->fit;
+    find_fit(stage, policy, fit);
+    if (fit->smallest_heap == 0)
+        return true;
+    /* A heap on the brink keeps emptying its caches, which is not how anyone would run it. */
+    result->ns_per_op = nanoseconds_per_op(stage, &fit->setup, with_margin(fit->smallest_heap));
+    if (result->ns_per_op < 0)
+        result->ns_per_op = nanoseconds_per_op(stage, &fit->setup, fit->smallest_heap);
+    return verify_replay(stage, &fit->setup, fit->smallest_heap);
+}
+
+static const struct result *smallest_except(const struct comparison *comparison,
+                                            const struct result *excepted)
+{
+    const struct result *best = NULL;
+    for (int i = 0; i < comparison->n_results; i++) {
+        const struct result *result = &comparison->results[i];
+        if (result != excepted && result->fit.smallest_heap != 0 &&
+            (best == NULL || result->fit.smallest_heap < best->fit.smallest_heap))
+            best = result;
+    }
+    return best;
+}
+
+static const struct result *faster_alternative(const struct comparison *comparison)
+{
+    double ns_to_beat = comparison->recommended->ns_per_op / CLEARLY_FASTER;
+    double largest = (double)comparison->recommended->fit.smallest_heap * NOT_MUCH_LARGER;
+    const struct result *best = NULL;
+    for (int i = 0; i < comparison->n_results; i++) {
+        const struct result *result = &comparison->results[i];
+        if (result->fit.smallest_heap != 0 && (double)result->fit.smallest_heap <= largest &&
+            result->ns_per_op > 0 && result->ns_per_op < ns_to_beat) {
+            best = result;
+            ns_to_beat = result->ns_per_op;
+        }
+    }
+    return best;
+}
+
+/* The first address is aligned; the others are odd, and spread evenly over `span` bytes. */
+static bool runs_everywhere(struct stage *stage, const struct heap_setup *setup, long n_bytes,
+                            int n_addresses, long span)
+{
+    for (int i = 0; i < n_addresses; i++) {
+        long offset = i == 0 ? 0 : span / (n_addresses - 1) * (i - 1) + 1;
+        if (!trace_runs(stage, setup, n_bytes, offset))
+            return false;
+    }
+    return true;
+}
+
+/* A buffer's address decides how much of it alignment wastes. Where it is too costly to try every
+ * case, the size also allows for the worst. */
+static void choose_size(struct comparison *comparison, struct stage *stage)
+{
+    const struct fit *fit = &comparison->recommended->fit;
+    const struct trace *trace = comparison->trace;
+    long span = trace->largest_alignment > HEAP_PAGE ? (long)trace->largest_alignment : HEAP_PAGE;
+    int n_addresses = affordable_replays(trace, fit->smallest_heap, ADDRESS_BUDGET,
+                                         FEWEST_ADDRESSES, 1 + N_ARENA_OFFSETS);
+    bool tries_every_case = span == HEAP_PAGE && n_addresses > N_ARENA_OFFSETS;
+
+    long n_bytes = fit->smallest_heap;
+    if (!tries_every_case)
+        n_bytes += span < LARGEST_HEAP - n_bytes ? span : LARGEST_HEAP - n_bytes;
+    for (int n_margins = 0; n_margins < MOST_MARGINS; n_margins++) {
+        n_bytes = with_margin(n_bytes);
+        if (runs_everywhere(stage, &fit->setup, n_bytes, n_addresses, span)) {
+            comparison->recommended_heap = n_bytes;
+            comparison->n_addresses = n_addresses;
+            return;
+        }
+        if (n_bytes == LARGEST_HEAP)
+            break;
+    }
+    comparison->recommended_heap = fit->smallest_heap;
+}
+
+bool compare_policies(struct comparison *comparison, const struct trace *trace,
+                      const bool chosen[N_POLICIES])
+{
+    *comparison = (struct comparison){.trace = trace};
+    struct stage stage;
+    if (!stage_open(&stage, trace))
+        return false;
+    progress_begin(&stage);
+
+    bool is_sound = true;
+    for (int i = 0; i < N_POLICIES && is_sound; i++) {
+        if (chosen[i])
+            is_sound = measure(&stage, &policies[i], &comparison->results[comparison->n_results++]);
+        stage_sweep(&stage);
+    }
+    comparison->recommended = smallest_except(comparison, NULL);
+    if (is_sound && comparison->recommended != NULL) {
+        comparison->runner_up = smallest_except(comparison, comparison->recommended);
+        comparison->faster = faster_alternative(comparison);
+        choose_size(comparison, &stage);
+    }
+
+    progress_end(&stage);
+    stage_close(&stage);
+    return is_sound;
+}

@@ -1,0 +1,175 @@
+/* Prints a comparison, for people and as JSON. */
+#include "comparison.h"
+
+#include "text.h"
+
+#include <inttypes.h>
+
+enum { PERCENT = 100, SIZES_PER_LINE = 10 };
+
+static double utilization(const struct comparison *comparison, const struct result *result)
+{
+    return (double)comparison->trace->peak_live_bytes / (double)result->fit.smallest_heap;
+}
+
+static const char *name_of(const struct result *result)
+{
+    return result->fit.setup.policy->name;
+}
+
+static double percent_above(long n_bytes, long base)
+{
+    return PERCENT * (double)(n_bytes - base) / (double)base;
+}
+
+static int count_sizes(const struct heap_setup *setup)
+{
+    int count = 0;
+    while (setup->sizes[count] != 0)
+        count++;
+    return count;
+}
+
+/* `line_break` goes between statements, and within a long size array. */
+static void print_code(FILE *out, const struct comparison *comparison, const char *line_break)
+{
+    const struct heap_setup *setup = &comparison->recommended->fit.setup;
+    fprintf(out, "static char buffer[%ld];%s", comparison->recommended_heap, line_break);
+    int n_sizes = count_sizes(setup);
+    if (n_sizes > 0) {
+        fputs("static int sizes[] = {", out);
+        for (int i = 0; i < n_sizes; i++)
+            fprintf(out, "%d,%s", setup->sizes[i], (i + 1) % SIZES_PER_LINE ? " " : line_break);
+        fprintf(out, "0};%s", line_break);
+    }
+    fprintf(out, "int heap = meminit_at(buffer, sizeof buffer, %s, %d, %s);",
+            setup->policy->flags_in_c, setup->parm1, n_sizes > 0 ? "sizes" : "NULL");
+}
+
+static void print_row(FILE *out, const struct comparison *comparison, const struct result *result)
+{
+    const struct fit *fit = &result->fit;
+    fprintf(out, "%c %-10s", result == comparison->recommended ? '*' : ' ', name_of(result));
+    if (fit->smallest_heap == 0) {
+        fprintf(out, "  cannot run it: %s\n", fit->obstacle);
+        return;
+    }
+    fprintf(out, " %14s %11.1f%% %8.1f", grouped(fit->smallest_heap).text,
+            PERCENT * utilization(comparison, result), result->ns_per_op);
+
+    int n_sizes = count_sizes(&fit->setup), parm1 = fit->setup.parm1;
+    if (fit->setup.policy->flags == MEM_SLAB)
+        fprintf(out, "  %d-page slabs, %d size%s", parm1, n_sizes, n_sizes == 1 ? "" : "s");
+    else if (parm1 != 0)
+        fprintf(out, "  %d-byte %s", parm1,
+                fit->setup.policy->flags == MEM_BUDDY ? "pages" : "basic blocks");
+    putc('\n', out);
+}
+
+static void print_reason(FILE *out, const struct comparison *comparison)
+{
+    const struct result *best = comparison->recommended, *next = comparison->runner_up;
+    const struct result *faster = comparison->faster;
+    long smallest = best->fit.smallest_heap;
+    fprintf(out, "Recommended: %s, because ", name_of(best));
+    if (comparison->n_results == 1) {
+        fputs("it is the only policy that was tried.\n", out);
+    } else if (next == NULL) {
+        fputs("no other policy runs the trace.\n", out);
+    } else if (next->fit.smallest_heap == smallest) {
+        fprintf(out, "it needs the smallest heap; %s needs the same.\n", name_of(next));
+    } else {
+        fprintf(out, "it needs the smallest heap; %s needs %s bytes more.\n", name_of(next),
+                grouped(next->fit.smallest_heap - smallest).text);
+    }
+    if (faster != NULL) {
+        fprintf(out, "If time matters more, %s is %.1f times as fast in a heap %.1f%% larger.\n",
+                name_of(faster), best->ns_per_op / faster->ns_per_op,
+                percent_above(faster->fit.smallest_heap, smallest));
+    }
+    if (best->fit.setup.policy->flags == MEM_BUMP)
+        fputs("A bump heap reuses nothing until memreset, so a longer run needs more.\n", out);
+    if (best->fit.setup.sizes[0] != 0)
+        fputs("The sizes suit this trace; a request above the largest would fail.\n", out);
+}
+
+static void print_size(FILE *out, const struct comparison *comparison)
+{
+    long n_bytes = comparison->recommended_heap;
+    if (comparison->n_addresses == 0) {
+        fprintf(out, "Give it %s bytes in a page-aligned buffer: no size with a margin ran.\n",
+                grouped(n_bytes).text);
+        return;
+    }
+    fprintf(out, "Give it %s bytes: a margin of %.0f%%, replayed at %d buffer addresses.\n",
+            grouped(n_bytes).text,
+            percent_above(n_bytes, comparison->recommended->fit.smallest_heap),
+            comparison->n_addresses);
+}
+
+void print_table(FILE *out, const struct comparison *comparison)
+{
+    const struct trace *trace = comparison->trace;
+    write_plain_text(out, trace->name);
+    fprintf(out, ": %s operations, peak of %s live bytes\n\n", grouped((int64_t)trace->n_ops).text,
+            grouped(trace->peak_live_bytes).text);
+    fprintf(out, "  %-10s %14s %12s %8s\n", "policy", "smallest heap", "utilization", "ns/op");
+    for (int i = 0; i < comparison->n_results; i++)
+        print_row(out, comparison, &comparison->results[i]);
+    putc('\n', out);
+
+    if (comparison->recommended == NULL) {
+        fputs("No policy that was tried can run this trace.\n", out);
+        return;
+    }
+    print_reason(out, comparison);
+    print_size(out, comparison);
+    fputs("\n    ", out);
+    print_code(out, comparison, "\n    ");
+    putc('\n', out);
+}
+
+static void print_json_result(FILE *out, const struct comparison *comparison,
+                              const struct result *result)
+{
+    const struct fit *fit = &result->fit;
+    fprintf(out, "{\"name\": \"%s\", ", name_of(result));
+    if (fit->smallest_heap == 0) {
+        fputs("\"smallest_heap\": null, \"utilization\": null, \"ns_per_op\": null, "
+              "\"parm1\": null, \"parm2\": null, \"obstacle\": ",
+              out);
+        write_json_string(out, fit->obstacle);
+        putc('}', out);
+        return;
+    }
+    fprintf(out,
+            "\"smallest_heap\": %ld, \"utilization\": %.6f, \"ns_per_op\": %.1f, "
+            "\"parm1\": %d, \"parm2\": ",
+            fit->smallest_heap, utilization(comparison, result), result->ns_per_op,
+            fit->setup.parm1);
+    int n_sizes = count_sizes(&fit->setup);
+    for (int i = 0; i < n_sizes; i++)
+        fprintf(out, "%s%d", i == 0 ? "[" : ", ", fit->setup.sizes[i]);
+    fprintf(out, "%s, \"obstacle\": null}", n_sizes > 0 ? "]" : "null");
+}
+
+void print_json(FILE *out, const struct comparison *comparison)
+{
+    const struct trace *trace = comparison->trace;
+    fputs("{\"trace\": ", out);
+    write_json_string(out, trace->name);
+    fprintf(out, ", \"operations\": %zu, \"peak_live_bytes\": %" PRId64 ", \"policies\": [",
+            trace->n_ops, trace->peak_live_bytes);
+    for (int i = 0; i < comparison->n_results; i++) {
+        fputs(i == 0 ? "" : ", ", out);
+        print_json_result(out, comparison, &comparison->results[i]);
+    }
+    if (comparison->recommended == NULL) {
+        fputs("], \"recommended\": null, \"recommended_heap\": null, \"code\": null}\n", out);
+        return;
+    }
+    fprintf(out, "], \"recommended\": \"%s\", \"recommended_heap\": %ld, \"code\": \"",
+            name_of(comparison->recommended), comparison->recommended_heap);
+    print_code(out, comparison, " ");
+    fputs("\"}\n", out);
+}

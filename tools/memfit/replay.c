@@ -1,0 +1,143 @@
+#include "replay.h"
+
+#include "text.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <time.h>
+
+enum {
+    HEAP_BYTES_PER_OP = 4096, /* preparing this much of a buffer costs about one operation */
+    TIMING_BUDGET = 1000000,
+    MOST_TIMINGS = 25,
+    NANOSECONDS_PER_SECOND = 1000000000,
+};
+
+bool stage_open(struct stage *stage, const struct trace *trace)
+{
+    *stage = (struct stage){.trace = trace, .blocks = calloc(trace->n_ids + 1, sizeof(void *))};
+    if (stage->blocks == NULL)
+        complain_about(trace->name, "there is not enough memory to replay the trace");
+    return stage->blocks != NULL;
+}
+
+void stage_sweep(struct stage *stage)
+{
+    if (stage->mapping != NULL)
+        munmap(stage->mapping, stage->mapping_bytes);
+    stage->mapping = stage->buffer = NULL;
+    stage->buffer_bytes = 0;
+}
+
+void stage_close(struct stage *stage)
+{
+    stage_sweep(stage);
+    free(stage->blocks);
+}
+
+static bool map_buffer(struct stage *stage, size_t n_bytes)
+{
+    size_t alignment = (size_t)stage->trace->largest_alignment;
+    void *mapping = mmap(NULL, n_bytes + alignment, PROT_READ | PROT_WRITE,
+                         MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    if (mapping == MAP_FAILED)
+        return false;
+    stage->mapping = mapping;
+    stage->mapping_bytes = n_bytes + alignment;
+    /* With huge pages, each touch of a sparse heap would cost megabytes. */
+    madvise(mapping, stage->mapping_bytes, MADV_NOHUGEPAGE);
+    stage->buffer = (char *)mapping + (-(uintptr_t)mapping & (alignment - 1));
+    stage->buffer_bytes = (long)n_bytes;
+    return true;
+}
+
+static bool reserve(struct stage *stage, long n_bytes)
+{
+    if (n_bytes <= stage->buffer_bytes)
+        return true;
+    stage_sweep(stage);
+    /* Room to spare saves mapping it again, and faulting it in again, for each larger heap. */
+    size_t needed = (size_t)n_bytes;
+    if (map_buffer(stage, needed + needed / 2) || map_buffer(stage, needed))
+        return true;
+    stage->mapping_error = errno;
+    return false;
+}
+
+static void ignore_report(const char *message, void *context)
+{
+    (void)message;
+    (void)context;
+}
+
+int stage_open_heap(struct stage *stage, const struct heap_setup *setup, long n_bytes, long offset)
+{
+    if (stage->on_heap != NULL)
+        stage->on_heap(stage, setup, n_bytes);
+    if (n_bytes > LARGEST_HEAP || stage->trace->largest_alignment > LARGEST_HEAP ||
+        !reserve(stage, n_bytes + offset))
+        return -1;
+
+    struct heap_setup copy = *setup; /* parm2 is not const */
+    memonerror(ignore_report, NULL);
+    int heap = meminit_at(stage->buffer + offset, n_bytes, setup->policy->flags, copy.parm1,
+                          copy.sizes[0] == 0 ? NULL : copy.sizes);
+    memonerror(NULL, NULL);
+    return heap;
+}
+
+int affordable_replays(const struct trace *trace, long n_bytes, long budget, int least, int most)
+{
+    long count = budget / ((long)trace->n_ops + n_bytes / HEAP_BYTES_PER_OP + 1);
+    return count < least ? least : count > most ? most : (int)count;
+}
+
+static bool replay_all(const struct stage *stage, int heap)
+{
+    const struct trace_op *ops = stage->trace->ops;
+    size_t n_ops = stage->trace->n_ops;
+    void **blocks = stage->blocks;
+    for (size_t i = 0; i < n_ops; i++) {
+        if (!replay_op(heap, &ops[i], blocks))
+            return false;
+    }
+    return true;
+}
+
+bool trace_runs(struct stage *stage, const struct heap_setup *setup, long n_bytes, long offset)
+{
+    int heap = stage_open_heap(stage, setup, n_bytes, offset);
+    if (heap < 0)
+        return false;
+    bool runs = replay_all(stage, heap);
+    memdestroy(heap);
+    return runs;
+}
+
+static int64_t nanoseconds_now(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (int64_t)now.tv_sec * NANOSECONDS_PER_SECOND + now.tv_nsec;
+}
+
+double nanoseconds_per_op(struct stage *stage, const struct heap_setup *setup, long n_bytes)
+{
+    const struct trace *trace = stage->trace;
+    int64_t quickest = INT64_MAX;
+    for (int n = affordable_replays(trace, n_bytes, TIMING_BUDGET, 2, MOST_TIMINGS); n > 0; n--) {
+        int heap = stage_open_heap(stage, setup, n_bytes, 0);
+        if (heap < 0)
+            return -1;
+        int64_t start = nanoseconds_now();
+        bool runs = replay_all(stage, heap);
+        int64_t elapsed = nanoseconds_now() - start;
+        memdestroy(heap);
+        if (!runs)
+            return -1;
+        if (elapsed < quickest)
+            quickest = elapsed;
+    }
+    return trace->n_ops == 0 ? 0 : (double)quickest / (double)trace->n_ops;
+}
