@@ -1,15 +1,23 @@
-# make        the libraries, tools and demos, in $(BUILD)
-# make lib    the libraries alone: needs only a C compiler
-# make test   the quick tests
-# make demo   the demos
-# make bench  the benchmarks
+# make          the libraries, tools and demos, in $(BUILD)
+# make lib      the libraries alone: needs only a C compiler
+# make test     the quick tests
+# make demo     the demos
+# make bench    the benchmarks
+# make install  see packaging/install.mk
 # Each folder's rules are in the .mk file inside it.
 
 BUILD ?= build
 CFLAGS ?= -O2 -g
 CXXFLAGS ?= -O2 -g
 
+PREFIX ?= /usr/local
+BINDIR ?= $(PREFIX)/bin
+LIBDIR ?= $(PREFIX)/lib
+INCLUDEDIR ?= $(PREFIX)/include
+MANDIR ?= $(PREFIX)/share/man
+
 VERSION := $(shell sed -n 's/^.define LIBMEM_VERSION "\(.*\)"/\1/p' include/libmem.h)
+MAJOR_VERSION := $(firstword $(subst ., ,$(VERSION)))
 WARNINGS := -Wall -Wextra -Wconversion $(if $(WERROR),-Werror)
 SANITIZER := $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all)
 
@@ -28,12 +36,16 @@ quoted = '$(subst ','\'',$(1))'
 .DELETE_ON_ERROR:
 all:
 
-include libmem/libmem.mk
-include $(filter-out libmem/libmem.mk,$(sort $(wildcard */*.mk */*/*.mk)))
+# Every folder builds on the library, and installing needs the names of all that is built.
+FIRST_RULES := libmem/libmem.mk
+LAST_RULES := packaging/install.mk
+OTHER_RULES := $(filter-out $(FIRST_RULES) $(LAST_RULES) $(BUILD)/%,$(wildcard */*.mk */*/*.mk))
+include $(FIRST_RULES) $(sort $(OTHER_RULES)) $(LAST_RULES)
 
 # Objects depend on a record of the settings, which is rewritten whenever one of them changes.
 SETTINGS := $(strip $(foreach name,CC CXX CPPFLAGS CFLAGS CXXFLAGS LDFLAGS WERROR SANITIZE \
-    MEM_MAX_HEAPS MEM_POLICIES VALGRIND,$(if $($(name)),$(name)=$($(name)))))
+    MEM_MAX_HEAPS MEM_POLICIES VALGRIND MEMFIT_LIBDIR CROSS TARGET_FLAGS, \
+    $(if $($(name)),$(name)=$($(name)))))
 ifneq ($(SETTINGS),$(shell cat $(BUILD)/settings 2>/dev/null))
 .PHONY: $(BUILD)/settings
 endif

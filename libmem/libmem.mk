@@ -1,13 +1,19 @@
-# The library. MEM_MAX_HEAPS=n sets the size of the handle table; VALGRIND=1 annotates blocks.
+# The library. Its build options are make variables:
+#   MEM_MAX_HEAPS=n                   the size of the handle table
+#   MEM_POLICIES='MEM_TLSF|MEM_BUMP'  the policies to offer
+#   VALGRIND=1                        tell Valgrind about every block
 
-LIB_SOURCES := $(filter-out %/bare.c,$(wildcard libmem/*.c libmem/*/*.c libmem/*/*/*.c))
+ALL_LIB_SOURCES := $(wildcard libmem/*.c libmem/*/*.c libmem/*/*/*.c)
+LIB_SOURCES := $(filter-out libmem/bare/% libmem/os/bare.c,$(ALL_LIB_SOURCES))
 LIB_OBJECTS := $(call objects_of,$(LIB_SOURCES))
 LIB_A := $(BUILD)/libmem.a
 LIB_SO := $(BUILD)/libmem.so
-SONAME := libmem.so.$(firstword $(subst ., ,$(VERSION)))
+SONAME := libmem.so.$(MAJOR_VERSION)
 
-$(LIB_OBJECTS): OWN_FLAGS = -Ilibmem -fPIC -fvisibility=hidden \
-    $(if $(MEM_MAX_HEAPS),-DMEM_MAX_HEAPS=$(MEM_MAX_HEAPS)) $(if $(VALGRIND),-DMEM_VALGRIND)
+LIB_FLAGS = -Ilibmem -fvisibility=hidden $(if $(MEM_MAX_HEAPS),-DMEM_MAX_HEAPS=$(MEM_MAX_HEAPS)) \
+    $(if $(MEM_POLICIES),'-DMEM_POLICIES=($(MEM_POLICIES))') $(if $(VALGRIND),-DMEM_VALGRIND)
+
+$(LIB_OBJECTS): OWN_FLAGS = $(LIB_FLAGS) -fPIC
 
 .PHONY: lib
 all: lib
