@@ -54,7 +54,7 @@ matrix: $(MACHINES:%=matrix-%) matrix-clang
 
 $(MACHINES:%=matrix-%): matrix-%: $(BUILD)/check-%.o
 	$(STEP) CC=$($*_CC) CFLAGS=-O2 $($*_SETTINGS) CHECK_LIBS='$< -lm' \
-	    CHECK_CFLAGS='$(CHECK_INCLUDES) $($*_TEST_FLAGS)' lib test-library
+	    CHECK_CFLAGS='$(CHECK_INCLUDES) $($*_TEST_FLAGS)' test-abi test-library
 
 matrix-clang:
 	$(STEP) CC=clang CXX=clang++ CFLAGS=-O2 CXXFLAGS=-O2 all test-library
