@@ -2,6 +2,7 @@
 
 #include "bits.h"
 #include "support/suite.h"
+#include "watch.h"
 
 #include <string.h>
 
@@ -133,8 +134,10 @@ static char pattern_of(const struct model *self, const struct owner *owner)
     return (char)(owner - self->owners);
 }
 
+/* Blocks are shown and hidden as a heap would, so a sanitizer sees the policy stray. */
 static void fill(const struct model *self, struct owner *owner, size_t size)
 {
+    watch_resize(owner->block, size, size);
     owner->size = size;
     memset(owner->block, pattern_of(self, owner), size);
 }
@@ -173,6 +176,7 @@ static void resize(struct model *self, struct owner *owner, size_t size)
     char *old = owner->block, *expected = old;
     int i = item_at(self, old);
     size_t needed = footprint(owner, size), reach = self->items[i].size + hole_size(self, i + 1);
+    watch_resize(old, owner->size, min_size(size, owner->size));
     REQUIRE(self->policy->resize(self->arena, old, size) == (needed <= reach));
     if (needed > reach) {
         size_t before = hole_size(self, i - 1);
@@ -191,6 +195,7 @@ static void resize(struct model *self, struct owner *owner, size_t size)
 static void release(struct model *self, struct owner *owner)
 {
     verify(self, owner, owner->size);
+    watch_hide(owner->block, owner->size);
     REQUIRE(self->policy->free(self->arena, owner->block));
     REQUIRE(!self->policy->free(self->arena, owner->block));
     give_back(self, owner);
@@ -300,6 +305,7 @@ void model_run(const struct mem_policy *policy, struct model_script script)
         .last = test.arena->base,
         .seed = script.arena_size,
     };
+    watch_hide(test.arena->base, test.arena->size);
     for (; model.step < script.n_steps; model.step++) {
         take_step(&model, script);
         if (model.step % STEPS_PER_AUDIT == 0)
@@ -313,5 +319,6 @@ void model_run(const struct mem_policy *policy, struct model_script script)
     }
     arena_assert_sound(&test);
     ck_assert_uint_eq(policy->measure(test.arena).largest, test.arena->size);
+    watch_show(test.arena->base, test.arena->size);
     arena_close(&test);
 }
