@@ -21,7 +21,7 @@ lint-scripts:
 	shellcheck --external-sources run .ci/run $(call files_named,*.sh)
 
 lint-manual:
-	$(if $(wildcard man/*.[1-9]),mandoc -Tlint -Wwarning $(wildcard man/*.[1-9]))
+	mandoc -Tlint -Wstyle man/*
 
 # clang-tidy takes the compiler's place, and so sees each file with the flags it is built with.
 lint-tidy:
