@@ -1,0 +1,157 @@
+/*
+ * Four policies cannot stand in for malloc by themselves. Slabs have a largest size, and slab,
+ * buddy and Fibonacci a largest alignment: a spare TLSF heap takes what lies beyond. Under a budget
+ * one of the two heaps lives in the other's blocks. Bump keeps no sizes, so its blocks get a
+ * header.
+ */
+#include "heap.h"
+
+#include "interpose.h"
+#include "pool.h"
+#include "settings.h"
+#include "stats.h"
+
+#include <errno.h>
+#include <limits.h>
+#include <string.h>
+
+enum { BUDDY_ALIGNMENT = 4096, FIRST_SLAB_PART = 16 /* of a budget */ };
+
+struct bump_header {
+    size_t size;
+    size_t offset; /* of the block from what the heap handed out */
+};
+_Static_assert(sizeof(struct bump_header) <= BLOCK_ALIGNMENT, "the header precedes the block");
+
+struct shortcut shortcut;
+
+static struct pool chosen, spare;
+static size_t largest_size = LONG_MAX, largest_alignment = LONG_MAX; /* that `chosen` serves */
+
+static void open_pools(unsigned int flags, long budget)
+{
+    if (flags == MEM_BUDDY)
+        largest_alignment = BUDDY_ALIGNMENT;
+    else if (flags == MEM_SLAB || flags == MEM_FIBONACCI)
+        largest_alignment = BLOCK_ALIGNMENT;
+    bool needs_spare = largest_alignment != LONG_MAX;
+
+    if (budget == 0) {
+        pool_open_growing(&chosen, flags);
+        if (needs_spare)
+            pool_open_growing(&spare, MEM_TLSF);
+    } else if (flags == MEM_SLAB) {
+        pool_open_fixed(&spare, MEM_TLSF, budget);
+        pool_open_inside(&chosen, flags, &spare, budget / FIRST_SLAB_PART);
+    } else {
+        pool_open_fixed(&chosen, flags, budget);
+        if (needs_spare)
+            pool_open_inside(&spare, MEM_TLSF, &chosen, 0);
+    }
+
+    struct mem_stats empty;
+    if (flags == MEM_SLAB && memstats(chosen.handle, &empty) == 0)
+        largest_size = (size_t)empty.largest_free;
+}
+
+void library_start(void)
+{
+    if (chosen.handle != 0)
+        return;
+    struct settings settings = read_settings();
+    open_pools(settings.policy->flags, settings.budget);
+    if (chosen.flags != MEM_BUMP)
+        shortcut = (struct shortcut){largest_size + 1, chosen.handle};
+    if (settings.wants_stats)
+        print_stats_at_exit(settings.policy->name, &chosen, &spare);
+}
+
+/* NULL, with errno set, if no heap could hold such a block. */
+static const struct pool *pool_for(size_t size, size_t alignment)
+{
+    library_start();
+    if (alignment > LONG_MAX || size > LONG_MAX - alignment) {
+        errno = ENOMEM;
+        return NULL;
+    }
+    return size <= largest_size && alignment <= largest_alignment ? &chosen : &spare;
+}
+
+static struct bump_header *header_of(const void *block)
+{
+    return (struct bump_header *)block - 1;
+}
+
+static void *with_header(char *start, size_t offset, size_t size)
+{
+    if (start == NULL)
+        return NULL;
+    *header_of(start + offset) = (struct bump_header){size, offset};
+    return start + offset;
+}
+
+void *heap_alloc(size_t size, size_t alignment)
+{
+    if (alignment < BLOCK_ALIGNMENT)
+        alignment = BLOCK_ALIGNMENT;
+    const struct pool *pool = pool_for(size, alignment);
+    if (pool == NULL)
+        return NULL;
+
+    size_t offset = pool->flags == MEM_BUMP ? alignment : 0;
+    long n_bytes = padded(offset + size);
+    char *start = alignment == BLOCK_ALIGNMENT ? memalloc(pool->handle, n_bytes)
+                                               : pool_alloc_aligned(pool, n_bytes, (long)alignment);
+    return offset == 0 ? start : with_header(start, offset, size);
+}
+
+void *heap_alloc_zeroed(size_t size)
+{
+    const struct pool *pool = pool_for(size, BLOCK_ALIGNMENT);
+    if (pool == NULL)
+        return NULL;
+    size_t offset = pool->flags == MEM_BUMP ? BLOCK_ALIGNMENT : 0;
+    char *start = memcalloc(pool->handle, 1, padded(offset + size));
+    return offset == 0 ? start : with_header(start, offset, size);
+}
+
+static void *move_to(const struct pool *pool, void *block, size_t size)
+{
+    size_t old_size = heap_usable_size(block);
+    void *moved = memalloc(pool->handle, padded(size));
+    if (moved == NULL)
+        return size <= old_size ? block : NULL;
+    memcpy(moved, block, size < old_size ? size : old_size);
+    memfree(block);
+    return moved;
+}
+
+void *heap_resize(void *block, size_t size)
+{
+    size_t offset = chosen.flags == MEM_BUMP ? header_of(block)->offset : 0;
+    const struct pool *pool = pool_for(size, offset);
+    if (pool == NULL)
+        return NULL;
+
+    if (offset != 0) {
+        if (size <= header_of(block)->size)
+            return block;
+        char *start = memrealloc(pool->handle, (char *)block - offset, (long)(offset + size));
+        return with_header(start, offset, size);
+    }
+    if (spare.handle != 0 && memowner(block) != pool->handle)
+        return move_to(pool, block, size);
+    return memrealloc(pool->handle, block, padded(size));
+}
+
+size_t heap_usable_size(const void *block)
+{
+    return chosen.flags == MEM_BUMP ? header_of(block)->size : (size_t)memsize(block);
+}
+
+bool heap_trim(void)
+{
+    library_start();
+    bool has_trimmed_spare = spare.handle != 0 && memtrim(spare.handle) > 0;
+    return memtrim(chosen.handle) > 0 || has_trimmed_spare;
+}
