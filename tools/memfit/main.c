@@ -14,6 +14,8 @@ static const struct command {
     const char *summary;
 } commands[] = {
     {"compare", command_compare, "find the best policy and heap size for a trace or a program"},
+    {"record", command_record, "write a program's allocations as a trace"},
+    {"run", command_run, "run a program with its malloc on a libmem heap"},
 };
 
 enum { N_COMMANDS = sizeof commands / sizeof *commands };

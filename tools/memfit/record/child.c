@@ -1,0 +1,82 @@
+#include "child.h"
+
+#include "launch/launch.h"
+
+#include <sys/resource.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+/* Less than a busy program takes to fill the ring. */
+enum { MOMENT_NANOSECONDS = 5 * 1000 * 1000 };
+
+static void restore_signals(const struct child *child)
+{
+    sigaction(SIGCHLD, &child->old_sigchld, NULL);
+    sigprocmask(SIG_SETMASK, &child->old_mask, NULL);
+}
+
+pid_t child_fork(struct child *child)
+{
+    /* Job control must stop memfit too, or the shell would wait on. */
+    sigfillset(&child->held);
+    sigdelset(&child->held, SIGTSTP);
+    sigdelset(&child->held, SIGTTIN);
+    sigdelset(&child->held, SIGTTOU);
+    sigprocmask(SIG_BLOCK, &child->held, &child->old_mask);
+
+    /* Were it ignored, the child's status would be lost. */
+    sigaction(SIGCHLD, &(struct sigaction){.sa_handler = SIG_DFL}, &child->old_sigchld);
+
+    child->pid = fork();
+    if (child->pid == 0)
+        restore_signals(child);
+    return child->pid;
+}
+
+/* A terminal signals the child by itself, save that a hangup goes to the session's leader alone.
+ * SIGPIPE and SIGXFSZ for memfit's own writes come as if memfit had sent them. */
+static bool is_for_child(const struct child *child, const siginfo_t *signal)
+{
+    if (signal->si_code > 0)
+        return signal->si_signo == SIGHUP && getsid(0) == getpid();
+    return signal->si_pid != child->pid && signal->si_pid != getpid();
+}
+
+bool child_has_ended(struct child *child, bool may_wait)
+{
+    siginfo_t signal;
+    struct timespec patience = {.tv_nsec = may_wait ? MOMENT_NANOSECONDS : 0};
+    if (sigtimedwait(&child->held, &signal, &patience) < 0)
+        return false;
+    if (is_for_child(child, &signal))
+        kill(child->pid, signal.si_signo);
+    return waitpid(child->pid, &child->wait_status, WNOHANG) == child->pid;
+}
+
+void child_release_signals(struct child *child)
+{
+    /* What is still pending was for the child, or came of a write that has been reported. */
+    while (sigtimedwait(&child->held, NULL, &(struct timespec){0}) > 0)
+        continue;
+    restore_signals(child);
+}
+
+int child_exit_status(const struct child *child)
+{
+    return WIFSIGNALED(child->wait_status) ? EXIT_SIGNAL_BASE + WTERMSIG(child->wait_status)
+                                           : WEXITSTATUS(child->wait_status);
+}
+
+void child_share_fate(const struct child *child)
+{
+    if (!WIFSIGNALED(child->wait_status))
+        return;
+    int number = WTERMSIG(child->wait_status);
+    setrlimit(RLIMIT_CORE, &(struct rlimit){0}); /* memfit's core would replace the child's */
+    signal(number, SIG_DFL);
+    sigset_t only;
+    sigemptyset(&only);
+    sigaddset(&only, number);
+    sigprocmask(SIG_UNBLOCK, &only, NULL);
+    raise(number);
+}

@@ -1,0 +1,184 @@
+#include "output.h"
+
+#include <err.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+enum {
+    DECIMAL = 10,
+    COUNT_COLUMNS = 15, /* the header's counts are padded, so that they can grow in place */
+    HEADER_BYTES = 2 * (sizeof "0" + COUNT_COLUMNS + 1),
+    MAX_DIGITS = 20,
+    LONGEST_LINE = 2 + 3 * (1 + MAX_DIGITS),
+    NEW_FILE_MODE = 0666,
+};
+
+static int open_file(struct output *output)
+{
+    int flags = O_WRONLY | O_CREAT | O_CLOEXEC | O_NOCTTY;
+    int fd = open(output->path, flags | O_EXCL, NEW_FILE_MODE);
+    output->is_new = fd >= 0;
+    if (fd < 0 && errno == EEXIST)
+        fd = open(output->path, flags, NEW_FILE_MODE);
+    if (fd < 0 || fd > STDERR_FILENO)
+        return fd;
+
+    /* A standard stream was closed, and what is meant for it must not land in the trace. */
+    int higher_fd = fcntl(fd, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+    close(fd);
+    return higher_fd;
+}
+
+bool output_open(struct output *output, const char *path)
+{
+    bool is_stdout = strcmp(path, "-") == 0;
+    *output = (struct output){.path = is_stdout ? "standard output" : path};
+    output->fd =
+        is_stdout ? fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, STDERR_FILENO + 1) : open_file(output);
+    struct stat file;
+    if (output->fd < 0 || fstat(output->fd, &file) != 0) {
+        warn("cannot write %s", output->path);
+        return false;
+    }
+    if (S_ISREG(file.st_mode) && !is_stdout)
+        return true;
+
+    output->spool = tmpfile();
+    if (output->spool == NULL || fcntl(fileno(output->spool), F_SETFD, FD_CLOEXEC) != 0) {
+        warn("cannot make a temporary file for %s", output->path);
+        output_abandon(output);
+        return false;
+    }
+    return true;
+}
+
+static int working_fd(const struct output *output)
+{
+    return output->spool != NULL ? fileno(output->spool) : output->fd;
+}
+
+static bool write_all(int fd, const char *bytes, size_t length)
+{
+    while (length > 0) {
+        ssize_t n_written = write(fd, bytes, length);
+        if (n_written < 0)
+            return false;
+        bytes += n_written;
+        length -= (size_t)n_written;
+    }
+    return true;
+}
+
+static bool write_at(int fd, off_t offset, const char *bytes, size_t length)
+{
+    return lseek(fd, offset, SEEK_SET) == offset && write_all(fd, bytes, length);
+}
+
+static bool write_header(int fd, uint64_t n_ids, uint64_t n_operations)
+{
+    char header[HEADER_BYTES + 2 * MAX_DIGITS];
+    snprintf(header, sizeof header, "0\n%-*" PRIu64 "\n%-*" PRIu64 "\n1\n", COUNT_COLUMNS, n_ids,
+             COUNT_COLUMNS, n_operations);
+    return write_at(fd, 0, header, HEADER_BYTES);
+}
+
+void output_fail(struct output *output)
+{
+    if (output->has_failed)
+        return;
+    output->has_failed = true;
+    warn("the trace is incomplete: cannot write %s%s", output->spool ? "a temporary file for " : "",
+         output->path);
+    if (ftruncate(working_fd(output), output->n_flushed) != 0)
+        warn("%s may end in mid-line", output->path);
+}
+
+static bool try_flush(struct output *output)
+{
+    int fd = working_fd(output);
+    if (output->n_flushed == 0) {
+        if (ftruncate(fd, 0) != 0 || !write_header(fd, 0, 0))
+            return false;
+        output->n_flushed = HEADER_BYTES;
+    }
+    if (output->n_buffered == 0)
+        return true;
+    if (!write_at(fd, output->n_flushed, output->buffer, output->n_buffered) ||
+        !write_header(fd, output->n_ids, output->n_operations))
+        return false;
+    output->n_flushed += (off_t)output->n_buffered;
+    return true;
+}
+
+void output_flush(struct output *output)
+{
+    if (!output->has_failed && !try_flush(output))
+        output_fail(output);
+    output->n_buffered = 0;
+}
+
+/* The program waits whenever memfit falls behind, and printf would be most of memfit's time. */
+static void add_number(struct output *output, uint64_t number)
+{
+    char digits[MAX_DIGITS];
+    size_t n_digits = 0;
+    do
+        digits[n_digits++] = (char)('0' + number % DECIMAL);
+    while ((number /= DECIMAL) != 0);
+
+    output->buffer[output->n_buffered++] = ' ';
+    while (n_digits > 0)
+        output->buffer[output->n_buffered++] = digits[--n_digits];
+}
+
+void output_add(struct output *output, char letter, const uint64_t numbers[], int n_numbers)
+{
+    if (sizeof output->buffer - output->n_buffered < LONGEST_LINE)
+        output_flush(output);
+    output->buffer[output->n_buffered++] = letter;
+    for (int i = 0; i < n_numbers; i++)
+        add_number(output, numbers[i]);
+    output->buffer[output->n_buffered++] = '\n';
+
+    output->n_operations++;
+    if (numbers[0] >= output->n_ids)
+        output->n_ids = numbers[0] + 1;
+}
+
+static bool copy_spool(struct output *output)
+{
+    for (off_t offset = 0; offset < output->n_flushed;) {
+        ssize_t length = pread(fileno(output->spool), output->buffer, OUTPUT_BUFFER_BYTES, offset);
+        if (length <= 0 || !write_all(output->fd, output->buffer, (size_t)length))
+            return false;
+        offset += length;
+    }
+    return true;
+}
+
+bool output_close(struct output *output)
+{
+    output_flush(output);
+    bool is_copied = output->spool == NULL || copy_spool(output);
+    /* A network file system may report a full disk only now. */
+    if (close(output->fd) != 0 || !is_copied) {
+        warn("the trace is incomplete: cannot write %s", output->path);
+        output->has_failed = true;
+    }
+    if (output->spool != NULL)
+        fclose(output->spool);
+    return !output->has_failed;
+}
+
+void output_abandon(struct output *output)
+{
+    if (output->spool != NULL)
+        fclose(output->spool);
+    close(output->fd);
+    if (output->is_new)
+        unlink(output->path);
+}
