@@ -1,0 +1,22 @@
+# make fuzz-trace                   a short pass over the trace readers, the same every time
+# make fuzz-trace FUZZ_SECONDS=900  a long one, which goes on from what earlier ones found
+
+TRACE_FUZZER := $(BUILD)/fuzz/trace_fuzz
+TRACE_CORPUS := $(BUILD)/fuzz/trace-$(if $(FUZZ_SECONDS),corpus,scratch)
+TRACE_FUZZER_SOURCES := tests/fuzz/trace_fuzz.c tools/memfit/trace.c tools/memfit/text.c \
+    $(wildcard tools/memfit/read/*.c)
+
+$(call objects_of,tests/fuzz/trace_fuzz.c): OWN_FLAGS = -Itools/memfit
+
+$(TRACE_FUZZER): $(TRACE_FUZZER_SOURCES) $(wildcard tools/memfit/*.h tools/memfit/read/*.h)
+	@mkdir -p $(@D)
+	clang -std=c11 -D_GNU_SOURCE -Itools/memfit $(WARNINGS) -O1 -g \
+	    -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all $(filter %.c,$^) -o $@
+
+.PHONY: fuzz-trace
+fuzz-trace: $(TRACE_FUZZER)
+	@$(if $(FUZZ_SECONDS),,rm -rf $(TRACE_CORPUS);) mkdir -p $(TRACE_CORPUS)
+	@$< -max_len=4096 -artifact_prefix=$(BUILD)/fuzz/trace- \
+	    $(if $(FUZZ_SECONDS),-max_total_time=$(FUZZ_SECONDS),-seed=1 -runs=100000) \
+	    $(TRACE_CORPUS) tests/memfit/traces 2>$<.log || { tail -n 60 $<.log; exit 1; }
+	@echo "trace readers: $$(tail -n 1 $<.log)"

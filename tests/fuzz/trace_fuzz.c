@@ -1,0 +1,63 @@
+/* Whatever the bytes, a reader either refuses them with a message or keeps trace.h's promises. */
+#include "trace.h"
+
+#include <stdlib.h>
+
+static void require(bool condition)
+{
+    if (!condition)
+        abort();
+}
+
+static void check_promises(const struct trace *trace)
+{
+    int64_t *sizes = calloc(trace->n_ids + 1, sizeof *sizes);
+    require(sizes != NULL);
+    int64_t live_bytes = 0, peak_live_bytes = 0;
+    size_t live_blocks = 0, peak_live_blocks = 0;
+    for (size_t i = 0; i < trace->n_ops; i++) {
+        const struct trace_op *op = &trace->ops[i];
+        if (op->kind == TRACE_NOTHING)
+            continue;
+        require(op->id < trace->n_ids && op->size > 0 && op->size <= trace->largest_request);
+        require((sizes[op->id] == 0) == (op->kind == TRACE_ALLOC));
+        require(op->kind != TRACE_FREE || op->size == sizes[op->id]);
+        require(op->kind == TRACE_ALLOC || op->alignment_shift == 0);
+        require((int64_t)1 << op->alignment_shift <= trace->largest_alignment);
+
+        int64_t new_size = op->kind == TRACE_FREE ? 0 : op->size;
+        live_bytes += new_size - sizes[op->id];
+        sizes[op->id] = new_size;
+        live_blocks += op->kind == TRACE_ALLOC;
+        live_blocks -= op->kind == TRACE_FREE;
+        peak_live_bytes = live_bytes > peak_live_bytes ? live_bytes : peak_live_bytes;
+        peak_live_blocks = live_blocks > peak_live_blocks ? live_blocks : peak_live_blocks;
+    }
+    require(peak_live_bytes == trace->peak_live_bytes && peak_live_blocks == trace->n_ids);
+    free(sizes);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    char *text;
+    size_t length;
+    FILE *messages = open_memstream(&text, &length);
+    FILE *in = fmemopen((void *)data, size, "r");
+    require(in != NULL && messages != NULL);
+
+    struct trace trace;
+    bool is_read = trace_read(&trace, in, "fuzz", messages);
+    fclose(in);
+    fclose(messages);
+    if (is_read) {
+        check_promises(&trace);
+        trace_release(&trace);
+    } else {
+        require(length > 0);
+    }
+    /* Nothing in a file may reach the terminal as a control character. */
+    for (size_t i = 0; i < length; i++)
+        require(text[i] == '\n' || (unsigned char)text[i] >= ' ');
+    free(text);
+    return 0;
+}
