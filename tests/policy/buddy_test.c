@@ -256,11 +256,11 @@ END_TEST
 START_TEST(control_data_is_small_and_never_shrinks)
 {
     struct mem_config config = {.unit = 16};
-    ck_assert_uint_le(mem_buddy_policy.plan(&config, 4096).control, 512);
+    ck_assert_uint_le(mem_buddy_policy.plan(&config, 4096).control, 640);
     size_t previous = 0;
     for (size_t size = 16; size < MEM_MAX_ARENA; size += align_up(size / 64 + 1, 16)) {
         size_t control = mem_buddy_policy.plan(&config, size).control;
-        if (control < previous || control > 1024 + size / 58)
+        if (control < previous || control > 2048 + size / 42)
             ck_abort_msg("%zu bytes of control data for %zu", control, size);
         previous = control;
     }
@@ -278,17 +278,19 @@ START_TEST(every_flipped_bit_is_noticed)
     ASSERT_FIELD_GUARDED(&heap, self->arena.used_bytes);
     ASSERT_FIELD_GUARDED(&heap, self->n_blocks);
     ASSERT_FIELD_GUARDED(&heap, self->n_holes);
-    ASSERT_FIELD_GUARDED(&heap, self->shape.first_page);
-    ASSERT_FIELD_GUARDED(&heap, self->shape.end_page);
-    ASSERT_FIELD_GUARDED(&heap, self->shape.node_zero);
-    ASSERT_FIELD_GUARDED(&heap, self->shape.page_shift);
-    ASSERT_FIELD_GUARDED(&heap, self->shape.root_level);
-    for (unsigned level = 0; level <= self->shape.root_level; level++) {
-        char *first = (char *)node_at(self, level, self->shape.first_page);
-        char *last = (char *)node_at(self, level, self->shape.end_page - 1);
-        assert_each_flip_noticed(&heap, first,
-                                 last - first + words_in_node(level) * sizeof(uint64_t));
+    ASSERT_FIELD_GUARDED(&heap, self->shape);
+    struct row *end = self->rows + self->shape.n_orders;
+    for (struct row *row = self->rows; row < end; row++) {
+        /* A bound that is too low does no harm. */
+        assert_each_flip_noticed(&heap, row, offsetof(struct row, larger_from));
+        size_t bound = row->larger_from;
+        row->larger_from = row + 1 < end ? min_size(row[1].lowest, row[1].larger_from) + 1 : 0;
+        ck_assert(damage_is_noticed(&heap) || (row + 1 < end && row->larger_from == 0));
+        row->larger_from = bound;
     }
+    size_t last_start = self->shape.n_pages + self->shape.starts_skew;
+    assert_each_flip_noticed(
+        &heap, end, (char *)&self->shape.starts[last_start / MEM_WORD_BITS + 1] - (char *)end);
     arena_close(&heap);
 }
 END_TEST

@@ -1,174 +1,187 @@
-/* Buddy: finding, taking and releasing blocks. buddy.h has the algorithm and the layout. */
+/* Buddy: splitting and merging. buddy.h has the algorithm and the layout. */
 #include "policy/buddy/buddy.h"
 
 #define DEFAULT_PAGE MEM_ALIGN
-#define NO_PAGE      UINT64_MAX
 
-/* ---- Changing the tree ---- */
+/* ---- Rows of holes ---- */
 
-/* Records that these children serve the first `n_orders` orders. Returns whether that is news. */
-static bool describe(struct node *node, unsigned level, uint64_t children, unsigned n_orders)
+MEM_INLINE void add_hole(struct buddy *self, struct extent hole)
 {
-    uint64_t changed = 0;
-    for (unsigned order = 0; order <= child_order(level); order++) {
-        uint64_t lacking = order < n_orders ? 0 : children;
-        uint64_t change = (node->lacks[order] ^ lacking) & children;
-        node->lacks[order] ^= change;
-        changed |= change;
+    size_t bit = hole_bit(self, hole);
+    struct row *row = &self->rows[hole.order];
+    row->lowest = min_size(row->lowest, hole.page);
+    for (; row > self->rows && MEM_UNLIKELY(row[-1].larger_from > hole.page); row--)
+        row[-1].larger_from = hole.page;
+    self->n_holes++;
+    bit_set_add(&self->shape.holes, bit);
+}
+
+MEM_INLINE void remove_hole(struct buddy *self, struct extent hole)
+{
+    struct row *row = &self->rows[hole.order];
+    bool was_lowest = hole.page == row->lowest;
+    size_t bit = hole_bit(self, hole);
+    bit_set_remove(&self->shape.holes, bit);
+    if (was_lowest)
+        row->lowest = page_of_bit(self, hole.order,
+                                  bit_set_first_from(&self->shape.holes, bit / MEM_WORD_BITS));
+    self->n_holes--;
+}
+
+/* The lowest hole of at least this order; its page is NO_PAGE if there is none. */
+static struct extent lowest_hole(struct buddy *self, unsigned order)
+{
+    if (order >= self->shape.n_orders)
+        return (struct extent){NO_PAGE, order};
+    struct row *rows = self->rows;
+    unsigned best = order, last = order;
+    while (rows[best].lowest > rows[last].larger_from)
+        if (rows[++last].lowest < rows[best].lowest)
+            best = last;
+    /* The bounds that were too low to be of use are raised for the next time. */
+    for (; last > order; last--)
+        rows[last - 1].larger_from = min_size(rows[last].lowest, rows[last].larger_from);
+    return (struct extent){rows[best].lowest, best};
+}
+
+/* ---- Buddies ---- */
+
+/* Halves `whole` until it is `part`, and gives the other halves away. */
+static void split(struct buddy *self, struct extent whole, struct extent part)
+{
+    for (; part.order < whole.order; part.order++) {
+        struct extent half = buddy_of(self, part);
+        toggle_start(self, max_size(part.page, half.page));
+        add_hole(self, half);
+        part.page = min_size(part.page, half.page);
     }
-    return changed != 0;
 }
 
-/* Tells the ancestors of the node that holds `page` what it now serves. */
-static void report_up(struct buddy *self, unsigned level, uint64_t page)
+static struct extent merge(struct buddy *self, struct extent part)
 {
-    while (level < self->shape.root_level) {
-        unsigned n_orders = orders_served(node_at(self, level, page), level);
-        struct node *parent = node_at(self, ++level, page);
-        uint64_t child = (uint64_t)1 << child_at(level, page);
-        if (!describe(parent, level, child, n_orders))
-            return;
-        parent->starts = (parent->starts & ~child) | (taken(parent, level) & child);
-    }
+    struct extent half = buddy_of(self, part);
+    toggle_start(self, max_size(part.page, half.page));
+    remove_hole(self, half);
+    return (struct extent){min_size(part.page, half.page), part.order + 1};
 }
 
-/* The order of the hole around a page, given a level whose child there is free. */
-static unsigned hole_order(const struct buddy *self, unsigned level, uint64_t page)
-{
-    while (taken(node_at(self, level, page), level) == 0)
-        level++;
-    uint64_t taken_children = taken(node_at(self, level, page), level);
-    return child_order(level) + free_order_around(taken_children, child_at(level, page));
-}
-
-static void *take(struct buddy *self, struct extent block)
-{
-    unsigned level = block.order / LEVEL_ORDERS;
-    unsigned child = child_at(level, block.page);
-    struct node *node = node_at(self, level, block.page);
-    self->n_holes += (size_t)(hole_order(self, level, block.page) - block.order) - 1;
-    self->n_blocks++;
-    self->arena.used_bytes += bytes_in(self, block.order);
-    node->starts |= (uint64_t)1 << child;
-    describe(node, level, RUNS[block.order % LEVEL_ORDERS].lowest << child, 0);
-    report_up(self, level, block.page);
-    return address_of(self, block.page);
-}
-
-/* Returns the order of the hole that the block becomes part of. */
-static unsigned release(struct buddy *self, struct extent block)
-{
-    unsigned level = block.order / LEVEL_ORDERS;
-    unsigned child = child_at(level, block.page);
-    struct node *node = node_at(self, level, block.page);
-    node->starts &= ~((uint64_t)1 << child);
-    describe(node, level, RUNS[block.order % LEVEL_ORDERS].lowest << child, block.order + 1);
-    report_up(self, level, block.page);
-    unsigned merged = hole_order(self, level, block.page);
-    self->n_holes -= (size_t)(merged - block.order) - 1;
-    self->n_blocks--;
-    self->arena.used_bytes -= bytes_in(self, block.order);
-    return merged;
-}
-
-/* ---- Searching ---- */
-
-/* The lowest free block of this order at or after `from`, which is a multiple of its size. */
-static uint64_t lowest_free(const struct buddy *self, unsigned order, uint64_t from)
-{
-    unsigned home = order / LEVEL_ORDERS;
-    unsigned level = self->shape.root_level;
-    if (home > level)
-        return NO_PAGE;
-    while (from < self->shape.end_page) {
-        const struct node *node = node_at(self, level, from);
-        uint64_t passed = ~(ALL_CHILDREN << child_at(level, from));
-        uint64_t found = level > home
-                             ? ~(node->lacks[order] | passed)
-                             : free_runs(taken(node, level) | passed, order % LEVEL_ORDERS);
-        uint64_t node_start = from & ~(pages_in(child_order(level + 1)) - 1);
-        if (!found) {
-            from = node_start + pages_in(child_order(level + 1));
-            level = self->shape.root_level;
-            continue;
-        }
-        uint64_t page = node_start + ((uint64_t)lowest_child(found) << child_order(level));
-        if (level-- == home)
-            return page & ~(pages_in(order) - 1);
-        from = page > from ? page : from;
-    }
-    return NO_PAGE;
-}
+/* ---- Blocks ---- */
 
 static unsigned order_for(const struct buddy *self, size_t size)
 {
     return highest_bit(((size - 1) >> self->shape.page_shift) * 2 + 1);
 }
 
-/* ---- Blocks ---- */
+MEM_INLINE void *take(struct buddy *self, struct extent hole, struct extent block)
+{
+    char *address = address_of(self, block.page);
+    self->arena.used_bytes += bytes_in(self, block.order);
+    remove_hole(self, hole);
+    if (hole.order > block.order)
+        split(self, hole, block);
+    self->n_blocks++;
+    return address;
+}
+
+static MEM_NOINLINE void *alloc_from_any_row(struct buddy *self, unsigned order)
+{
+    struct extent hole = lowest_hole(self, order);
+    return hole.page == NO_PAGE ? NULL : take(self, hole, (struct extent){hole.page, order});
+}
 
 static void *buddy_alloc(struct mem_arena *arena, size_t size)
 {
     struct buddy *self = (struct buddy *)arena;
     unsigned order = order_for(self, size);
-    uint64_t page = lowest_free(self, order, 0);
-    return page == NO_PAGE ? NULL : take(self, (struct extent){page, order});
+    if (MEM_UNLIKELY(order >= self->shape.n_orders ||
+                     self->rows[order].lowest >= self->rows[order].larger_from))
+        return alloc_from_any_row(self, order);
+    struct extent hole = {self->rows[order].lowest, order};
+    return take(self, hole, hole);
 }
 
-/* The first page at or after `page` whose address is aligned; the arena's end if there is none. */
-static uint64_t aligned_page(const struct buddy *self, uint64_t page, size_t alignment)
+/* Takes a block at the hole's first aligned address, if there is such a hole and such a place. */
+static void *take_aligned(struct buddy *self, struct extent hole, unsigned order, size_t alignment)
 {
-    size_t padding = padding_before(address_of(self, page), alignment);
-    return page + (padding >> self->shape.page_shift);
+    if (hole.page == NO_PAGE)
+        return NULL;
+    size_t padding = padding_before(address_of(self, hole.page), alignment);
+    if (padding >= bytes_in(self, hole.order) || padding % bytes_in(self, order) != 0)
+        return NULL;
+    return take(self, hole,
+                (struct extent){hole.page + (padding >> self->shape.page_shift), order});
 }
 
 static void *buddy_alloc_aligned(struct mem_arena *arena, size_t size, size_t alignment)
 {
     struct buddy *self = (struct buddy *)arena;
     unsigned order = order_for(self, size);
-    uint64_t page = lowest_free(self, order, 0);
-    /* Blocks of one order are a whole number of blocks apart: if this one is out of step, all are.
-     */
-    if (page == NO_PAGE ||
-        padding_before(address_of(self, page), min_size(alignment, bytes_in(self, order))) != 0)
-        return NULL;
+    unsigned roomy = order_for(self, max_size(size, alignment));
+    void *block = take_aligned(self, lowest_hole(self, order), order, alignment);
+    if (!block)
+        block = take_aligned(self, lowest_hole(self, roomy), order, alignment);
 
-    /* A hole as large as the alignment is sure to serve. Only without one are the rest tried. */
-    uint64_t roomy = lowest_free(self, order_for(self, max_size(size, alignment)), 0);
-    if (roomy != NO_PAGE && aligned_page(self, page, alignment) != page)
-        page = roomy;
-    for (uint64_t aligned; (aligned = aligned_page(self, page, alignment)) != page;) {
-        page = lowest_free(self, order, aligned);
-        if (page == NO_PAGE)
-            return NULL;
+    /* The last resort: a smaller hole that happens to be aligned. */
+    for (unsigned k = order; !block && k < min_size(roomy, self->shape.n_orders); k++) {
+        struct extent hole = {self->rows[k].lowest, k};
+        while (hole.page != NO_PAGE && !(block = take_aligned(self, hole, order, alignment)))
+            hole.page =
+                page_of_bit(self, k, bit_set_next(&self->shape.holes, hole_bit(self, hole) + 1));
     }
-    return take(self, (struct extent){page, order});
+    return block;
 }
 
-static bool buddy_free(struct mem_arena *arena, void *block)
+static MEM_NOINLINE bool merge_fully(struct buddy *self, struct extent hole)
 {
-    struct buddy *self = (struct buddy *)arena;
-    bool used;
-    struct extent extent = mem_buddy_extent_at(self, page_at(self, block), &used);
-    if (!used || address_of(self, extent.page) != block)
-        return false;
-    release(self, extent);
+    while (is_hole(self, buddy_of(self, hole)))
+        hole = merge(self, hole);
+    add_hole(self, hole);
     return true;
 }
 
-static bool buddy_resize(struct mem_arena *arena, void *block, size_t size)
+static bool buddy_free(struct mem_arena *arena, void *address)
 {
     struct buddy *self = (struct buddy *)arena;
-    bool used;
-    struct extent old = mem_buddy_extent_at(self, page_at(self, block), &used);
-    struct extent wanted = {old.page, order_for(self, size)};
-    if (wanted.order == old.order)
-        return true;
-    if (old.page % pages_in(wanted.order) != 0)
+    size_t page = page_at(self, address);
+    if (MEM_UNLIKELY(address_of(self, page) != address || !is_start(self, page)))
         return false;
-    bool fits = release(self, old) >= wanted.order;
-    take(self, fits ? wanted : old);
-    return fits;
+    struct extent block = extent_at(self, page);
+    if (MEM_UNLIKELY(is_hole(self, block)))
+        return false;
+
+    bool merges = is_hole(self, buddy_of(self, block));
+    arena->used_bytes -= bytes_in(self, block.order);
+    if (MEM_UNLIKELY(merges))
+        merge_fully(self, block);
+    else
+        add_hole(self, block);
+    self->n_blocks--;
+    return true;
+}
+
+static bool can_grow(const struct buddy *self, struct extent block, unsigned order)
+{
+    for (; block.order < order; block.order++) {
+        struct extent half = buddy_of(self, block);
+        if (half.page < block.page || !is_hole(self, half))
+            return false;
+    }
+    return true;
+}
+
+static bool buddy_resize(struct mem_arena *arena, void *address, size_t size)
+{
+    struct buddy *self = (struct buddy *)arena;
+    struct extent block = extent_at(self, page_at(self, address));
+    unsigned order = order_for(self, size);
+    if (!can_grow(self, block, order))
+        return false;
+
+    arena->used_bytes += bytes_in(self, order) - bytes_in(self, block.order);
+    while (block.order < order)
+        block = merge(self, block);
+    split(self, block, (struct extent){block.page, order});
+    return true;
 }
 
 /* ---- Opening ---- */
@@ -187,29 +200,27 @@ static struct mem_refusal buddy_configure(struct mem_config *config,
     return (struct mem_refusal){0};
 }
 
-/* The arena must fit in either half of the root. */
-static unsigned root_level_for(size_t n_pages)
+static unsigned orders_for(size_t n_pages)
 {
-    unsigned level = 1;
-    while (n_pages > pages_in(child_order(level + 1) - 1))
-        level++;
-    return level;
+    return highest_bit(n_pages | 1) + 1;
 }
 
-/* Room for a level's nodes wherever the arena starts. */
-static size_t words_in_level(unsigned level, size_t n_pages)
+static size_t words_of_holes(size_t n_pages)
 {
-    size_t n_nodes = (size_t)((uint64_t)n_pages >> child_order(level + 1)) + 2;
-    return (level == root_level_for(n_pages) ? 1 : n_nodes) * words_in_node(level);
+    size_t n_words = 1;
+    for (unsigned order = 0; order < orders_for(n_pages); order++)
+        n_words += words_in_row(n_pages, order);
+    return n_words;
 }
 
 static struct mem_plan buddy_plan(const struct mem_config *config, size_t arena_size)
 {
     size_t n_pages = arena_size / config->unit;
-    size_t n_words = 0;
-    for (unsigned level = 0; level <= root_level_for(n_pages); level++)
-        n_words += words_in_level(level, n_pages);
-    return (struct mem_plan){.control = sizeof(struct buddy) + n_words * sizeof(uint64_t),
+    size_t words_of_starts = n_pages / MEM_WORD_BITS + 2;
+    size_t n_words = bit_set_words(words_of_holes(n_pages)) + words_of_starts;
+    return (struct mem_plan){.control = sizeof(struct buddy) +
+                                        orders_for(n_pages) * sizeof(struct row) +
+                                        n_words * sizeof(mem_word),
                              .alignment = min_size(max_size(config->unit, MEM_ALIGN), MEM_PAGE),
                              .step = config->unit};
 }
@@ -217,33 +228,19 @@ static struct mem_plan buddy_plan(const struct mem_config *config, size_t arena_
 struct shape mem_buddy_shape(const struct mem_arena *arena, size_t page_size)
 {
     struct shape shape = {.page_shift = lowest_bit(page_size)};
-    size_t n_pages = arena->size >> shape.page_shift;
-    shape.root_level = root_level_for(n_pages);
+    shape.n_pages = arena->size >> shape.page_shift;
+    shape.n_orders = orders_for(shape.n_pages);
 
+    /* A small arena may hold no 4096-byte boundary, and needs none. */
     size_t boundary = min_size((size_t)1 << highest_bit(arena->size), MEM_PAGE);
-    uint64_t middle = pages_in(child_order(shape.root_level + 1) - 1);
-    shape.first_page = middle - (padding_before(arena->base, boundary) >> shape.page_shift);
-    shape.end_page = shape.first_page + n_pages;
+    shape.origin = padding_before(arena->base, boundary) >> shape.page_shift;
+    shape.starts_skew = (0 - shape.origin) % MEM_WORD_BITS;
 
-    /* Root first, so that a heap in light use touches little. */
-    size_t n_words = 0;
-    for (unsigned level = shape.root_level + 1; level-- > 0;) {
-        size_t first_node = (size_t)(shape.first_page >> child_order(level + 1));
-        shape.node_zero[level] = n_words - first_node * words_in_node(level);
-        n_words += words_in_level(level, n_pages);
-    }
+    mem_word *words = (mem_word *)&((struct buddy *)arena)->rows[shape.n_orders];
+    size_t n_words = words_of_holes(shape.n_pages);
+    shape.holes = bit_set_at(words, n_words);
+    shape.starts = words + bit_set_words(n_words);
     return shape;
-}
-
-static void fence_off(struct buddy *self, unsigned level, uint64_t page)
-{
-    struct node *node = node_at(self, level, page);
-    uint64_t outside = outside_children(&self->shape, level, page);
-    if (!(outside & ~node->starts))
-        return;
-    node->starts |= outside;
-    describe(node, level, outside, 0);
-    report_up(self, level, page);
 }
 
 static void buddy_init(struct mem_arena *arena, const struct mem_config *config)
@@ -251,14 +248,24 @@ static void buddy_init(struct mem_arena *arena, const struct mem_config *config)
     struct buddy *self = (struct buddy *)arena;
     const struct shape *shape = &self->shape;
     self->shape = mem_buddy_shape(arena, config->unit);
-    for (unsigned level = 0; level <= shape->root_level; level++) {
-        fence_off(self, level, shape->first_page);
-        fence_off(self, level, shape->end_page - 1);
+
+    size_t bit = 0;
+    for (unsigned order = 0; order < shape->n_orders; order++) {
+        size_t end_bit = bit + words_in_row(shape->n_pages, order) * MEM_WORD_BITS;
+        self->rows[order] = (struct row){bit, end_bit, NO_PAGE, NO_PAGE};
+        bit = end_bit;
     }
-    /* Each side of the middle starts as one hole for each binary digit of its length. */
-    uint64_t middle = pages_in(child_order(shape->root_level + 1) - 1);
-    self->n_holes = (size_t)__builtin_popcountll(middle - shape->first_page) +
-                    (size_t)__builtin_popcountll(shape->end_page - middle);
+    bit_set_add(&shape->holes, bit);
+
+    /* Each side of the origin has a hole for each binary digit of its length, largest nearest. */
+    for (size_t page = 0; page < shape->n_pages;) {
+        unsigned order = page < shape->origin ? lowest_bit(shape->origin - page)
+                                              : highest_bit(shape->n_pages - page);
+        toggle_start(self, page);
+        add_hole(self, (struct extent){page, order});
+        page += pages_in(order);
+    }
+    toggle_start(self, shape->n_pages);
 }
 
 const struct mem_policy mem_buddy_policy = {

@@ -1,193 +1,139 @@
 /*
- * Buddy: a block of order k is 2^k pages, at a multiple of its size. A request gets the lowest
- * such block that is wholly free. Nothing is ever written in the arena.
+ * Buddy: a block of order k is 2^k pages, a multiple of its size from the origin. A request gets
+ * the lowest such block that is wholly free. Nothing is ever written in the arena.
  *
- * The state is a tree of bitmaps with 64 children to a node, so each level serves six orders: the
- * children of level 0 are pages, and a block is a run of 1 to 32 children of one node. A node is
- * a few words with a bit for each child:
- *
- *     starts       a block starts at the child, or the child is itself divided
- *     lacks[k]     the child holds no free block of order k, for each k up to the child's own
- *
- * The last of these, `taken`, thus says that the child is not wholly free. Zeros mean free, and
- * the nodes inside a block or a hole are all zeros, so splitting and merging are no work at all.
- * A request follows the lowest clear bits of lacks[k] down; a change is reported upwards until it
- * makes no difference. Both are O(log n), and the tree takes just over two bits a page.
- *
- * Pages are numbered so that the arena's first 4096-byte boundary is in the middle of the root.
+ * The origin is the arena's first 4096-byte boundary, and the pages before it count backwards.
  * That aligns blocks by address wherever the arena starts, without cutting through the largest.
- * Children outside the arena are taken for ever, and have no nodes.
+ *
+ *     starts   1 0 1 1 1 0 0 0 1   a bit for each page: a block or hole starts here
+ *     pages   [ used |  |u |  hole  ]
+ *     holes    . . 1 . . . . .     the tree: a row for each order, a bit for each place in it
+ *              .   .   .   .
+ *              .       1
+ *
+ * A block's order is its distance to the next start. Each row remembers its lowest hole, and a page
+ * below which no larger hole lies, so most requests look at one row alone. Splitting, merging and
+ * finding a row's next hole are O(log n). It all takes just over three bits a page.
  */
 #ifndef MEM_BUDDY_H
 #define MEM_BUDDY_H
 
-#include "bits.h"
+#include "policy/buddy/bit_set.h"
 #include "policy/policy.h"
 
 #pragma GCC visibility push(hidden)
 
-#define LEVEL_ORDERS 6u
-#define FANOUT       (1u << LEVEL_ORDERS)
-#define MAX_LEVELS   7u /* enough for the largest arena in pages of one byte */
-#define ALL_CHILDREN UINT64_MAX
+#define NO_PAGE SIZE_MAX
 
-struct node {
-    uint64_t starts;
-    uint64_t lacks[];
+struct row {
+    size_t first_bit, end_bit; /* its place in `holes`: whole words */
+    size_t lowest;             /* its lowest hole, or NO_PAGE */
+    size_t larger_from;        /* no larger hole starts below this page; ascends from row to row */
 };
 
 /* All that follows from the arena's place and its page size. */
 struct shape {
-    uint64_t first_page, end_page;
-    size_t node_zero[MAX_LEVELS]; /* where in `words` each level would start, modulo SIZE_MAX + 1 */
-    unsigned page_shift;
-    unsigned root_level;
+    size_t page_shift, n_pages, n_orders;
+    size_t origin;
+    mem_word *starts;     /* the arena's end counts as a start */
+    size_t starts_skew;   /* the bit of page 0, such that the origin's begins a word */
+    struct bit_set holes; /* the word after the last row holds a member that ends every search */
 };
 
 struct buddy {
     struct mem_arena arena;
     size_t n_blocks, n_holes;
     struct shape shape;
-    uint64_t words[];
+    struct row rows[]; /* then the words of `holes` and `starts` */
 };
 
 /* A block or hole. */
 struct extent {
-    uint64_t page;
+    size_t page;
     unsigned order;
 };
 
-static inline unsigned lowest_child(uint64_t children)
+static inline size_t pages_in(unsigned order)
 {
-    return (unsigned)__builtin_ctzll(children);
-}
-
-static inline unsigned log2_of(uint64_t n)
-{
-    return (FANOUT - 1) ^ (unsigned)__builtin_clzll(n);
-}
-
-static inline uint64_t pages_in(unsigned order)
-{
-    return (uint64_t)1 << order;
-}
-
-static inline unsigned child_order(unsigned level)
-{
-    return level * LEVEL_ORDERS;
-}
-
-static inline size_t words_in_node(unsigned level)
-{
-    return child_order(level) + 2;
-}
-
-/* The node of this level that holds `page`. */
-static inline struct node *node_at(const struct buddy *self, unsigned level, uint64_t page)
-{
-    size_t number = (size_t)(page >> child_order(level + 1));
-    return (struct node *)&self
-        ->words[self->shape.node_zero[level] + number * words_in_node(level)];
-}
-
-/* Which of that node's children holds it. */
-static inline unsigned child_at(unsigned level, uint64_t page)
-{
-    return (unsigned)(page >> child_order(level)) % FANOUT;
-}
-
-static inline uint64_t taken(const struct node *node, unsigned level)
-{
-    return node->lacks[child_order(level)];
-}
-
-static inline uint64_t page_at(const struct buddy *self, const void *address)
-{
-    size_t offset = (size_t)((const char *)address - self->arena.base);
-    return self->shape.first_page + (offset >> self->shape.page_shift);
-}
-
-static inline char *address_of(const struct buddy *self, uint64_t page)
-{
-    return self->arena.base + ((size_t)(page - self->shape.first_page) << self->shape.page_shift);
+    return (size_t)1 << order;
 }
 
 static inline size_t bytes_in(const struct buddy *self, unsigned order)
 {
-    return (size_t)1 << (order + self->shape.page_shift);
+    return pages_in(order) << self->shape.page_shift;
 }
 
-/* ---- Runs in one word: a run of order k is 2^k children, at a multiple of that ---- */
-
-struct run_masks {
-    uint64_t firsts, lasts; /* the first and the last child of every run */
-    uint64_t lowest;        /* all the children of the lowest run */
-};
-
-static const struct run_masks RUNS[LEVEL_ORDERS] = {
-    {0xffffffffffffffff, 0xffffffffffffffff, 0x1},
-    {0x5555555555555555, 0xaaaaaaaaaaaaaaaa, 0x3},
-    {0x1111111111111111, 0x8888888888888888, 0xf},
-    {0x0101010101010101, 0x8080808080808080, 0xff},
-    {0x0001000100010001, 0x8000800080008000, 0xffff},
-    {0x0000000100000001, 0x8000000080000000, 0xffffffff},
-};
-
-/* Zero if no run is free; otherwise its lowest bit is the last child of the lowest free run. */
-static inline uint64_t free_runs(uint64_t taken_children, unsigned order)
+static inline size_t page_at(const struct buddy *self, const void *address)
 {
-    return (taken_children - RUNS[order].firsts) & ~taken_children & RUNS[order].lasts;
+    return (size_t)((const char *)address - self->arena.base) >> self->shape.page_shift;
 }
 
-/* The order of the largest free run around a free child, in a word that is not wholly free. */
-static inline unsigned free_order_around(uint64_t taken_children, unsigned child)
+static inline char *address_of(const struct buddy *self, size_t page)
 {
-    unsigned order = 0;
-    while (order + 1 < LEVEL_ORDERS &&
-           !(taken_children >> align_down(child, 2u << order) & RUNS[order + 1].lowest))
-        order++;
-    return order;
+    return self->arena.base + (page << self->shape.page_shift);
 }
 
-/* The order of the run that starts at `child` and is taken. */
-static inline unsigned taken_order_at(const struct node *node, unsigned level, unsigned child)
+/* It may lie outside the arena. */
+static inline struct extent buddy_of(const struct buddy *self, struct extent extent)
 {
-    uint64_t inside = taken(node, level) & ~node->starts;
-    return lowest_child(lowest_child(~(inside >> child >> 1)) + 1);
+    size_t origin = self->shape.origin;
+    return (struct extent){((extent.page - origin) ^ pages_in(extent.order)) + origin,
+                           extent.order};
 }
 
-/* How many orders, from 0 up, the node could serve. */
-static inline unsigned orders_served(const struct node *node, unsigned level)
+/* ---- Starts ---- */
+
+static inline bool is_start(const struct buddy *self, size_t page)
 {
-    uint64_t taken_children = taken(node, level);
-    unsigned n_orders = child_order(level);
-    if (taken_children == ALL_CHILDREN) {
-        while (n_orders > 0 && node->lacks[n_orders - 1] == ALL_CHILDREN)
-            n_orders--;
-        return n_orders;
-    }
-    for (unsigned order = 0; order < LEVEL_ORDERS; order++)
-        n_orders += free_runs(taken_children, order) != 0;
-    return n_orders + (taken_children == 0);
+    return bit_is_set(self->shape.starts, page + self->shape.starts_skew);
 }
 
-/* The children of the node holding `page` that lie wholly outside the arena. */
-static inline uint64_t outside_children(const struct shape *shape, unsigned level, uint64_t page)
+static inline void toggle_start(struct buddy *self, size_t page)
 {
-    unsigned node_order = child_order(level + 1);
-    uint64_t last_page = shape->end_page - 1;
-    uint64_t outside = 0;
-    if (page >> node_order == shape->first_page >> node_order)
-        outside |= ~(ALL_CHILDREN << child_at(level, shape->first_page));
-    if (page >> node_order == last_page >> node_order)
-        outside |= ALL_CHILDREN << child_at(level, last_page) << 1;
-    return outside;
+    size_t bit = page + self->shape.starts_skew;
+    self->shape.starts[bit / MEM_WORD_BITS] ^= bit_for(bit);
+}
+
+/* The block or hole that starts at `page`. */
+MEM_INLINE struct extent extent_at(const struct buddy *self, size_t page)
+{
+    /* What starts inside a word ends with it at the latest. */
+    size_t bit = page + self->shape.starts_skew;
+    mem_word later = self->shape.starts[bit / MEM_WORD_BITS] >> 1 | bit_for(MEM_WORD_BITS - 1);
+    size_t n_pages = lowest_bit(later >> bit % MEM_WORD_BITS) + 1;
+    if (MEM_UNLIKELY(n_pages == MEM_WORD_BITS))
+        while (!is_start(self, page + n_pages))
+            n_pages *= 2;
+    return (struct extent){page, lowest_bit(n_pages)};
+}
+
+/* ---- Holes ---- */
+
+static inline size_t hole_bit(const struct buddy *self, struct extent extent)
+{
+    return self->rows[extent.order].first_bit + (extent.page >> extent.order);
+}
+
+static inline bool is_hole(const struct buddy *self, struct extent extent)
+{
+    return extent.page < self->shape.n_pages &&
+           bit_is_set(self->shape.holes.level[0], hole_bit(self, extent));
+}
+
+/* The page that a member of `holes` stands for; NO_PAGE if it is beyond this order's row. */
+static inline size_t page_of_bit(const struct buddy *self, unsigned order, size_t bit)
+{
+    const struct row *row = &self->rows[order];
+    size_t page = (bit - row->first_bit) << order | self->shape.origin % pages_in(order);
+    return bit < row->end_bit ? page : NO_PAGE;
+}
+
+static inline size_t words_in_row(size_t n_pages, unsigned order)
+{
+    return (n_pages >> order) / MEM_WORD_BITS + 1;
 }
 
 struct shape mem_buddy_shape(const struct mem_arena *arena, size_t page_size);
-
-/* The block or hole that holds `page`. */
-struct extent mem_buddy_extent_at(const struct buddy *self, uint64_t page, bool *used);
 
 struct mem_span mem_buddy_find(const struct mem_arena *arena, const void *address);
 struct mem_usage mem_buddy_measure(const struct mem_arena *arena);

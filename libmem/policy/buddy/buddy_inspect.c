@@ -1,23 +1,6 @@
 /* Buddy: the calls that only look. */
 #include "policy/buddy/buddy.h"
 
-struct extent mem_buddy_extent_at(const struct buddy *self, uint64_t page, bool *used)
-{
-    /* The nodes inside a block or hole are empty; the first that is not describes it. */
-    unsigned level = 0;
-    while (taken(node_at(self, level, page), level) == 0)
-        level++;
-    const struct node *node = node_at(self, level, page);
-    unsigned child = child_at(level, page);
-    unsigned order = child_order(level);
-    *used = taken(node, level) >> child & 1;
-    if (*used)
-        order += taken_order_at(node, level, log2_of(node->starts & ~(ALL_CHILDREN << child << 1)));
-    else
-        order += free_order_around(taken(node, level), child);
-    return (struct extent){page & ~(pages_in(order) - 1), order};
-}
-
 static struct mem_span span_of(const struct buddy *self, struct extent extent)
 {
     return (struct mem_span){address_of(self, extent.page), bytes_in(self, extent.order)};
@@ -26,30 +9,32 @@ static struct mem_span span_of(const struct buddy *self, struct extent extent)
 struct mem_span mem_buddy_find(const struct mem_arena *arena, const void *address)
 {
     const struct buddy *self = (const struct buddy *)arena;
-    bool used;
-    struct extent extent = mem_buddy_extent_at(self, page_at(self, address), &used);
-    return used ? span_of(self, extent) : (struct mem_span){0};
+    size_t page = page_at(self, address);
+    while (!is_start(self, page))
+        page -= alignment_of(page - self->shape.origin);
+    struct extent extent = extent_at(self, page);
+    return is_hole(self, extent) ? (struct mem_span){0} : span_of(self, extent);
 }
 
 struct mem_usage mem_buddy_measure(const struct mem_arena *arena)
 {
     const struct buddy *self = (const struct buddy *)arena;
-    unsigned root_level = self->shape.root_level;
-    unsigned n_orders = orders_served(node_at(self, root_level, 0), root_level);
-    return (struct mem_usage){.used_blocks = self->n_blocks,
+    struct mem_usage usage = {.used_blocks = self->n_blocks,
                               .free_bytes = arena->size - arena->used_bytes,
-                              .free_blocks = self->n_holes,
-                              .largest = n_orders > 0 ? bytes_in(self, n_orders - 1) : 0};
+                              .free_blocks = self->n_holes};
+    for (unsigned order = 0; order < self->shape.n_orders; order++)
+        if (self->rows[order].lowest != NO_PAGE)
+            usage.largest = bytes_in(self, order);
+    return usage;
 }
 
 int mem_buddy_walk(const struct mem_arena *arena, mem_visitor *visit, void *context)
 {
     const struct buddy *self = (const struct buddy *)arena;
     int result = 0;
-    for (uint64_t page = self->shape.first_page; page < self->shape.end_page && result == 0;) {
-        bool used;
-        struct extent extent = mem_buddy_extent_at(self, page, &used);
-        result = visit(context, span_of(self, extent), used);
+    for (size_t page = 0; page < self->shape.n_pages && result == 0;) {
+        struct extent extent = extent_at(self, page);
+        result = visit(context, span_of(self, extent), !is_hole(self, extent));
         page += pages_in(extent.order);
     }
     return result;
@@ -57,68 +42,87 @@ int mem_buddy_walk(const struct mem_arena *arena, mem_visitor *visit, void *cont
 
 /* ---- Checking ---- */
 
-static bool same_shape(const struct shape *a, const struct shape *b)
+static bool shape_is_sound(const struct buddy *self, size_t page_size)
 {
-    for (unsigned level = 0; level < MAX_LEVELS; level++)
-        if (a->node_zero[level] != b->node_zero[level])
+    struct shape shape = mem_buddy_shape(&self->arena, page_size);
+    /* Compared by hand, since a build without an OS has no memcmp. Every member is a word. */
+    for (size_t i = 0; i < sizeof shape; i++)
+        if (((const char *)&shape)[i] != ((const char *)&self->shape)[i])
             return false;
-    return a->first_page == b->first_page && a->end_page == b->end_page &&
-           a->page_shift == b->page_shift && a->root_level == b->root_level;
+
+    size_t bit = 0;
+    for (unsigned order = 0; order < shape.n_orders; order++) {
+        const struct row *row = &self->rows[order];
+        if (row->first_bit != bit)
+            return false;
+        bit += words_in_row(shape.n_pages, order) * MEM_WORD_BITS;
+        if (row->end_bit != bit)
+            return false;
+    }
+    return shape.holes.level[0][bit / MEM_WORD_BITS] == 1 &&
+           bit_set_is_sound(&shape.holes, bit / MEM_WORD_BITS + 1);
 }
 
-/* Whether the taken children are aligned runs, and those in `single` runs of one. */
-static bool runs_are_sound(const struct node *node, unsigned level, uint64_t single)
+/* The arena's end must be a start. */
+static size_t next_start(const struct buddy *self, size_t page)
 {
-    uint64_t covered = 0;
-    for (uint64_t starts = node->starts; starts; starts &= starts - 1) {
-        unsigned child = lowest_child(starts);
-        unsigned order = taken_order_at(node, level, child);
-        if (order >= LEVEL_ORDERS || child % pages_in(order) != 0)
-            return false;
-        covered |= RUNS[order].lowest << child;
-    }
-    uint64_t inside = covered & ~node->starts;
-    return covered == taken(node, level) && !(single & (~node->starts | inside >> 1));
+    size_t bit = page + 1 + self->shape.starts_skew;
+    mem_word rest;
+    while (!(rest = self->shape.starts[bit / MEM_WORD_BITS] >> bit % MEM_WORD_BITS))
+        bit = align_up(bit + 1, MEM_WORD_BITS);
+    return bit + lowest_bit(rest) - self->shape.starts_skew;
 }
 
-/* Checks the node that starts at `page` against its children, which are known to be sound. */
-static bool node_is_sound(const struct buddy *self, unsigned level, uint64_t page)
+static struct mem_fault check_starts(const struct buddy *self)
 {
-    const struct node *node = node_at(self, level, page);
-    uint64_t outside = outside_children(&self->shape, level, page);
-    uint64_t divided = 0;
-    for (unsigned child = 0; level > 0 && child < FANOUT; child++) {
-        if (outside >> child & 1)
-            continue;
-        const struct node *below =
-            node_at(self, level - 1, page + child * pages_in(child_order(level)));
-        if (taken(below, level - 1) == 0)
-            continue;
-        divided |= (uint64_t)1 << child;
-        unsigned n_orders = orders_served(below, level - 1);
-        for (unsigned order = 0; order < child_order(level); order++)
-            if ((node->lacks[order] >> child & 1) != (order >= n_orders))
-                return false;
+    const struct shape *shape = &self->shape;
+    size_t end_bit = shape->n_pages + shape->starts_skew;
+    if (shape->starts[0] << (MEM_WORD_BITS - 1 - shape->starts_skew) !=
+            bit_for(MEM_WORD_BITS - 1) ||
+        shape->starts[end_bit / MEM_WORD_BITS] >> end_bit % MEM_WORD_BITS != 1)
+        return (struct mem_fault){"the blocks do not span the arena", self->arena.base};
+
+    for (size_t page = 0, n_pages; page < shape->n_pages; page += n_pages) {
+        n_pages = next_start(self, page) - page;
+        if (!is_power_of_two(n_pages) || (page - shape->origin) % n_pages != 0)
+            return (struct mem_fault){"a block's size does not suit its place",
+                                      address_of(self, page)};
     }
-    for (unsigned order = 0; order < child_order(level); order++)
-        if ((node->lacks[order] ^ taken(node, level)) & ~divided)
-            return false;
-    return runs_are_sound(node, level, outside | divided);
+    return (struct mem_fault){0};
+}
+
+static struct mem_fault check_row(const struct buddy *self, unsigned order)
+{
+    const struct row *row = &self->rows[order];
+    const struct bit_set *holes = &self->shape.holes;
+    size_t bit = bit_set_next(holes, row->first_bit);
+    size_t larger_from =
+        order + 1 < self->shape.n_orders ? min_size(row[1].lowest, row[1].larger_from) : NO_PAGE;
+    if (row->lowest != page_of_bit(self, order, bit) || row->larger_from > larger_from ||
+        (order + 1 == self->shape.n_orders && row->larger_from != NO_PAGE))
+        return (struct mem_fault){"the summary of the holes is wrong", row};
+
+    for (; bit < row->end_bit; bit = bit_set_next(holes, bit + 1)) {
+        struct extent hole = {page_of_bit(self, order, bit), order};
+        if (bit - row->first_bit >= self->shape.n_pages >> order ||
+            hole.page >= self->shape.n_pages || !is_start(self, hole.page) ||
+            extent_at(self, hole.page).order != order)
+            return (struct mem_fault){"a hole is recorded where there is none",
+                                      &holes->level[0][bit / MEM_WORD_BITS]};
+        if (is_hole(self, buddy_of(self, hole)))
+            return (struct mem_fault){"two free buddies are not merged",
+                                      address_of(self, hole.page)};
+    }
+    return (struct mem_fault){0};
 }
 
 struct mem_fault mem_buddy_check(const struct mem_arena *arena, const struct mem_config *config)
 {
     const struct buddy *self = (const struct buddy *)arena;
-    struct shape shape = mem_buddy_shape(arena, config->unit);
-    if (!same_shape(&shape, &self->shape))
+    if (!shape_is_sound(self, config->unit))
         return (struct mem_fault){"the control data was overwritten", arena};
-
-    for (unsigned level = 0; level <= shape.root_level; level++) {
-        uint64_t step = pages_in(child_order(level + 1));
-        for (uint64_t page = shape.first_page & ~(step - 1); page < shape.end_page; page += step)
-            if (!node_is_sound(self, level, page))
-                return (struct mem_fault){"the bitmap tree contradicts itself",
-                                          node_at(self, level, page)};
-    }
-    return (struct mem_fault){0};
+    struct mem_fault fault = check_starts(self);
+    for (unsigned order = 0; order < self->shape.n_orders && !fault.what; order++)
+        fault = check_row(self, order);
+    return fault;
 }
