@@ -230,6 +230,23 @@ START_TEST(the_table_holds_fibonacci_numbers)
 }
 END_TEST
 
+/* The guess changes only at a power of two, and the answer only at a Fibonacci number. */
+START_TEST(ranks_are_right_at_every_boundary)
+{
+    ck_assert_uint_eq(rank_above(0), 0);
+    for (unsigned rank = 2; rank < N_RANKS; rank++) {
+        ck_assert_uint_eq(rank_above(units_in(rank) - 1), rank);
+        ck_assert_uint_eq(rank_above(units_in(rank)), rank + 1);
+    }
+    for (uint64_t power = 2; power <= (uint64_t)UINT32_MAX + 1; power *= 2) {
+        for (uint64_t n = power - 1; n <= power && n <= UINT32_MAX; n++) {
+            unsigned rank = rank_above(n);
+            ck_assert(units_in(rank - 1) <= n && (rank == N_RANKS || units_in(rank) > n));
+        }
+    }
+}
+END_TEST
+
 START_TEST(alignment_must_divide_the_basic_block)
 {
     open_fibonacci(65536, 192);
@@ -307,6 +324,7 @@ Suite *test_suite(void)
     tcase_add_test(tests, three_of_thirteen_leaves_two_and_eight);
     tcase_add_loop_test(tests, requests_round_up_to_fibonacci_numbers, 0, 3);
     tcase_add_test(tests, the_table_holds_fibonacci_numbers);
+    tcase_add_test(tests, ranks_are_right_at_every_boundary);
     tcase_add_test(tests, alignment_must_divide_the_basic_block);
     tcase_add_test(tests, bad_parameters_are_refused);
     tcase_add_loop_test(tests, every_flipped_bit_is_noticed, 0, 2);

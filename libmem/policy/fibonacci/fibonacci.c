@@ -1,14 +1,13 @@
 /* Fibonacci buddy: splitting and merging. fibonacci.h has the algorithm and the layout. */
 #include "policy/fibonacci/fibonacci.h"
 
-/* The last entry is more than any arena holds, and ends every search. */
-const uint32_t mem_fibonacci_units[N_RANKS + 1] = {
-    1,         1,         2,         3,         5,          8,          13,         21,
-    34,        55,        89,        144,       233,        377,        610,        987,
-    1597,      2584,      4181,      6765,      10946,      17711,      28657,      46368,
-    75025,     121393,    196418,    317811,    514229,     832040,     1346269,    2178309,
-    3524578,   5702887,   9227465,   14930352,  24157817,   39088169,   63245986,   102334155,
-    165580141, 267914296, 433494437, 701408733, 1134903170, 1836311903, 2971215073, UINT32_MAX};
+const uint32_t mem_fibonacci_units[N_RANKS] = {
+    1,         1,         2,         3,         5,          8,          13,        21,
+    34,        55,        89,        144,       233,        377,        610,       987,
+    1597,      2584,      4181,      6765,      10946,      17711,      28657,     46368,
+    75025,     121393,    196418,    317811,    514229,     832040,     1346269,   2178309,
+    3524578,   5702887,   9227465,   14930352,  24157817,   39088169,   63245986,  102334155,
+    165580141, 267914296, 433494437, 701408733, 1134903170, 1836311903, 2971215073};
 
 /* ---- Lists of holes ---- */
 
@@ -88,13 +87,14 @@ MEM_INLINE struct part keep_left(struct fibonacci *self, struct part part, unsig
 
 /* ---- Blocks ---- */
 
+_Static_assert(MEM_MAX_REQUEST / MEM_ALIGN <= UINT32_MAX, "units are counted in 32 bits");
+
 /* The least rank that holds `size` bytes; N_RANKS if none does. */
 MEM_INLINE unsigned rank_for(const struct fibonacci *self, size_t size)
 {
-    unsigned rank = 0;
-    while (rank < N_RANKS && (uint64_t)units_in(rank) * self->unit < size)
-        rank++;
-    return rank;
+    size_t n =
+        self->divisor.inverse == 1 ? (size - 1) >> self->divisor.shift : (size - 1) / self->unit;
+    return rank_above((uint32_t)n);
 }
 
 /* The unit that starts at `address`. Any other address gives a number beyond the arena. */

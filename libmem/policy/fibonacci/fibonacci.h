@@ -26,7 +26,7 @@
 
 /* Enough for any count of units that fits in 32 bits. */
 #define N_RANKS 47u
-extern const uint32_t mem_fibonacci_units[N_RANKS + 1];
+extern const uint32_t mem_fibonacci_units[N_RANKS];
 
 /* What a merge must know. A split overwrites the whole's IS_RIGHT, so the right part's start keeps
  * it as SPLIT_WAS_RIGHT for as long as anything starts there. */
@@ -72,6 +72,15 @@ static inline uint32_t units_in(unsigned rank)
     return mem_fibonacci_units[rank];
 }
 
+/* The least rank with more than `n` units, or N_RANKS. That is about 23/16 log2(n) + 20/16, a
+ * guess that is never over and at most two short. */
+static inline unsigned rank_above(uint32_t n)
+{
+    enum { SLOPE = 23, INTERCEPT = 20, SCALE = 16 };
+    unsigned guess = (highest_bit(n | 1) * SLOPE + INTERCEPT) / SCALE - (n == 0);
+    return guess + (units_in(guess) <= n) + (units_in(guess + 1) <= n);
+}
+
 static inline uint8_t live_tag(struct part block)
 {
     return (uint8_t)(FIRST_LIVE_TAG + block.rank * N_LINEAGES + block.lineage);
@@ -106,10 +115,7 @@ static inline struct part right_of(struct part whole)
 /* The tree that starts at unit `start`. */
 static inline struct part root_at(const struct fibonacci *self, uint32_t start)
 {
-    unsigned rank = 1;
-    while (units_in(rank + 1) <= self->n_units - start)
-        rank++;
-    return (struct part){start, rank, 0};
+    return (struct part){start, rank_above(self->n_units - start) - 1, 0};
 }
 
 static inline char *address_of(const struct fibonacci *self, uint32_t start)
