@@ -63,10 +63,10 @@ START_TEST(refuses_bad_frees)
 }
 END_TEST
 
-/* A hole holds two links and a length. */
+/* A hole holds two links, its length and its class. */
 START_TEST(finds_damage)
 {
-    assert_damage_is_found(tlsf, 3 * sizeof(uint32_t));
+    assert_damage_is_found(tlsf, 4 * sizeof(uint32_t));
 }
 END_TEST
 

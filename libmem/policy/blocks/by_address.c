@@ -22,9 +22,10 @@ _Static_assert(MEM_MAX_ARENA / GRANULE / MEM_WORD_BITS < (size_t)1 << GROUP_BITS
 
 struct by_address {
     struct blocks blocks;
-    uint32_t last;   /* next fit: the granule last handed out */
-    uint32_t resume; /* a hole ends after `last` if and only if it starts here or later */
-    uint32_t height; /* the level whose first entry is the root; the leaves are level 0 */
+    uint32_t last;    /* next fit: the granule last handed out */
+    uint32_t resume;  /* a hole ends after `last` if and only if it starts here or later */
+    uint32_t highest; /* no hole has started above this granule */
+    uint32_t height;  /* the level whose first entry is the root; the leaves are level 0 */
     uint32_t level_start[MAX_LEVELS];
     uint32_t longest[];
 };
@@ -128,7 +129,7 @@ MEM_INLINE struct run first_below(const struct blocks *self, size_t level, size_
 static struct run first_from(const struct blocks *self, size_t from, size_t length)
 {
     size_t position = from / MEM_WORD_BITS;
-    if (!is_covered(self, position) || longest_hole(self) < length)
+    if (from > ((const struct by_address *)self)->highest || longest_hole(self) < length)
         return NO_RUN;
     mem_word holes = holes_in_word(self, position) & ~(bit_at(from) - 1);
     struct run hole = first_in_word(self, position, holes, length);
@@ -152,6 +153,7 @@ MEM_INLINE void index_add(struct blocks *self, struct run hole)
     }
 
     size_t position = hole.at / MEM_WORD_BITS;
+    tree->highest = (uint32_t)max_size(tree->highest, hole.at);
     for (; MEM_UNLIKELY(!is_covered(self, position)); tree->height++)
         *entry_at(self, tree->height + 1, 0) = (uint32_t)longest_hole(self);
     for (size_t level = 0, height = tree->height; level <= height; level++, position /= GROUP) {
@@ -162,18 +164,24 @@ MEM_INLINE void index_add(struct blocks *self, struct run hole)
     }
 }
 
+/* Waiting lets what replaces the hole hold the maxima up, so that fewer fall only to rise again. */
 MEM_INLINE void index_remove(struct blocks *self, struct run hole)
+{
+    (void)self, (void)hole;
+}
+
+MEM_INLINE void index_forget(struct blocks *self, struct run hole)
 {
     size_t position = hole.at / MEM_WORD_BITS, height = height_of(self);
     uint32_t *entry = entry_at(self, 0, position);
-    if (*entry > hole.length)
+    if (!hole.length || *entry != hole.length)
         return;
     *entry = (uint32_t)longest_in_word(self, position);
     for (size_t level = 0; level < height; level++) {
         const uint32_t *group = entry - position % GROUP;
         position /= GROUP;
         entry = entry_at(self, level + 1, position);
-        if (*entry > hole.length)
+        if (*entry != hole.length)
             return;
         *entry = longest_in_group(group);
     }
@@ -296,6 +304,11 @@ static struct mem_usage tree_measure(const struct mem_arena *arena)
     return mem_blocks_measure(self, longest_hole(self));
 }
 
+static size_t last_hole_in_word(const struct blocks *self, size_t word)
+{
+    return word * MEM_WORD_BITS + highest_bit(holes_in_word(self, word));
+}
+
 /* What an entry must hold, if the tags and the level below are sound. */
 static size_t expected_entry(const struct blocks *self, size_t level, size_t position)
 {
@@ -319,7 +332,8 @@ static struct mem_fault tree_check(const struct mem_arena *arena, const struct m
 
     fault = (struct mem_fault){"the tree of holes is damaged", tree};
     if (tree->height >= MAX_LEVELS || !entries_in_level(arena->size, tree->height) ||
-        tree->resume > tree->last || tree->last >= self->limit)
+        tree->resume > tree->last || tree->last >= self->limit || tree->highest >= self->limit ||
+        !is_covered(self, tree->highest / MEM_WORD_BITS))
         return fault;
     for (size_t level = 0; level < MAX_LEVELS; level++) {
         if (tree->level_start[level] != level_start[level])
@@ -327,7 +341,7 @@ static struct mem_fault tree_check(const struct mem_arena *arena, const struct m
         for (size_t i = 0, n = entries_in_level(arena->size, level); i < n; i++) {
             const uint32_t *entry = entry_at(self, level, i);
             if (*entry != expected_entry(self, level, i) ||
-                (*entry && !is_covered(self, i << level * GROUP_BITS)))
+                (level == 0 && *entry && last_hole_in_word(self, i) > tree->highest))
                 return (struct mem_fault){fault.what, entry};
         }
     }

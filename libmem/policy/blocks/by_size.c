@@ -138,6 +138,12 @@ MEM_INLINE void index_remove(struct blocks *self, struct run hole)
     index->bins_in_use ^= (uint64_t)!index->roots[bin] << bin;
 }
 
+/* Removing it was enough. */
+MEM_INLINE void index_forget(struct blocks *self, struct run hole)
+{
+    (void)self, (void)hole;
+}
+
 /* The first hole on the request's own path that fits is the best. Failing that, it is the top of
  * the last subtree that the path left on its right. */
 MEM_INLINE size_t best_below(const struct blocks *self, size_t at, size_t length)

@@ -7,6 +7,13 @@
 
 #include "policy/blocks/blocks.h"
 
+/* Common cases have short paths of their own, except in a build for size. */
+#ifdef __OPTIMIZE_SIZE__
+#define SHORTCUTS false
+#else
+#define SHORTCUTS true
+#endif
+
 /* A search for a hole that holds `length` granules at a multiple of `alignment` bytes. */
 struct aligned_search {
     size_t length, alignment;
@@ -16,9 +23,11 @@ struct aligned_search {
 /* How many holes an aligned request tries before it settles for one that is sure to do. */
 #define QUICK_TRIES 16
 
-/* The tags show a hole by the time it is added, and no longer do when it is removed. */
+/* A hole is removed before its bytes are reused, and forgotten once all that replaces it has been
+ * added. An index acts on whichever suits it. NO_RUN may be forgotten too. */
 MEM_INLINE void index_add(struct blocks *self, struct run hole);
 MEM_INLINE void index_remove(struct blocks *self, struct run hole);
+MEM_INLINE void index_forget(struct blocks *self, struct run hole);
 
 /* A hole of at least `length` granules, or NO_RUN. */
 MEM_INLINE struct run index_find(const struct blocks *self, size_t length);
@@ -28,19 +37,30 @@ static struct run index_search(const struct blocks *self, struct aligned_search 
 
 /* ---- Steps. A "room" is a run being rebuilt: it has its start bit and no other tag. ---- */
 
+/* These two leave a recorded length as it is, for a run that keeps its extent. */
+MEM_INLINE void mark_hole(struct blocks *self, struct run run)
+{
+    tags_at(self, run.at)->aux |= bit_at(run.at);
+    self->n_holes++;
+    index_add(self, run);
+}
+
+MEM_INLINE void unmark_hole(struct blocks *self, struct run hole)
+{
+    tags_at(self, hole.at)->aux &= ~bit_at(hole.at);
+    self->n_holes--;
+}
+
 MEM_INLINE void make_hole(struct blocks *self, struct run room)
 {
-    tags_at(self, room.at)->aux |= bit_at(room.at);
     record_length(self, room);
-    self->n_holes++;
-    index_add(self, room);
+    mark_hole(self, room);
 }
 
 MEM_INLINE void unmake_hole(struct blocks *self, struct run hole)
 {
-    tags_at(self, hole.at)->aux &= ~bit_at(hole.at);
     erase_length(self, hole);
-    self->n_holes--;
+    unmark_hole(self, hole);
     index_remove(self, hole);
 }
 
@@ -73,38 +93,38 @@ MEM_INLINE void *occupy(struct blocks *self, struct run room, size_t length)
     return address_of(self, room.at);
 }
 
-/* Turns a block into a room, together with the free run after it. */
-MEM_INLINE struct run vacate(struct blocks *self, struct run block)
+MEM_INLINE struct run hole_after(const struct blocks *self, struct run block)
 {
-    size_t end = end_of(block);
+    return has_aux(self, end_of(block)) ? run_at(self, end_of(block)) : NO_RUN;
+}
+
+MEM_INLINE struct run hole_before(const struct blocks *self, struct run block)
+{
+    struct run previous = run_before(self, block.at);
+    return has_aux(self, previous.at) ? previous : NO_RUN;
+}
+
+/* Turns a block into a room, together with these holes beside it, and the tail if that is next. */
+MEM_INLINE struct run vacate(struct blocks *self, struct run before, struct run block,
+                             struct run after)
+{
+    struct run room = block;
     erase_length(self, block);
     self->arena.used_bytes -= block.length * GRANULE;
-    if (end == self->tail) {
-        join_at(self, end);
-        return (struct run){block.at, self->limit - block.at};
+    if (after.length > 0) {
+        unmake_hole(self, after);
+        join_at(self, after.at);
+        room.length += after.length;
+    } else if (end_of(block) == self->tail) {
+        join_at(self, self->tail);
+        room.length = self->limit - block.at;
     }
-    if (!has_aux(self, end))
-        return block;
-    struct run next = run_at(self, end);
-    unmake_hole(self, next);
-    join_at(self, end);
-    return (struct run){block.at, block.length + next.length};
-}
-
-MEM_INLINE struct run annex_hole_before(struct blocks *self, struct run hole, struct run room)
-{
-    unmake_hole(self, hole);
-    join_at(self, room.at);
-    return (struct run){hole.at, hole.length + room.length};
-}
-
-/* How long a block could grow where it stands. */
-MEM_INLINE size_t reach_of(const struct blocks *self, struct run block)
-{
-    size_t end = end_of(block);
-    if (end == self->tail)
-        return self->limit - block.at;
-    return block.length + (has_aux(self, end) ? run_at(self, end).length : 0);
+    if (before.length > 0) {
+        unmake_hole(self, before);
+        join_at(self, block.at);
+        room = (struct run){before.at, before.length + room.length};
+    }
+    return room;
 }
 
 MEM_INLINE size_t gap_before_aligned(const struct blocks *self, struct run run, size_t alignment)
@@ -121,11 +141,22 @@ MEM_INLINE bool suits(const struct blocks *self, struct run run,
 
 /* ---- Operations ---- */
 
+/* Turns a hole that has left the index into a block. */
+MEM_INLINE void *take_whole(struct blocks *self, struct run hole)
+{
+    unmark_hole(self, hole);
+    self->n_blocks++;
+    self->arena.used_bytes += hole.length * GRANULE;
+    return address_of(self, hole.at);
+}
+
 MEM_INLINE void *cut_from_hole(struct blocks *self, struct run hole, size_t length)
 {
     unmake_hole(self, hole);
     self->n_blocks++;
-    return occupy(self, hole, length);
+    void *block = occupy(self, hole, length);
+    index_forget(self, hole);
+    return block;
 }
 
 MEM_INLINE void *cut_from_tail(struct blocks *self, size_t length)
@@ -155,8 +186,10 @@ MEM_INLINE void *carve_aligned(struct blocks *self, size_t size, size_t alignmen
     if (!room.length)
         return NULL;
 
-    if (room.at != self->tail)
+    if (room.at != self->tail) {
         unmake_hole(self, room);
+        index_forget(self, room);
+    }
     struct run gap = {room.at, gap_before_aligned(self, room, alignment)};
     if (gap.length > 0) {
         split_at(self, end_of(gap));
@@ -166,17 +199,29 @@ MEM_INLINE void *carve_aligned(struct blocks *self, size_t size, size_t alignmen
     return occupy(self, (struct run){end_of(gap), room.length - gap.length}, search.length);
 }
 
+/* Out of line, so that freeing a block between two others saves few registers. */
+static MEM_NOINLINE bool free_and_merge(struct blocks *self, struct run block, struct run previous)
+{
+    struct run before = has_aux(self, previous.at) ? previous : NO_RUN;
+    struct run after = hole_after(self, block);
+    release(self, vacate(self, before, block, after));
+    index_forget(self, before);
+    index_forget(self, after);
+    return true;
+}
+
 MEM_INLINE bool carve_free(struct blocks *self, void *address)
 {
     if (MEM_UNLIKELY(!is_live_block(self, address)))
         return false;
-    size_t at = granule_of(self, address);
-    struct run previous = run_before(self, at);
-    struct run room = vacate(self, run_at(self, at));
-    if (has_aux(self, previous.at))
-        room = annex_hole_before(self, previous, room);
+    struct run block = run_at(self, granule_of(self, address));
+    struct run previous = run_before(self, block.at);
     self->n_blocks--;
-    release(self, room);
+    if (!SHORTCUTS || has_aux(self, end_of(block)) || has_aux(self, previous.at) ||
+        end_of(block) == self->tail)
+        return free_and_merge(self, block, previous);
+    self->arena.used_bytes -= block.length * GRANULE;
+    mark_hole(self, block);
     return true;
 }
 
@@ -186,16 +231,18 @@ MEM_INLINE void *carve_resize(struct blocks *self, void *address, size_t size, b
 {
     size_t length = granules_for(size);
     struct run block = run_at(self, granule_of(self, address));
-    struct run previous = sliding ? run_before(self, block.at) : NO_RUN;
-    if ((sliding && !has_aux(self, previous.at)) ||
-        previous.length + reach_of(self, block) < length)
+    struct run before = sliding ? hole_before(self, block) : NO_RUN;
+    struct run after = hole_after(self, block);
+    size_t free_after = end_of(block) == self->tail ? tail_of(self).length : after.length;
+    if (before.length + block.length + free_after < length)
         return NULL;
-    struct run room = vacate(self, block);
-    if (sliding) {
-        room = annex_hole_before(self, previous, room);
+    struct run room = vacate(self, before, block, after);
+    if (before.length > 0)
         watch_move_down(address_of(self, room.at), address, block.length * GRANULE);
-    }
-    return occupy(self, room, length);
+    address = occupy(self, room, length);
+    index_forget(self, before);
+    index_forget(self, after);
+    return address;
 }
 
 #endif

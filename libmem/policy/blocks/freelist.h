@@ -120,6 +120,7 @@ static size_t compact(struct mem_arena *arena)
         struct run run = run_at(self, end_of(room));
         if (has_aux(self, run.at)) {
             unmake_hole(self, run);
+            index_forget(self, run);
             if (room.length > 0)
                 join_at(self, run.at);
             room.length += run.length;

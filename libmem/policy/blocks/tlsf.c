@@ -16,6 +16,9 @@
 #define STEP_BITS 4
 #define STEPS     ((size_t)1 << STEP_BITS)
 
+/* Each length below this is a class of its own. */
+#define EXACT_CLASSES (2 * STEPS)
+
 /* Lengths have at most 32 bits. */
 #define MAX_CLASSES ((32 - STEP_BITS + 1) * STEPS)
 #define CLASS_WORDS (MAX_CLASSES / MEM_WORD_BITS + 1)
@@ -29,7 +32,7 @@ struct tlsf {
 
 /* In a hole's first granule. */
 struct node {
-    uint32_t next, previous, length;
+    uint32_t next, previous, length, class;
 };
 
 MEM_INLINE struct node *node_at(const struct blocks *self, size_t at)
@@ -37,10 +40,11 @@ MEM_INLINE struct node *node_at(const struct blocks *self, size_t at)
     return address_of(self, at);
 }
 
-/* Each length below 2 * STEPS is a class of its own. */
 MEM_INLINE size_t class_of(size_t length)
 {
-    size_t shift = highest_bit(length | STEPS) - STEP_BITS;
+    if (MEM_LIKELY(length < EXACT_CLASSES))
+        return length;
+    size_t shift = highest_bit(length) - STEP_BITS;
     return shift * STEPS + (length >> shift);
 }
 
@@ -80,36 +84,54 @@ MEM_INLINE struct run head_from(const struct tlsf *tlsf, size_t class)
     return head_of(tlsf, word * MEM_WORD_BITS + lowest_bit(classes));
 }
 
+/* Whether a hole ends its list is a toss-up, so a store meant for the next one goes to the hole
+ * itself if there is none. Compilers would turn `at ? at : fallback` back into a branch. */
+MEM_INLINE size_t or_else(size_t at, size_t fallback)
+{
+    return at | (fallback & (0 - (size_t)!at));
+}
+
 MEM_INLINE void index_add(struct blocks *self, struct run hole)
 {
     struct tlsf *tlsf = (struct tlsf *)self;
     size_t class = class_of(hole.length), next = tlsf->heads[class];
     struct node *node = node_at(self, hole.at);
+    poke(&node_at(self, or_else(next, hole.at))->previous, hole.at);
     poke(&node->next, next);
     poke(&node->previous, NO_GRANULE);
     poke(&node->length, hole.length);
-    if (next)
-        poke(&node_at(self, next)->previous, hole.at);
+    poke(&node->class, class);
     tlsf->heads[class] = (uint32_t)hole.at;
     tlsf->classes_in_use[class / MEM_WORD_BITS] |= bit_at(class);
     tlsf->words_in_use |= bit_at(class / MEM_WORD_BITS);
 }
 
+MEM_INLINE void remove_head(struct tlsf *tlsf, size_t at, size_t class)
+{
+    size_t next = peek(&node_at(&tlsf->blocks, at)->next), word = class / MEM_WORD_BITS;
+    poke(&node_at(&tlsf->blocks, or_else(next, at))->previous, NO_GRANULE);
+    tlsf->heads[class] = (uint32_t)next;
+    tlsf->classes_in_use[word] ^= (mem_word)!next << class % MEM_WORD_BITS;
+    if (MEM_UNLIKELY(!tlsf->classes_in_use[word]))
+        tlsf->words_in_use &= ~bit_at(word);
+}
+
 MEM_INLINE void index_remove(struct blocks *self, struct run hole)
 {
-    struct tlsf *tlsf = (struct tlsf *)self;
     const struct node *node = node_at(self, hole.at);
     size_t next = peek(&node->next), previous = peek(&node->previous);
-    if (next)
-        poke(&node_at(self, next)->previous, previous);
     if (previous) {
         poke(&node_at(self, previous)->next, next);
-        return;
+        poke(&node_at(self, or_else(next, hole.at))->previous, previous);
+    } else {
+        remove_head((struct tlsf *)self, hole.at, peek(&node->class));
     }
-    size_t class = class_of(hole.length), word = class / MEM_WORD_BITS;
-    tlsf->heads[class] = (uint32_t)next;
-    if (!next && !(tlsf->classes_in_use[word] &= ~bit_at(class)))
-        tlsf->words_in_use &= ~bit_at(word);
+}
+
+/* Removing it was enough. */
+MEM_INLINE void index_forget(struct blocks *self, struct run hole)
+{
+    (void)self, (void)hole;
 }
 
 MEM_INLINE struct run index_find(const struct blocks *self, size_t length)
@@ -141,12 +163,22 @@ static void tlsf_init(struct mem_arena *arena, const struct mem_config *config)
     mem_blocks_init((struct blocks *)arena, state_bytes(arena->size));
 }
 
-static void *tlsf_alloc(struct mem_arena *arena, size_t size)
+static MEM_NOINLINE void *find_and_cut(struct blocks *self, size_t length)
 {
-    struct blocks *self = (struct blocks *)arena;
-    size_t length = granules_for(size);
     struct run hole = index_find(self, length);
     return hole.length ? cut_from_hole(self, hole, length) : cut_from_tail(self, length);
+}
+
+static void *tlsf_alloc(struct mem_arena *arena, size_t size)
+{
+    struct tlsf *tlsf = (struct tlsf *)arena;
+    size_t length = granules_for(size);
+    if (SHORTCUTS && length < EXACT_CLASSES && is_in_use(tlsf, length)) {
+        struct run hole = {tlsf->heads[length], length};
+        remove_head(tlsf, hole.at, length);
+        return take_whole(&tlsf->blocks, hole);
+    }
+    return find_and_cut(&tlsf->blocks, length);
 }
 
 static void *tlsf_alloc_aligned(struct mem_arena *arena, size_t size, size_t alignment)
@@ -204,7 +236,8 @@ static struct mem_fault tlsf_check(const struct mem_arena *arena, const struct m
                 return (struct mem_fault){fault.what,
                                           previous ? address_of(self, previous) : fault.where};
             const struct node *node = node_at(self, at);
-            if (peek(&node->length) != length || peek(&node->previous) != previous)
+            if (peek(&node->length) != length || peek(&node->class) != class ||
+                peek(&node->previous) != previous)
                 return (struct mem_fault){fault.what, node};
             words_in_use |= bit_at(class / MEM_WORD_BITS);
             previous = at;
