@@ -229,6 +229,19 @@ START_TEST(bytes_before_the_first_boundary_are_served_apart)
 }
 END_TEST
 
+START_TEST(alignment_is_sure_up_to_4096_and_then_depends_on_addresses)
+{
+    open_buddy(65536, 0, MEM_PAGE);
+    ck_assert(mem_buddy_policy.admits(&heap.config, 1, 4096));
+    ck_assert(!mem_buddy_policy.admits(&heap.config, 1, 8192));
+    ck_assert_int_eq(block_alloc_aligned(&heap, 1, 4096), 0);
+    ck_assert_int_eq(block_alloc_aligned(&heap, 4096, 32768), 32768 - 4096);
+    ck_assert_int_eq(block_alloc_aligned(&heap, 8192, 8192), NO_BLOCK);
+    ck_assert_int_eq(block_alloc(&heap, 16), 16);
+    arena_close(&heap);
+}
+END_TEST
+
 START_TEST(bad_parameters_are_refused)
 {
     static const struct {
@@ -304,6 +317,7 @@ Suite *test_suite(void)
     tcase_add_test(tests, requests_take_the_lowest_address);
     tcase_add_loop_test(tests, one_block_can_take_the_whole_arena, 0, ORDERS_TO_256_MIB);
     tcase_add_test(tests, bytes_before_the_first_boundary_are_served_apart);
+    tcase_add_test(tests, alignment_is_sure_up_to_4096_and_then_depends_on_addresses);
     tcase_add_test(tests, bad_parameters_are_refused);
     tcase_add_test(tests, control_data_is_small_and_never_shrinks);
     tcase_add_loop_test(tests, every_flipped_bit_is_noticed, 0, 2);

@@ -253,6 +253,8 @@ START_TEST(alignment_must_divide_the_basic_block)
     ck_assert_uint_eq(mem_fibonacci_policy.plan(&heap.config, 65536).alignment, 64);
     ck_assert_int_eq(block_alloc_aligned(&heap, 1, 64) % 192, 0);
     ck_assert_int_eq(block_alloc_aligned(&heap, 1, 128), NO_BLOCK);
+    ck_assert(mem_fibonacci_policy.admits(&heap.config, 1, 64));
+    ck_assert(!mem_fibonacci_policy.admits(&heap.config, 1, 128));
     arena_close(&heap);
 
     open_fibonacci(65536, 8192);

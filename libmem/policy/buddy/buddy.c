@@ -225,6 +225,14 @@ static struct mem_plan buddy_plan(const struct mem_config *config, size_t arena_
                              .step = config->unit};
 }
 
+/* A larger alignment is met only by luck, which is no reason to ask for more room. */
+static bool buddy_admits(const struct mem_config *config, size_t size, size_t alignment)
+{
+    (void)config;
+    (void)size;
+    return alignment <= MEM_PAGE;
+}
+
 struct shape mem_buddy_shape(const struct mem_arena *arena, size_t page_size)
 {
     struct shape shape = {.page_shift = lowest_bit(page_size)};
@@ -272,6 +280,7 @@ const struct mem_policy mem_buddy_policy = {
     .name = "buddy",
     .configure = buddy_configure,
     .plan = buddy_plan,
+    .admits = buddy_admits,
     .init = buddy_init,
     .alloc = buddy_alloc,
     .alloc_aligned = buddy_alloc_aligned,

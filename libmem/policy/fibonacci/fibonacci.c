@@ -102,7 +102,7 @@ MEM_INLINE size_t unit_at(const struct fibonacci *self, const void *address)
 {
     size_t product = (size_t)((const char *)address - self->arena.base) * self->divisor.inverse;
     unsigned shift = self->divisor.shift;
-    return product >> shift | product << (-shift % MEM_WORD_BITS);
+    return product >> shift | product << (MEM_WORD_BITS - shift);
 }
 
 MEM_INLINE struct part live_block(const struct fibonacci *self, size_t start)
@@ -213,6 +213,12 @@ static struct mem_plan fibonacci_plan(const struct mem_config *config, size_t ar
                              .step = config->unit};
 }
 
+static bool fibonacci_admits(const struct mem_config *config, size_t size, size_t alignment)
+{
+    (void)size;
+    return alignment <= unit_alignment(config->unit);
+}
+
 static void fibonacci_init(struct mem_arena *arena, const struct mem_config *config)
 {
     struct fibonacci *self = (struct fibonacci *)arena;
@@ -233,6 +239,7 @@ const struct mem_policy mem_fibonacci_policy = {
     .hole_margin = MEM_ALIGN,
     .configure = fibonacci_configure,
     .plan = fibonacci_plan,
+    .admits = fibonacci_admits,
     .init = fibonacci_init,
     .alloc = fibonacci_alloc,
     .alloc_aligned = fibonacci_alloc_aligned,

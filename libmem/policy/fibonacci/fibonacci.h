@@ -38,9 +38,12 @@ _Static_assert(FIRST_HOLE_TAG + N_RANKS <= UINT8_MAX, "a tag is one byte");
 
 #define NO_HOLE UINT32_MAX
 
+/* It lies in bytes that have held a user's data of any type. */
+typedef uint32_t __attribute__((may_alias)) hole_field;
+
 /* Links are unit numbers. The first hole of a list has no meaningful `previous`. */
-struct __attribute__((may_alias)) hole {
-    uint32_t next, previous, lineage;
+struct hole {
+    hole_field next, previous, lineage;
 };
 
 /* Divides by the unit without a division: unit = odd << shift, and odd * inverse = 1. */
@@ -128,12 +131,12 @@ static inline struct hole *hole_at(const struct fibonacci *self, uint32_t start)
     return (struct hole *)address_of(self, start);
 }
 
-static MEM_UNWATCHED uint32_t peek(const uint32_t *field)
+static MEM_UNWATCHED uint32_t peek(const hole_field *field)
 {
     return *field;
 }
 
-static MEM_UNWATCHED void poke(uint32_t *field, uint32_t value)
+static MEM_UNWATCHED void poke(hole_field *field, uint32_t value)
 {
     *field = value;
 }
