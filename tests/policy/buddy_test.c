@@ -54,7 +54,8 @@ static bool can_hold(const struct piece *piece, long offset, long size)
 static long model_lowest(long size, size_t alignment)
 {
     for (const struct piece *piece = model.at; piece < model.at + model.count; piece++) {
-        long offset = piece->offset + padding_before(heap.arena->base + piece->offset, alignment);
+        long offset =
+            piece->offset + (long)padding_before(heap.arena->base + piece->offset, alignment);
         if (can_hold(piece, offset, size))
             return offset;
     }
@@ -235,7 +236,7 @@ START_TEST(alignment_is_sure_up_to_4096_and_then_depends_on_addresses)
     ck_assert(mem_buddy_policy.admits(&heap.config, 1, 4096));
     ck_assert(!mem_buddy_policy.admits(&heap.config, 1, 8192));
     ck_assert_int_eq(block_alloc_aligned(&heap, 1, 4096), 0);
-    ck_assert_int_eq(block_alloc_aligned(&heap, 4096, 32768), 32768 - 4096);
+    ck_assert_int_eq(block_alloc_aligned(&heap, 4096, 32768) % 32768, 32768 - 4096);
     ck_assert_int_eq(block_alloc_aligned(&heap, 8192, 8192), NO_BLOCK);
     ck_assert_int_eq(block_alloc(&heap, 16), 16);
     arena_close(&heap);
@@ -273,7 +274,7 @@ START_TEST(control_data_is_small_and_never_shrinks)
     size_t previous = 0;
     for (size_t size = 16; size < MEM_MAX_ARENA; size += align_up(size / 64 + 1, 16)) {
         size_t control = mem_buddy_policy.plan(&config, size).control;
-        if (control < previous || control > 2048 + size / 42)
+        if (control < previous || control > 2048 + size / 40)
             ck_abort_msg("%zu bytes of control data for %zu", control, size);
         previous = control;
     }

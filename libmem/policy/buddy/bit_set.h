@@ -46,8 +46,10 @@ static inline struct bit_set bit_set_at(mem_word *words, size_t n_words)
 {
     struct bit_set set = {0};
     words += bit_set_words(n_words);
-    for (; n_words > 1; n_words = words_above(n_words))
+    do {
         set.level[set.n_levels++] = words -= n_words;
+        n_words = words_above(n_words);
+    } while (n_words > 1);
     set.level[set.n_levels++] = words - 1;
     return set;
 }
@@ -63,7 +65,7 @@ MEM_INLINE void bit_set_add(const struct bit_set *set, size_t n)
         mem_word *word = &set->level[level][n / MEM_WORD_BITS];
         mem_word before = *word;
         *word = before | bit_for(n);
-        if (MEM_LIKELY(before) || level + 1 == set->n_levels)
+        if (MEM_LIKELY(before) || level + 1 >= set->n_levels)
             return;
     }
 }
