@@ -75,10 +75,9 @@ struct mem_usage mem_blocks_measure(const struct blocks *self, size_t longest)
     };
 }
 
-struct run mem_blocks_hole_at(const struct blocks *self, size_t at)
+size_t mem_blocks_hole_length(const struct blocks *self, size_t at)
 {
-    bool is_hole = at < self->tail && has_start(self, at) && has_aux(self, at);
-    return is_hole ? run_at(self, at) : NO_RUN;
+    return at < self->tail && has_start(self, at) && has_aux(self, at) ? length_at(self, at) : 0;
 }
 
 /* ---- Checking ---- */

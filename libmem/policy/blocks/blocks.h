@@ -135,33 +135,35 @@ MEM_INLINE bool is_movable(const struct blocks *self, struct run block)
     return block.length > 1 && has_aux(self, block.at + 1);
 }
 
-/* The block or hole that starts at `at`. It reads across the word's edge to save a branch. */
-MEM_INLINE struct run run_at(const struct blocks *self, size_t at)
+/* Of the block or hole that starts at `at`. It reads across the word's edge to save a branch. */
+MEM_INLINE size_t length_at(const struct blocks *self, size_t at)
 {
     const struct tags *tags = tags_at(self, at);
     size_t bit = at % MEM_WORD_BITS, bits_after = MEM_WORD_BITS - 1 - bit;
     mem_word ahead = tags[0].start >> 1 >> bit | tags[1].start << bits_after;
     if (MEM_LIKELY(ahead))
-        return (struct run){at, 1 + (size_t)lowest_bit(ahead)};
+        return 1 + (size_t)lowest_bit(ahead);
     if (tags[1].start)
-        return (struct run){at, 1 + bits_after + lowest_bit(tags[1].start)};
-    return (struct run){at, tags[1].aux >> RECORD_SHIFT};
+        return 1 + bits_after + lowest_bit(tags[1].start);
+    return tags[1].aux >> RECORD_SHIFT;
 }
 
-/* The block or hole that ends where another run starts. */
-MEM_INLINE struct run run_before(const struct blocks *self, size_t end)
+/* Of the block or hole that ends where another run starts. */
+MEM_INLINE size_t length_before(const struct blocks *self, size_t end)
 {
     const struct tags *tags = tags_at(self, end);
     size_t bit = end % MEM_WORD_BITS, bits_after = MEM_WORD_BITS - 1 - bit;
     mem_word behind = tags[0].start << 1 << bits_after | tags[-1].start >> bit;
-    size_t length;
     if (MEM_LIKELY(behind))
-        length = MEM_WORD_BITS - highest_bit(behind);
-    else if (tags[-1].start)
-        length = MEM_WORD_BITS + bit - highest_bit(tags[-1].start);
-    else
-        length = tags[-1].aux >> RECORD_SHIFT;
-    return (struct run){end - length, length};
+        return MEM_WORD_BITS - highest_bit(behind);
+    if (tags[-1].start)
+        return MEM_WORD_BITS + bit - highest_bit(tags[-1].start);
+    return tags[-1].aux >> RECORD_SHIFT;
+}
+
+MEM_INLINE struct run run_at(const struct blocks *self, size_t at)
+{
+    return (struct run){at, length_at(self, at)};
 }
 
 MEM_INLINE void write_record(struct blocks *self, struct run run, size_t value)
@@ -196,8 +198,9 @@ struct mem_usage mem_blocks_measure(const struct blocks *self, size_t longest);
 /* Checks all but the index. */
 struct mem_fault mem_blocks_check(const struct blocks *self, size_t state_bytes);
 
-/* For checking an index: the hole that starts at `at`, which may be any number, or NO_RUN. */
-struct run mem_blocks_hole_at(const struct blocks *self, size_t at);
+/* For checking an index: the length of the hole that starts at `at`, which may be any number, or 0
+ * if none does. */
+size_t mem_blocks_hole_length(const struct blocks *self, size_t at);
 
 #pragma GCC visibility pop
 

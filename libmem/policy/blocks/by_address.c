@@ -173,8 +173,10 @@ MEM_INLINE void index_remove(struct blocks *self, struct run hole)
 MEM_INLINE void index_forget(struct blocks *self, struct run hole)
 {
     size_t position = hole.at / MEM_WORD_BITS, height = height_of(self);
+    if (!hole.length)
+        return;
     uint32_t *entry = entry_at(self, 0, position);
-    if (!hole.length || *entry != hole.length)
+    if (*entry != hole.length)
         return;
     *entry = (uint32_t)longest_in_word(self, position);
     for (size_t level = 0; level < height; level++) {

@@ -270,7 +270,7 @@ static const uint32_t *check_below(const struct blocks *self, const uint32_t *li
 {
     if (peek(link) == NO_GRANULE)
         return NULL;
-    struct run hole = mem_blocks_hole_at(self, peek(link));
+    struct run hole = {peek(link), mem_blocks_hole_length(self, peek(link))};
     if (!hole.length || bin_of(hole.length) != place.bin || rank_of(hole) <= place.parent_rank ||
         place.depth == PATH_BITS || (path_of(hole) & ~(UINT64_MAX >> place.depth)) != place.path)
         return link;

@@ -24,7 +24,7 @@ struct aligned_search {
 #define QUICK_TRIES 16
 
 /* A hole is removed before its bytes are reused, and forgotten once all that replaces it has been
- * added. An index acts on whichever suits it. NO_RUN may be forgotten too. */
+ * added. An index acts on whichever suits it. An empty run may be forgotten too. */
 MEM_INLINE void index_add(struct blocks *self, struct run hole);
 MEM_INLINE void index_remove(struct blocks *self, struct run hole);
 MEM_INLINE void index_forget(struct blocks *self, struct run hole);
@@ -95,13 +95,15 @@ MEM_INLINE void *occupy(struct blocks *self, struct run room, size_t length)
 
 MEM_INLINE struct run hole_after(const struct blocks *self, struct run block)
 {
-    return has_aux(self, end_of(block)) ? run_at(self, end_of(block)) : NO_RUN;
+    size_t at = end_of(block);
+    return (struct run){at, has_aux(self, at) ? length_at(self, at) : 0};
 }
 
-MEM_INLINE struct run hole_before(const struct blocks *self, struct run block)
+/* `previous` is the length of the run before the block. */
+MEM_INLINE struct run hole_before(const struct blocks *self, struct run block, size_t previous)
 {
-    struct run previous = run_before(self, block.at);
-    return has_aux(self, previous.at) ? previous : NO_RUN;
+    size_t length = has_aux(self, block.at - previous) ? previous : 0;
+    return (struct run){block.at - length, length};
 }
 
 /* Turns a block into a room, together with these holes beside it, and the tail if that is next. */
@@ -200,10 +202,9 @@ MEM_INLINE void *carve_aligned(struct blocks *self, size_t size, size_t alignmen
 }
 
 /* Out of line, so that freeing a block between two others saves few registers. */
-static MEM_NOINLINE bool free_and_merge(struct blocks *self, struct run block, struct run previous)
+static MEM_NOINLINE bool free_and_merge(struct blocks *self, struct run block, size_t previous)
 {
-    struct run before = has_aux(self, previous.at) ? previous : NO_RUN;
-    struct run after = hole_after(self, block);
+    struct run before = hole_before(self, block, previous), after = hole_after(self, block);
     release(self, vacate(self, before, block, after));
     index_forget(self, before);
     index_forget(self, after);
@@ -215,9 +216,9 @@ MEM_INLINE bool carve_free(struct blocks *self, void *address)
     if (MEM_UNLIKELY(!is_live_block(self, address)))
         return false;
     struct run block = run_at(self, granule_of(self, address));
-    struct run previous = run_before(self, block.at);
+    size_t previous = length_before(self, block.at);
     self->n_blocks--;
-    if (!SHORTCUTS || has_aux(self, end_of(block)) || has_aux(self, previous.at) ||
+    if (!SHORTCUTS || has_aux(self, end_of(block)) || has_aux(self, block.at - previous) ||
         end_of(block) == self->tail)
         return free_and_merge(self, block, previous);
     self->arena.used_bytes -= block.length * GRANULE;
@@ -231,7 +232,7 @@ MEM_INLINE void *carve_resize(struct blocks *self, void *address, size_t size, b
 {
     size_t length = granules_for(size);
     struct run block = run_at(self, granule_of(self, address));
-    struct run before = sliding ? hole_before(self, block) : NO_RUN;
+    struct run before = hole_before(self, block, sliding ? length_before(self, block.at) : 0);
     struct run after = hole_after(self, block);
     size_t free_after = end_of(block) == self->tail ? tail_of(self).length : after.length;
     if (before.length + block.length + free_after < length)

@@ -231,7 +231,7 @@ static struct mem_fault tlsf_check(const struct mem_arena *arena, const struct m
             return fault;
         /* A loop cannot pass: the hole that closes it would need two predecessors. */
         for (size_t previous = NO_GRANULE; at; n_listed++) {
-            size_t length = mem_blocks_hole_at(self, at).length;
+            size_t length = mem_blocks_hole_length(self, at);
             if (!length || class_of(length) != class)
                 return (struct mem_fault){fault.what,
                                           previous ? address_of(self, previous) : fault.where};
