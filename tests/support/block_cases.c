@@ -94,7 +94,7 @@ void assert_damage_is_found(const struct mem_policy *policy, size_t node_bytes)
         size_t from = first + random_below(&seed, test.control_bytes - first);
         size_t to = max_size(from, tags) + sizeof(struct tags);
         for (size_t at = from; at < min_size(to, test.control_bytes); at++)
-            ((char *)test.arena)[at] ^= (char)(1 + random_below(&seed, UCHAR_MAX));
+            ((unsigned char *)test.arena)[at] ^= 1 + random_below(&seed, UCHAR_MAX);
         if (!finds_fault(&test))
             ck_abort_msg("a scribble from byte %zu went unseen", from);
         memcpy(test.arena, control, test.control_bytes);
