@@ -1,0 +1,251 @@
+/*
+ * The slab policy: objects of the sizes that the user lists, and of no others.
+ *
+ * Every slab is one frame of the engine in slabs.h. A request takes the lowest free object of a
+ * part-used slab of its class, or else makes a slab from an empty frame. Emptied frames wait on a
+ * stack, and frames above `n_touched` have never been used.
+ *
+ * Cost: O(1). Beside the arena, 20 bytes a slab and a bit for each object of the smallest size.
+ */
+#include "policy/slabs/slab_sizes.h"
+#include "policy/slabs/slabs.h"
+
+struct slab_arena {
+    struct slabs slabs;
+    const struct mem_config *config;
+    uint32_t emptied; /* the stack's top; frames link through `next` */
+    uint32_t n_touched;
+    size_t n_empty_runs; /* neighbouring empty frames count as one hole */
+};
+
+static struct slab_shape shape_for(const struct mem_config *config, size_t arena_size)
+{
+    size_t most_objects = config->unit / config->sizes[0];
+    return (struct slab_shape){
+        .frame_bytes = config->unit,
+        .n_frames = arena_size / config->unit,
+        .words_per_frame = (most_objects + MEM_WORD_BITS - 1) / MEM_WORD_BITS,
+        .n_classes = config->n_sizes,
+    };
+}
+
+static struct mem_plan slab_plan(const struct mem_config *config, size_t arena_size)
+{
+    return (struct mem_plan){
+        .control = sizeof(struct slab_arena) + mem_slabs_table_bytes(shape_for(config, arena_size)),
+        .alignment = mem_slab_alignment(config),
+        .step = config->unit,
+    };
+}
+
+static unsigned slab_count(const struct mem_config *config, size_t arena_size)
+{
+    (void)arena_size;
+    return config->n_sizes;
+}
+
+static size_t slab_size_of(const struct mem_config *config, unsigned size_class)
+{
+    return config->sizes[size_class - 1];
+}
+
+static unsigned slab_class_for(const struct mem_config *config, size_t size)
+{
+    unsigned low = 0, high = config->n_sizes;
+    while (low < high) {
+        unsigned middle = (low + high) / 2;
+        if (config->sizes[middle] < size)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low < config->n_sizes ? low + 1 : 0;
+}
+
+static struct slab_class make_class(const struct mem_config *config, unsigned size_class)
+{
+    return mem_slabs_class(slab_size_of(config, size_class), config->unit, 1);
+}
+
+static void slab_init(struct mem_arena *arena, const struct mem_config *config)
+{
+    struct slab_arena *self = (struct slab_arena *)arena;
+    mem_slabs_lay_out(&self->slabs, shape_for(config, arena->size), 0, (char *)(self + 1));
+    for (unsigned size_class = 1; size_class <= config->n_sizes; size_class++)
+        self->slabs.classes[size_class] = make_class(config, size_class);
+    self->config = config;
+    self->emptied = NO_FRAME;
+    self->n_empty_runs = 1;
+}
+
+/* Frame -1 wraps to a number that is past the end too. */
+static bool is_empty(const struct slab_arena *self, size_t frame)
+{
+    return frame < self->slabs.shape.n_frames &&
+           (frame >= self->n_touched || frame_class(&self->slabs, frame) == 0);
+}
+
+static size_t empty_neighbours(const struct slab_arena *self, size_t frame)
+{
+    return (size_t)is_empty(self, frame - 1) + is_empty(self, frame + 1);
+}
+
+static bool add_slab(struct slab_arena *self, unsigned size_class)
+{
+    uint32_t frame = self->emptied;
+    if (frame != NO_FRAME)
+        self->emptied = self->slabs.frames[frame].next;
+    else if (self->n_touched < self->slabs.shape.n_frames)
+        frame = self->n_touched++;
+    else
+        return false;
+    self->n_empty_runs += empty_neighbours(self, frame) - 1;
+    mem_slabs_add(&self->slabs, frame, size_class);
+    return true;
+}
+
+static void release_slab(struct slabs *slabs, uint32_t frame, struct mem_span slab)
+{
+    (void)slab;
+    struct slab_arena *self = (struct slab_arena *)slabs;
+    slabs->frames[frame].next = self->emptied;
+    self->emptied = frame;
+    self->n_empty_runs -= empty_neighbours(self, frame) - 1;
+}
+
+static void *slab_alloc(struct mem_arena *arena, size_t size)
+{
+    struct slab_arena *self = (struct slab_arena *)arena;
+    unsigned size_class = slab_class_for(self->config, size);
+    void *object = NULL;
+    if (size_class != 0 &&
+        (self->slabs.classes[size_class].partial != NO_FRAME || add_slab(self, size_class)))
+        (void)mem_slabs_take(arena, size_class, &object + 1, 1);
+    return object;
+}
+
+static bool slab_admits(const struct mem_config *config, size_t size, size_t alignment)
+{
+    unsigned size_class = slab_class_for(config, size);
+    return size_class != 0 && alignment <= MEM_PAGE &&
+           slab_size_of(config, size_class) % alignment == 0;
+}
+
+static void *slab_alloc_aligned(struct mem_arena *arena, size_t size, size_t alignment)
+{
+    const struct slab_arena *self = (const struct slab_arena *)arena;
+    return slab_admits(self->config, size, alignment) ? slab_alloc(arena, size) : NULL;
+}
+
+static size_t slab_give(struct mem_arena *arena, unsigned size_class, void *const *objects,
+                        size_t count)
+{
+    return mem_slabs_give((struct slabs *)arena, size_class, objects, count, release_slab);
+}
+
+static bool slab_free(struct mem_arena *arena, void *block)
+{
+    const struct slabs *slabs = (const struct slabs *)arena;
+    unsigned size_class = frame_class(slabs, frame_of(slabs, block));
+    return size_class != 0 && slab_give(arena, size_class, &block, 1) == 1;
+}
+
+static bool slab_resize(struct mem_arena *arena, void *block, size_t size)
+{
+    return size <= mem_slabs_find(arena, block).size;
+}
+
+static struct mem_usage slab_measure(const struct mem_arena *arena)
+{
+    const struct slab_arena *self = (const struct slab_arena *)arena;
+    size_t n_slabs;
+    struct mem_usage usage = mem_slabs_measure(&self->slabs, &n_slabs);
+    usage.free_blocks += self->n_empty_runs;
+    usage.free_bytes += arena->size - n_slabs * self->config->unit;
+    if (self->n_empty_runs != 0)
+        usage.largest = slab_size_of(self->config, self->config->n_sizes);
+    return usage;
+}
+
+static int slab_walk(const struct mem_arena *arena, mem_visitor *visit, void *context)
+{
+    const struct slab_arena *self = (const struct slab_arena *)arena;
+    size_t n_frames = self->slabs.shape.n_frames;
+    int result = 0;
+    for (size_t frame = 0, end; result == 0 && frame < n_frames; frame = end) {
+        end = frame + 1;
+        if (!is_empty(self, frame)) {
+            result = mem_slabs_walk(&self->slabs, frame, visit, context);
+            continue;
+        }
+        while (is_empty(self, end))
+            end = end < self->n_touched ? end + 1 : n_frames;
+        struct mem_span run = {frame_start(&self->slabs, frame),
+                               (end - frame) * self->config->unit};
+        result = visit(context, run, false);
+    }
+    return result;
+}
+
+static bool header_is_sound(const struct slab_arena *self, const struct mem_config *config)
+{
+    struct slab_shape shape = shape_for(config, self->slabs.arena.size);
+    bool sound = mem_slabs_laid_out(&self->slabs, shape, 0, (const char *)(self + 1)) &&
+                 self->config == config && self->n_touched <= shape.n_frames;
+    for (unsigned size_class = 1; sound && size_class <= config->n_sizes; size_class++)
+        sound =
+            mem_slabs_same_class(&self->slabs.classes[size_class], make_class(config, size_class));
+    return sound;
+}
+
+/* The stack must end after exactly as many frames as were emptied, so it repeats none. */
+static bool stack_is_sound(const struct slab_arena *self)
+{
+    size_t n_slabs;
+    (void)mem_slabs_measure(&self->slabs, &n_slabs);
+    uint32_t frame = self->emptied;
+    for (size_t n_left = self->n_touched - n_slabs; n_left > 0; n_left--) {
+        if (frame >= self->n_touched || !is_empty(self, frame))
+            return false;
+        frame = self->slabs.frames[frame].next;
+    }
+    return frame == NO_FRAME;
+}
+
+static struct mem_fault slab_check(const struct mem_arena *arena, const struct mem_config *config)
+{
+    const struct slab_arena *self = (const struct slab_arena *)arena;
+    if (!header_is_sound(self, config))
+        return (struct mem_fault){"the table of sizes is damaged", self};
+    struct mem_fault fault = mem_slabs_check(&self->slabs, self->n_touched);
+    if (!fault.what && !stack_is_sound(self))
+        return (struct mem_fault){"the list of empty slabs is damaged", &self->emptied};
+    return fault;
+}
+
+static const struct mem_class_ops slab_classes = {
+    .count = slab_count,
+    .size_of = slab_size_of,
+    .class_for = slab_class_for,
+    .class_at = mem_slabs_class_at,
+    .take = mem_slabs_take,
+    .give = slab_give,
+    .observe = mem_slabs_observe,
+};
+
+const struct mem_policy mem_slab_policy = {
+    .name = "slab",
+    .configure = mem_slab_configure,
+    .plan = slab_plan,
+    .admits = slab_admits,
+    .init = slab_init,
+    .alloc = slab_alloc,
+    .alloc_aligned = slab_alloc_aligned,
+    .free = slab_free,
+    .find = mem_slabs_find,
+    .resize = slab_resize,
+    .measure = slab_measure,
+    .walk = slab_walk,
+    .check = slab_check,
+    .classes = &slab_classes,
+};

@@ -1,0 +1,17 @@
+/* The slab policy's parameters: its object sizes and the size of a slab. */
+#ifndef MEM_SLAB_SIZES_H
+#define MEM_SLAB_SIZES_H
+
+#include "policy/policy.h"
+
+#pragma GCC visibility push(hidden)
+
+struct mem_refusal mem_slab_configure(struct mem_config *config, const struct mem_params *params,
+                                      bool exact);
+
+/* The alignment that a slab needs, so that each object has all that its size allows. */
+size_t mem_slab_alignment(const struct mem_config *config);
+
+#pragma GCC visibility pop
+
+#endif

@@ -1,0 +1,202 @@
+/* Making slabs, and taking and giving their objects. slabs.h draws the layout. */
+#include "policy/slabs/slabs.h"
+
+static size_t class_table_bytes(struct slab_shape shape)
+{
+    return (shape.n_classes + 1) * sizeof(struct slab_class);
+}
+
+static size_t frame_table_bytes(struct slab_shape shape)
+{
+    return align_up(shape.n_frames * sizeof(struct frame), sizeof(mem_word));
+}
+
+size_t mem_slabs_table_bytes(struct slab_shape shape)
+{
+    size_t bit_bytes = shape.n_frames * shape.words_per_frame * sizeof(mem_word);
+    return class_table_bytes(shape) + frame_table_bytes(shape) + bit_bytes;
+}
+
+void mem_slabs_lay_out(struct slabs *slabs, struct slab_shape shape, size_t skew, char *tables)
+{
+    slabs->shape = shape;
+    slabs->skew = skew;
+    slabs->frame_shift = is_power_of_two(shape.frame_bytes) ? lowest_bit(shape.frame_bytes) : 0;
+    slabs->classes = (struct slab_class *)tables;
+    slabs->frames = (struct frame *)(tables + class_table_bytes(shape));
+    slabs->live = (mem_word *)(tables + class_table_bytes(shape) + frame_table_bytes(shape));
+}
+
+struct slab_class mem_slabs_class(size_t size, size_t frame_bytes, size_t n_frames)
+{
+    return (struct slab_class){
+        .size = (uint32_t)size,
+        .reciprocal = UINT32_MAX / (uint32_t)size + 1,
+        .capacity = (uint32_t)(n_frames * frame_bytes) / (uint32_t)size,
+        .n_frames = (uint32_t)n_frames,
+        .partial = NO_FRAME,
+    };
+}
+
+void mem_slabs_observe(struct mem_arena *arena, mem_slab_observer *observer, void *context)
+{
+    struct slabs *slabs = (struct slabs *)arena;
+    slabs->observer = observer;
+    slabs->observer_context = context;
+}
+
+static void link_partial(struct slabs *slabs, struct slab_class *class, uint32_t slab)
+{
+    slabs->frames[slab].previous = NO_FRAME;
+    slabs->frames[slab].next = class->partial;
+    if (class->partial != NO_FRAME)
+        slabs->frames[class->partial].previous = slab;
+    class->partial = slab;
+}
+
+static void unlink_partial(struct slabs *slabs, struct slab_class *class, uint32_t slab)
+{
+    uint32_t next = slabs->frames[slab].next, previous = slabs->frames[slab].previous;
+    if (next != NO_FRAME)
+        slabs->frames[next].previous = previous;
+    *(previous == NO_FRAME ? &class->partial : &slabs->frames[previous].next) = next;
+}
+
+static struct mem_span label_frames(struct slabs *slabs, uint32_t slab, uint32_t n_frames,
+                                    unsigned size_class)
+{
+    for (uint32_t i = 0; i < n_frames; i++) {
+        struct frame *frame = &slabs->frames[slab + i];
+        atomic_store_explicit(&frame->lead, (uint8_t)(size_class ? i : 0), memory_order_relaxed);
+        atomic_store_explicit(&frame->size_class, (uint8_t)size_class, memory_order_relaxed);
+    }
+    struct mem_span span = {frame_start(slabs, slab), n_frames * slabs->shape.frame_bytes};
+    if (slabs->observer)
+        slabs->observer(slabs->observer_context, span, size_class);
+    return span;
+}
+
+void mem_slabs_add(struct slabs *slabs, uint32_t frame, unsigned size_class)
+{
+    struct slab_class *class = &slabs->classes[size_class];
+    slabs->frames[frame].n_free = class->capacity;
+    slabs->frames[frame].first_word = 0;
+    class->n_slabs++;
+    link_partial(slabs, class, frame);
+    (void)label_frames(slabs, frame, class->n_frames, size_class);
+}
+
+/* The slab has `count` free objects at least, so the scan never passes its last. */
+static void take_lowest(struct slabs *slabs, uint32_t slab, size_t size, void **end, size_t count)
+{
+    mem_word *bits = live_bits(slabs, slab);
+    uint32_t word = slabs->frames[slab].first_word;
+    for (void **last = end - count;; word++) {
+        char *start = frame_start(slabs, slab) + word * MEM_WORD_BITS * size;
+        mem_word free = ~bits[word];
+        for (; free != 0 && end != last; free &= free - 1)
+            *--end = start + lowest_bit(free) * size;
+        bits[word] = ~free;
+        if (end == last)
+            break;
+    }
+    slabs->frames[slab].first_word = word;
+    slabs->frames[slab].n_free -= (uint32_t)count;
+}
+
+size_t mem_slabs_take(struct mem_arena *arena, unsigned size_class, void **end, size_t count)
+{
+    struct slabs *slabs = (struct slabs *)arena;
+    if (size_class > slabs->shape.n_classes)
+        return 0;
+    struct slab_class *class = &slabs->classes[size_class];
+    size_t n_taken = 0;
+    while (n_taken < count && class->partial != NO_FRAME) {
+        uint32_t slab = class->partial;
+        size_t n = min_size(count - n_taken, slabs->frames[slab].n_free);
+        take_lowest(slabs, slab, class->size, end - n_taken, n);
+        n_taken += n;
+        if (slabs->frames[slab].n_free == 0)
+            unlink_partial(slabs, class, slab);
+    }
+    class->n_live += n_taken;
+    arena->used_bytes += n_taken * class->size;
+    return n_taken;
+}
+
+/* The index of the object at `offset`, if the class's size divides that. */
+static size_t index_at(const struct slab_class *class, size_t offset)
+{
+    return (size_t)((uint64_t)offset * class->reciprocal >> 32);
+}
+
+/* Frees objects for as long as they are live ones of this slab, and returns how many. */
+static size_t give_to_slab(struct slabs *slabs, const struct slab_class *class, uint32_t slab,
+                           void *const *objects, size_t count)
+{
+    const struct slab_class shape = *class; /* a copy, which stores to `bits` cannot alias */
+    uintptr_t start = (uintptr_t)frame_start(slabs, slab);
+    size_t length = (size_t)shape.capacity * shape.size;
+    mem_word *bits = live_bits(slabs, slab);
+    size_t first_word = slabs->frames[slab].first_word;
+
+    size_t n = 0;
+    for (; n < count; n++) {
+        size_t offset = (uintptr_t)objects[n] - start;
+        if (offset >= length)
+            break;
+        size_t index = index_at(&shape, offset), word = index / MEM_WORD_BITS;
+        mem_word bit = (mem_word)1 << (index % MEM_WORD_BITS);
+        if (MEM_UNLIKELY(index * shape.size != offset || !(bits[word] & bit)))
+            break;
+        bits[word] ^= bit;
+        first_word = min_size(first_word, word);
+    }
+    slabs->frames[slab].first_word = (uint32_t)first_word;
+    return n;
+}
+
+size_t mem_slabs_give(struct slabs *slabs, unsigned size_class, void *const *objects, size_t count,
+                      slab_releaser *release)
+{
+    size_t n_given = 0;
+    while (n_given < count) {
+        const void *object = objects[n_given];
+        if (!arena_holds(&slabs->arena, object))
+            break;
+        size_t frame = frame_of(slabs, object);
+        if (frame_class(slabs, frame) != size_class)
+            break;
+        struct slab_class *class = &slabs->classes[size_class];
+        uint32_t slab = (uint32_t)slab_of(slabs, frame);
+        size_t n = give_to_slab(slabs, class, slab, objects + n_given, count - n_given);
+        if (n == 0)
+            break;
+        n_given += n;
+        class->n_live -= n;
+        slabs->arena.used_bytes -= n * class->size;
+
+        if (slabs->frames[slab].n_free == 0)
+            link_partial(slabs, class, slab);
+        slabs->frames[slab].n_free += (uint32_t)n;
+        if (slabs->frames[slab].n_free == class->capacity) {
+            unlink_partial(slabs, class, slab);
+            class->n_slabs--;
+            release(slabs, slab, label_frames(slabs, slab, class->n_frames, 0));
+        }
+    }
+    return n_given;
+}
+
+unsigned mem_slabs_class_at(const struct mem_arena *arena, const void *address)
+{
+    const struct slabs *slabs = (const struct slabs *)arena;
+    size_t frame = frame_of(slabs, address);
+    unsigned size_class = frame_class(slabs, frame);
+    if (size_class == 0)
+        return 0;
+    const struct slab_class *class = &slabs->classes[size_class];
+    size_t offset = (size_t)((const char *)address - frame_start(slabs, slab_of(slabs, frame)));
+    size_t index = index_at(class, offset);
+    return index < class->capacity && index * class->size == offset ? size_class : 0;
+}

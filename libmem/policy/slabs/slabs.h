@@ -1,0 +1,147 @@
+/*
+ * The slab engine, under both the slab policy and the general one.
+ *
+ * The arena is a row of equal frames. A slab is one frame or a few in a row, cut into objects of
+ * one class. All state is beside the arena, so objects have no header, a free object is never
+ * touched, and freeing one that is not live is always noticed.
+ *
+ *     classes[c].partial --> frames[3] <--> frames[0]     slabs with a free object
+ *     frames   | c, 2 free | c, lead 1 | none      | c, 5 free | c, lead 1 |
+ *     live     | 1101 1011             |           | 0010 0101             |  a bit per object
+ *     arena    |        slab           | not ours  |        slab           |
+ *
+ * The policy above says where slabs come from and takes each back as soon as it is empty. Taking
+ * or freeing an object is O(1): at worst a scan of one slab's bits.
+ */
+#ifndef MEM_SLABS_H
+#define MEM_SLABS_H
+
+#include "bits.h"
+#include "policy/classes.h"
+
+#include <stdatomic.h>
+
+#pragma GCC visibility push(hidden)
+
+#define NO_FRAME UINT32_MAX
+
+#define MAX_SLAB_CLASSES 80
+_Static_assert(MAX_SLAB_CLASSES <= MEM_MAX_CLASSES, "a class must fit in a byte");
+
+/* Keeps an offset within a slab in 32 bits. */
+#define MAX_SLAB_BYTES ((size_t)1 << 30)
+
+struct slab_class {
+    uint32_t size;
+    uint32_t reciprocal; /* 2^32 / size, rounded up: exact for offsets that size divides */
+    uint32_t capacity;   /* objects in a slab */
+    uint32_t n_frames;   /* frames in a slab */
+    uint32_t partial;    /* the first slab with a free object */
+    uint32_t n_slabs;
+    size_t n_live;
+};
+
+/* The last two fields hold for every frame of a slab, the others for its first. */
+struct frame {
+    uint32_t next, previous;
+    uint32_t n_free;
+    uint32_t first_word; /* no free object has its bit in a word below this */
+    atomic_uchar size_class;
+    atomic_uchar lead; /* how many frames back the slab starts */
+};
+
+/* What follows from the config and the arena's size alone. */
+struct slab_shape {
+    size_t frame_bytes;
+    size_t n_frames;
+    size_t words_per_frame;
+    size_t n_classes;
+};
+
+struct slabs {
+    struct mem_arena arena;
+    struct slab_shape shape;
+    size_t skew;                /* how far before the arena frame 0 starts */
+    size_t frame_shift;         /* log2 of frame_bytes, or 0 if that is no power of two */
+    struct slab_class *classes; /* indexed by class, so the first is unused */
+    struct frame *frames;
+    mem_word *live;
+    mem_slab_observer *observer;
+    void *observer_context;
+};
+
+/* Takes back the frames of a slab that has become empty. */
+typedef void slab_releaser(struct slabs *slabs, uint32_t frame, struct mem_span slab);
+
+static inline unsigned frame_class(const struct slabs *slabs, size_t frame)
+{
+    return atomic_load_explicit(&slabs->frames[frame].size_class, memory_order_relaxed);
+}
+
+static inline char *frame_start(const struct slabs *slabs, size_t frame)
+{
+    return slabs->arena.base + (frame * slabs->shape.frame_bytes - slabs->skew);
+}
+
+static inline size_t frame_of(const struct slabs *slabs, const void *address)
+{
+    size_t offset = (size_t)((const char *)address - slabs->arena.base) + slabs->skew;
+    return slabs->frame_shift ? offset >> slabs->frame_shift : offset / slabs->shape.frame_bytes;
+}
+
+/* The first frame of the slab that a frame is part of. */
+static inline size_t slab_of(const struct slabs *slabs, size_t frame)
+{
+    return frame - atomic_load_explicit(&slabs->frames[frame].lead, memory_order_relaxed);
+}
+
+static inline mem_word *live_bits(const struct slabs *slabs, size_t slab)
+{
+    return slabs->live + slab * slabs->shape.words_per_frame;
+}
+
+static inline bool is_live(const struct slabs *slabs, size_t slab, size_t index)
+{
+    return live_bits(slabs, slab)[index / MEM_WORD_BITS] >> (index % MEM_WORD_BITS) & 1;
+}
+
+/* ---- slabs.c ---- */
+
+/* The bytes that the engine's tables take. */
+size_t mem_slabs_table_bytes(struct slab_shape shape);
+
+/* Fills in the fixed part of `slabs`; the tables start at `tables`. */
+void mem_slabs_lay_out(struct slabs *slabs, struct slab_shape shape, size_t skew, char *tables);
+struct slab_class mem_slabs_class(size_t size, size_t frame_bytes, size_t n_frames);
+
+/* Makes a slab of the frames from `frame` on. */
+void mem_slabs_add(struct slabs *slabs, uint32_t frame, unsigned size_class);
+
+size_t mem_slabs_give(struct slabs *slabs, unsigned size_class, void *const *objects, size_t count,
+                      slab_releaser *release);
+
+/* These three fit struct mem_class_ops as they are. */
+size_t mem_slabs_take(struct mem_arena *arena, unsigned size_class, void **end, size_t count);
+unsigned mem_slabs_class_at(const struct mem_arena *arena, const void *address);
+void mem_slabs_observe(struct mem_arena *arena, mem_slab_observer *observer, void *context);
+
+/* ---- slabs_inspect.c ---- */
+
+/* The live object that holds `address`. */
+struct mem_span mem_slabs_find(const struct mem_arena *arena, const void *address);
+
+/* The objects of all slabs; `n_slabs` gets how many slabs there are. */
+struct mem_usage mem_slabs_measure(const struct slabs *slabs, size_t *n_slabs);
+int mem_slabs_walk(const struct slabs *slabs, size_t slab, mem_visitor *visit, void *context);
+
+/* Whether the fixed part of `slabs`, or of a class, is as it was made. */
+bool mem_slabs_laid_out(const struct slabs *slabs, struct slab_shape shape, size_t skew,
+                        const char *tables);
+bool mem_slabs_same_class(const struct slab_class *found, struct slab_class expected);
+
+/* Checks the slabs in the first `n_frames` frames, once the two above have passed. */
+struct mem_fault mem_slabs_check(const struct slabs *slabs, size_t n_frames);
+
+#pragma GCC visibility pop
+
+#endif
