@@ -1,0 +1,53 @@
+/* One block's passage between a policy and the user. All of these need the heap locked. */
+#ifndef MEM_BLOCK_H
+#define MEM_BLOCK_H
+
+#include "heap.h"
+#include "trailer.h"
+
+#pragma GCC visibility push(hidden)
+
+/* From this size on, a policy that returns pages does so. */
+#define MEM_LARGE_BLOCK ((size_t)128 << 10)
+
+/* A live block, as the policy knows it and as the user does. */
+struct mem_live_block {
+    struct mem_region *region;
+    struct mem_span span;
+    struct mem_trailer trailer;
+};
+
+/* The region in which `block` must be a block; reports the misuse if there is none. Needs no lock.
+ * `keeps_guest` allows a block that is itself the buffer of an open heap. */
+struct mem_region *mem_block_region(const char *call, const void *block, bool keeps_guest);
+
+/* False, with a finding noted, unless a live block starts at the address. */
+bool mem_block_find(struct mem_region *region, const void *address, struct mem_live_block *block);
+
+/* Finishes a block that the policy has just made or resized: its trailer, and the heap's totals. */
+void mem_block_hand_out(struct mem_region *region, void *block, size_t size, unsigned tag);
+
+/* Frees a live block, through the quarantine if the heap has one. */
+void mem_block_release(const struct mem_live_block *block);
+
+/* Keeps a few megabytes of large freed ranges for reuse, and gives the rest to the OS. */
+void mem_block_return_pages(struct mem_region *region, char *start, size_t size);
+
+/* Gives a block straight to the policy. False unless it is live there. */
+MEM_INLINE bool block_give_back(struct mem_region *region, void *block)
+{
+    struct mem_heap *heap = region->heap;
+    struct mem_arena *arena = region->arena;
+    size_t used_before = arena->used_bytes;
+    bool freed = heap->policy->free(arena, block);
+    size_t size = used_before - arena->used_bytes;
+    heap->taken_bytes -= size;
+    watch_hide(block, size);
+    if (MEM_HAS_OS && MEM_UNLIKELY(size >= MEM_LARGE_BLOCK))
+        mem_block_return_pages(region, block, size);
+    return freed;
+}
+
+#pragma GCC visibility pop
+
+#endif

@@ -1,0 +1,72 @@
+/* memcheck. It works from the outside in, and follows no pointer that it has not yet verified. */
+#include "quarantine.h"
+#include "region.h"
+#include "trailer.h"
+
+struct census {
+    struct mem_heap *heap;
+    size_t bytes[2], blocks[2]; /* of holes, of used blocks */
+};
+
+static int count(void *context, struct mem_span span, bool used)
+{
+    struct census *census = context;
+    census->bytes[used] += span.size;
+    census->blocks[used]++;
+    if (used && span.size <= census->heap->config.trailer)
+        mem_heap_note(census->heap, "a block is too short for its trailer", span.start, 0);
+    else if (used)
+        mem_trailer_verify(census->heap, span);
+    return census->heap->finding.what != NULL;
+}
+
+static struct mem_fault check_region(struct mem_heap *heap, const struct mem_region *region)
+{
+    const struct mem_arena *arena = region->arena;
+    struct mem_fault fault = heap->policy->check(arena, &heap->config);
+    struct census census = {.heap = heap};
+    if (fault.what || heap->policy->walk(arena, count, &census) != 0)
+        return fault;
+    struct mem_usage usage = heap->policy->measure(arena);
+    if (census.bytes[true] != arena->used_bytes || census.blocks[true] != usage.used_blocks ||
+        census.bytes[false] != usage.free_bytes || census.blocks[false] != usage.free_blocks)
+        return (struct mem_fault){"the totals disagree with the blocks", arena};
+    return fault;
+}
+
+static struct mem_fault check_heap(struct mem_heap *heap)
+{
+    size_t taken_bytes = 0;
+    for (const struct mem_region *region = &heap->first; region; region = region->next) {
+        if (!mem_region_is_intact(region))
+            return (struct mem_fault){"a region's header is damaged", region};
+        taken_bytes += region->arena->used_bytes;
+    }
+    /* First, since a write after free may be what damaged a hole. */
+    if (heap->quarantine)
+        mem_quarantine_check(heap);
+
+    struct mem_fault fault = {NULL, NULL};
+    for (const struct mem_region *region = &heap->first; region && !fault.what;
+         region = region->next)
+        fault = check_region(heap, region);
+    if (!fault.what && (taken_bytes != heap->taken_bytes || heap->hidden_bytes > taken_bytes))
+        return (struct mem_fault){"the totals disagree with the blocks", heap};
+    return fault;
+}
+
+int memcheck(int handle)
+{
+    struct mem_heap *heap = mem_heap_for(__func__, handle);
+    if (!heap)
+        return -1;
+    if (heap->seal != mem_heap_seal(heap) || heap->sizes_seal != mem_heap_sizes_seal(heap))
+        return mem_report(EFAULT, __func__, "heap %d, at %p: %s", handle, (void *)heap,
+                          "its header is damaged");
+    heap_lock(heap);
+    heap->finding.what = NULL; /* only damage could have set it */
+    struct mem_fault fault = check_heap(heap);
+    if (fault.what)
+        mem_heap_note(heap, fault.what, fault.where, 0);
+    return mem_heap_leave(heap, __func__, EFAULT);
+}

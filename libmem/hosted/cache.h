@@ -1,0 +1,212 @@
+/*
+ * Thread caches: how slab and general heaps allocate and free with no lock and no atomic
+ * read-modify-write.
+ *
+ * A thread has a table with a cache for each heap slot; slots that it has no cache for point at an
+ * empty one, so that the fast path need not ask. A cache has a bin for each size class, and a bin
+ * is a stack of free objects. The objects themselves are never touched.
+ *
+ *     mem_this_thread -> caches[slot] -> bins[class] -> [ NULL | object | object |  ...  ]
+ *                                                                                top     limit
+ *
+ * An empty bin takes half a stack from the heap under its lock, and a full one gives half back.
+ * Another thread may take a whole cache away at any time: see hand_over.c.
+ */
+#ifndef MEM_HOSTED_CACHE_H
+#define MEM_HOSTED_CACHE_H
+
+#include "hosted/address_map.h"
+#include "policy/classes.h"
+
+#pragma GCC visibility push(hidden)
+
+struct cache_bin {
+    void **top, **limit;
+    uint64_t multiplier; /* n * this wraps to less than this just if `size` divides n */
+    size_t size;
+};
+
+struct mem_cache {
+    size_t size_limit;       /* of class_of; 0 in the empty cache */
+    const uint8_t *class_of; /* by bucket; 0, whose bin is always empty, if a bucket has several */
+    struct mem_thread *owner;
+    struct mem_cache *next;
+    size_t n_classes;
+    struct cache_bin bins[];
+};
+
+/* Never unmapped, so that it can be read whenever and however its thread has ended. */
+struct mem_thread {
+    atomic_bool busy; /* while the thread is in one of its caches without the heap's lock */
+    struct mem_thread *next, *next_spare;
+    _Atomic(struct mem_cache *) caches[MEM_MAX_HEAPS];
+};
+
+/* How a heap's caches are cut; it follows from the heap's size. */
+struct cache_shape {
+    size_t bin_bytes; /* of objects that a bin should hold at most */
+    size_t depth;     /* the most objects in a bin */
+    size_t bytes;     /* of one cache */
+    unsigned n_classes;
+};
+
+/* A heap's caches. Those of a heap in a buffer follow this; others are mapped one by one. */
+struct mem_caches {
+    struct cache_shape shape;
+    struct mem_cache *attached, *spare;
+    char *unused;
+    size_t n_unused;
+};
+
+extern MEM_THREAD_LOCAL struct mem_thread *mem_this_thread;
+extern struct mem_cache *const mem_empty_cache;
+
+/* ---- The fast paths ---- */
+
+enum { CACHE_FINE_LIMIT = 1024, CACHE_FINE_STEP = 8, CACHE_COARSE_STEP = 128 };
+
+/* Sizes go by steps of 8 up to 1024, and of 128 from there. `last` is the size less one. */
+MEM_INLINE size_t cache_bucket(size_t last)
+{
+    size_t coarse_start = CACHE_FINE_LIMIT / CACHE_FINE_STEP - CACHE_FINE_LIMIT / CACHE_COARSE_STEP;
+    return min_size(last / CACHE_FINE_STEP, last / CACHE_COARSE_STEP + coarse_start);
+}
+
+MEM_INLINE struct mem_cache *cache_enter(struct mem_thread *self, unsigned slot)
+{
+    atomic_store_explicit(&self->busy, true, memory_order_relaxed);
+    atomic_signal_fence(memory_order_seq_cst); /* mem_os_barrier does the rest */
+    return atomic_load_explicit(&self->caches[slot], memory_order_relaxed);
+}
+
+MEM_INLINE void cache_leave(struct mem_thread *self)
+{
+    atomic_store_explicit(&self->busy, false, memory_order_release);
+}
+
+MEM_INLINE void *bin_pop(struct cache_bin *bin, size_t size)
+{
+    void *block = bin->top[-1];
+    if (MEM_LIKELY(block)) {
+        bin->top--;
+        watch_show(block, size);
+    }
+    return block;
+}
+
+/* Refuses a block that was the last one freed, so that the slow path can report it. */
+MEM_INLINE bool bin_push(struct cache_bin *bin, void *block)
+{
+    void **top = bin->top;
+    if (MEM_UNLIKELY(top == bin->limit || top[-1] == block))
+        return false;
+    watch_hide(block, bin->size);
+    *top = block;
+    bin->top = top + 1;
+    return true;
+}
+
+MEM_INLINE void *cache_pop(unsigned slot, size_t size)
+{
+    struct mem_thread *self = mem_this_thread;
+    if (MEM_UNLIKELY(!self || slot >= MEM_MAX_HEAPS))
+        return NULL;
+    struct mem_cache *cache = cache_enter(self, slot);
+    void *block = NULL;
+    if (MEM_LIKELY(size - 1 < cache->size_limit))
+        block = bin_pop(&cache->bins[cache->class_of[cache_bucket(size - 1)]], size);
+    cache_leave(self);
+    return block;
+}
+
+/* Caches a block if the address map knows its class, and an object starts there. */
+MEM_INLINE bool cache_push_mapped(void *block)
+{
+    uintptr_t address = (uintptr_t)block;
+    struct mem_thread *self = mem_this_thread;
+    struct map_leaf *leaf = MEM_LIKELY(self) ? map_leaf_at(address) : NULL;
+    if (MEM_UNLIKELY(!leaf))
+        return false;
+    struct map_page *page = map_page_in(leaf, address);
+    size_t size_class = atomic_load_explicit(&page->size_class, memory_order_relaxed);
+    unsigned slot = atomic_load_explicit(&page->slot, memory_order_relaxed);
+    uint64_t offset =
+        atomic_load_explicit(&page->lead, memory_order_relaxed) * MEM_PAGE + address % MEM_PAGE;
+
+    struct cache_bin *bin = &cache_enter(self, slot)->bins[size_class];
+    bool pushed = MEM_LIKELY(offset * bin->multiplier < bin->multiplier) && bin_push(bin, block);
+    cache_leave(self);
+    return pushed;
+}
+
+/* The class of the object at an address in a region's arena, if the heap caches any; else 0. */
+MEM_INLINE unsigned cache_class_at(const struct mem_region *region, const void *address)
+{
+    const struct mem_heap *heap = region->heap;
+    return heap->caches ? heap->policy->classes->class_at(region->arena, address) : 0;
+}
+
+/* ---- cache.c: this thread's cache ---- */
+
+/* As the fast paths, for sizes and addresses that their tables do not cover. */
+void *mem_cache_pop_any(const struct mem_heap *heap, size_t size);
+bool mem_cache_push(const struct mem_heap *heap, unsigned size_class, void *block);
+
+/* Whether this block is the last of its class that this thread freed. */
+bool mem_cache_just_took(const struct mem_region *region, const void *block);
+
+/* The size of an object that seems live, found without a lock; 0 if that cannot be told. */
+size_t mem_cache_live_size(const struct mem_region *region, const void *block);
+
+/* These and all that follow need the heap locked. */
+void mem_cache_refill(struct mem_heap *heap, unsigned size_class);
+
+/* Caches a live block, making room if need be. False if it cannot be cached. */
+bool mem_cache_accept(struct mem_region *region, void *block);
+
+/* Gives the oldest `count` objects of a bin to the heap. */
+void mem_cache_flush(struct mem_heap *heap, struct mem_cache *cache, unsigned size_class,
+                     size_t count);
+
+/* Each stack starts after the NULL that follows the one before. */
+static inline void **bin_bottom(const struct cache_bin *bin)
+{
+    return bin[-1].limit + 1;
+}
+
+/* ---- caches.c: all caches of one heap ---- */
+
+/* What a heap's header needs for caches; 0 if it will have none. Needs no lock. */
+size_t mem_caches_bytes(const struct mem_heap *draft, size_t capacity, bool from_os);
+void mem_caches_init(struct mem_heap *heap, void *memory);
+
+/* Has the region's slabs entered in the address map as they are made. */
+void mem_caches_observe(struct mem_region *region);
+
+/* This thread's cache, which it is given if it has none. NULL if it cannot have one. */
+struct mem_cache *mem_caches_attach(struct mem_heap *heap);
+
+/* After memextend, after memreset, and for memdestroy. */
+void mem_caches_rescale(struct mem_heap *heap);
+void mem_caches_forget(struct mem_heap *heap);
+void mem_caches_close(struct mem_heap *heap);
+
+/* ---- hand_over.c ---- */
+
+/* Takes away and empties every thread's cache. False if there were none. */
+bool mem_caches_reclaim(struct mem_heap *heap);
+
+/* The same for this thread's alone. */
+void mem_caches_detach(struct mem_heap *heap);
+
+/* ---- process.c ---- */
+
+/* Sets up what fork and a thread's exit need, once. Call it with no lock held. */
+void mem_process_prepare(void);
+
+/* Gives this thread a record if it has none and can have one. Call it with no lock held. */
+void mem_thread_prepare(void);
+
+#pragma GCC visibility pop
+
+#endif

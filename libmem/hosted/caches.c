@@ -1,0 +1,237 @@
+/*
+ * Sizing, making and unmaking the caches of one heap. A cache is one piece of memory:
+ *
+ *     [ struct mem_cache ][ bins 0..n ][ NULL | NULL, stack 1 | NULL, stack 2 ... ][ class_of ]
+ */
+#include "hosted/cache.h"
+
+enum {
+    LEAST_DEPTH = 8,
+    MOST_DEPTH = 128,
+    HEAP_PER_DEPTH = 8 << 10,
+    HEAP_PER_BIN = 512,
+    MOST_BIN_BYTES = 512 << 10,
+    MOST_TABLED_SIZE = 64 << 10,
+    /* A buffer gives caches a 64th of its bytes, or up to a 16th for the sake of having one. */
+    BUFFER_SHARE = 64,
+    BUFFER_SHARE_FOR_ONE = 16,
+    MOST_IN_BUFFER = 256,
+};
+
+/* All zero: no size is below its limit, and every bin is full. */
+static union {
+    struct mem_cache cache;
+    char room[sizeof(struct mem_cache) + (MEM_MAX_CLASSES + 1) * sizeof(struct cache_bin)];
+} empty;
+struct mem_cache *const mem_empty_cache = &empty.cache;
+
+static size_t size_of(const struct mem_heap *heap, unsigned size_class)
+{
+    return heap->policy->classes->size_of(&heap->config, size_class);
+}
+
+static size_t depth_of(struct cache_shape shape, size_t size)
+{
+    return min_size(max_size(shape.bin_bytes / size, LEAST_DEPTH), shape.depth);
+}
+
+static size_t size_limit_of(const struct mem_heap *heap, unsigned n_classes)
+{
+    return min_size(size_of(heap, n_classes), MOST_TABLED_SIZE);
+}
+
+static struct cache_shape shape_for(const struct mem_heap *heap, size_t capacity,
+                                    size_t largest_region)
+{
+    struct cache_shape shape = {
+        .bin_bytes = min_size(capacity / HEAP_PER_BIN, MOST_BIN_BYTES),
+        .depth = min_size(max_size(capacity / HEAP_PER_DEPTH, LEAST_DEPTH), MOST_DEPTH),
+        .n_classes = heap->policy->classes->count(&heap->config, largest_region),
+    };
+    size_t n_pointers = 1;
+    for (unsigned size_class = 1; size_class <= shape.n_classes; size_class++)
+        n_pointers += 1 + depth_of(shape, size_of(heap, size_class));
+    size_t n_buckets =
+        shape.n_classes ? cache_bucket(size_limit_of(heap, shape.n_classes) - 1) + 1 : 0;
+    shape.bytes = sizeof(struct mem_cache) + (shape.n_classes + 1) * sizeof(struct cache_bin) +
+                  n_pointers * sizeof(void *) + align_up(n_buckets, MEM_ALIGN);
+    return shape;
+}
+
+static size_t count_in_buffer(struct cache_shape shape, size_t capacity)
+{
+    if (shape.n_classes == 0 || shape.bytes > capacity / BUFFER_SHARE_FOR_ONE)
+        return 0;
+    return min_size(max_size(capacity / BUFFER_SHARE / shape.bytes, 1), MOST_IN_BUFFER);
+}
+
+size_t mem_caches_bytes(const struct mem_heap *draft, size_t capacity, bool from_os)
+{
+    if (!draft->policy->classes || draft->config.trailer || !mem_os_has_barrier())
+        return 0;
+    if (from_os)
+        return sizeof(struct mem_caches);
+    struct cache_shape shape = shape_for(draft, capacity, capacity);
+    size_t count = count_in_buffer(shape, capacity);
+    return count ? sizeof(struct mem_caches) + MEM_ALIGN + count * shape.bytes : 0;
+}
+
+void mem_caches_init(struct mem_heap *heap, void *memory)
+{
+    size_t capacity = heap->first.capacity;
+    struct cache_shape shape = shape_for(heap, capacity, capacity);
+    char *unused = (char *)memory + sizeof(struct mem_caches);
+    heap->caches = memory;
+    *heap->caches = (struct mem_caches){
+        .shape = shape,
+        .unused = unused + padding_before(unused, MEM_ALIGN),
+        .n_unused = heap->first.from_os ? 0 : count_in_buffer(shape, capacity),
+    };
+}
+
+/* The fast path trusts the map's class to have a bin in every cache of the heap. */
+static void map_slab(void *context, struct mem_span slab, unsigned size_class)
+{
+    const struct mem_heap *heap = context;
+    mem_map_set_slab(slab, slot_number(heap->handle),
+                     size_class <= heap->caches->shape.n_classes ? size_class : 0);
+}
+
+void mem_caches_observe(struct mem_region *region)
+{
+    if (region->from_os)
+        region->heap->policy->classes->observe(region->arena, map_slab, region->heap);
+}
+
+/* Enters a class for the buckets whose sizes all belong to it, from `size` on. */
+static size_t fill_table(uint8_t *class_of, size_t size, size_t class_size, size_t size_limit,
+                         unsigned size_class)
+{
+    while (size <= class_size && size <= size_limit) {
+        size_t end = size - 1 + (size <= CACHE_FINE_LIMIT ? CACHE_FINE_STEP : CACHE_COARSE_STEP);
+        bool is_whole = min_size(end, size_limit) <= class_size;
+        class_of[cache_bucket(size - 1)] = (uint8_t)(is_whole ? size_class : 0);
+        size = end + 1;
+    }
+    return size;
+}
+
+static void lay_out(const struct mem_heap *heap, struct mem_cache *cache)
+{
+    struct cache_shape shape = heap->caches->shape;
+    void **stack = (void **)&cache->bins[shape.n_classes + 1];
+    for (unsigned size_class = 0; size_class <= shape.n_classes; size_class++) {
+        size_t size = size_class ? size_of(heap, size_class) : 0;
+        *stack++ = NULL;
+        cache->bins[size_class] = (struct cache_bin){
+            .top = stack,
+            .limit = size ? stack + depth_of(shape, size) : stack,
+            .multiplier = size ? UINT64_MAX / size + 1 : 0,
+            .size = size,
+        };
+        stack = cache->bins[size_class].limit;
+    }
+
+    uint8_t *class_of = (uint8_t *)stack;
+    cache->n_classes = shape.n_classes;
+    cache->size_limit = size_limit_of(heap, shape.n_classes);
+    cache->class_of = class_of;
+    size_t size = 1;
+    for (unsigned size_class = 1; size_class <= shape.n_classes; size_class++)
+        size =
+            fill_table(class_of, size, cache->bins[size_class].size, cache->size_limit, size_class);
+}
+
+static struct mem_cache *obtain(struct mem_heap *heap)
+{
+    struct mem_caches *caches = heap->caches;
+    struct mem_cache *cache = caches->spare;
+    if (cache) {
+        caches->spare = cache->next;
+        return cache;
+    }
+    if (heap->first.from_os) {
+        cache = (struct mem_cache *)mem_os_map(caches->shape.bytes, 1);
+    } else if (caches->n_unused != 0) {
+        caches->n_unused--;
+        cache = (struct mem_cache *)(caches->unused + caches->n_unused * caches->shape.bytes);
+    }
+    if (cache)
+        lay_out(heap, cache);
+    return cache;
+}
+
+static _Atomic(struct mem_cache *) *entry_of(struct mem_thread *thread, const struct mem_heap *heap)
+{
+    return &thread->caches[slot_number(heap->handle)];
+}
+
+struct mem_cache *mem_caches_attach(struct mem_heap *heap)
+{
+    struct mem_thread *self = mem_this_thread;
+    if (!self)
+        return NULL;
+    struct mem_cache *cache = atomic_load_explicit(entry_of(self, heap), memory_order_relaxed);
+    if (cache != mem_empty_cache)
+        return cache;
+    if (heap->successes_left >= 0 || !mem_os_has_barrier() || !(cache = obtain(heap)))
+        return NULL;
+    cache->owner = self;
+    cache->next = heap->caches->attached;
+    heap->caches->attached = cache;
+    atomic_store_explicit(entry_of(self, heap), cache, memory_order_relaxed);
+    return cache;
+}
+
+static void unmap_all(const struct mem_heap *heap, struct mem_cache *cache)
+{
+    for (struct mem_cache *next; cache && heap->first.from_os; cache = next) {
+        next = cache->next;
+        mem_os_unmap(cache, heap->caches->shape.bytes);
+    }
+}
+
+void mem_caches_rescale(struct mem_heap *heap)
+{
+    struct mem_caches *caches = heap->caches;
+    size_t capacity = 0, largest_region = 0;
+    for (const struct mem_region *region = &heap->first; region; region = region->next) {
+        capacity += region->capacity;
+        largest_region = max_size(largest_region, region->capacity);
+    }
+    struct cache_shape shape = shape_for(heap, capacity, largest_region);
+    if (!heap->first.from_os || shape.bytes == caches->shape.bytes)
+        return;
+    (void)mem_caches_reclaim(heap);
+    if (!caches->attached) {
+        unmap_all(heap, caches->spare);
+        caches->spare = NULL;
+        caches->shape = shape;
+    }
+}
+
+static void unmap_slabs(const struct mem_heap *heap)
+{
+    for (const struct mem_region *region = &heap->first; region; region = region->next)
+        if (region->from_os)
+            mem_map_clear_slabs(region);
+}
+
+/* In these two no thread is in a call on the heap, so its caches need no hand-over. */
+
+void mem_caches_forget(struct mem_heap *heap)
+{
+    unmap_slabs(heap);
+    for (struct mem_cache *cache = heap->caches->attached; cache; cache = cache->next)
+        for (unsigned size_class = 1; size_class <= cache->n_classes; size_class++)
+            cache->bins[size_class].top = bin_bottom(&cache->bins[size_class]);
+}
+
+void mem_caches_close(struct mem_heap *heap)
+{
+    unmap_slabs(heap);
+    for (struct mem_cache *cache = heap->caches->attached; cache; cache = cache->next)
+        atomic_store_explicit(entry_of(cache->owner, heap), mem_empty_cache, memory_order_relaxed);
+    unmap_all(heap, heap->caches->attached);
+    unmap_all(heap, heap->caches->spare);
+}

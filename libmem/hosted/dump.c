@@ -1,0 +1,50 @@
+/* memdump. */
+#include "inspect.h"
+
+struct dump {
+    FILE *out;
+    const struct mem_region *region;
+};
+
+static int print_block(const struct mem_block *block, void *context)
+{
+    const struct dump *dump = context;
+    int result = fprintf(dump->out, "[+%td | %ld bytes | %s]",
+                         (char *)block->address - dump->region->arena->base, block->size,
+                         block->used ? "used" : "free");
+    if (result >= 0 && block->used && (dump->region->heap->flags & MEM_TAGGED))
+        result = fprintf(dump->out, " tag %u", block->tag);
+    return result < 0 || fputc('\n', dump->out) == EOF;
+}
+
+static bool print_contents(const struct mem_heap *heap, FILE *out)
+{
+    struct mem_stats stats = mem_inspect_totals(heap);
+    bool printed = fprintf(out,
+                           "capacity %ld: %ld bytes in %ld blocks, %ld bytes in %ld holes, "
+                           "overhead %ld\nlargest request %ld, peak %ld, failed requests %ld\n",
+                           stats.capacity, stats.used_bytes, stats.used_blocks, stats.free_bytes,
+                           stats.free_blocks, stats.overhead_bytes, stats.largest_free,
+                           stats.peak_used_bytes, stats.failed_requests) >= 0;
+    for (const struct mem_region *region = &heap->first; printed && region; region = region->next)
+        printed = fprintf(out, "arena at %p, %zu bytes\n", (void *)region->arena->base,
+                          region->arena->size) >= 0 &&
+                  mem_inspect_region(region, print_block, &(struct dump){out, region}) == 0;
+    return printed;
+}
+
+int memdump(int handle, FILE *out)
+{
+    struct mem_heap *heap = mem_heap_for(__func__, handle);
+    if (!heap)
+        return -1;
+    if (!out)
+        return mem_misuse(__func__, "out is NULL");
+    /* Before the lock: the stream may now allocate its buffer, perhaps from this very heap. */
+    if (fprintf(out, "heap %d: %s\n", handle, heap->policy->name) < 0)
+        return -1;
+    mem_inspect_enter(heap);
+    bool printed = print_contents(heap, out);
+    (void)mem_heap_leave(heap, __func__, EINVAL);
+    return printed && fflush(out) == 0 ? 0 : -1;
+}

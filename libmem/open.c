@@ -1,0 +1,298 @@
+/* meminit, meminit_at and memextend: check the request, lay out a region, then register it. */
+#include "cache.h"
+#include "lookup.h"
+#include "quarantine.h"
+#include "region.h"
+#include "trailer.h"
+
+#define QUOTE(text)   #text
+#define TEXT_OF(name) QUOTE(name)
+
+/* Why a region cannot be registered. The format takes the buffer's address. */
+struct obstacle {
+    int error;
+    const char *format;
+};
+
+/* The parts of a heap's header that follow its struct. */
+struct heap_parts {
+    size_t sizes, quarantine, caches;
+};
+
+static unsigned next_slot; /* guarded by the registry */
+
+static int check_range(const char *call, const char *buffer, long n_bytes)
+{
+    if (n_bytes < 0)
+        return mem_misuse(call, "size %ld is negative", n_bytes);
+    if ((size_t)n_bytes > MEM_MAX_ARENA || (uintptr_t)buffer > UINTPTR_MAX - (size_t)n_bytes)
+        return mem_report(buffer ? EINVAL : ENOMEM, call,
+                          "%ld bytes is too large: a region holds at most %ld", n_bytes,
+                          (long)MEM_MAX_ARENA);
+    return 0;
+}
+
+static int too_small(const char *call, size_t n_bytes, size_t needed)
+{
+    return mem_misuse(call, "%ld bytes is too small: %ld are needed", (long)n_bytes, (long)needed);
+}
+
+/* The caller's buffer, or new memory from the OS. */
+static char *obtain(const char *call, char *buffer, const struct mem_layout *layout)
+{
+    char *start = buffer ? buffer : mem_os_map(layout->base + layout->arena_size, MEM_CHUNK);
+    if (!start)
+        (void)mem_report(ENOMEM, call, "the OS refused %ld bytes", (long)layout->arena_size);
+    return start;
+}
+
+static bool is_inside(const struct mem_heap *inner, const struct mem_heap *outer)
+{
+    if (inner == outer)
+        return true;
+    for (const struct mem_region *region = &inner->first; region; region = region->next)
+        if (region->host && is_inside(region->host->heap, outer))
+            return true;
+    return false;
+}
+
+static bool in_live_block(const struct mem_region *host, const char *start, size_t length)
+{
+    struct mem_heap *heap = host->heap;
+    if (host->start == start || !arena_holds(host->arena, start))
+        return false;
+    if (heap->lock)
+        mem_lock_nested(heap->lock);
+    watch_pause();
+    struct mem_span span = heap->policy->find(host->arena, start);
+    size_t usable = span.start ? mem_trailer_read(heap, span).size : 0;
+    watch_resume();
+    if (heap->lock)
+        mem_unlock_nested(heap->lock);
+    return usable != 0 && (size_t)(start - span.start) + length <= usable &&
+           !mem_cache_just_took(host, span.start);
+}
+
+/* Finds a region's host, and whatever is in its way, without writing to its memory. `owner` is the
+ * heap that it would extend. */
+static struct obstacle survey(struct mem_region *region, const struct mem_heap *owner)
+{
+    if (!mem_lookup_host(region->start, region->length, &region->host))
+        return (struct obstacle){EINVAL, "buffer %p overlaps another heap"};
+    if (region->host && owner && is_inside(region->host->heap, owner))
+        return (struct obstacle){EINVAL, "buffer %p lies inside the heap it would extend"};
+    if (region->host &&
+        (region->from_os || !in_live_block(region->host, region->start, region->length)))
+        return (struct obstacle){EINVAL, "buffer %p overlaps a heap, outside any live block"};
+    if (!mem_lookup_reserve())
+        return (struct obstacle){ENOMEM, "no room to record the region at %p"};
+    return (struct obstacle){0, NULL};
+}
+
+static struct mem_region describe(char *start, bool from_os, size_t n_bytes,
+                                  const struct mem_layout *layout)
+{
+    return (struct mem_region){
+        .arena = (struct mem_arena *)(start + layout->control),
+        .start = start,
+        .length = from_os ? layout->base + layout->arena_size : n_bytes,
+        .capacity = n_bytes,
+        .from_os = from_os,
+    };
+}
+
+static void install(struct mem_region *region, const struct mem_layout *layout)
+{
+    mem_region_start(region, region->start + layout->base, layout->arena_size, region->from_os);
+    mem_region_seal(region);
+    if (region->host) {
+        atomic_uint *n_guests = &region->host->heap->n_guests;
+        atomic_store_explicit(n_guests, atomic_load(n_guests) + 1, memory_order_relaxed);
+    }
+    mem_lookup_add(region);
+}
+
+static int refuse(const char *call, const struct mem_region *region, struct obstacle obstacle)
+{
+    if (region->from_os)
+        mem_os_unmap(region->start, region->length);
+    return mem_report(obstacle.error, call, obstacle.format, region->start);
+}
+
+/* ---- A new heap ---- */
+
+static int choose_policy(const char *call, struct mem_heap *draft)
+{
+    draft->policy = mem_policy_for(draft->flags & ~(unsigned)MEM_OPTIONS);
+    if (!draft->policy)
+        return mem_misuse(call, "flags 0x%x are not one policy of this build, with options",
+                          draft->flags);
+    if (draft->policy->rewind && (draft->flags & MEM_OPTIONS & ~(unsigned)MEM_UNSHARED))
+        return mem_misuse(call, "flags 0x%x: bump takes no option but MEM_UNSHARED", draft->flags);
+    return 0;
+}
+
+static struct mem_refusal configure(struct mem_heap *draft, const struct mem_params *params,
+                                    bool exact)
+{
+    draft->config =
+        (struct mem_config){.sizes = draft->config.sizes, .trailer = trailer_bytes(draft->flags)};
+    if (!draft->policy->configure)
+        return (struct mem_refusal){NULL, {0}};
+    return draft->policy->configure(&draft->config, params, exact);
+}
+
+static struct mem_layout lay_out_heap(const struct mem_heap *draft, const char *buffer,
+                                      size_t n_bytes, struct heap_parts *parts)
+{
+    parts->sizes = align_up(draft->config.n_sizes * sizeof(uint32_t), sizeof(void *));
+    parts->quarantine = draft->flags & MEM_CHECKED ? mem_quarantine_bytes(n_bytes) : 0;
+    parts->caches = mem_caches_bytes(draft, n_bytes, !buffer);
+    size_t header_bytes = sizeof *draft + parts->sizes + parts->quarantine + parts->caches;
+    return mem_region_lay_out(draft, buffer, n_bytes, header_bytes);
+}
+
+/* Defaults scale with the heap, so what one size needs may not be enough for that size. */
+static size_t bytes_needed(struct mem_heap *draft, const char *buffer, struct mem_params params)
+{
+    for (;;) {
+        struct heap_parts parts;
+        struct mem_layout layout = lay_out_heap(draft, buffer, params.n_bytes, &parts);
+        if (layout.arena_size != 0 || layout.needed > MEM_MAX_ARENA)
+            return layout.arena_size ? params.n_bytes : layout.needed;
+        params.n_bytes = max_size(layout.needed, params.n_bytes + 1);
+        (void)configure(draft, &params, !buffer);
+    }
+}
+
+static struct mem_heap *place_heap(const struct mem_heap *draft, char *at, struct heap_parts parts)
+{
+    struct mem_heap *heap = __builtin_memcpy(at, draft, sizeof *heap);
+    at += sizeof *heap;
+    heap->config.sizes =
+        __builtin_memcpy(at, draft->config.sizes, draft->config.n_sizes * sizeof(uint32_t));
+    at += parts.sizes;
+    heap->first.heap = heap;
+    heap->floor = &heap->first;
+    if (parts.quarantine)
+        mem_quarantine_init(heap, at);
+    if (parts.caches)
+        mem_caches_init(heap, at + parts.quarantine);
+    /* A thread's exit empties its cache at any moment, so a heap with caches keeps its lock. */
+    if (!(heap->flags & MEM_UNSHARED) || heap->caches)
+        heap->lock = &mem_slots[slot_number(heap->handle)].lock;
+    heap->successes_left = -1;
+    mem_heap_update_plain(heap);
+    watch_reveal(heap, sizeof *heap); /* the seal covers padding too */
+    heap->seal = mem_heap_seal(heap);
+    heap->sizes_seal = mem_heap_sizes_seal(heap);
+    return heap;
+}
+
+/* The next free handle after the last one given out, or -1. */
+static int take_handle(void)
+{
+    for (unsigned n_tried = 0; n_tried < MEM_MAX_HEAPS; n_tried++) {
+        unsigned slot = next_slot;
+        next_slot = (slot + 1) % MEM_MAX_HEAPS;
+        if (!heap_in_slot(slot))
+            return MEM_FIRST_HANDLE + (int)slot;
+    }
+    return -1;
+}
+
+static int open_heap(const char *call, char *buffer, long n_bytes, unsigned flags, int parm1,
+                     const int *parm2)
+{
+    uint32_t sizes[MEM_MAX_SLAB_SIZES];
+    struct mem_heap draft = {.flags = flags, .config.sizes = sizes};
+    if (choose_policy(call, &draft) != 0 || check_range(call, buffer, n_bytes) != 0)
+        return -1;
+    struct mem_params params = {(size_t)n_bytes, parm1, parm2};
+    struct mem_refusal refusal = configure(&draft, &params, !buffer);
+    if (refusal.format)
+        return mem_misuse(call, refusal.format, refusal.values[0], refusal.values[1]);
+
+    struct heap_parts parts;
+    struct mem_layout layout = lay_out_heap(&draft, buffer, params.n_bytes, &parts);
+    if (layout.arena_size == 0)
+        return too_small(call, params.n_bytes, bytes_needed(&draft, buffer, params));
+    char *start = obtain(call, buffer, &layout);
+    if (!start)
+        return -1;
+    draft.first = describe(start, !buffer, params.n_bytes, &layout);
+
+    mem_process_prepare();
+    mem_lock(&mem_registry_lock);
+    struct obstacle obstacle = survey(&draft.first, NULL);
+    if (!obstacle.error && (draft.handle = take_handle()) < 0)
+        obstacle = (struct obstacle){EMFILE, "all " TEXT_OF(MEM_MAX_HEAPS) " heaps are open"};
+    if (!obstacle.error) {
+        watch_show(start, layout.control);
+        struct mem_heap *heap = place_heap(&draft, start + layout.header, parts);
+        install(&heap->first, &layout);
+        atomic_store_explicit(&mem_slots[slot_number(heap->handle)].heap, heap,
+                              memory_order_release);
+    }
+    mem_unlock(&mem_registry_lock);
+    return obstacle.error ? refuse(call, &draft.first, obstacle) : draft.handle;
+}
+
+#ifndef MEM_FREESTANDING
+int meminit(long n_bytes, unsigned int flags, int parm1, int *parm2)
+{
+    return open_heap(__func__, NULL, n_bytes, flags, parm1, parm2);
+}
+#endif
+
+int meminit_at(void *buffer, long n_bytes, unsigned int flags, int parm1, int *parm2)
+{
+    if (!buffer)
+        return mem_misuse(__func__, "buffer is NULL");
+    return open_heap(__func__, buffer, n_bytes, flags, parm1, parm2);
+}
+
+/* ---- One more region ---- */
+
+static void append(struct mem_heap *heap, struct mem_region *region)
+{
+    if (heap->lock)
+        mem_lock_nested(heap->lock);
+    struct mem_region *last = &heap->first;
+    while (last->next)
+        last = last->next;
+    last->next = region;
+    mem_region_seal(last);
+    if (heap->caches)
+        mem_caches_rescale(heap);
+    if (heap->lock)
+        mem_unlock_nested(heap->lock);
+}
+
+int memextend(int handle, void *buffer, long n_bytes)
+{
+    struct mem_heap *heap = mem_heap_for(__func__, handle);
+    if (!heap || check_range(__func__, buffer, n_bytes) != 0)
+        return -1;
+    struct mem_layout layout =
+        mem_region_lay_out(heap, buffer, (size_t)n_bytes, sizeof(struct mem_region));
+    if (layout.arena_size == 0)
+        return too_small(__func__, (size_t)n_bytes, layout.needed);
+    char *start = obtain(__func__, buffer, &layout);
+    if (!start)
+        return -1;
+    struct mem_region draft = describe(start, !buffer, (size_t)n_bytes, &layout);
+    draft.heap = heap;
+
+    mem_lock(&mem_registry_lock);
+    struct obstacle obstacle = survey(&draft, heap);
+    if (!obstacle.error) {
+        watch_show(start, layout.control);
+        struct mem_region *region = (struct mem_region *)(start + layout.header);
+        *region = draft;
+        install(region, &layout);
+        append(heap, region);
+    }
+    mem_unlock(&mem_registry_lock);
+    return obstacle.error ? refuse(__func__, &draft, obstacle) : 0;
+}

@@ -1,0 +1,32 @@
+/*
+ * MEM_CHECKED holds freed blocks back from the policy for a while, so that a write to one can be
+ * seen. The oldest goes when the ring is full or holds too many bytes, and all go before a request
+ * fails. All but the first of these need the heap locked.
+ */
+#ifndef MEM_QUARANTINE_H
+#define MEM_QUARANTINE_H
+
+#include "heap.h"
+
+#pragma GCC visibility push(hidden)
+
+size_t mem_quarantine_bytes(size_t capacity);
+void mem_quarantine_init(struct mem_heap *heap, void *memory);
+
+/* Takes a block of `size` bytes that the user has freed. */
+void mem_quarantine_add(struct mem_region *region, struct mem_span span, size_t size);
+
+/* Gives all blocks to the policy. False if there were none. */
+bool mem_quarantine_flush(struct mem_heap *heap);
+
+/* As flush, for a call that only looks at the heap, and so must not hide a later write from
+ * memcheck: it keeps a checksum of each block, until the heap next changes. */
+void mem_quarantine_flush_and_watch(struct mem_heap *heap);
+void mem_quarantine_end_watch(struct mem_heap *heap);
+
+/* For memcheck, once the regions are known to be sound. Notes a finding. */
+void mem_quarantine_check(struct mem_heap *heap);
+
+#pragma GCC visibility pop
+
+#endif

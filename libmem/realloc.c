@@ -1,0 +1,203 @@
+/* memrealloc: where the block stands if the policy can, else sliding down, else a new block. */
+#include "block.h"
+#include "cache.h"
+#include "free.h"
+#include "request.h"
+
+struct growth {
+    struct mem_request request; /* first, so that `attempt` can find the rest */
+    struct mem_region *region;
+    char *block;
+    size_t old_size;
+    bool follows_ref; /* *ref pointed at the block when the call began */
+    bool needs_copy;  /* cleared if the policy grew the block itself */
+};
+
+enum way { STAY, IN_PLACE, SLIDE };
+
+/* Gives a live block a new size, and returns where it is then; NULL if this way is closed. */
+static char *reshape(const struct mem_live_block *block, size_t size, size_t room, enum way way)
+{
+    struct mem_heap *heap = block->region->heap;
+    struct mem_arena *arena = block->region->arena;
+    size_t used_before = arena->used_bytes;
+    char *start = block->span.start;
+    if (room > MEM_MAX_REQUEST - heap->config.trailer)
+        return NULL;
+    room += heap->config.trailer;
+    if (way == SLIDE)
+        start = heap->policy->slide ? heap->policy->slide(arena, start, room) : NULL;
+    else if (way == IN_PLACE && !heap->policy->resize(arena, start, room))
+        start = NULL;
+    if (!start)
+        return NULL;
+
+    heap_count(heap, arena, used_before);
+    heap->hidden_bytes -= block->span.size - block->trailer.size;
+    size_t extent = block->span.size + (arena->used_bytes - used_before);
+    watch_resize(start, way == SLIDE ? extent : max_size(extent, block->span.size), size);
+    mem_block_hand_out(block->region, start, size, block->trailer.tag);
+    if (MEM_HAS_OS && extent < block->span.size && block->span.size - extent >= MEM_LARGE_BLOCK)
+        mem_block_return_pages(block->region, start + extent, block->span.size - extent);
+    return start;
+}
+
+/* For a size that the block has room for. */
+static char *shrink(const struct mem_live_block *block, size_t size)
+{
+    const struct mem_heap *heap = block->region->heap;
+    size_t room = block->span.size - heap->config.trailer;
+    bool keeps_room = (heap->flags & MEM_HEADROOM) && size > room / 4;
+    return reshape(block, size, size, keeps_room ? STAY : IN_PLACE);
+}
+
+/* A block for `size` bytes that has room for `room`. */
+static char *move(struct growth *growth, const struct mem_live_block *block, size_t size,
+                  size_t room)
+{
+    char *moved = reshape(block, size, room, SLIDE);
+    if (moved) {
+        growth->needs_copy = false;
+        return moved;
+    }
+    growth->request.spare = room - size;
+    moved = mem_request_take(block->region->heap, &growth->request, size);
+    growth->request.spare = 0;
+    return moved;
+}
+
+static void *attempt_growth(struct mem_heap *heap, struct mem_request *request)
+{
+    struct growth *growth = (struct growth *)request;
+    size_t size = (size_t)request->n_bytes;
+    if (growth->follows_ref)
+        growth->block = *request->ref; /* a memonfull handler may have compacted the heap */
+    struct mem_live_block block;
+    if (!mem_block_find(growth->region, growth->block, &block))
+        return NULL;
+
+    bool has_room = size + heap->config.trailer <= block.span.size;
+    char *grown = reshape(&block, size, size, has_room ? STAY : IN_PLACE);
+    growth->needs_copy = !grown;
+    if (!grown && (heap->flags & MEM_HEADROOM))
+        grown = move(growth, &block, size, 2 * size);
+    if (!grown)
+        grown = move(growth, &block, size, size);
+    if (grown && growth->follows_ref)
+        *request->ref = grown;
+    return grown;
+}
+
+/* A bump heap knows only where all its blocks end, so any size counts as growth. */
+static void *attempt_in_bump(struct mem_heap *heap, struct mem_request *request)
+{
+    struct growth *growth = (struct growth *)request;
+    struct mem_arena *arena = growth->region->arena;
+    size_t size = (size_t)request->n_bytes, used_before = arena->used_bytes;
+    const struct mem_region *open = heap->floor;
+    while (open && open != growth->region)
+        open = open->next;
+
+    growth->old_size = used_before - (size_t)(growth->block - arena->base);
+    if (!open || size > MEM_MAX_REQUEST || !heap->policy->resize(arena, growth->block, size)) {
+        growth->old_size = watch_visible(growth->block, growth->old_size);
+        return mem_request_take(heap, request, size);
+    }
+    heap_count(heap, arena, used_before);
+    heap_update_peak(heap);
+    watch_resize(growth->block, max_size(size, growth->old_size), size);
+    growth->needs_copy = false;
+    return growth->block;
+}
+
+/* Does all that needs no new room. True if that settles the call, with *result as its value. */
+static bool settle_or_prepare(struct growth *growth, void **result)
+{
+    struct mem_heap *heap = growth->region->heap;
+    struct mem_arena *arena = growth->region->arena;
+    size_t size = (size_t)growth->request.n_bytes;
+    struct mem_live_block block;
+    bool settled = true;
+
+    mem_heap_enter(heap);
+    if (heap->policy->rewind &&
+        (uintptr_t)growth->block - (uintptr_t)arena->base < arena->used_bytes) {
+        growth->request.attempt = attempt_in_bump;
+        settled = false;
+    } else if (mem_block_find(growth->region, growth->block, &block)) {
+        mem_trailer_verify(heap, block.span);
+        settled = size <= block.trailer.size;
+        if (settled) {
+            *result = shrink(&block, size);
+        } else {
+            /* So that an overrun is reported once, not again when the old block is freed. */
+            if (heap->quarantine)
+                (void)mem_trailer_write(heap, block.span, block.trailer.size, block.trailer.tag);
+            growth->old_size = block.trailer.size;
+            growth->request.tag = block.trailer.tag;
+            if (heap->policy->movable)
+                growth->request.ref = heap->policy->movable->ref_of(arena, growth->block);
+            growth->follows_ref = growth->request.ref && *growth->request.ref == growth->block;
+        }
+    }
+    (void)mem_heap_leave(heap, growth->request.call, EINVAL);
+    return settled;
+}
+
+/* With the heap unlocked, so that a long copy keeps no other thread waiting. */
+static void *copy_and_free(void *to, void *from, size_t size, const char *call)
+{
+    __builtin_memcpy(to, from, watch_visible(from, size));
+    block_free(from, call);
+    return to;
+}
+
+static void *resize(struct mem_region *region, void *block, long n_bytes, const char *call)
+{
+    struct mem_heap *heap = region->heap;
+    size_t size = (size_t)n_bytes;
+    size_t cached_size = mem_cache_live_size(region, block);
+    if (size <= cached_size) {
+        watch_resize(block, cached_size, size);
+        return block;
+    }
+    void *result = NULL;
+    if (cached_size != 0 && !(heap->flags & MEM_HEADROOM))
+        result = cache_pop(slot_number(heap->handle), size);
+    if (result)
+        return copy_and_free(result, block, cached_size, call);
+
+    struct growth growth = {
+        .request = {call, n_bytes, .attempt = attempt_growth},
+        .region = region,
+        .block = block,
+        .needs_copy = true,
+    };
+    if (settle_or_prepare(&growth, &result))
+        return result;
+    result = mem_request_serve(heap, &growth.request);
+    if (result && growth.needs_copy)
+        return copy_and_free(result, growth.block, min_size(size, growth.old_size), call);
+    return result;
+}
+
+void *memrealloc(int handle, void *block, long n_bytes)
+{
+    struct mem_heap *heap = mem_heap_for(__func__, handle);
+    if (!heap || n_bytes < 0)
+        return mem_request_serve(heap, &(struct mem_request){.call = __func__, .n_bytes = n_bytes});
+    if (!block)
+        return memalloc(handle, n_bytes);
+
+    struct mem_region *region = mem_block_region(__func__, block, false);
+    if (!region)
+        return NULL;
+    if (region->heap != heap)
+        (void)mem_misuse(__func__, "block %p belongs to heap %d, not to heap %d", block,
+                         region->heap->handle, handle);
+    else if (n_bytes != 0)
+        return resize(region, block, n_bytes, __func__);
+    else
+        block_free(block, __func__);
+    return NULL;
+}

@@ -1,0 +1,46 @@
+/* memreap. Freeing would upset a walk, so the walk only chains the blocks through their first
+ * bytes, which every block with a tag has room for, and they are freed after it. */
+#include "block.h"
+
+struct harvest {
+    struct mem_heap *heap;
+    unsigned tag;
+    char *chain;
+};
+
+static int gather(void *context, struct mem_span span, bool used)
+{
+    struct harvest *harvest = context;
+    if (!used)
+        return 0;
+    struct mem_trailer trailer = mem_trailer_read(harvest->heap, span);
+    bool is_wanted = trailer.size != 0 && trailer.tag == harvest->tag;
+    if (is_wanted || trailer.state == MEM_BLOCK_DAMAGED)
+        mem_trailer_verify(harvest->heap, span);
+    if (is_wanted) {
+        watch_show(span.start, sizeof harvest->chain);
+        __builtin_memcpy(span.start, &harvest->chain, sizeof harvest->chain);
+        harvest->chain = span.start;
+    }
+    return 0;
+}
+
+long memreap(int handle, unsigned int tag)
+{
+    struct mem_heap *heap = mem_heap_with(__func__, handle, MEM_TAGGED);
+    if (!heap)
+        return -1;
+    long n_freed = 0;
+    mem_heap_enter(heap);
+    for (struct mem_region *region = &heap->first; region; region = region->next) {
+        struct harvest harvest = {heap, tag, NULL};
+        (void)heap->policy->walk(region->arena, gather, &harvest);
+        for (struct mem_live_block block;
+             harvest.chain && mem_block_find(region, harvest.chain, &block); n_freed++) {
+            __builtin_memcpy(&harvest.chain, block.span.start, sizeof harvest.chain);
+            mem_block_release(&block);
+        }
+    }
+    (void)mem_heap_leave(heap, __func__, EINVAL);
+    return n_freed;
+}

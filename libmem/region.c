@@ -1,0 +1,118 @@
+#include "region.h"
+
+#include "cache.h"
+
+/* Hiding a byte costs a watching tool memory, so further on a byte is hidden only once freed. */
+#define MOST_HIDDEN_AT_START ((size_t)256 << 20)
+
+/* Where an arena of this size would start. An OS region's address counts as 0. */
+static size_t base_for(const struct mem_heap *heap, const char *buffer, size_t control,
+                       size_t arena_size)
+{
+    struct mem_plan plan = heap->policy->plan(&heap->config, arena_size);
+    uintptr_t start = (uintptr_t)buffer;
+    return align_up(start + control + plan.control, buffer ? plan.alignment : MEM_PAGE) - start;
+}
+
+/* The most whole steps that are left of n_bytes beyond `base`. */
+static size_t steps_left(size_t n_bytes, size_t base, size_t step)
+{
+    return base < n_bytes ? (n_bytes - base) / step : 0;
+}
+
+/* Control data grows with the arena, though not always steadily. This finds a size that fits,
+ * then bisects between it and the most that its control data would leave. */
+static size_t largest_arena(const struct mem_heap *heap, const char *buffer, size_t n_bytes,
+                            size_t control, size_t step)
+{
+    size_t low, high = n_bytes / step;
+    do {
+        low = high;
+        high = steps_left(n_bytes, base_for(heap, buffer, control, max_size(low, 1) * step), step);
+    } while (high < low);
+
+    while (low < high) {
+        size_t middle = high - (high - low) / 2;
+        if (steps_left(n_bytes, base_for(heap, buffer, control, middle * step), step) >= middle)
+            low = middle;
+        else
+            high = middle - 1;
+    }
+    return low * step;
+}
+
+struct mem_layout mem_region_lay_out(const struct mem_heap *heap, const char *buffer,
+                                     size_t n_bytes, size_t header_bytes)
+{
+    size_t step = heap->policy->plan(&heap->config, n_bytes).step;
+    struct mem_layout layout = {.header = padding_before(buffer, MEM_ALIGN), .needed = step};
+    layout.control = layout.header + align_up(header_bytes, MEM_ALIGN);
+    layout.arena_size = buffer ? largest_arena(heap, buffer, n_bytes, layout.control, step)
+                               : n_bytes - n_bytes % step;
+    layout.base = base_for(heap, buffer, layout.control, max_size(layout.arena_size, step));
+    if (buffer)
+        layout.needed += layout.base;
+    return layout;
+}
+
+void mem_region_start(struct mem_region *region, char *base, size_t size, bool zeroed)
+{
+    struct mem_heap *heap = region->heap;
+    struct mem_arena *arena = region->arena;
+    if (!zeroed) {
+        size_t control_bytes = heap->policy->plan(&heap->config, size).control;
+        watch_reveal(arena, control_bytes);
+        mem_os_zero(arena, control_bytes, region->from_os);
+    }
+    arena->base = base;
+    arena->size = size;
+    watch_pause();
+    heap->policy->init(arena, &heap->config);
+    watch_resume();
+    watch_hide(base, min_size(size, MOST_HIDDEN_AT_START));
+    if (heap->caches)
+        mem_caches_observe(region);
+}
+
+uint32_t mem_digest(const void *bytes, size_t size)
+{
+    enum { ODD_MULTIPLIER = 0x01000193 };
+    uint32_t digest = (uint32_t)(uintptr_t)bytes;
+    const char *at = bytes;
+    for (uint32_t word; size >= sizeof word; at += sizeof word, size -= sizeof word) {
+        __builtin_memcpy(&word, at, sizeof word);
+        digest = ((digest << 13 | digest >> 19) ^ word) * ODD_MULTIPLIER;
+    }
+    while (size-- > 0)
+        digest = (digest ^ (unsigned char)*at++) * ODD_MULTIPLIER;
+    return digest;
+}
+
+static uint32_t header_seal(const struct mem_region *region)
+{
+    return mem_digest(region, offsetof(struct mem_region, seal));
+}
+
+static uint32_t arena_seal(const struct mem_region *region)
+{
+    return mem_digest(region->arena, offsetof(struct mem_arena, used_bytes));
+}
+
+void mem_region_seal(struct mem_region *region)
+{
+    region->seal = header_seal(region);
+    region->arena_seal = arena_seal(region);
+}
+
+bool mem_region_is_intact(const struct mem_region *region)
+{
+    return region->seal == header_seal(region) && region->arena_seal == arena_seal(region);
+}
+
+void mem_region_unwatch(const struct mem_region *region)
+{
+    char *base = region->arena->base;
+    size_t size = region->arena->size;
+    for (size_t done = 0; MEM_WATCHED && done < size; done += MEM_CHUNK)
+        watch_expose(base + done, min_size(MEM_CHUNK, size - done));
+}
