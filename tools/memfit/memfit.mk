@@ -6,5 +6,6 @@ BSD_LIBS ?= -lbsd
 
 $(MEMFIT_OBJECTS): OWN_FLAGS += -Itools/memfit
 
+all: $(MEMFIT)
 $(MEMFIT): $(MEMFIT_OBJECTS) $(LIB_A)
 	$(LINK_C) $(filter %.o,$^) $(LIB_A) $(BSD_LIBS) -o $@

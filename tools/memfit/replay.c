@@ -74,7 +74,7 @@ static void ignore_report(const char *message, void *context)
 int stage_open_heap(struct stage *stage, const struct heap_setup *setup, long n_bytes, long offset)
 {
     if (stage->on_heap != NULL)
-        stage->on_heap(stage, setup, n_bytes);
+        stage->on_heap(setup, n_bytes);
     if (n_bytes > LARGEST_HEAP || stage->trace->largest_alignment > LARGEST_HEAP ||
         !reserve(stage, n_bytes + offset))
         return -1;

@@ -36,7 +36,7 @@ struct stage {
     int mapping_error; /* errno, once the OS has refused a buffer */
 
     /* Optional: told of each heap before it opens, to show progress. */
-    void (*on_heap)(const struct stage *stage, const struct heap_setup *setup, long n_bytes);
+    void (*on_heap)(const struct heap_setup *setup, long n_bytes);
 };
 
 /* Prints why if it fails. */

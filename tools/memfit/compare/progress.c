@@ -9,15 +9,14 @@
  * knows. The cursor goes back to the start, so that a message can overwrite the line. */
 enum { LINE_COLUMNS = 60, UPDATES_PER_SECOND = 10 };
 
-static void show(const struct stage *stage, const struct heap_setup *setup, long n_bytes)
+static void show(const struct heap_setup *setup, long n_bytes)
 {
-    static const struct policy *shown_policy;
+    static const char *shown_name;
     static clock_t shown_at;
-    (void)stage;
     clock_t now = clock();
-    if (setup->policy == shown_policy && now - shown_at < CLOCKS_PER_SEC / UPDATES_PER_SECOND)
+    if (setup->policy->name == shown_name && now - shown_at < CLOCKS_PER_SEC / UPDATES_PER_SECOND)
         return;
-    shown_policy = setup->policy;
+    shown_name = setup->policy->name;
     shown_at = now;
 
     char line[LINE_COLUMNS + 1];
