@@ -1,0 +1,5 @@
+# Checks the model of the cache hand-over with spin.
+
+.PHONY: test-spin
+test-spin:
+	tests/model/check.sh $(BUILD)/spin
