@@ -37,7 +37,7 @@ quoted = '$(subst ','\'',$(1))'
 all:
 
 # Every folder builds on the library, and installing needs the names of all that is built.
-FIRST_RULES := libmem/libmem.mk
+FIRST_RULES := libmem/libmem.mk libmem/freestanding.mk
 LAST_RULES := packaging/install.mk
 OTHER_RULES := $(filter-out $(FIRST_RULES) $(LAST_RULES) $(BUILD)/%,$(wildcard */*.mk */*/*.mk))
 include $(FIRST_RULES) $(sort $(OTHER_RULES)) $(LAST_RULES)

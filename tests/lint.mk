@@ -20,8 +20,10 @@ lint-format:
 lint-scripts:
 	shellcheck --external-sources run .ci/run $(call files_named,*.sh)
 
+# Only a page that is installed can be found, so of the notes on style that one alone is let pass.
 lint-manual:
-	mandoc -Tlint -Wstyle man/*
+	mandoc -Tlint -Wwarning man/*
+	! mandoc -Tlint man/* 2>/dev/null | grep -v 'STYLE: referenced manual not found'
 
 # clang-tidy takes the compiler's place, and so sees each file with the flags it is built with.
 lint-tidy:
