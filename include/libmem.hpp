@@ -1,0 +1,208 @@
+/*
+ * libmem for C++17, header only: a heap that closes itself, a standard allocator and a
+ * std::pmr::memory_resource. Link with -lmem.
+ *
+ *     libmem::heap heap(1 << 20, MEM_TLSF);
+ *     std::vector<int, libmem::allocator<int>> numbers(heap);
+ *
+ *     libmem::resource resource(heap);
+ *     std::pmr::map<int, std::pmr::string> names(&resource);
+ *
+ * Allocators and resources only refer to a heap, which must outlive the containers that use it.
+ * They are as thread-safe as the heap is. Every call of libmem.h works on heap.handle().
+ */
+#ifndef LIBMEM_HPP
+#define LIBMEM_HPP
+
+#include "libmem.h"
+
+#include <cerrno>
+#include <climits>
+#include <cstddef>
+#include <cstdint>
+#include <memory_resource>
+#include <new>
+#include <system_error>
+#include <type_traits>
+#include <utility>
+
+namespace libmem
+{
+
+/* Returns a block for memfree; 0 bytes give a unique one too. `alignment` is a power of two.
+ * Throws std::bad_alloc if the heap is full or its policy cannot reach the alignment. */
+[[nodiscard]] inline void *allocate(int handle, std::size_t size,
+                                    std::size_t alignment = alignof(std::max_align_t))
+{
+    constexpr std::size_t largest = LONG_MAX;
+    if (alignment > largest || size > largest - alignment)
+        throw std::bad_alloc();
+
+    // Small blocks and slab objects are only as aligned as their size.
+    const std::size_t mask = alignment - 1;
+    const auto n_bytes = static_cast<long>(size == 0 ? alignment : (size + mask) & ~mask);
+
+    void *block = alignment <= alignof(std::max_align_t)
+                      ? memalloc(handle, n_bytes)
+                      : memalloc_aligned(handle, n_bytes, static_cast<long>(alignment));
+    if (block && (reinterpret_cast<std::uintptr_t>(block) & mask) == 0)
+        return block;
+    memfree(block); // A slab of 24-byte objects serves 16 bytes, but aligns them to 8.
+    throw std::bad_alloc();
+}
+
+/* Owns a heap, and destroys it with all its blocks. It can be moved but not copied.
+ * Its members throw std::bad_alloc for lack of memory, and std::system_error for other errors. */
+class heap
+{
+public:
+    /* As meminit. */
+    explicit heap(long n_bytes, unsigned int flags = MEM_GENERAL, int parm1 = 0,
+                  const int *parm2 = nullptr)
+        : handle_(or_throw(meminit(n_bytes, flags, parm1, const_cast<int *>(parm2)), "meminit"))
+    {
+    }
+
+    /* As meminit_at. The buffer must outlive the heap. */
+    heap(void *buffer, long n_bytes, unsigned int flags = MEM_GENERAL, int parm1 = 0,
+         const int *parm2 = nullptr)
+        : handle_(or_throw(meminit_at(buffer, n_bytes, flags, parm1, const_cast<int *>(parm2)),
+                           "meminit_at"))
+    {
+    }
+
+    heap(heap &&other) noexcept : handle_(other.release()) {}
+
+    heap &operator=(heap &&other) noexcept
+    {
+        heap old(std::move(other));
+        std::swap(handle_, old.handle_);
+        return *this;
+    }
+
+    ~heap()
+    {
+        if (handle_ != no_handle)
+            memdestroy(handle_);
+    }
+
+    /* -1 after a move or release. */
+    [[nodiscard]] int handle() const noexcept { return handle_; }
+
+    /* Hands the heap, still open, to the caller. */
+    [[nodiscard]] int release() noexcept { return std::exchange(handle_, no_handle); }
+
+    /* As memextend: adds memory from the OS, or the caller's buffer. */
+    void extend(long n_bytes) { extend(nullptr, n_bytes); }
+    void extend(void *buffer, long n_bytes)
+    {
+        or_throw(memextend(handle_, buffer, n_bytes), "memextend");
+    }
+
+    /* As memreset. It runs no destructors, so no container may still use the heap. */
+    void reset() { or_throw(memreset(handle_), "memreset"); }
+
+    [[nodiscard]] mem_stats stats() const
+    {
+        mem_stats figures{};
+        or_throw(memstats(handle_, &figures), "memstats");
+        return figures;
+    }
+
+private:
+    static constexpr int no_handle = -1;
+
+    static int or_throw(int result, const char *call)
+    {
+        if (result >= 0)
+            return result;
+        const int error = errno;
+        if (error == ENOMEM)
+            throw std::bad_alloc();
+        throw std::system_error(error, std::generic_category(), call);
+    }
+
+    int handle_;
+};
+
+/* A standard allocator. Two are equal if they use the same heap. A container keeps its heap when
+ * it is assigned to, a copy uses the original's heap, and swap exchanges the heaps too. */
+template <class T>
+class allocator
+{
+public:
+    using value_type = T;
+    using propagate_on_container_swap = std::true_type;
+
+    explicit allocator(int handle) noexcept : handle_(handle) {}
+    allocator(const heap &source) noexcept : handle_(source.handle()) {}
+    allocator(const heap &&) = delete; // It would close before the first allocation.
+
+    template <class U>
+    allocator(const allocator<U> &other) noexcept : handle_(other.handle())
+    {
+    }
+
+    [[nodiscard]] T *allocate(std::size_t count)
+    {
+        constexpr std::size_t size = sizeof(T); // NOLINT(bugprone-sizeof-expression): any T
+        if (count > SIZE_MAX / size)
+            throw std::bad_array_new_length();
+        return static_cast<T *>(libmem::allocate(handle_, count * size, alignof(T)));
+    }
+
+    void deallocate(T *block, std::size_t) noexcept { memfree(block); }
+
+    [[nodiscard]] int handle() const noexcept { return handle_; }
+
+private:
+    int handle_;
+};
+
+template <class T, class U>
+bool operator==(const allocator<T> &left, const allocator<U> &right) noexcept
+{
+    return left.handle() == right.handle();
+}
+
+template <class T, class U>
+bool operator!=(const allocator<T> &left, const allocator<U> &right) noexcept
+{
+    return !(left == right);
+}
+
+/* A resource for std::pmr containers, which it must outlive. Two are equal if they use the same
+ * heap; without RTTI, a resource equals only itself. */
+class resource final : public std::pmr::memory_resource
+{
+public:
+    explicit resource(int handle) noexcept : handle_(handle) {}
+    explicit resource(const heap &source) noexcept : handle_(source.handle()) {}
+    explicit resource(const heap &&) = delete;
+
+    [[nodiscard]] int handle() const noexcept { return handle_; }
+
+private:
+    void *do_allocate(std::size_t size, std::size_t alignment) override
+    {
+        return libmem::allocate(handle_, size, alignment);
+    }
+
+    void do_deallocate(void *block, std::size_t, std::size_t) override { memfree(block); }
+
+    bool do_is_equal(const std::pmr::memory_resource &other) const noexcept override
+    {
+#ifdef __cpp_rtti
+        const auto *peer = dynamic_cast<const resource *>(&other);
+        return peer && peer->handle_ == handle_;
+#else
+        return this == &other;
+#endif
+    }
+
+    int handle_;
+};
+
+} // namespace libmem
+
+#endif
