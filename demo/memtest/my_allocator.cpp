@@ -1,0 +1,42 @@
+#include "my_allocator.hpp"
+
+#include <algorithm>
+#include <limits>
+
+namespace
+{
+
+/* A size too large for the C interface stays too large, where a cast would wrap it. */
+template <class Signed>
+Signed clamped(std::size_t size)
+{
+    return static_cast<Signed>(std::min<std::size_t>(size, std::numeric_limits<Signed>::max()));
+}
+
+int parm1_for(unsigned flags, std::size_t basic_block_size)
+{
+    return flags & (MEM_BUDDY | MEM_FIBONACCI) ? clamped<int>(basic_block_size) : 0;
+}
+
+} // namespace
+
+MyAllocator::MyAllocator(std::size_t basic_block_size, std::size_t size, unsigned flags)
+    : heap_(clamped<long>(size), flags, parm1_for(flags, basic_block_size))
+{
+}
+
+void *MyAllocator::Malloc(std::size_t length)
+{
+    void *block = memalloc(heap_.handle(), clamped<long>(length));
+    n_allocations_ += block != nullptr;
+    return block;
+}
+
+bool MyAllocator::Free(void *block)
+{
+    if (block && !Owns(block))
+        return false;
+    errno = 0; // Only a bad free sets it.
+    memfree(block);
+    return errno == 0;
+}
