@@ -1,22 +1,38 @@
-# Each tests/*/*_test.c is one Check program. Other folders hang their checks on `test` too.
+# Each *_test.c in these folders is one Check program. Other folders hang their checks on `test` too.
+#   api/      the public interface, as a program sees it
+#   policy/   each policy alone, against a model
+#   watch/    what a memory checker sees; run by watch.mk
 
 CHECK_CFLAGS ?= $(shell pkg-config --cflags check)
 CHECK_LIBS ?= $(shell pkg-config --libs check)
 
-SUITE_SOURCES := $(wildcard tests/api/*_test.c tests/policy/*_test.c)
-SUITES := $(SUITE_SOURCES:%.c=$(BUILD)/%)
+suites_in = $(patsubst %.c,$(BUILD)/%,$(wildcard $(1)/*_test.c))
+API_SUITES := $(call suites_in,tests/api)
+SUITES := $(API_SUITES) $(call suites_in,tests/policy)
+ALL_SUITES := $(SUITES) $(call suites_in,tests/watch)
 TEST_SUPPORT := $(call objects_of,$(wildcard tests/support/*.c))
 
 $(BUILD)/obj/tests/%.o: OWN_FLAGS = -Ilibmem -Itests $(CHECK_CFLAGS) -Wno-conversion
 
-$(SUITES): $(BUILD)/%: $(BUILD)/obj/%.o $(TEST_SUPPORT) $(LIB_A)
+$(ALL_SUITES): $(BUILD)/%: $(BUILD)/obj/%.o $(TEST_SUPPORT) $(LIB_A)
 	@mkdir -p $(@D)
-	$(LINK_C) $(filter %.o,$^) $(LIB_A) $(CHECK_LIBS) -o $@
+	$(LINK_C) $(filter %.o,$^) $(LIB_A) $(CHECK_LIBS) $(SUITE_FLAGS) -o $@
 
-.PHONY: test-library $(SUITES:=.run)
+FAKED_CALLS := mmap munmap madvise sysconf syscall
+$(API_SUITES): $(call objects_of,tests/api/fake_os.c)
+$(API_SUITES): private SUITE_FLAGS = $(FAKED_CALLS:%=-Wl,--wrap=%)
+
+$(BUILD)/tests/api/loading_test: | $(LIB_SO) $(BUILD)/tests/api/plugin.so
+
+# Any shared object that links libmem.a and so, unlike libmem.so, can be unloaded.
+$(BUILD)/tests/api/plugin.so: $(LIB_A)
+	@mkdir -p $(@D)
+	$(LINK_C) -shared -Wl,--whole-archive $< -Wl,--no-whole-archive -o $@
+
+.PHONY: test-library $(ALL_SUITES:=.run)
 test: test-library
 test-library: $(SUITES:=.run)
 
 # EMULATOR runs programs built for another machine.
-$(SUITES:=.run): %.run: %
+$(ALL_SUITES:=.run): %.run: %
 	@$(EMULATOR) $<

@@ -1,0 +1,148 @@
+/* memcheck on damaged heaps: it says so, and never crashes or loops. */
+#include "support/heaps.h"
+
+enum { SIZE = 6 * KIB, HOLE_EDGE = 16 };
+
+/* Out of AddressSanitizer's sight; volatile keeps the compiler from calling memcpy. */
+__attribute__((no_sanitize_address, noinline)) static void copy_buffer(void *to, const void *from)
+{
+    for (size_t i = 0; i < SIZE / sizeof(long); i++)
+        ((volatile long *)to)[i] = ((const volatile long *)from)[i];
+}
+
+struct victim {
+    int heap;
+    char *buffer;
+    struct layout layout;
+    long saved[SIZE / sizeof(long)];
+};
+
+/* Opens a heap whose last region, the victim's buffer, has blocks and holes of several sizes. */
+static void open_victim(struct victim *victim, int kind, unsigned options, bool as_extension)
+{
+    victim->buffer = new_buffer(SIZE);
+    if (as_extension) {
+        victim->heap = open_heap(kind, options, 512);
+        ck_assert_int_eq(memextend(victim->heap, victim->buffer, SIZE), 0);
+    } else {
+        victim->heap = open_heap_at(victim->buffer, kind, options, SIZE);
+    }
+    void *blocks[24];
+    for (int i = 0; i < COUNT_OF(blocks); i++)
+        blocks[i] = memalloc(victim->heap, 16 + i % 4 * 40);
+    for (int i = 0; i < COUNT_OF(blocks); i += 3)
+        memfree(blocks[i]);
+    victim->layout = *layout_of(victim->heap);
+    ASSERT_SOUND(victim->heap);
+    copy_buffer(victim->saved, victim->buffer);
+}
+
+/* Checks the damaged heap and then mends it. Returns whether memcheck noticed. */
+static bool is_noticed(struct victim *victim)
+{
+    int result = memcheck(victim->heap);
+    REQUIRE(result == 0 || (result == -1 && errno == EFAULT));
+    REQUIRE(take_reports() == -result);
+    REQUIRE(result == 0 || strstr(report_text(), "0x"));
+    if (result == 0) /* then it must be safe to look at */
+        REQUIRE(stats_of(victim->heap).capacity > 0 && layout_of(victim->heap)->length > 0);
+    copy_buffer(victim->buffer, victim->saved);
+    return result != 0;
+}
+
+/* All but the bytes of blocks and the middles of holes. */
+static bool may_hold_control_data(const struct victim *victim, const char *byte)
+{
+    for (int i = 0; i < victim->layout.length; i++) {
+        const struct mem_block *block = &victim->layout.blocks[i];
+        long edge = block->used ? 0 : HOLE_EDGE;
+        if (lies_in(byte, 1, (char *)block->address + edge, block->size - 2 * edge))
+            return false;
+    }
+    return true;
+}
+
+static void damage_each_byte(int kind, unsigned options, bool as_extension)
+{
+    struct victim victim;
+    open_victim(&victim, kind, options, as_extension);
+    uint64_t seed = kind;
+    int n_noticed = 0;
+    for (char *byte = victim.buffer; byte < victim.buffer + SIZE; byte++) {
+        if (!may_hold_control_data(&victim, byte))
+            continue;
+        flip_bits(byte, 1 << random_below(&seed, CHAR_BIT));
+        n_noticed += is_noticed(&victim);
+        flip_bits(byte, UCHAR_MAX);
+        n_noticed += is_noticed(&victim);
+    }
+    ck_assert_int_gt(n_noticed, 0);
+    ASSERT_SOUND(victim.heap);
+}
+
+START_TEST(any_byte_of_control_data_is_damaged)
+{
+    damage_each_byte(_i, 0, false);
+}
+END_TEST
+
+START_TEST(any_byte_of_a_later_region_is_damaged)
+{
+    damage_each_byte(_i, 0, true);
+}
+END_TEST
+
+START_TEST(any_byte_of_a_checked_heap_is_damaged)
+{
+    damage_each_byte(_i, MEM_CHECKED | MEM_TAGGED, false);
+}
+END_TEST
+
+START_TEST(a_stray_memset_is_noticed)
+{
+    static const int fills[] = {0, 1, 0x41, 0xff};
+    struct victim victim;
+    open_victim(&victim, _i, 0, false);
+    long control_bytes = (char *)victim.layout.blocks[0].address - victim.buffer;
+    long damaged[COUNT_OF(victim.saved)];
+    for (int i = 0; i < COUNT_OF(fills); i++) {
+        for (long start = 0; start < control_bytes; start += 8) {
+            memcpy(damaged, victim.saved, SIZE);
+            memset((char *)damaged + start, fills[i], start == 0 ? control_bytes : 64);
+            copy_buffer(victim.buffer, damaged);
+            REQUIRE(is_noticed(&victim) || start > 0);
+        }
+    }
+}
+END_TEST
+
+START_TEST(a_write_to_a_freed_block_is_noticed_or_harmless)
+{
+    for (int offset = 0; offset < 32; offset++) {
+        int heap = open_heap(_i, 0, MIB);
+        char *blocks[6];
+        for (int i = 0; i < COUNT_OF(blocks); i++)
+            blocks[i] = must_alloc(heap, 32);
+        for (int i = 0; i < COUNT_OF(blocks); i += 2)
+            memfree(blocks[i]);
+        flip_bits(blocks[2] + offset, 0x58);
+        if (memcheck(heap) == 0)
+            REQUIRE(stats_of(heap).used_blocks == 3 && alloc_chain(heap, 32, 99).length == 99);
+        else
+            REQUIRE(errno == EFAULT && take_reports() == 1);
+        REQUIRE(memdestroy(heap) == 0);
+    }
+}
+END_TEST
+
+Suite *test_suite(void)
+{
+    Suite *suite = suite_create("damage");
+    TCase *tests = add_reporting_case(suite);
+    add_for_all(tests, any_byte_of_control_data_is_damaged);
+    add_for_all(tests, any_byte_of_a_later_region_is_damaged);
+    add_for_freeing(tests, any_byte_of_a_checked_heap_is_damaged);
+    add_for_all(tests, a_stray_memset_is_noticed);
+    add_for_freeing(tests, a_write_to_a_freed_block_is_noticed_or_harmless);
+    return suite;
+}

@@ -1,0 +1,95 @@
+#include "api/fake_os.h"
+
+#include "support/heaps.h"
+
+#include <stdarg.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+/* The counters are relaxed so that they order nothing that the library has not. */
+#define ADD(counter, amount) atomic_fetch_add_explicit(&(counter), amount, memory_order_relaxed)
+#define READ(counter)        atomic_load_explicit(&(counter), memory_order_relaxed)
+
+void *__real_mmap(void *hint, size_t length, int protection, int flags, int file, off_t offset);
+int __real_munmap(void *start, size_t length);
+int __real_madvise(void *start, size_t length, int advice);
+long __real_sysconf(int name);
+long __real_syscall(long number, ...);
+
+struct fake_os fake_os = {.maps_left = -1};
+
+static size_t page_size(void)
+{
+    return fake_os.page_size ? fake_os.page_size : getpagesize();
+}
+
+static size_t whole_pages(size_t length)
+{
+    return (length + page_size() - 1) / page_size() * page_size();
+}
+
+static int refuse(int error)
+{
+    ADD(fake_os.n_refusals, 1);
+    errno = error;
+    return -1;
+}
+
+long __wrap_sysconf(int name)
+{
+    return name == _SC_PAGESIZE ? (long)page_size() : __real_sysconf(name);
+}
+
+void *__wrap_mmap(void *hint, size_t length, int protection, int flags, int file, off_t offset)
+{
+    if (READ(fake_os.maps_left) == 0) {
+        refuse(ENOMEM);
+        return MAP_FAILED;
+    }
+    if (READ(fake_os.maps_left) > 0)
+        ADD(fake_os.maps_left, -1);
+
+    length = whole_pages(length);
+    size_t slack = page_size() - getpagesize();
+    char *start = __real_mmap(hint, length + slack, protection, flags, file, offset);
+    if (start == MAP_FAILED)
+        return start;
+    size_t before = -(uintptr_t)start % page_size();
+    if (before > 0)
+        __real_munmap(start, before);
+    if (before < slack)
+        __real_munmap(start + before + length, slack - before);
+    ADD(fake_os.mapped_bytes, (long)length);
+    return start + before;
+}
+
+/* As the kernel does, these two want a page's start, and round the length up. */
+int __wrap_munmap(void *start, size_t length)
+{
+    REQUIRE((uintptr_t)start % page_size() == 0 && length > 0);
+    ADD(fake_os.mapped_bytes, -(long)whole_pages(length));
+    return __real_munmap(start, whole_pages(length));
+}
+
+int __wrap_madvise(void *start, size_t length, int advice)
+{
+    REQUIRE((uintptr_t)start % page_size() == 0);
+    if (fake_os.refuses_madvise)
+        return refuse(EINVAL);
+    return __real_madvise(start, whole_pages(length), advice);
+}
+
+/* Like syscall itself, it takes the most arguments that a call can have. */
+__attribute__((no_sanitize_address)) long __wrap_syscall(long number, ...)
+{
+    if (number == SYS_membarrier && READ(fake_os.barrier_error))
+        return refuse(READ(fake_os.barrier_error));
+    long with[6];
+    va_list arguments;
+    va_start(arguments, number);
+    for (int i = 0; i < COUNT_OF(with); i++)
+        with[i] = va_arg(arguments, long);
+    va_end(arguments);
+    return __real_syscall(number, with[0], with[1], with[2], with[3], with[4], with[5]);
+}
