@@ -1,0 +1,77 @@
+/* What the parts of the model share. */
+#ifndef TESTS_API_MODEL_STATE_H
+#define TESTS_API_MODEL_STATE_H
+
+#include "support/audit.h"
+#include "support/kinds.h"
+
+#include <errno.h>
+#include <stdint.h>
+
+enum { MODEL_HEAPS = 5, MODEL_BLOCKS = 48, MODEL_REGIONS = 4, LINE_BYTES = 256 };
+
+struct block {
+    void *address; /* NULL in an empty slot; also a movable block's ref */
+    long size;
+    long serial; /* counts up, and seeds the block's bytes */
+    unsigned tag;
+    bool movable;
+    bool stamped;
+    struct heap *guest; /* the heap that has a region in this block */
+};
+
+/* Where a region lies: in a block, in memory from malloc, or with neither, in the OS's. */
+struct region {
+    char *buffer;
+    long size;
+    struct block *host;
+    void *from_malloc;
+};
+
+struct heap {
+    int handle; /* 0 if it is closed */
+    int kind;
+    unsigned options;
+    long first_largest; /* or -1 if it is not known */
+    long n_failures;
+    long mark, serial_at_mark; /* the mark is -1 if there is none */
+    int n_regions;
+    struct region regions[MODEL_REGIONS];
+    struct block blocks[MODEL_BLOCKS];
+};
+
+struct model {
+    const uint8_t *program;
+    size_t length;
+    long serial;
+    int n_reports;
+    char report[LINE_BYTES];
+    const struct block *in_use; /* by the call under way, so not for a handler to free */
+    struct heap heaps[MODEL_HEAPS];
+};
+
+extern struct model model;
+
+_Noreturn void disagree(const char *file, int line, const char *expected);
+#define EXPECT(condition) ((condition) ? (void)0 : disagree(__FILE__, __LINE__, #condition))
+
+/* Over the slots for blocks, empty ones too. clang-format knows this name. */
+#define foreach(each, heap)                                                                        \
+    for (struct block *each = (heap)->blocks; (each) < (heap)->blocks + MODEL_BLOCKS; (each)++)
+
+/* Reads a number below `limit` from the program; 0 once that has ended. */
+long choose(long limit);
+
+/* Expects that the last call made one report and set this errno. */
+void expect_report(int error);
+
+void verify_block(struct block *block);
+
+/* The steps that a program is made of. */
+typedef void step_function(struct heap *heap);
+step_function step_open, step_extend, step_reset, step_destroy, step_audit, step_trim;
+step_function step_alloc, step_free, step_realloc, step_burst, step_take_largest, step_bad_free,
+    step_reap, step_compact, step_mark, step_rewind, step_set_handler, step_fail_after,
+    step_free_all;
+
+#endif
