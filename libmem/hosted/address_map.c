@@ -40,9 +40,9 @@ static void silence_pages(uintptr_t start, uintptr_t end)
 {
     for (uintptr_t address = align_down(start, MEM_PAGE); address < end; address += MEM_PAGE) {
         struct map_leaf *leaf = map_leaf_at(address);
-        struct map_page *page = leaf ? map_page_in(leaf, address) : NULL;
-        if (page && atomic_load_explicit(&page->size_class, memory_order_relaxed) != 0)
-            atomic_store_explicit(&page->size_class, 0, memory_order_relaxed);
+        map_page *page = leaf ? map_page_in(leaf, address) : NULL;
+        if (page && atomic_load_explicit(page, memory_order_relaxed) != 0)
+            atomic_store_explicit(page, 0, memory_order_relaxed);
     }
 }
 
@@ -108,17 +108,15 @@ void mem_map_set_slab(struct mem_span slab, unsigned slot, unsigned size_class)
     size_t n_pages = min_size(slab.size / MEM_PAGE, UINT8_MAX + 1);
     if (start % MEM_PAGE != 0)
         return;
-    for (size_t lead = 0; lead < n_pages; lead++) {
+    for (size_t lead = 0, end; lead < n_pages; lead = end) {
         uintptr_t address = start + lead * MEM_PAGE;
-        struct map_leaf *leaf = map_leaf_at(address);
-        if (!leaf || !region_of(map_chunk_in(leaf, address)))
+        end = (next_chunk(address, start + n_pages * MEM_PAGE) - start) / MEM_PAGE;
+        struct map_chunk *chunk = chunk_at(address);
+        if (!region_of(chunk))
             continue;
-        struct map_page *page = map_page_in(leaf, address);
-        atomic_store_explicit(&page->slot, (uint16_t)slot, memory_order_relaxed);
-        atomic_store_explicit(&page->lead, (uint8_t)lead, memory_order_relaxed);
-        atomic_store_explicit(&page->size_class, (uint8_t)size_class, memory_order_relaxed);
-        if (size_class != 0)
-            map_chunk_in(leaf, address)->has_had_slabs = true;
+        chunk->has_had_slabs = true;
+        for (map_page *page = map_page_in(map_leaf_at(address), address); lead < end; lead++)
+            atomic_store_explicit(page++, map_entry(slot, size_class, lead), memory_order_relaxed);
     }
 }
 

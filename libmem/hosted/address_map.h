@@ -21,11 +21,28 @@
 
 _Static_assert(MEM_MAX_HEAPS <= UINT16_MAX + 1, "a slot number must fit in a page entry");
 
-struct map_page {
-    _Atomic uint16_t slot;
-    _Atomic uint8_t size_class; /* 0 if the map is silent */
-    _Atomic uint8_t lead;       /* how many pages back the slab starts */
-};
+/* [ slot: 16 bits | how many pages back the slab starts: 8 | class: 8, or 0 for silence ] */
+typedef _Atomic uint32_t map_page;
+
+static inline uint32_t map_entry(unsigned slot, unsigned size_class, size_t lead)
+{
+    return slot << 16 | (uint32_t)lead << 8 | size_class;
+}
+
+static inline unsigned entry_slot(uint32_t entry)
+{
+    return entry >> 16;
+}
+
+static inline unsigned entry_class(uint32_t entry)
+{
+    return entry & UINT8_MAX;
+}
+
+static inline size_t entry_offset_in_slab(uint32_t entry, uintptr_t address)
+{
+    return (entry >> 8 & UINT8_MAX) * MEM_PAGE + address % MEM_PAGE;
+}
 
 struct map_chunk {
     _Atomic(struct mem_region *) region;
@@ -35,7 +52,7 @@ struct map_chunk {
 };
 
 struct map_leaf {
-    struct map_page pages[MAP_LEAF_BYTES / MEM_PAGE];
+    map_page pages[MAP_LEAF_BYTES / MEM_PAGE];
     struct map_chunk chunks[MAP_LEAF_BYTES / MEM_CHUNK];
 };
 
@@ -49,7 +66,7 @@ MEM_INLINE struct map_leaf *map_leaf_at(uintptr_t address)
     return atomic_load_explicit(&mem_map_root[index], memory_order_acquire);
 }
 
-MEM_INLINE struct map_page *map_page_in(struct map_leaf *leaf, uintptr_t address)
+MEM_INLINE map_page *map_page_in(struct map_leaf *leaf, uintptr_t address)
 {
     return &leaf->pages[address % MAP_LEAF_BYTES / MEM_PAGE];
 }

@@ -56,6 +56,7 @@ struct mem_caches {
     struct mem_cache *attached, *spare;
     char *unused;
     size_t n_unused;
+    unsigned n_early_calls;
 };
 
 extern MEM_THREAD_LOCAL struct mem_thread *mem_this_thread;
@@ -127,13 +128,10 @@ MEM_INLINE bool cache_push_mapped(void *block)
     struct map_leaf *leaf = MEM_LIKELY(self) ? map_leaf_at(address) : NULL;
     if (MEM_UNLIKELY(!leaf))
         return false;
-    struct map_page *page = map_page_in(leaf, address);
-    size_t size_class = atomic_load_explicit(&page->size_class, memory_order_relaxed);
-    unsigned slot = atomic_load_explicit(&page->slot, memory_order_relaxed);
-    uint64_t offset =
-        atomic_load_explicit(&page->lead, memory_order_relaxed) * MEM_PAGE + address % MEM_PAGE;
+    uint32_t entry = atomic_load_explicit(map_page_in(leaf, address), memory_order_relaxed);
+    uint64_t offset = entry_offset_in_slab(entry, address);
 
-    struct cache_bin *bin = &cache_enter(self, slot)->bins[size_class];
+    struct cache_bin *bin = &cache_enter(self, entry_slot(entry))->bins[entry_class(entry)];
     bool pushed = MEM_LIKELY(offset * bin->multiplier < bin->multiplier) && bin_push(bin, block);
     cache_leave(self);
     return pushed;

@@ -16,6 +16,8 @@ enum {
     BUFFER_SHARE = 64,
     BUFFER_SHARE_FOR_ONE = 16,
     MOST_IN_BUFFER = 256,
+    /* Laying out a cache costs about as much as this many calls under the lock. */
+    CALLS_BEFORE_CACHING = 8,
 };
 
 /* All zero: no size is below its limit, and every bin is full. */
@@ -174,6 +176,10 @@ struct mem_cache *mem_caches_attach(struct mem_heap *heap)
     struct mem_cache *cache = atomic_load_explicit(entry_of(self, heap), memory_order_relaxed);
     if (cache != mem_empty_cache)
         return cache;
+    if (heap->caches->n_early_calls < CALLS_BEFORE_CACHING) {
+        heap->caches->n_early_calls++;
+        return NULL;
+    }
     if (heap->successes_left >= 0 || !mem_os_has_barrier() || !(cache = obtain(heap)))
         return NULL;
     cache->owner = self;

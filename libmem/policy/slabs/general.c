@@ -8,12 +8,12 @@
  *     [ slab  ][ block ][ hole ][ slab          ][ block     ][ hole ...
  *     |       |       |        |       |        |       |       frames
  *
- * Classes step by 16 bytes to 128, then by an eighth of each doubling. Frames and the largest class
+ * Classes step by 16 bytes to 128, then by an eighth of each doubling. Slabs and the largest class
  * grow with the arena, which keeps part-used slabs to a few percent of it:
  *
- *     arena     under 32 KiB   64 KiB   1 MiB   8 MiB    128 MiB and up
- *     frame     none           1 KiB    2 KiB   16 KiB   64 KiB
- *     largest   none           64       512     4 KiB    64 KiB
+ *     arena          under 32 KiB   64 KiB   1 MiB   8 MiB    128 MiB and up
+ *     usual slab     none           1 KiB    2 KiB   16 KiB   64 KiB
+ *     largest class  none           64       512     4 KiB    64 KiB
  *
  * Cost: O(1) for an object, O(log n) for a plain block or a slab.
  */
@@ -26,10 +26,11 @@ enum {
     LEAST_LARGEST_CLASS = 64,
     ARENA_PER_LARGEST_CLASS = 2048,
     SMALLEST_FRAME = 1 << 10,
-    LARGEST_FRAME = 64 << 10,
-    FRAMES_PER_ARENA = 512,
+    LARGEST_FRAME = MEM_PAGE,
+    LARGEST_SLAB = 64 << 10,
+    SLABS_PER_ARENA = 512,
     SMALLEST_ARENA_WITH_SLABS = 32 << 10,
-    OBJECTS_PER_SLAB = 8, /* at least */
+    OBJECTS_PER_SHORT_SLAB = 8,
 };
 
 static const struct mem_policy *const list_policy = &mem_best_fit_policy;
@@ -75,11 +76,15 @@ static unsigned general_class_for(const struct mem_config *config, size_t size)
     return size <= LARGEST_CLASS ? class_for(size) : 0;
 }
 
+static size_t usual_slab(size_t arena_size)
+{
+    return min_size(max_size(SMALLEST_FRAME, arena_size / SLABS_PER_ARENA), LARGEST_SLAB);
+}
+
 static struct slab_shape shape_for(size_t arena_size)
 {
     size_t n_classes = general_count(NULL, arena_size);
-    size_t share = max_size(SMALLEST_FRAME, arena_size / FRAMES_PER_ARENA);
-    size_t frame_bytes = (size_t)1 << highest_bit(min_size(share, LARGEST_FRAME));
+    size_t frame_bytes = (size_t)1 << highest_bit(min_size(usual_slab(arena_size), LARGEST_FRAME));
     return (struct slab_shape){
         .frame_bytes = frame_bytes,
         .n_frames = arena_size / frame_bytes + 2, /* the first and last may be partial */
@@ -93,11 +98,16 @@ static size_t skew_for(const struct mem_arena *arena, struct slab_shape shape)
     return (uintptr_t)arena->base & (shape.frame_bytes - 1);
 }
 
-static struct slab_class make_class(struct slab_shape shape, unsigned size_class)
+/* Where it can, a slab has a length that its objects fill exactly. Lengths then differ by class,
+ * which also keeps the slabs' busy first pages from competing for the same sets of the TLB. */
+static struct slab_class make_class(const struct slabs *slabs, unsigned size_class)
 {
-    size_t size = class_size(size_class);
-    size_t n_frames = (size * OBJECTS_PER_SLAB + shape.frame_bytes - 1) / shape.frame_bytes;
-    return mem_slabs_class(size, shape.frame_bytes, n_frames);
+    size_t size = class_size(size_class), shift = slabs->frame_shift;
+    size_t usual = usual_slab(slabs->arena.size) >> shift;
+    size_t exact = size >> min_size(lowest_bit(size), shift);
+    size_t least = ((size * OBJECTS_PER_SHORT_SLAB - 1) >> shift) + 1;
+    size_t n_frames = exact <= usual ? usual - usual % exact : min_size(exact, least);
+    return mem_slabs_class(size, slabs->shape.frame_bytes, n_frames);
 }
 
 /* Control data: [ struct general ][ the engine's tables ][ the free list's ] */
@@ -119,7 +129,7 @@ static void general_init(struct mem_arena *arena, const struct mem_config *confi
     struct slab_shape shape = shape_for(arena->size);
     mem_slabs_lay_out(&self->slabs, shape, skew_for(arena, shape), (char *)(self + 1));
     for (unsigned size_class = 1; size_class <= shape.n_classes; size_class++)
-        self->slabs.classes[size_class] = make_class(shape, size_class);
+        self->slabs.classes[size_class] = make_class(&self->slabs, size_class);
 
     self->list = (struct mem_arena *)((char *)self + list_offset(shape));
     *self->list = *arena;
@@ -276,8 +286,8 @@ static bool header_is_sound(const struct general *self)
         (const char *)self->list == (const char *)self + list_offset(shape) &&
         self->list->base == arena->base && self->list->size == arena->size;
     for (unsigned size_class = 1; sound && size_class <= shape.n_classes; size_class++)
-        sound =
-            mem_slabs_same_class(&self->slabs.classes[size_class], make_class(shape, size_class));
+        sound = mem_slabs_same_class(&self->slabs.classes[size_class],
+                                     make_class(&self->slabs, size_class));
     return sound;
 }
 
