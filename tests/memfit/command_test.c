@@ -1,0 +1,173 @@
+/* memfit as a user runs it. Make sets MEMFIT, and LINK and LIBMEM for the code that it prints. */
+#include "support/suite.h"
+
+#include <libmem.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/resource.h>
+#include <sys/wait.h>
+
+#define TRACES "tests/memfit/traces/"
+
+static char output[16384];
+
+/* Runs a shell script, in which $scratch is an empty folder, and keeps its standard output. */
+static int shell(const char *script)
+{
+    char command[4096];
+    snprintf(
+        command, sizeof command,
+        "memfit() { \"$MEMFIT\" \"$@\"; }; scratch=$(mktemp -d); trap 'rm -r \"$scratch\"' EXIT;"
+        "exec </dev/null; %s",
+        script);
+    FILE *pipe = popen(command, "r");
+    ck_assert_ptr_nonnull(pipe);
+    output[fread(output, 1, sizeof output - 1, pipe)] = '\0';
+    int status = pclose(pipe);
+    ck_assert(WIFEXITED(status));
+    return WEXITSTATUS(status);
+}
+
+static int count_in_output(const char *part)
+{
+    int count = 0;
+    for (const char *next = output; (next = strstr(next, part)) != NULL; next++)
+        count++;
+    return count;
+}
+
+static const struct {
+    const char *script;
+    int status;
+    const char *output;
+} runs[] = {
+    {"memfit --version", 0, "memfit " LIBMEM_VERSION "\n"},
+    {"memfit --help", 0, "Example:"},
+    {"memfit compare --help", 0, "Examples:"},
+    {"memfit help compare", 0, "Usage: memfit compare"},
+    {"memfit 2>&1", 2, "Usage:"},
+    {"memfit compere 2>&1", 2, "compere: no such subcommand"},
+    {"memfit --verbose 2>&1", 2, "--verbose: no such option"},
+    {"memfit compare 2>&1", 2, "name a trace"},
+    {"memfit compare -- 2>&1", 2, "a command must follow"},
+    {"memfit compare --fast x 2>&1", 2, "unknown option --fast"},
+    {"memfit compare -x x 2>&1", 2, "unknown option -x"},
+    {"memfit compare x --policy 2>&1", 2, "--policy needs a value"},
+    {"memfit compare -p tlsf,heap x 2>&1", 2, "unknown policy 'heap'; choose from buddy, slab,"},
+    {"memfit --help 2>&1 >/dev/full", 1, "could not be written"},
+    {"memfit compare absent.rep 2>&1", 1, "absent.rep: No such file"},
+    {"memfit compare tests 2>&1", 1, "tests: Is a directory"},
+    {"memfit compare /dev/zero 2>&1", 1, "line 1: holds a zero byte"},
+    {"yes a | tr -d '\\n' | memfit compare - 2>&1", 1, "standard input: line 1: longer than"},
+    {"memfit compare -p bump absent.rep " TRACES "small.rep 2>&1", 1, "Recommended: bump"},
+    {"memfit compare -p tlsf " TRACES "small.script", 0, "6 operations, peak of 263 live bytes"},
+    {"memfit compare -p tlsf - <" TRACES "small.mtrace", 0, "4 operations, peak of 768 live"},
+    {"cat " TRACES "small.rep | memfit compare -p tlsf", 0, "9 operations, peak of 1,448 live"},
+    {"echo f 1 | memfit compare -p tlsf 2>&1", 0, "warning: nothing is allocated"},
+    {"echo a 0 99000000000 | memfit compare", 0, "No policy that was tried can run"},
+    {"echo a 0 99000000000 | memfit compare --json -p buddy", 0,
+     "{\"name\": \"buddy\", \"smallest_heap\": null, \"utilization\": null, \"ns_per_op\": null,"},
+    {"echo a 0 99000000000 | memfit compare --json", 0, "\"recommended\": null,"},
+    {"cd \"$scratch\"; name=$(printf 'a\"<b>\\\\\\n\\303\\251\\377'); echo a 0 8 >\"$name\";"
+     "memfit compare --json -p bump \"$name\"",
+     0, "{\"trace\": \"a\\\"\\u003cb\\u003e\\\\\\u000a\xC3\xA9\xEF\xBF\xBD\", "},
+    {"memfit compare -- no-such-program 2>&1", 1, "no-such-program"},
+    {"memfit compare -p tlsf -- sh -c 'exit 3' 2>&1", 0, "warning: it ended with status 3"},
+    {"TMPDIR=/absent memfit compare -- true 2>&1", 1, "cannot make a temporary file"},
+};
+
+START_TEST(status_and_output_are_as_promised)
+{
+    int status = shell(runs[_i].script);
+    ck_assert_msg(status == runs[_i].status && count_in_output(runs[_i].output) > 0,
+                  "%s gave %d and: %.1000s", runs[_i].script, status, output);
+}
+
+START_TEST(json_is_one_line_for_each_trace)
+{
+    ck_assert_int_eq(shell("memfit compare " TRACES "small.rep --json " TRACES "small.script 2>&1"),
+                     0);
+    ck_assert_int_eq(count_in_output("\n"), 2);
+    ck_assert_int_eq(count_in_output("\"name\""), 20);
+    ck_assert_int_eq(count_in_output("\"smallest_heap\": null"), 0);
+
+    static const char start[] = "{\"trace\": \"" TRACES "small.rep\", \"operations\": 9, "
+                                "\"peak_live_bytes\": 1448, \"policies\": [{\"name\": \"buddy\", "
+                                "\"smallest_heap\": ";
+    ck_assert_mem_eq(output, start, strlen(start));
+    char *rest;
+    double smallest_heap = strtod(output + strlen(start), &rest);
+    ck_assert_double_eq_tol(strtod(strchr(rest, ':') + 1, NULL), 1448 / smallest_heap, 1e-5);
+}
+
+START_TEST(policy_narrows_the_run)
+{
+    ck_assert_int_eq(shell("memfit compare --json --policy TLSF,bump -p slab " TRACES "small.rep"),
+                     0);
+    ck_assert_int_eq(count_in_output("\"name\""), 3);
+    ck_assert_int_eq(count_in_output("\"name\": \"tlsf\""), 1);
+}
+
+START_TEST(a_command_is_recorded_and_leaves_nothing_behind)
+{
+    ck_assert_int_eq(shell("TMPDIR=$scratch memfit compare --json -p best-fit -- ls /dev/null "
+                           "2>/dev/null && ls \"$scratch\""),
+                     0);
+    ck_assert_ptr_eq(strstr(output, "{\"trace\": \"ls /dev/null\", "), output);
+    ck_assert_int_eq(count_in_output("\n"), 1);
+    ck_assert_int_eq(count_in_output("\"peak_live_bytes\": 0,"), 0);
+}
+
+START_TEST(the_printed_code_compiles_and_serves_the_trace)
+{
+    setenv("POLICY", _i == 0 ? "slab" : "best-fit", 1);
+    ck_assert_int_eq(
+        shell("{ echo '#include <libmem.h>'; echo 'int main(void) {';"
+              "  printf 'a 0 3000\\na 1 70\\n' | memfit compare -p $POLICY | grep '^    ';"
+              "  echo 'return !memalloc(heap, 3000) || !memalloc(heap, 70); }';"
+              "} >\"$scratch/pasted.c\" &&"
+              "$LINK -Werror -Iinclude \"$scratch/pasted.c\" \"$LIBMEM\" -o \"$scratch/pasted\" &&"
+              "\"$scratch/pasted\""),
+        0);
+}
+
+START_TEST(progress_shows_on_a_terminal)
+{
+    ck_assert_int_eq(
+        shell("script -qec '\"$MEMFIT\" compare -p tlsf " TRACES "small.rep' /dev/null"), 0);
+    ck_assert_int_gt(count_in_output("Replaying under tlsf"), 0);
+}
+
+/* AddressSanitizer itself touches an eighth of every heap. */
+#ifndef __SANITIZE_ADDRESS__
+START_TEST(huge_blocks_are_not_touched)
+{
+    enum { MOST_RESIDENT_KIB = 400 * 1024 };
+    if (sizeof(long) < sizeof(int64_t))
+        return;
+    ck_assert_int_eq(shell("printf 'a 0 2000000000\\na 1 8\\nr 0 2500000000\\n' |"
+                           "memfit compare --json -p first-fit,bump"),
+                     0);
+    ck_assert_int_eq(count_in_output("\"smallest_heap\": 4"), 2);
+    struct rusage usage;
+    getrusage(RUSAGE_CHILDREN, &usage);
+    ck_assert_int_lt(usage.ru_maxrss, MOST_RESIDENT_KIB);
+}
+#endif
+
+Suite *test_suite(void)
+{
+    Suite *suite = suite_create("memfit command line");
+    TCase *compare = add_case(suite, "compare");
+    tcase_add_loop_test(compare, status_and_output_are_as_promised, 0, COUNT_OF(runs));
+    tcase_add_test(compare, json_is_one_line_for_each_trace);
+    tcase_add_test(compare, policy_narrows_the_run);
+    tcase_add_test(compare, a_command_is_recorded_and_leaves_nothing_behind);
+    tcase_add_loop_test(compare, the_printed_code_compiles_and_serves_the_trace, 0, 2);
+    tcase_add_test(compare, progress_shows_on_a_terminal);
+#ifndef __SANITIZE_ADDRESS__
+    tcase_add_test(compare, huge_blocks_are_not_touched);
+#endif
+    return suite;
+}

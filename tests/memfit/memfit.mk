@@ -1,0 +1,24 @@
+# memfit's readers and search are tested in process, and its command line from outside.
+
+MEMFIT_SUITES := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/memfit/*_test.c))
+MEMFIT_PARTS := $(call objects_of,$(filter-out %/main.c %/command.c, \
+    $(wildcard tools/memfit/compare/*.c tools/memfit/read/*.c)) \
+    $(addprefix tools/memfit/,fit.c policies.c replay.c slab_sizes.c text.c trace.c))
+
+$(BUILD)/obj/tests/memfit/%.o: OWN_FLAGS = -Itests -Itools/memfit $(CHECK_CFLAGS) -Wno-conversion
+
+# To see that the verifier notices a faulty allocator, its test stands in front of these calls.
+$(BUILD)/tests/memfit/verify_test: WRAPPED = -Wl,--wrap=memalloc,--wrap=memrealloc
+
+$(MEMFIT_SUITES): $(BUILD)/%: $(BUILD)/obj/%.o $(MEMFIT_PARTS) $(LIB_A) \
+    $(call objects_of,tests/memfit/sample.c tests/support/main.c)
+	@mkdir -p $(@D)
+	$(LINK_C) $(WRAPPED) $(filter %.o,$^) $(LIB_A) $(CHECK_LIBS) -o $@
+
+.PHONY: test-memfit $(MEMFIT_SUITES:=.run)
+test: test-memfit
+test-memfit: $(MEMFIT_SUITES:=.run)
+
+$(MEMFIT_SUITES:=.run): %.run: % $(BUILD)/memfit
+	@MEMFIT=$(call quoted,$(abspath $(BUILD)/memfit)) LIBMEM=$(call quoted,$(abspath $(LIB_A))) \
+	    LINK=$(call quoted,$(LINK_C)) $<
