@@ -1,0 +1,30 @@
+# make test-preload   memfit run and memfit record, on programs written for the purpose
+# make test-programs  the same on sqlite3, perl, gcc, git, sort, xz and cmake
+
+PRELOAD_TESTS := $(BUILD)/tests/preload
+SUBJECT_OBJECTS := $(call objects_of,$(wildcard tests/preload/*.c))
+
+# The compiler must neither drop a call nor object to one that is wrong on purpose.
+$(SUBJECT_OBJECTS): OWN_FLAGS = -fno-builtin -Wno-conversion -Wno-free-nonheap-object
+
+$(PRELOAD_TESTS)/subject $(PRELOAD_TESTS)/subject-static: $(SUBJECT_OBJECTS)
+	@mkdir -p $(@D)
+	$(LINK_C) $(if $(filter %-static,$@),-static) $^ -pthread -o $@
+
+$(PRELOAD_TESTS)/own_heaps: $(call objects_of,tests/preload/own_heaps.cpp) $(LIB_SO)
+	@mkdir -p $(@D)
+	$(LINK_CXX) $^ -Wl,-rpath,'$$ORIGIN/../..' -pthread -o $@
+
+.PHONY: test-preload test-programs
+# Under a sanitizer malloc is not ours to replace, and under an emulator exec is not.
+ifeq ($(SANITIZE)$(EMULATOR),)
+test: test-preload
+endif
+
+test-preload: $(BUILD)/memfit $(addprefix $(PRELOAD_TESTS)/,subject subject-static own_heaps)
+	@tests/preload/launch_test.sh $(BUILD)
+	@tests/preload/run_test.sh $(BUILD)
+	@tests/preload/record_test.sh $(BUILD)
+
+test-programs: $(BUILD)/memfit
+	@tests/preload/programs_test.sh $(BUILD)

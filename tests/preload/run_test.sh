@@ -1,0 +1,100 @@
+#!/bin/sh
+# memfit run, and libmem-preload.so by itself.
+# shellcheck disable=SC2016 # the inner shell expands
+# shellcheck source=tests/preload/common.sh
+. "$(dirname "$0")/common.sh"
+
+library=$build/libmem-preload.so
+aborted=134
+
+prints_between() { check test "$(cat out)" -ge "$1" -a "$(cat out)" -le "$2"; }
+
+# The scenario expects no more than the C library gives.
+exits 0 "$subject" family
+
+for policy in general tlsf best-fit first-fit next-fit worst-fit buddy fibonacci slab bump; do
+    set -- "$memfit" run --policy $policy
+    exits 0 "$@" -- "$subject" family
+    is_silent
+    exits 0 "$@" --size 100M -- "$subject" family
+    is_silent
+    exits 0 "$@" -- "$subject" fork
+    exits 0 "$@" -- "$subject" over-aligned
+    exits 0 "$@" --size 16k -- "$subject" fill 32 0
+
+    exits 0 "$@" -- "$subject" fill 1000000 900
+    prints 900
+    # Blocks of one size leave every smaller part of a Fibonacci split unused.
+    if [ $policy = fibonacci ]; then share=2; else share=1; fi
+    for size in 240 32000; do
+        exits 0 "$@" --size 12M -- "$subject" fill $size 100
+        prints_between $((10 / share)) 12
+    done
+    exits 0 limited -v 40000 "$@" -- "$subject" fill 32000 100
+    prints_between $((24 / share)) 39
+    is_silent
+
+    [ $policy = bump ] && continue # it frees nothing
+    exits 0 "$@" -- "$subject" pages trim
+    exits $aborted "$@" -- "$subject" free-twice
+    says 'libmem: memfree: '
+    exits $aborted "$@" -- "$subject" free-stranger
+    says 'libmem: memfree: '
+done
+
+exits 0 "$memfit" run -- "$subject" pages
+exits 0 "$memfit" run -- "$subject" absurd
+prints "$("$subject" absurd)"
+exits 0 limited -v 400000 "$memfit" run -- "$subject" fill 300000000 1
+prints 286
+exits 0 "$memfit" run --size 4M -- sh -c '"$0" fill 1000 100; true' "$subject"
+prints 3
+exits 0 "$memfit" run --size 4M -- "$memfit" run -- "$subject" fill 1000 100
+prints 100
+
+exits 0 "$memfit" run -- "$build/tests/preload/own_heaps"
+prints "$(printf 'handles 100 101\naligned 1\nowner -1\nrefused 1')"
+says '^libmem: memfree: '
+
+exits 0 nm -D --defined-only --format=just-symbols "$library"
+prints "$(printf '%s\n' _Exit _exit aligned_alloc calloc cfree free free_aligned_sized free_sized \
+    malloc malloc_trim malloc_usable_size memalign posix_memalign pvalloc realloc reallocarray \
+    valloc)"
+
+# The figures: once, and only where stderr was at the start.
+exits 0 "$memfit" run --policy best-fit --size 1M --stats -- "$subject" child
+says '^memfit: subject\[[0-9]*\]: best-fit: peak 784 bytes in a heap of 1048576; 784 bytes in 1 blocks'
+exits 0 "$memfit" run --stats -- "$subject" children
+check test "$(wc -l <err)" -eq 2
+exits 0 "$memfit" run --policy slab --stats -- "$subject" fill 1000000 1
+says ': spare tlsf: peak 2'
+exits 0 "$memfit" run --stats -- sh -c 'exec 2>&-'
+says ': general: peak'
+exits 0 "$memfit" run --stats -- sh -c 'echo "$(cat /dev/null 2>&1)"'
+prints ''
+: >own-file
+exits 0 "$memfit" run --stats -- "$subject" reuse-fds own-file
+check test ! -s own-file
+
+# Plain LD_PRELOAD. A path with a space or colon cannot be in it.
+cp "$library" preload.so
+preloaded() { env LD_PRELOAD=./preload.so "$@"; }
+for size in 3145728 3072k 3M 3mb 3MiB; do
+    exits 0 preloaded MEMFIT_POLICY=TLSF MEMFIT_SIZE=$size MEMFIT_STATS=1 "$subject" known
+    says ': tlsf: peak [0-9]* bytes in a heap of 3145728;'
+done
+exits 0 preloaded MEMFIT_POLICY= MEMFIT_SIZE= MEMFIT_STATS=0 "$subject" family
+is_silent
+for setting in POLICY=best SIZE=0 SIZE=-8M SIZE=M SIZE=1.5M SIZE=8Mx SIZE=100 SIZE=99999999999T \
+    SIZE=99999999999999999999 STATS=perhaps; do
+    exits 2 preloaded "MEMFIT_$setting" "$subject" known
+    says "^memfit: MEMFIT_${setting%=*} is \"${setting#*=}\"; it must be "
+done
+exits 2 limited -v 100000 "$memfit" run --size 1G -- true
+says 'cannot open a heap of 1073741824 bytes'
+
+for option in --policy=best --size=0 --size=100 --size=much; do
+    exits 2 "$memfit" run $option -- true
+    says '^memfit run: '
+done
+finish
