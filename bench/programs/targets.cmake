@@ -1,0 +1,22 @@
+# Works out names, paths and flags for ${n} targets, as a large project's scripts do.
+cmake_minimum_required(VERSION 3.13)
+
+function(describe number result)
+    math(EXPR group "${number} % 97")
+    set(sources "")
+    foreach(part parser writer tables)
+        list(APPEND sources "components/group_${group}/target_${number}/source/${part}.cpp")
+    endforeach()
+    list(TRANSFORM sources REPLACE "\\.cpp$" ".o" OUTPUT_VARIABLE objects)
+    list(SORT objects)
+    string(TOUPPER "-DBUILDING_target_${number}" flag)
+    set(${result} "${flag};${objects}" PARENT_SCOPE)
+endfunction()
+
+foreach(number RANGE ${n})
+    describe(${number} target_${number})
+endforeach()
+foreach(number RANGE ${n})
+    string(MD5 digest "${digest}${target_${number}}")
+endforeach()
+execute_process(COMMAND echo ${digest})
