@@ -132,25 +132,17 @@ static void step_free(int i)
     model_free(i);
 }
 
-static void churn(uint64_t *seed, int n_steps, size_t size_limit)
+static void step_request(size_t size, uint64_t *seed)
 {
-    enum { ALIGNMENT_ORDERS = 16, STEPS_PER_WALK = 16 };
-    for (int step = 0; step < n_steps; step++) {
-        size_t size = skewed_size(seed, size_limit);
-        int victim = pieces_pick_used(&model, seed);
-        unsigned choice = random_below(seed, 10);
-        if (victim >= 0 && (choice < 4 || model.count > MAX_PIECES / 2))
-            step_free(victim);
-        else if (victim >= 0 && choice == 4)
-            step_resize(victim, size);
-        else if (choice == 5)
-            step_alloc_aligned(size, (size_t)1 << random_below(seed, ALIGNMENT_ORDERS));
-        else
-            step_alloc(size);
-        if (step % STEPS_PER_WALK == 0)
-            pieces_assert_walked(&heap, model.at, model.count);
-    }
+    enum { ALIGNMENT_ORDERS = 16 };
+    if (random_below(seed, 5) == 0)
+        step_alloc_aligned(size, (size_t)1 << random_below(seed, ALIGNMENT_ORDERS));
+    else
+        step_alloc(size);
 }
+
+static const struct piece_model STEPS = {&heap,        &model,      model_open,
+                                         step_request, step_resize, step_free};
 
 /* ---- Tests ---- */
 
@@ -167,20 +159,9 @@ static const struct {
 
 START_TEST(random_operations_match_the_model)
 {
-    uint64_t seed = _i;
     open_buddy(ARENAS[_i].n_bytes, ARENAS[_i].page, ARENAS[_i].skew);
     ck_assert_int_eq(mprotect(heap.arena->base - ARENAS[_i].skew, heap.arena->size, PROT_NONE), 0);
-    model_open();
-    size_t first_largest = largest();
-    churn(&seed, 2000, heap.arena->size);
-    churn(&seed, 4000, min_size(heap.arena->size, 64 * heap.config.unit));
-    pieces_assert_addresses(&heap, &model);
-
-    for (int i; (i = pieces_pick_used(&model, &seed)) >= 0;)
-        step_free(i);
-    model_open();
-    pieces_assert_walked(&heap, model.at, model.count);
-    ck_assert_uint_eq(largest(), first_largest);
+    pieces_exercise(&STEPS, _i);
     arena_close(&heap);
 }
 END_TEST
@@ -286,9 +267,10 @@ START_TEST(every_flipped_bit_is_noticed)
     uint64_t seed = _i;
     open_buddy(_i ? 5000 : 2500, 1, _i ? 4000 : 0);
     model_open();
-    churn(&seed, 100, 300);
+    pieces_churn(&STEPS, &seed, 100, 300);
 
     struct buddy *self = (struct buddy *)heap.arena;
+    assert_scribbles_survived(&heap, &seed);
     ASSERT_FIELD_GUARDED(&heap, self->arena.used_bytes);
     ASSERT_FIELD_GUARDED(&heap, self->n_blocks);
     ASSERT_FIELD_GUARDED(&heap, self->n_holes);

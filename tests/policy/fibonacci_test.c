@@ -95,8 +95,9 @@ static int model_take(int i, long size)
     return i;
 }
 
-static void step_alloc(long size)
+static void step_alloc(size_t n_bytes, uint64_t *seed)
 {
+    long size = (long)n_bytes;
     long smallest = 0;
     for (const struct piece *piece = model.at; piece < model.at + model.count; piece++)
         if (!piece->used && piece->size >= size && (!smallest || piece->size < smallest))
@@ -104,7 +105,8 @@ static void step_alloc(long size)
     if ((size <= (long)largest()) != (smallest != 0))
         ck_abort_msg("largest is %zu, which is wrong about %ld", largest(), size);
 
-    long offset = size % 2 ? block_alloc(&heap, size) : block_alloc_aligned(&heap, size, MEM_ALIGN);
+    long offset = random_below(seed, 2) ? block_alloc(&heap, size)
+                                        : block_alloc_aligned(&heap, size, MEM_ALIGN);
     if (offset == NO_BLOCK && !smallest)
         return;
     /* Any of the smallest holes will do. */
@@ -126,8 +128,9 @@ static void step_free(int i)
         continue;
 }
 
-static void step_resize(int i, long size)
+static void step_resize(int i, size_t n_bytes)
 {
+    long size = (long)n_bytes;
     long reach = model.at[i].size;
     uint64_t path = paths[i];
     for (int j = i + 1; path % 2 == 0 && paths[j] == path + 1 && !model.at[j].used; j++, path /= 2)
@@ -140,23 +143,8 @@ static void step_resize(int i, long size)
         model_split(i);
 }
 
-static void churn(uint64_t *seed, int n_steps, size_t size_limit)
-{
-    enum { STEPS_PER_WALK = 8 };
-    for (int step = 0; step < n_steps; step++) {
-        long size = (long)skewed_size(seed, size_limit);
-        int victim = pieces_pick_used(&model, seed);
-        unsigned choice = random_below(seed, 10);
-        if (victim >= 0 && (choice < 4 || model.count > MAX_PIECES / 2))
-            step_free(victim);
-        else if (victim >= 0 && choice == 4)
-            step_resize(victim, size);
-        else
-            step_alloc(size);
-        if (step % STEPS_PER_WALK == 0)
-            pieces_assert_walked(&heap, model.at, model.count);
-    }
-}
+static const struct piece_model STEPS = {&heap,      &model,      model_open,
+                                         step_alloc, step_resize, step_free};
 
 /* ---- Tests ---- */
 
@@ -168,19 +156,8 @@ static const struct mem_params ARENAS[] = {
 
 START_TEST(random_operations_match_the_model)
 {
-    uint64_t seed = _i;
     open_fibonacci(ARENAS[_i].n_bytes, ARENAS[_i].parm1);
-    model_open();
-    size_t first_largest = largest();
-    churn(&seed, 2000, heap.arena->size);
-    churn(&seed, 4000, min_size(heap.arena->size, 40 * heap.config.unit));
-    pieces_assert_addresses(&heap, &model);
-
-    for (int i; (i = pieces_pick_used(&model, &seed)) >= 0;)
-        step_free(i);
-    model_open();
-    pieces_assert_walked(&heap, model.at, model.count);
-    ck_assert_uint_eq(largest(), first_largest);
+    pieces_exercise(&STEPS, _i);
     arena_close(&heap);
 }
 END_TEST
@@ -280,9 +257,10 @@ START_TEST(every_flipped_bit_is_noticed)
     uint64_t seed = _i;
     open_fibonacci(8000, 0);
     model_open();
-    churn(&seed, 300, 200);
+    pieces_churn(&STEPS, &seed, 300, 200);
 
     struct fibonacci *self = (struct fibonacci *)heap.arena;
+    assert_scribbles_survived(&heap, &seed);
     ASSERT_FIELD_GUARDED(&heap, self->arena.used_bytes);
     ASSERT_FIELD_GUARDED(&heap, self->unit);
     ASSERT_FIELD_GUARDED(&heap, self->divisor.inverse);
@@ -318,6 +296,18 @@ START_TEST(a_circular_list_is_a_fault)
 }
 END_TEST
 
+START_TEST(a_hole_in_no_list_is_a_fault)
+{
+    open_fibonacci(13 * MEM_ALIGN, 0);
+    struct fibonacci *self = (struct fibonacci *)heap.arena;
+    self->first_hole[rank_of(self->tags[0])] = NO_HOLE;
+    self->ranks_with_holes = 0;
+    ck_assert_pstr_eq(mem_fibonacci_policy.check(heap.arena, &heap.config).what,
+                      "a hole is in no list");
+    arena_close(&heap);
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("fibonacci");
@@ -331,5 +321,6 @@ Suite *test_suite(void)
     tcase_add_test(tests, bad_parameters_are_refused);
     tcase_add_loop_test(tests, every_flipped_bit_is_noticed, 0, 2);
     tcase_add_test(tests, a_circular_list_is_a_fault);
+    tcase_add_test(tests, a_hole_in_no_list_is_a_fault);
     return suite;
 }

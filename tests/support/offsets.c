@@ -4,6 +4,7 @@
 #include "support/suite.h"
 
 #include <limits.h>
+#include <string.h>
 
 static long offset_of(const struct test_arena *self, const char *block)
 {
@@ -56,7 +57,7 @@ void pieces_assert_walked(const struct test_arena *self, const struct piece *pie
         arena_assert_sound(self);
 }
 
-void pieces_assert_addresses(struct test_arena *self, const struct pieces *pieces)
+static void assert_addresses(struct test_arena *self, const struct pieces *pieces)
 {
     for (const struct piece *piece = pieces->at; piece < pieces->at + pieces->count; piece++) {
         for (long offset = piece->offset; offset < piece->offset + piece->size; offset++) {
@@ -71,13 +72,49 @@ void pieces_assert_addresses(struct test_arena *self, const struct pieces *piece
     pieces_assert_walked(self, pieces->at, pieces->count);
 }
 
-int pieces_pick_used(const struct pieces *pieces, uint64_t *seed)
+/* A live piece, or -1 if there is none. */
+static int pick_used(const struct pieces *pieces, uint64_t *seed)
 {
     int first = (int)random_below(seed, pieces->count);
     for (int i = first; i < first + pieces->count; i++)
         if (pieces->at[i % pieces->count].used)
             return i % pieces->count;
     return -1;
+}
+
+void pieces_churn(const struct piece_model *model, uint64_t *seed, int n_steps, size_t size_limit)
+{
+    enum { STEPS_PER_WALK = 8 };
+    const struct pieces *pieces = model->pieces;
+    for (int step = 0; step < n_steps; step++) {
+        size_t size = skewed_size(seed, size_limit);
+        int victim = pick_used(pieces, seed);
+        unsigned choice = random_below(seed, 10);
+        if (victim >= 0 && (choice < 4 || pieces->count > MAX_PIECES / 2))
+            model->free(victim);
+        else if (victim >= 0 && choice == 4)
+            model->resize(victim, size);
+        else
+            model->alloc(size, seed);
+        if (step % STEPS_PER_WALK == 0)
+            pieces_assert_walked(model->heap, pieces->at, pieces->count);
+    }
+}
+
+void pieces_exercise(const struct piece_model *model, uint64_t seed)
+{
+    struct test_arena *heap = model->heap;
+    size_t first_largest = heap->policy->measure(heap->arena).largest;
+    model->empty();
+    pieces_churn(model, &seed, 2000, heap->arena->size);
+    pieces_churn(model, &seed, 4000, min_size(heap->arena->size, 64 * heap->config.unit));
+    assert_addresses(heap, model->pieces);
+
+    for (int i; (i = pick_used(model->pieces, &seed)) >= 0;)
+        model->free(i);
+    model->empty();
+    pieces_assert_walked(heap, model->pieces->at, model->pieces->count);
+    ck_assert_uint_eq(heap->policy->measure(heap->arena).largest, first_largest);
 }
 
 size_t skewed_size(uint64_t *seed, size_t limit)
@@ -117,5 +154,22 @@ void assert_each_flip_noticed(const struct test_arena *self, void *start, size_t
             ck_abort_msg("flipping bit %zu of %zu bytes went unnoticed", bit, n_bytes);
         bytes[bit / CHAR_BIT] ^= 1u << bit % CHAR_BIT;
     }
+    arena_assert_sound(self);
+}
+
+void assert_scribbles_survived(const struct test_arena *self, uint64_t *seed)
+{
+    enum { N_SCRIBBLES = 2000, LONGEST = 24 };
+    size_t room = self->control_bytes - sizeof *self->arena - LONGEST;
+    int n_noticed = 0;
+    for (int i = 0; i < N_SCRIBBLES; i++) {
+        char *start = (char *)(self->arena + 1) + random_below(seed, room);
+        char saved[LONGEST];
+        memcpy(saved, start, LONGEST);
+        memset(start, (int)random_below(seed, UCHAR_MAX + 1), 1 + random_below(seed, LONGEST));
+        n_noticed += damage_is_noticed(self);
+        memcpy(start, saved, LONGEST);
+    }
+    ck_assert_int_gt(n_noticed, N_SCRIBBLES * 9 / 10);
     arena_assert_sound(self);
 }

@@ -28,12 +28,20 @@ struct pieces {
 /* Asserts that the walk shows exactly these pieces. */
 void pieces_assert_walked(const struct test_arena *self, const struct piece *pieces, int count);
 
-/* Asserts for every byte that `find` agrees with the pieces, and that `free` refuses it unless a
- * block starts there. */
-void pieces_assert_addresses(struct test_arena *self, const struct pieces *pieces);
+/* A model keeps `pieces` up to date. Each step acts on it and on the arena, and compares them. */
+struct piece_model {
+    struct test_arena *heap;
+    struct pieces *pieces;
+    void (*empty)(void);
+    void (*alloc)(size_t size, uint64_t *seed);
+    void (*resize)(int piece, size_t size);
+    void (*free)(int piece);
+};
 
-/* A live piece picked at random, or -1 if there is none. */
-int pieces_pick_used(const struct pieces *pieces, uint64_t *seed);
+void pieces_churn(const struct piece_model *model, uint64_t *seed, int n_steps, size_t size_limit);
+
+/* Churns an empty arena, tries `find` and a bad free at every byte, and frees all again. */
+void pieces_exercise(const struct piece_model *model, uint64_t seed);
 
 /* Mostly small, sometimes up to `limit`. */
 size_t skewed_size(uint64_t *seed, size_t limit);
@@ -44,5 +52,8 @@ bool damage_is_noticed(const struct test_arena *self);
 /* Flips each bit of these bytes in turn, and asserts that the damage is noticed. */
 void assert_each_flip_noticed(const struct test_arena *self, void *start, size_t n_bytes);
 #define ASSERT_FIELD_GUARDED(self, field) assert_each_flip_noticed(self, &(field), sizeof(field))
+
+/* Overwrites runs of the control data, for `check` to survive and mostly to notice. */
+void assert_scribbles_survived(const struct test_arena *self, uint64_t *seed);
 
 #endif

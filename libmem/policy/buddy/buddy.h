@@ -5,11 +5,12 @@
  * The origin is the arena's first 4096-byte boundary, and the pages before it count backwards.
  * That aligns blocks by address wherever the arena starts, without cutting through the largest.
  *
- *     starts   1 0 1 1 1 0 0 0 1   a bit for each page: a block or hole starts here
- *     pages   [ used |  |u |  hole  ]
- *     holes    . . 1 . . . . .     the tree: a row for each order, a bit for each place in it
- *              .   .   .   .
- *              .       1
+ *     pages     [ used ][  ][us][     hole     ]
+ *     starts    1   0   1   1   1   0   0   0   1    a block or hole starts at this page
+ *     holes     0   0   1   0   0   0   0   0        the tree: a row for each order, with a
+ *               0       0       0       0            bit for each place that could be a hole
+ *               0               1
+ *               0
  *
  * A block's order is its distance to the next start. Each row remembers its lowest hole, and a page
  * below which no larger hole lies, so most requests look at one row alone. Splitting, merging and
