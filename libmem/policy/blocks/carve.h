@@ -86,7 +86,8 @@ MEM_INLINE void release(struct blocks *self, struct run room)
 /* Turns the low end of a room into a block, and releases the rest. */
 MEM_INLINE void *occupy(struct blocks *self, struct run room, size_t length)
 {
-    split_at(self, room.at + length);
+    if (length > 0)
+        split_at(self, room.at + length);
     record_length(self, (struct run){room.at, length});
     self->arena.used_bytes += length * GRANULE;
     release(self, (struct run){room.at + length, room.length - length});
@@ -106,27 +107,36 @@ MEM_INLINE struct run hole_before(const struct blocks *self, struct run block, s
     return (struct run){block.at - length, length};
 }
 
-/* Turns a block into a room, together with these holes beside it, and the tail if that is next. */
-MEM_INLINE struct run vacate(struct blocks *self, struct run before, struct run block,
-                             struct run after)
+/* Makes a room of a block, the free run after it and, unless `previous` is 0, any hole before it.
+ * The block then starts that room at its new length, or is gone if that is 0. Returns its address,
+ * or NULL and no change if the room is too short. */
+MEM_INLINE void *reshape(struct blocks *self, struct run block, size_t previous, size_t length)
 {
-    struct run room = block;
+    struct run before = hole_before(self, block, previous), after = hole_after(self, block);
+    size_t end = after.at == self->tail ? self->limit : end_of(after);
+    struct run room = {before.at, end - before.at};
+    if (room.length < length)
+        return NULL;
+
     erase_length(self, block);
     self->arena.used_bytes -= block.length * GRANULE;
     if (after.length > 0) {
         unmake_hole(self, after);
         join_at(self, after.at);
-        room.length += after.length;
-    } else if (end_of(block) == self->tail) {
-        join_at(self, self->tail);
-        room.length = self->limit - block.at;
+    } else if (after.at == self->tail) {
+        join_at(self, after.at);
     }
     if (before.length > 0) {
         unmake_hole(self, before);
         join_at(self, block.at);
-        room = (struct run){before.at, before.length + room.length};
+        if (length > 0)
+            watch_move_down(address_of(self, room.at), address_of(self, block.at),
+                            block.length * GRANULE);
     }
-    return room;
+    void *address = occupy(self, room, length);
+    index_forget(self, before);
+    index_forget(self, after);
+    return address;
 }
 
 MEM_INLINE size_t gap_before_aligned(const struct blocks *self, struct run run, size_t alignment)
@@ -204,10 +214,7 @@ MEM_INLINE void *carve_aligned(struct blocks *self, size_t size, size_t alignmen
 /* Out of line, so that freeing a block between two others saves few registers. */
 static MEM_NOINLINE bool free_and_merge(struct blocks *self, struct run block, size_t previous)
 {
-    struct run before = hole_before(self, block, previous), after = hole_after(self, block);
-    release(self, vacate(self, before, block, after));
-    index_forget(self, before);
-    index_forget(self, after);
+    reshape(self, block, previous, 0);
     return true;
 }
 
@@ -218,7 +225,9 @@ MEM_INLINE bool carve_free(struct blocks *self, void *address)
     struct run block = run_at(self, granule_of(self, address));
     size_t previous = length_before(self, block.at);
     self->n_blocks--;
-    if (!SHORTCUTS || has_aux(self, end_of(block)) || has_aux(self, block.at - previous) ||
+    if (!SHORTCUTS)
+        return reshape(self, block, previous, 0) != NULL;
+    if (has_aux(self, end_of(block)) || has_aux(self, block.at - previous) ||
         end_of(block) == self->tail)
         return free_and_merge(self, block, previous);
     self->arena.used_bytes -= block.length * GRANULE;
@@ -230,20 +239,8 @@ MEM_INLINE bool carve_free(struct blocks *self, void *address)
  * Returns its address, or NULL if that leaves too little room. */
 MEM_INLINE void *carve_resize(struct blocks *self, void *address, size_t size, bool sliding)
 {
-    size_t length = granules_for(size);
     struct run block = run_at(self, granule_of(self, address));
-    struct run before = hole_before(self, block, sliding ? length_before(self, block.at) : 0);
-    struct run after = hole_after(self, block);
-    size_t free_after = end_of(block) == self->tail ? tail_of(self).length : after.length;
-    if (before.length + block.length + free_after < length)
-        return NULL;
-    struct run room = vacate(self, before, block, after);
-    if (before.length > 0)
-        watch_move_down(address_of(self, room.at), address, block.length * GRANULE);
-    address = occupy(self, room, length);
-    index_forget(self, before);
-    index_forget(self, after);
-    return address;
+    return reshape(self, block, sliding ? length_before(self, block.at) : 0, granules_for(size));
 }
 
 #endif

@@ -84,11 +84,14 @@ MEM_INLINE struct run head_from(const struct tlsf *tlsf, size_t class)
     return head_of(tlsf, word * MEM_WORD_BITS + lowest_bit(classes));
 }
 
-/* Whether a hole ends its list is a toss-up, so a store meant for the next one goes to the hole
- * itself if there is none. Compilers would turn `at ? at : fallback` back into a branch. */
-MEM_INLINE size_t or_else(size_t at, size_t fallback)
+/* Points `next` back at `previous`. Whether there is a next is a toss-up, so rather than branch,
+ * this writes into the hole `spare` if there is none. */
+MEM_INLINE void link_back(struct blocks *self, size_t next, size_t previous, size_t spare)
 {
-    return at | (fallback & (0 - (size_t)!at));
+    if (SHORTCUTS)
+        poke(&node_at(self, next | (spare & (0 - (size_t)!next)))->previous, previous);
+    else if (next)
+        poke(&node_at(self, next)->previous, previous);
 }
 
 MEM_INLINE void index_add(struct blocks *self, struct run hole)
@@ -96,7 +99,7 @@ MEM_INLINE void index_add(struct blocks *self, struct run hole)
     struct tlsf *tlsf = (struct tlsf *)self;
     size_t class = class_of(hole.length), next = tlsf->heads[class];
     struct node *node = node_at(self, hole.at);
-    poke(&node_at(self, or_else(next, hole.at))->previous, hole.at);
+    link_back(self, next, hole.at, hole.at);
     poke(&node->next, next);
     poke(&node->previous, NO_GRANULE);
     poke(&node->length, hole.length);
@@ -109,7 +112,7 @@ MEM_INLINE void index_add(struct blocks *self, struct run hole)
 MEM_INLINE void remove_head(struct tlsf *tlsf, size_t at, size_t class)
 {
     size_t next = peek(&node_at(&tlsf->blocks, at)->next), word = class / MEM_WORD_BITS;
-    poke(&node_at(&tlsf->blocks, or_else(next, at))->previous, NO_GRANULE);
+    link_back(&tlsf->blocks, next, NO_GRANULE, at);
     tlsf->heads[class] = (uint32_t)next;
     tlsf->classes_in_use[word] ^= (mem_word)!next << class % MEM_WORD_BITS;
     if (MEM_UNLIKELY(!tlsf->classes_in_use[word]))
@@ -122,7 +125,7 @@ MEM_INLINE void index_remove(struct blocks *self, struct run hole)
     size_t next = peek(&node->next), previous = peek(&node->previous);
     if (previous) {
         poke(&node_at(self, previous)->next, next);
-        poke(&node_at(self, or_else(next, hole.at))->previous, previous);
+        link_back(self, next, previous, hole.at);
     } else {
         remove_head((struct tlsf *)self, hole.at, peek(&node->class));
     }
@@ -163,6 +166,11 @@ static void tlsf_init(struct mem_arena *arena, const struct mem_config *config)
     mem_blocks_init((struct blocks *)arena, state_bytes(arena->size));
 }
 
+static void *tlsf_alloc_aligned(struct mem_arena *arena, size_t size, size_t alignment)
+{
+    return carve_aligned((struct blocks *)arena, size, alignment, 0);
+}
+
 static MEM_NOINLINE void *find_and_cut(struct blocks *self, size_t length)
 {
     struct run hole = index_find(self, length);
@@ -171,19 +179,16 @@ static MEM_NOINLINE void *find_and_cut(struct blocks *self, size_t length)
 
 static void *tlsf_alloc(struct mem_arena *arena, size_t size)
 {
+    if (!SHORTCUTS)
+        return tlsf_alloc_aligned(arena, size, GRANULE);
     struct tlsf *tlsf = (struct tlsf *)arena;
     size_t length = granules_for(size);
-    if (SHORTCUTS && length < EXACT_CLASSES && is_in_use(tlsf, length)) {
+    if (length < EXACT_CLASSES && is_in_use(tlsf, length)) {
         struct run hole = {tlsf->heads[length], length};
         remove_head(tlsf, hole.at, length);
         return take_whole(&tlsf->blocks, hole);
     }
     return find_and_cut(&tlsf->blocks, length);
-}
-
-static void *tlsf_alloc_aligned(struct mem_arena *arena, size_t size, size_t alignment)
-{
-    return carve_aligned((struct blocks *)arena, size, alignment, 0);
 }
 
 static bool tlsf_free(struct mem_arena *arena, void *block)
