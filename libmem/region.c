@@ -5,6 +5,10 @@
 /* Hiding a byte costs a watching tool memory, so further on a byte is hidden only once freed. */
 #define MOST_HIDDEN_AT_START ((size_t)256 << 20)
 
+/* A policy that sweeps its arena spends most of its time on page faults, unless pages are huge.
+ * Those cost resident memory, so they start only where a heap has shown that it is busy. */
+#define SWEPT_IN_SMALL_PAGES ((size_t)16 << 20)
+
 /* Where an arena of this size would start. An OS region's address counts as 0. */
 static size_t base_for(const struct mem_heap *heap, const char *buffer, size_t control,
                        size_t arena_size)
@@ -70,6 +74,8 @@ void mem_region_start(struct mem_region *region, char *base, size_t size, bool z
     heap->policy->init(arena, &heap->config);
     watch_resume();
     watch_hide(base, min_size(size, MOST_HIDDEN_AT_START));
+    if (zeroed && heap->policy->sweeps_arena && size > SWEPT_IN_SMALL_PAGES)
+        mem_os_prefer_huge_pages(base + SWEPT_IN_SMALL_PAGES, size - SWEPT_IN_SMALL_PAGES);
     if (heap->caches)
         mem_caches_observe(region);
 }

@@ -11,11 +11,12 @@
 
 enum { EINVAL = 1, ENOMEM, EMFILE, EFAULT, ENOTSUP };
 
-#define mem_os_set_errno(error)     ((void)(error))
-#define mem_os_print(line, length)  ((void)(line), (void)(length))
-#define mem_os_map(size, alignment) ((void)(size), (char *)NULL)
-#define mem_os_unmap(start, size)   ((void)(start), (void)(size))
-#define mem_os_discard(start, size) ((void)(start), (void)(size))
+#define mem_os_set_errno(error)               ((void)(error))
+#define mem_os_print(line, length)            ((void)(line), (void)(length))
+#define mem_os_map(size, alignment)           ((void)(size), (char *)NULL)
+#define mem_os_unmap(start, size)             ((void)(start), (void)(size))
+#define mem_os_discard(start, size)           ((void)(start), (void)(size))
+#define mem_os_prefer_huge_pages(start, size) ((void)(start), (void)(size))
 
 static inline void mem_os_zero(void *start, size_t size, bool from_os)
 {

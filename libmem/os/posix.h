@@ -39,6 +39,10 @@ void mem_os_unmap(void *start, size_t size);
 /* Gives back the whole pages in a range from mem_os_map; returns how many bytes they span. */
 size_t mem_os_discard(void *start, size_t size);
 
+/* Asks for huge pages in the aligned part of a range from mem_os_map. Only a hint. */
+#define MEM_HUGE_PAGE ((size_t)2 << 20)
+void mem_os_prefer_huge_pages(void *start, size_t size);
+
 /* Zeroes a range, leaving the untouched pages of a long one untouched. */
 void mem_os_zero(void *start, size_t size, bool from_os);
 

@@ -56,6 +56,16 @@ size_t mem_os_discard(void *start, size_t size)
     return discarded ? length : 0;
 }
 
+void mem_os_prefer_huge_pages(void *start, size_t size)
+{
+    size_t before = padding_before(start, MEM_HUGE_PAGE);
+    int saved = errno;
+    if (size >= before + MEM_HUGE_PAGE)
+        (void)madvise((char *)start + before, align_down(size - before, MEM_HUGE_PAGE),
+                      MADV_HUGEPAGE);
+    errno = saved;
+}
+
 /* Reading an untouched page commits no memory; writing to it does. */
 static void zero_where_needed(char *start, size_t size)
 {

@@ -117,6 +117,9 @@ struct mem_policy {
     /* Whether freeing a large block should give its pages back to the OS. */
     bool returns_pages;
 
+    /* Whether it goes on to fresh memory though freed memory would do, and so will use it all. */
+    bool sweeps_arena;
+
     /* Optional. Fills in `config`, which has room for MEM_MAX_SLAB_SIZES sizes. `exact` says that
      * the arena will be n_bytes long, rather than what control data leaves of n_bytes. Returns a
      * refusal whose format is NULL if all is well. */
