@@ -365,6 +365,7 @@ const struct mem_policy mem_first_fit_policy = {
 const struct mem_policy mem_next_fit_policy = {
     TREE_OPERATIONS,
     .name = "next-fit",
+    .sweeps_arena = true,
     .alloc = next_fit_alloc,
     .alloc_aligned = next_fit_alloc_aligned,
     .movable = &(const struct mem_movable_ops){next_fit_alloc_movable, ref_of, compact},
@@ -373,6 +374,7 @@ const struct mem_policy mem_next_fit_policy = {
 const struct mem_policy mem_worst_fit_policy = {
     TREE_OPERATIONS,
     .name = "worst-fit",
+    .sweeps_arena = true,
     .alloc = worst_fit_alloc,
     .alloc_aligned = worst_fit_alloc_aligned,
     .movable = &(const struct mem_movable_ops){worst_fit_alloc_movable, ref_of, compact},
