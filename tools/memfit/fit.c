@@ -17,7 +17,10 @@ enum {
     FINE_DIVISOR = 16384,   /* and to this one, where replays are cheap */
     SEARCH_BUDGET = 3000000,
     MOST_FAILURES_IN_A_ROW = 24,
-    MOST_WASTE = 4, /* no policy but slab takes more than this many times a request */
+    MOST_STEPS_DOWN = 96,
+    MOST_WASTE = 4,     /* no policy but slab takes more than this many times a request */
+    MOST_MULTIPLES = 4, /* of the smallest slab or basic block, to try */
+    SLABS_IN_SMALL_HEAP = 32,
     CONTROL_ALLOWANCE = 1 << 20,
     GIB_SHIFT = 30,
     MOST_GIB_COPIED = 2,
@@ -82,7 +85,7 @@ static long look_further_down(const struct search *search, const struct heap_set
     long step = step_below(works, COARSE_DIVISOR);
     long n_bytes = works;
     /* A lucky run of successes could be long, so it is bounded too. */
-    for (int failures = 0, tries = 0; failures < patience && tries < 4 * patience; tries++) {
+    for (int failures = 0, tries = 0; failures < patience && tries < MOST_STEPS_DOWN; tries++) {
         n_bytes -= step;
         failures = runs(search, setup, n_bytes) ? 0 : failures + 1;
         if (failures == 0)
@@ -132,7 +135,8 @@ static void try_basic_blocks(struct search *search)
     if (alignment > HEAP_PAGE)
         return;
     try_parm1(search, is_ordinary ? 0 : (int)alignment);
-    for (int multiple = 2; multiple <= 4 && search->best->smallest_heap != 0; multiple++)
+    for (int multiple = 2; multiple <= MOST_MULTIPLES && search->best->smallest_heap != 0;
+         multiple++)
         try_parm1(search, multiple * (is_ordinary ? BLOCK_ALIGNMENT : (int)alignment));
 }
 
@@ -149,7 +153,7 @@ static void try_slabs(struct search *search)
     int fewest_pages = trace->largest_request == 0
                            ? 1
                            : (int)((trace->largest_request + HEAP_PAGE - 1) / HEAP_PAGE);
-    for (int multiple = 1; multiple <= 4; multiple++) {
+    for (int multiple = 1; multiple <= MOST_MULTIPLES; multiple++) {
         if (fewest_pages > LARGEST_SLAB_OBJECT / HEAP_PAGE / multiple)
             break;
         struct heap_setup setup = {search->best->setup.policy, multiple * fewest_pages, {0}};
@@ -157,6 +161,16 @@ static void try_slabs(struct search *search)
         try_setup(search, &setup);
         if (search->best->smallest_heap == 0)
             break;
+    }
+    /* Only by leaving the choice to the library can a small heap get slabs below a page. */
+    int64_t small_slab = trace->peak_live_bytes / SLABS_IN_SMALL_HEAP;
+    if (small_slab < trace->largest_request)
+        small_slab = trace->largest_request;
+    if (small_slab < HEAP_PAGE) {
+        struct heap_setup setup = {.policy = search->best->setup.policy};
+        choose_slab_sizes(census, small_slab + trace->largest_alignment + BLOCK_ALIGNMENT,
+                          setup.sizes);
+        try_setup(search, &setup);
     }
     free(census);
 }

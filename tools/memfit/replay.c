@@ -22,7 +22,7 @@ bool stage_open(struct stage *stage, const struct trace *trace)
     return stage->blocks != NULL;
 }
 
-void stage_sweep(struct stage *stage)
+static void unmap_buffer(struct stage *stage)
 {
     if (stage->mapping != NULL)
         munmap(stage->mapping, stage->mapping_bytes);
@@ -32,7 +32,7 @@ void stage_sweep(struct stage *stage)
 
 void stage_close(struct stage *stage)
 {
-    stage_sweep(stage);
+    unmap_buffer(stage);
     free(stage->blocks);
 }
 
@@ -56,7 +56,7 @@ static bool reserve(struct stage *stage, long n_bytes)
 {
     if (n_bytes <= stage->buffer_bytes)
         return true;
-    stage_sweep(stage);
+    unmap_buffer(stage);
     /* Room to spare saves mapping it again, and faulting it in again, for each larger heap. */
     size_t needed = (size_t)n_bytes;
     if (map_buffer(stage, needed + needed / 2) || map_buffer(stage, needed))
@@ -126,7 +126,7 @@ double nanoseconds_per_op(struct stage *stage, const struct heap_setup *setup, l
 {
     const struct trace *trace = stage->trace;
     int64_t quickest = INT64_MAX;
-    for (int n = affordable_replays(trace, n_bytes, TIMING_BUDGET, 2, MOST_TIMINGS); n > 0; n--) {
+    for (int n = affordable_replays(trace, n_bytes, TIMING_BUDGET, 1, MOST_TIMINGS); n > 0; n--) {
         int heap = stage_open_heap(stage, setup, n_bytes, 0);
         if (heap < 0)
             return -1;

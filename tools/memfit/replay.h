@@ -47,9 +47,6 @@ void stage_close(struct stage *stage);
  * destroys the heap. Returns -1, silently, if the library or the OS refuses. */
 int stage_open_heap(struct stage *stage, const struct heap_setup *setup, long n_bytes, long offset);
 
-/* Gives the pages that replays have touched back to the OS. */
-void stage_sweep(struct stage *stage);
-
 /* How many replays in n_bytes cost about as much as `budget` operations, but from `least` to
  * `most`. It keeps long traces and huge heaps quick without making results depend on a clock. */
 int affordable_replays(const struct trace *trace, long n_bytes, long budget, int least, int most);

@@ -119,7 +119,6 @@ bool compare_policies(struct comparison *comparison, const struct trace *trace,
     for (int i = 0; i < N_POLICIES && is_sound; i++) {
         if (chosen[i])
             is_sound = measure(&stage, &policies[i], &comparison->results[comparison->n_results++]);
-        stage_sweep(&stage);
     }
     comparison->recommended = smallest_except(comparison, NULL);
     if (is_sound && comparison->recommended != NULL) {

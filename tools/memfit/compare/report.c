@@ -5,7 +5,11 @@
 
 #include <inttypes.h>
 
-enum { PERCENT = 100, SIZES_PER_LINE = 10 };
+enum {
+    PERCENT = 100,
+    SIZES_PER_LINE = 10,
+    LARGEST_STATIC_BUFFER = 1 << 30, /* a program with 2 GiB of static data does not link */
+};
 
 static double utilization(const struct comparison *comparison, const struct result *result)
 {
@@ -15,6 +19,11 @@ static double utilization(const struct comparison *comparison, const struct resu
 static const char *name_of(const struct result *result)
 {
     return result->fit.setup.policy->name;
+}
+
+static bool is_bump(const struct result *result)
+{
+    return result != NULL && result->fit.setup.policy->flags == MEM_BUMP;
 }
 
 static double percent_above(long n_bytes, long base)
@@ -34,7 +43,14 @@ static int count_sizes(const struct heap_setup *setup)
 static void print_code(FILE *out, const struct comparison *comparison, const char *line_break)
 {
     const struct heap_setup *setup = &comparison->recommended->fit.setup;
-    fprintf(out, "static char buffer[%ld];%s", comparison->recommended_heap, line_break);
+    long n_bytes = comparison->recommended_heap;
+    char length[sizeof(struct number_text)] = "sizeof buffer";
+    if (n_bytes <= LARGEST_STATIC_BUFFER) {
+        fprintf(out, "static char buffer[%ld];%s", n_bytes, line_break);
+    } else {
+        snprintf(length, sizeof length, "%ld", n_bytes);
+        fprintf(out, "void *buffer = malloc(%s);%s", length, line_break);
+    }
     int n_sizes = count_sizes(setup);
     if (n_sizes > 0) {
         fputs("static int sizes[] = {", out);
@@ -42,7 +58,7 @@ static void print_code(FILE *out, const struct comparison *comparison, const cha
             fprintf(out, "%d,%s", setup->sizes[i], (i + 1) % SIZES_PER_LINE ? " " : line_break);
         fprintf(out, "0};%s", line_break);
     }
-    fprintf(out, "int heap = meminit_at(buffer, sizeof buffer, %s, %d, %s);",
+    fprintf(out, "int heap = meminit_at(buffer, %s, %s, %d, %s);", length,
             setup->policy->flags_in_c, setup->parm1, n_sizes > 0 ? "sizes" : "NULL");
 }
 
@@ -58,9 +74,11 @@ static void print_row(FILE *out, const struct comparison *comparison, const stru
             PERCENT * utilization(comparison, result), result->ns_per_op);
 
     int n_sizes = count_sizes(&fit->setup), parm1 = fit->setup.parm1;
-    if (fit->setup.policy->flags == MEM_SLAB)
-        fprintf(out, "  %d-page slabs, %d size%s", parm1, n_sizes, n_sizes == 1 ? "" : "s");
-    else if (parm1 != 0)
+    if (n_sizes > 0)
+        fprintf(out, "  %d size%s", n_sizes, n_sizes == 1 ? "" : "s");
+    if (n_sizes > 0 && parm1 != 0)
+        fprintf(out, ", %d-page slabs", parm1);
+    else if (parm1 != 0 && fit->setup.policy->flags != MEM_SLAB)
         fprintf(out, "  %d-byte %s", parm1,
                 fit->setup.policy->flags == MEM_BUDDY ? "pages" : "basic blocks");
     putc('\n', out);
@@ -87,7 +105,7 @@ static void print_reason(FILE *out, const struct comparison *comparison)
                 name_of(faster), best->ns_per_op / faster->ns_per_op,
                 percent_above(faster->fit.smallest_heap, smallest));
     }
-    if (best->fit.setup.policy->flags == MEM_BUMP)
+    if (is_bump(best) || is_bump(faster))
         fputs("A bump heap reuses nothing until memreset, so a longer run needs more.\n", out);
     if (best->fit.setup.sizes[0] != 0)
         fputs("The sizes suit this trace; a request above the largest would fail.\n", out);
