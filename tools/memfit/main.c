@@ -14,6 +14,7 @@ static const struct command {
     const char *summary;
 } commands[] = {
     {"compare", command_compare, "find the best policy and heap size for a trace or a program"},
+    {"map", command_map, "draw a trace's heap as a web page"},
     {"record", command_record, "write a program's allocations as a trace"},
     {"run", command_run, "run a program with its malloc on a libmem heap"},
 };

@@ -1,0 +1,67 @@
+#!/bin/bash
+# usage: command.sh [EMULATOR...] MEMFIT
+# What can be checked of memfit map without a browser.
+set -euo pipefail
+memfit=("$@")
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+trace=$work/holes.script page=$work/page.html
+
+fail() {
+    echo "memfit map: $*" >&2
+    cat "$work/said" >&2
+    exit 1
+}
+
+# usage: expect STATUS TEXT ARGUMENT...
+expect() {
+    local status=0 wanted=$1 text=$2
+    shift 2
+    "${memfit[@]}" map "$@" >"$work/said" 2>&1 || status=$?
+    [ "$status" -eq "$wanted" ] || fail "status $status, not $wanted, for: $*"
+    grep -qF -- "$text" "$work/said" || fail "no \"$text\" for: $*"
+}
+
+# Frees every other block of 32 KiB, and then asks for more than any hole has.
+{
+    for id in {0..31}; do echo "a $id 1024"; done
+    for id in {0..31..2}; do echo "f $id"; done
+    echo "a 0 12000"
+} >"$trace"
+
+expect 0 "Example:" --help
+expect 2 "name one trace" -o "$page"
+expect 2 "name one trace" "$trace" "$trace" -o "$page"
+expect 2 "-o FILE.html" "$trace"
+expect 2 "--colour" --colour "$trace" -o "$page"
+expect 2 "quick-fit" --policy quick-fit "$trace" -o "$page"
+expect 2 "12 parsecs" --size "12 parsecs" "$trace" -o "$page"
+ln "$trace" "$work/link"
+expect 2 "overwrite the trace" "$trace" -o "$work/link"
+expect 2 "overwrite the trace" - -o "$work/link" <"$trace"
+
+echo "an earlier page" >"$page"
+echo "a 0 8"$'\n'"a 0 8" >"$work/broken"
+expect 1 "No such file" "$work/absent" -o "$page"
+expect 1 "still live" "$work/broken" -o "$page"
+expect 1 "nothing to draw" --size 16 "$trace" -o "$page"
+[ "$(cat "$page")" = "an earlier page" ] || fail "a run that failed changed the page"
+expect 1 "cannot write the page" "$trace" -o "$work/absent/page.html"
+expect 1 "No space left" "$trace" -o /dev/full
+
+expect 0 "fails at operation 49, a request for 12,000 bytes" -p best-fit -s 40k "$trace" -o "$page"
+grep -qF '"failure":{"time":48,"size":12000,' "$page" || fail "the page lacks the failure"
+
+expect 0 "runs in" "$trace" -o "$page"
+[ "$(grep -c '^{"policy":' "$page")" -eq 4 ] || fail "the page does not have four heaps"
+! grep -qE '"failure":|\{\{' "$page" || fail "the page has a failure or a placeholder"
+! grep -qE '(src|href)=|url\(|@import|https?:' "$page" || fail "the page needs another file"
+expect 0 "</html>" - -o - <"$trace"
+
+hostile=$work/$'<!--<script>"{{data}}\\\xff\n&amp;'
+cp "$trace" "$hostile"
+expect 0 "runs in" -p tlsf "$hostile" -o "$page"
+! grep -qF '<!--' "$page" || fail "a file's name became markup"
+! LC_ALL=C grep -q $'\xff' "$page" || fail "the page is not UTF-8"
+
+echo "memfit map: the command's checks passed"

@@ -1,0 +1,235 @@
+// The page of memfit map, as a user meets it. Functions given to browser.run execute in the page.
+"use strict";
+
+const assert = require("assert/strict");
+const {execFileSync} = require("child_process");
+const fs = require("fs");
+const os = require("os");
+const path = require("path");
+const {Browser} = require("./browser.js");
+
+const ALL_POLICIES = "buddy,slab,first-fit,next-fit,best-fit,worst-fit,general,fibonacci,bump,tlsf";
+const MILLION = 1000000, MOST_PAGE_BYTES = 5 * MILLION;
+
+const work = fs.mkdtempSync(path.join(os.tmpdir(), "memfit-map-"));
+const browser = new Browser();
+const tests = [];
+const test = (name, body) => tests.push({name, body});
+const range = count => Array.from({length: count}, (_, i) => i);
+const screenshot = name => browser.screenshot(path.join(process.env.SCREENSHOTS, `${name}.png`));
+
+// Returns the page's size.
+async function openMap(lines, options = [], name = "trace") {
+    const traceFile = path.join(work, name), page = path.join(work, "page.html");
+    fs.mkdirSync(path.dirname(traceFile), {recursive: true});
+    fs.writeFileSync(traceFile, lines.join("\n") + "\n");
+    execFileSync(process.env.MEMFIT, ["map", ...options, traceFile, "-o", page], {stdio: "pipe"});
+    await browser.open(page);
+    assert.equal(browser.requests.filter(url => !url.startsWith("data:")).length, 1);
+    return fs.statSync(page).size;
+}
+
+// Seeded random operations on up to `ids` blocks.
+function churn(count, ids, largest) {
+    let seed = 1;
+    const random = limit => (seed = seed * 48271 % 2147483647) % limit, isLive = [];
+    return range(count).map(() => {
+        const id = random(ids), size = 1 + random(1 + random(largest));
+        const kind = !isLive[id] ? "a" : random(5) === 0 ? "r" : "f";
+        isLive[id] = kind !== "f";
+        return isLive[id] ? `${kind} ${id} ${size}` : `f ${id}`;
+    });
+}
+
+// Where on the screen a heap shows a byte of its arena.
+const spotOf = (heapIndex, arenaOffset) => browser.run((heapIndex, arenaOffset) => {
+    const {picture, heap} = panels[heapIndex], box = picture.canvas.getBoundingClientRect();
+    const address = heap.arena.start + arenaOffset;
+    const [[x, y, , height]] = picture.rectangles(address, address + 1);
+    return {x: box.left + x, y: box.top + y + height / 2};
+}, heapIndex, arenaOffset);
+
+const pictures = () => browser.run(() => panels.map(panel => panel.picture.canvas.toDataURL()));
+
+const HOLES = [...range(32).map(id => `a ${id} 1024`), ...range(16).map(i => `f ${2 * i}`),
+               "a 0 12000", "f 1"];
+const SHORT = ["a 0 1000", "a 1 640", "a 2 2000", "f 1", "r 2 2400", "a 3 320", "f 0"];
+
+test("hovering gives a block's size and lifetime, and marks it in every heap", async () => {
+    await openMap(SHORT, ["--policy", "buddy,first-fit", "--size", "12k"]);
+    const before = await pictures();
+    await browser.hover(await spotOf(1, 500));
+    assert.match(await browser.text("#tip"),
+                 /^Block of 1,000 bytes\n.*8 bytes of padding\nAllocated at operation 1, freed at 7\nLives for 6 operations$/);
+    (await pictures()).forEach((picture, i) => assert.notEqual(picture, before[i]));
+    await screenshot("hover");
+    await browser.hover(await spotOf(1, 1008 + 320 + 100));
+    assert.match(await browser.text("#tip"), /^Free: 320 bytes/);
+    await browser.hover(await spotOf(1, 3000));
+    assert.match(await browser.text("#tip"), /2,400 bytes\n.*\nResized at operation 5, never freed/);
+    await browser.hover({x: 1, y: 1});
+    assert.equal(await browser.text("#tip"), "");
+    assert.deepEqual(await pictures(), before);
+});
+
+test("the keyboard alone moves through time and through the blocks", async () => {
+    await openMap(SHORT, ["--policy", "first-fit", "--size", "12k"]);
+    const expectMoment = async pattern => assert.match(await browser.text("#moment"), pattern);
+    await expectMoment(/operation 6 of 7, which allocates 320 bytes: 3,720 bytes live in 3 blocks/);
+    await browser.press("ArrowLeft");
+    await expectMoment(/operation 5 of 7, which resizes 2,000 bytes to 2,400/);
+    await browser.press("Tab", "Tab", "Enter");
+    await expectMoment(/operation 4 of 7, which frees 640 bytes/);
+    await browser.press("Tab", "Tab", "Home");
+    await expectMoment(/Before the first operation/);
+    await browser.press("ArrowRight");
+    await expectMoment(/operation 1 of 7/);
+
+    await browser.press("p", "Tab", "Tab", "Tab", "Tab");
+    const seen = [];
+    for (const key of ["ArrowRight", "ArrowRight", "ArrowRight", "ArrowLeft", "Escape"]) {
+        seen.push((await browser.text("#tip")).split("\n")[0]);
+        await browser.press(key);
+    }
+    assert.deepEqual(seen, ["Block of 1,000 bytes", "Block of 320 bytes", "Free: 320 bytes",
+                            "Block of 2,400 bytes", "Free: 320 bytes"]);
+    assert.equal(await browser.text("#tip"), "");
+    await expectMoment(/operation 6 of 7/);
+});
+
+test("play runs to the end, and a click on the curves goes to that time", async () => {
+    await openMap(SHORT);
+    await browser.press(" ");
+    await browser.run(() => new Promise(done => setInterval(() => state.playing || done(), 50)));
+    assert.match(await browser.text("#moment"), /operation 7 of 7/);
+    await browser.click(await browser.run(() => {
+        const box = document.querySelector(".curves svg").getBoundingClientRect();
+        return {x: box.left + box.width * 2 / 7, y: box.top + box.height / 2};
+    }));
+    assert.match(await browser.text("#moment"), /operation 2 of 7/);
+});
+
+test("zooming keeps what is pointed at in view", async () => {
+    await openMap(HOLES, ["--policy", "best-fit"]);
+    const whole = await pictures();
+    await browser.hover(await spotOf(0, 21.5 * 1024));
+    await browser.press("+", "+");
+    await browser.hover(await spotOf(0, 21.5 * 1024));
+    assert.match(await browser.text("#tip"), /Allocated at operation 22,/);
+    assert.ok(await browser.run(() => panels[0].picture.limit - panels[0].picture.origin < 4096));
+    await browser.press("-", "-", "Escape");
+    assert.deepEqual(await pictures(), whole);
+});
+
+test("with --size it opens at the failure and explains it", async () => {
+    await openMap(HOLES, ["--policy", "best-fit,tlsf", "--size", "40k"]);
+    assert.match(await browser.text("#moment"), /After operation 48 of 50/);
+    assert.match(await browser.text(".failure h3"), /^Enough bytes are free, but no hole fits/);
+    const why = (await browser.text(".why")).replaceAll(/(\d),(\d)/g, "$1$2").match(
+        /^Operation 49 asks for 12000 bytes. (\d+) are free, in 17 holes, but the largest has only (\d+). The trace runs in \d+ bytes/);
+    assert.equal(why[1] - why[2], 16 * 1024);
+    assert.match(await browser.text(".failure table"), /^request\s+12,000\s+hole #1.*\s+hole #2\s+1,024/);
+    await screenshot("failure");
+    await browser.press("ArrowLeft");
+    assert.equal(await browser.text(".failure"), "");
+    await browser.press("f");
+    assert.match(await browser.text(".failure"), /no hole fits/);
+});
+
+test("other failures are not blamed on holes", async () => {
+    for (const [lines, policy, headline] of [[HOLES, "best-fit", /The heap is full/],
+                                             [["a 0 40000000000"], "tlsf", /larger than the heap/],
+                                             [["a 0 17000"], "buddy", /policy cannot use|no hole/]]) {
+        await openMap(lines, ["--policy", policy, "--size", "24k"]);
+        assert.match(await browser.text(".failure h3"), headline);
+    }
+});
+
+test("a file's name stays text", async () => {
+    const name = `</title></script><img src=x onerror="hit=1"><!--{{data}}'&lt;\\\u2028é`;
+    await openMap(SHORT, [], name);
+    assert.deepEqual(
+        await browser.run(() => [byId("name").textContent, document.title, document.images.length]),
+        [path.join(work, name), `${path.join(work, name)} - memfit map`, 0]);
+});
+
+// In every frame the blocks add up to the live bytes, lie in the arena and do not overlap.
+function faultsInData() {
+    const faults = [];
+    for (const heap of trace.drawn) {
+        for (const {time, liveBytes, footprint} of heap.frames) {
+            let end = heap.arena.start, total = 0;
+            for (const block of [...liveAt(time)].sort((a, b) => heap.start[a] - heap.start[b])) {
+                if (heap.start[block] < end)
+                    faults.push(`${heap.policy}: block ${block} overlaps at ${time}`);
+                end = heap.end[block];
+                total += trace.blocks.size[block];
+            }
+            if (total !== liveBytes || end > heap.arena.end || end !== heap.arena.start + footprint)
+                faults.push(`${heap.policy}: wrong totals at ${time}`);
+        }
+    }
+    return faults.slice(0, 5);
+}
+
+test("every policy's picture agrees with the trace", async () => {
+    await openMap(churn(5000, 200, 2000), ["--policy", ALL_POLICIES]);
+    assert.deepEqual(await browser.run(() => trace.drawn.map(heap => heap.policy).sort()),
+                     ALL_POLICIES.split(",").sort());
+    assert.equal(await browser.run(() => failureSteps.length), 0);
+    assert.deepEqual(await browser.run(faultsInData), []);
+    await browser.open(path.join(work, "page.html"), 1280, 2400);
+    await screenshot("policies");
+    await browser.open(path.join(work, "page.html"), 400, 900);
+    assert.ok(await browser.run(() => document.documentElement.scrollWidth <= innerWidth));
+    await screenshot("narrow");
+});
+
+test("sizes beyond 32 bits survive, and so does a trace with no blocks", async () => {
+    await openMap(["a 0 5000000001", "a 1 16", "a 2 6000000000", "f 0"], ["--policy", "slab,bump"]);
+    assert.match(await browser.text("section"), /There is no picture/);
+    await browser.hover(await spotOf(0, 1e9));
+    assert.match(await browser.text("#tip"), /^Block of 5,000,000,001 bytes/);
+    assert.deepEqual(await browser.run(faultsInData), []);
+    await openMap(["f 0"]);
+    assert.match(await browser.text("#summary"), /^1 operation, with at most 0 bytes live/);
+});
+
+test("a million operations stay under 5 MB", async () => {
+    assert.ok(await openMap(churn(MILLION, 2000, 4000)) < MOST_PAGE_BYTES);
+    await browser.hover(await spotOf(2, 100000));
+    assert.match(await browser.text("#tip"), /^(Block of|Free:) [\d,]+ bytes/);
+    await screenshot("million");
+});
+
+test("and so do a million that leave most blocks live", async () => {
+    assert.ok(await openMap(churn(MILLION, MILLION, 300)) < MOST_PAGE_BYTES);
+    assert.match(await browser.text("#limits"), /largest blocks one by one/);
+    // The listed blocks and the dust together account for the live bytes.
+    const share = await browser.run(() => {
+        const heap = trace.drawn.find(heap => heap.policy === "best-fit"), frame = heap.frames.at(-1);
+        const listed = liveAt(frame.time).reduce((sum, block) => sum + trace.blocks.size[block], 0);
+        const dust = frame.dust.reduce((sum, level) => sum + level, 0) / (DUST_LEVELS - 1);
+        return (listed + dust * heap.cellBytes) / frame.liveBytes;
+    });
+    assert.ok(share >= 1 && share < 1.2, `${share}`);
+    await screenshot("dust");
+});
+
+async function main() {
+    await browser.start(path.join(work, "profile"));
+    for (const {name, body} of tests.filter(({name}) => name.includes(process.argv[2] ?? ""))) {
+        try {
+            await body();
+            assert.deepEqual(browser.faults, []);
+            console.log(`ok    ${name}`);
+        } catch (error) {
+            console.log(`FAIL  ${name}\n${error.stack}\n${browser.faults.join("\n")}`);
+            process.exitCode = 1;
+        }
+        browser.faults = [];
+    }
+    await browser.stop();
+}
+
+main().finally(() => fs.rmSync(work, {recursive: true, force: true, maxRetries: 5}));

@@ -1,0 +1,245 @@
+// The page's state, and what the buttons, the pointer and the keys do to it.
+"use strict";
+
+const byId = id => document.getElementById(id);
+const clamp = (number, low, high) => Math.max(low, Math.min(high, number));
+
+const panels = trace.heaps.map(heap => new Panel(heap)).filter(panel => panel.picture);
+const lastStep = trace.frames.length - 1;
+const largestHeap = Math.max(...trace.drawn.map(heap => heap.size));
+const failureSteps = trace.drawn.filter(heap => heap.failure).map(heap => heap.frames.length - 1)
+                                .sort((a, b) => a - b);
+
+const state = {
+    step: 0,       // which frame
+    zoom: 1,       // how many pictures the heap is cut into
+    pan: 0,        // which part is shown, in PAN_STEPS of a picture
+    cursor: null,  // {panel, address}: what is pointed at
+    playing: null, // {since, fromStep}
+};
+
+const PAN_STEPS = 2, ZOOM_FACTOR = 4, FEWEST_BYTES_SHOWN = 1024;
+
+// ---- Showing the state ----
+
+function showTip(panel, piece) {
+    const MARGIN = 8, tip = byId("tip"), box = panel.picture.canvas.getBoundingClientRect();
+    const text = describePiece(panel.heap, piece), {address} = state.cursor;
+    if (tip.textContent !== text)
+        tip.textContent = text;
+    const [x, y, , height] = panel.picture.rectangles(address, address + 1)[0] ?? [0, 0, 0, 0];
+    const below = box.top + y + height + MARGIN;
+    const room = document.documentElement.clientWidth - tip.offsetWidth - MARGIN;
+    tip.style.left = `${clamp(box.left + x + MARGIN, 0, room)}px`;
+    tip.style.top = `${below + tip.offsetHeight < innerHeight
+                           ? below : box.top + y - MARGIN - tip.offsetHeight}px`;
+}
+
+function pieceAtCursor() {
+    const {panel, address} = state.cursor;
+    return pieceAt(panel.heap, panel.frameAt(state.step), address);
+}
+
+// A block that is pointed at in one heap is marked in every heap where it is live.
+function selectionIn(panel, piece) {
+    if (piece?.kind !== "block")
+        return panel === state.cursor?.panel ? piece : null;
+    const {time} = panel.frameAt(state.step), {birth, death} = trace.blocks;
+    const isLive = birth[piece.block] <= time && time < death[piece.block];
+    return isLive ? blockPiece(panel.heap, piece.block) : null;
+}
+
+function show() {
+    const moment = describeMoment(trace.frames[state.step]);
+    byId("moment").textContent = moment;
+    byId("time").value = state.step;
+    byId("time").setAttribute("aria-valuetext", moment);
+    const piece = state.cursor && pieceAtCursor();
+    for (const panel of panels)
+        panel.show(state.step, selectionIn(panel, piece));
+    if (piece)
+        showTip(state.cursor.panel, piece);
+    else
+        byId("tip").textContent = "";
+}
+
+function scaleOf(panel) {
+    return byId("same-scale").checked ? largestHeap : panel.heap.size;
+}
+
+const canZoomIn = () => largestHeap / state.zoom > FEWEST_BYTES_SHOWN;
+
+function layOut() {
+    const ROUND_ADDRESS = 16;
+    for (const panel of panels) {
+        const span = scaleOf(panel) / state.zoom, origin = span * state.pan / PAN_STEPS;
+        panel.picture.layOut(origin - origin % ROUND_ADDRESS, span + origin % ROUND_ADDRESS);
+        panel.drawCurves(scaleOf(panel));
+    }
+    Object.assign(byId("pan"), {hidden: state.zoom === 1, max: (state.zoom - 1) * PAN_STEPS,
+                                value: state.pan});
+    byId("zoom-out").setAttribute("aria-disabled", state.zoom === 1);
+    byId("zoom-in").setAttribute("aria-disabled", !canZoomIn());
+    show();
+}
+
+// ---- Time ----
+
+function setPlaying(playing) {
+    state.playing = playing;
+    byId("play").textContent = playing ? "Pause" : "Play";
+}
+
+function goTo(step) {
+    setPlaying(null);
+    state.step = clamp(step, 0, lastStep);
+    show();
+}
+
+function goToTime(time) {
+    const distances = trace.frames.map(frame => Math.abs(frame.time - time));
+    goTo(distances.indexOf(Math.min(...distances)));
+}
+
+function goToNextFailure() {
+    if (failureSteps.length)
+        goTo(failureSteps.find(step => step > state.step) ?? failureSteps[0]);
+}
+
+// Steps follow the clock, so a slow machine skips frames and takes no longer.
+function togglePlay() {
+    const WHOLE_TRACE_MS = 20000, SLOWEST_STEP_MS = 600;
+    const stepMs = Math.min(SLOWEST_STEP_MS, WHOLE_TRACE_MS / lastStep);
+    const playing = {since: performance.now(), fromStep: state.step < lastStep ? state.step : 0};
+    function advance() {
+        if (state.playing !== playing)
+            return;
+        const step = playing.fromStep + Math.floor((performance.now() - playing.since) / stepMs);
+        if (step >= lastStep)
+            return goTo(lastStep);
+        if (step !== state.step) {
+            state.step = step;
+            show();
+        }
+        requestAnimationFrame(advance);
+    }
+    setPlaying(state.playing ? null : playing);
+    advance();
+}
+
+// ---- Space ----
+
+// `share` is an address as a part of the whole scale.
+function centreOn(share) {
+    state.pan = clamp(Math.round((share * state.zoom - 0.5) * PAN_STEPS), 0,
+                      (state.zoom - 1) * PAN_STEPS);
+    layOut();
+}
+
+function zoomBy(factor) {
+    if (factor > 1 ? !canZoomIn() : state.zoom === 1)
+        return;
+    const middle = state.zoom === 1 ? 0 : (state.pan / PAN_STEPS + 0.5) / state.zoom;
+    state.zoom *= factor;
+    centreOn(state.cursor ? state.cursor.address / scaleOf(state.cursor.panel) : middle);
+}
+
+function pointAt(panel, address) {
+    state.cursor = address === undefined ? null : {panel, address};
+    show();
+}
+
+function moveCursor(panel, key) {
+    const {picture, heap} = panel;
+    if (state.cursor?.panel !== panel)
+        state.cursor = {panel, address: picture.origin};
+    const {address} = state.cursor, piece = pieceAtCursor();
+    const target = {ArrowLeft: piece.start - 1, ArrowRight: piece.end,
+                    ArrowUp: address - picture.rowBytes, ArrowDown: address + picture.rowBytes,
+                    Home: 0, End: heap.size - 1}[key];
+    if (target >= 0 && target < heap.size)
+        state.cursor.address = target;
+    if (state.cursor.address < picture.origin || state.cursor.address >= picture.limit)
+        centreOn(state.cursor.address / scaleOf(panel));
+    else
+        show();
+}
+
+// ---- Events ----
+
+const hasModifier = event => event.ctrlKey || event.altKey || event.metaKey;
+
+function listenTo(panel) {
+    const {picture, heap} = panel, {canvas} = picture, curves = panel.part(".curves svg");
+    canvas.onpointermove = canvas.onpointerdown =
+        event => pointAt(panel, picture.addressAt(event.offsetX, event.offsetY));
+    canvas.onpointerleave = event => event.pointerType === "touch" || pointAt(panel, undefined);
+    canvas.onblur = () => state.cursor?.panel === panel && pointAt(panel, undefined);
+    canvas.ondblclick = () => zoomBy(ZOOM_FACTOR);
+    canvas.onfocus = () => canvas.matches(":focus-visible") &&
+        pointAt(panel, Math.min(Math.max(picture.origin, heap.arena.start), heap.size - 1));
+    canvas.onkeydown = event => {
+        if (hasModifier(event) || !/^(Arrow.*|Home|End)$/.test(event.key))
+            return;
+        moveCursor(panel, event.key);
+        event.preventDefault();
+    };
+    curves.onpointermove = curves.onpointerdown = event => {
+        const box = curves.getBoundingClientRect();
+        if (event.buttons)
+            goToTime(trace.operations * (event.clientX - box.left) / box.width);
+    };
+}
+
+const ACTIONS = [
+    {button: "play", keys: [" "], act: togglePlay},
+    {button: "back", keys: ["ArrowLeft"], act: () => goTo(state.step - 1)},
+    {button: "forward", keys: ["ArrowRight"], act: () => goTo(state.step + 1)},
+    {button: "peak", keys: ["p", "P"], act: () => goToTime(trace.peakTime)},
+    {button: "failure", keys: ["f", "F"], act: goToNextFailure},
+    {button: "zoom-in", keys: ["+", "="], act: () => zoomBy(ZOOM_FACTOR)},
+    {button: "zoom-out", keys: ["-"], act: () => zoomBy(1 / ZOOM_FACTOR)},
+    {keys: ["Escape"], act: () => pointAt(null, undefined)},
+];
+
+function onKey(event) {
+    const action = ACTIONS.find(({keys}) => keys.includes(event.key));
+    const controlsWithOwnUse = {" ": "button, [type=checkbox]", ArrowLeft: "[type=range]",
+                                ArrowRight: "[type=range]"}[event.key];
+    if (!action || event.defaultPrevented || hasModifier(event) ||
+        (controlsWithOwnUse && event.target.matches(controlsWithOwnUse)))
+        return;
+    action.act();
+    event.preventDefault();
+}
+
+function start() {
+    const WIDEST_SHARED_SCALE = 4; // beyond this the smallest heap would be a few rows
+    const smallestHeap = Math.min(...trace.drawn.map(heap => heap.size));
+    byId("name").textContent = trace.name;
+    byId("summary").textContent = describeTrace();
+    byId("limits").textContent = describeLimits();
+    byId("time").max = lastStep;
+    byId("failure").hidden = failureSteps.length === 0;
+    byId("same-scale").checked = largestHeap <= WIDEST_SHARED_SCALE * smallestHeap;
+    byId("same-scale-label").hidden = largestHeap === smallestHeap;
+    document.querySelectorAll("#legend canvas").forEach(drawSwatch);
+
+    panels.forEach(listenTo);
+    for (const {button, act} of ACTIONS.filter(action => action.button))
+        byId(button).onclick = act;
+    byId("time").oninput = event => goTo(event.target.valueAsNumber);
+    byId("same-scale").onchange = layOut;
+    byId("pan").oninput = event => {
+        state.pan = event.target.valueAsNumber;
+        layOut();
+    };
+    addEventListener("keydown", onKey);
+    addEventListener("scroll", () => state.cursor && show());
+
+    state.step = failureSteps[0] ?? trace.frames.findIndex(frame => frame.time === trace.peakTime);
+    layOut();
+    new ResizeObserver(layOut).observe(document.querySelector("header"));
+}
+
+start();
