@@ -78,15 +78,18 @@ static inline void watch_expose(const void *block, size_t usable)
     watch_reveal((const char *)block + visible, usable - visible);
 }
 
-/* Moves a block's bytes down to `to`, which may overlap it, and their visibility with them. */
+/* Moves a block's bytes down to `to`, which may overlap it, and their visibility with them. The
+ * hidden ones go too, since they may be a trailer. */
 static inline void watch_move_down(void *to, void *from, size_t size)
 {
     size_t visible = watch_visible(from, size);
     size_t distance = (size_t)((char *)from - (char *)to);
-    size_t fresh = distance < visible ? distance : visible;
+    size_t fresh = distance < size ? distance : size;
+    watch_reveal((char *)from + visible, size - visible);
     watch_show(to, fresh);
-    __builtin_memmove(to, from, visible);
-    watch_hide((char *)from + visible - fresh, fresh);
+    __builtin_memmove(to, from, size);
+    watch_hide((char *)from + size - fresh, fresh);
+    watch_hide((char *)to + visible, size - visible);
 }
 
 #endif
