@@ -7,5 +7,7 @@ $(BOUND): $(call objects_of,$(wildcard tests/bound/*.c)) $(LIB_A)
 	$(LINK_C) $^ -o $@
 
 .PHONY: test-bound
+matrix: test-bound
+
 test-bound: $(BOUND)
 	@$(BOUND)
