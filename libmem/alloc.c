@@ -1,5 +1,6 @@
 /* The calls that allocate. memalloc tries this thread's cache, then the policy, then request.c. */
-#include "cache.h"
+#include "alloc.h"
+
 #include "lookup.h"
 #include "request.h"
 
@@ -12,7 +13,7 @@ MEM_INLINE void *take_plain(struct mem_heap *heap, size_t size)
     if (MEM_LIKELY(heap->plain)) {
         struct mem_arena *arena = heap->floor->arena;
         size_t used_before = arena->used_bytes;
-        block = heap->policy->alloc(arena, size);
+        block = policy_of(heap)->alloc(arena, size);
         heap_count(heap, arena, used_before);
         heap_update_peak(heap);
     }
@@ -31,8 +32,10 @@ static MEM_NOINLINE void *alloc_slowly(const char *call, int handle, long n_byte
     return mem_request_serve(heap, &(struct mem_request){.call = call, .n_bytes = n_bytes});
 }
 
-static MEM_NOINLINE void *alloc_uncached(int handle, long n_bytes, const char *call)
+MEM_NOINLINE void *mem_alloc_uncached(int handle, long n_bytes, const char *call)
 {
+    if (!MEM_SHORTCUTS)
+        return alloc_slowly(call, handle, n_bytes);
     struct mem_heap *heap = heap_of(handle);
     void *block = NULL;
     if (MEM_LIKELY(heap && !heap->caches && (size_t)n_bytes - 1 < MEM_MAX_REQUEST))
@@ -40,15 +43,9 @@ static MEM_NOINLINE void *alloc_uncached(int handle, long n_bytes, const char *c
     return MEM_LIKELY(block) ? block : alloc_slowly(call, handle, n_bytes);
 }
 
-MEM_INLINE void *allocate(const char *call, int handle, long n_bytes)
-{
-    void *block = cache_pop(slot_number(handle), (size_t)n_bytes);
-    return MEM_LIKELY(block) ? block : alloc_uncached(handle, n_bytes, call);
-}
-
 void *memalloc(int handle, long n_bytes)
 {
-    return allocate(__func__, handle, n_bytes);
+    return block_alloc(__func__, handle, n_bytes);
 }
 
 void *memcalloc(int handle, long count, long size)
@@ -59,13 +56,13 @@ void *memcalloc(int handle, long count, long size)
     else if (__builtin_mul_overflow(count, size, &n_bytes))
         n_bytes = LONG_MAX;
 
-    void *block = allocate(__func__, handle, n_bytes);
+    void *block = block_alloc(__func__, handle, n_bytes);
     if (!block)
         return NULL;
-    if ((size_t)n_bytes < MEM_PAGE)
+    if (!MEM_HAS_OS || (size_t)n_bytes < MEM_PAGE)
         return __builtin_memset(block, 0, (size_t)n_bytes);
     watch_reveal(block, (size_t)n_bytes);
-    mem_os_zero(block, (size_t)n_bytes, MEM_HAS_OS && region_at(block)->from_os);
+    mem_os_zero(block, (size_t)n_bytes, region_at(block)->from_os);
     return block;
 }
 
@@ -77,9 +74,9 @@ void *memalloc_aligned(int handle, long n_bytes, long alignment)
         return NULL;
     }
     /* Every block has this much, but for a slab's object whose size is an odd multiple of 8. */
-    size_t usual = heap && heap->config.n_sizes ? MEM_ALIGN / 2 : _Alignof(max_align_t);
-    if (heap && (size_t)alignment <= usual && alignment <= n_bytes)
-        return allocate(__func__, handle, n_bytes);
+    size_t usual = heap && heap_sizes_bytes(heap) ? MEM_ALIGN / 2 : _Alignof(max_align_t);
+    if (MEM_SHORTCUTS && heap && (size_t)alignment <= usual && alignment <= n_bytes)
+        return block_alloc(__func__, handle, n_bytes);
     struct mem_request request = {__func__, n_bytes, .alignment = (size_t)alignment};
     return mem_request_serve(heap, &request);
 }
@@ -87,5 +84,5 @@ void *memalloc_aligned(int handle, long n_bytes, long alignment)
 void *memalloc_tagged(int handle, long n_bytes, unsigned int tag)
 {
     struct mem_request request = {__func__, n_bytes, .tag = tag};
-    return mem_request_serve(mem_heap_with(__func__, handle, MEM_TAGGED), &request);
+    return mem_request_serve(heap_with(__func__, handle, MEM_TAGGED), &request);
 }

@@ -9,13 +9,17 @@
 #define MEM_LIKELY(condition)   __builtin_expect(!!(condition), 1)
 #define MEM_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 #define MEM_NOINLINE            __attribute__((noinline))
+#define MEM_ALWAYS_INLINE       static inline __attribute__((always_inline))
 #define MEM_COLD                __attribute__((cold, noinline))
 
-/* For the steps of a hot path; a build for size leaves the choice to the compiler. */
+/* Except in a build for size, the steps of a hot path are inlined, and common cases have short
+ * paths of their own. */
 #ifdef __OPTIMIZE_SIZE__
-#define MEM_INLINE static inline
+#define MEM_INLINE    static inline
+#define MEM_SHORTCUTS false
 #else
-#define MEM_INLINE static inline __attribute__((always_inline))
+#define MEM_INLINE    MEM_ALWAYS_INLINE
+#define MEM_SHORTCUTS true
 #endif
 
 /* Bitmaps are arrays of the machine's own word. */

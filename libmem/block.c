@@ -28,7 +28,7 @@ bool mem_block_find(struct mem_region *region, const void *address, struct mem_l
     block->region = region;
     block->span.start = NULL;
     if (arena_holds(region->arena, address) && !mem_cache_just_took(region, address))
-        block->span = heap->policy->find(region->arena, address);
+        block->span = policy_of(heap)->find(region->arena, address);
     if (!block->span.start) {
         mem_heap_note(heap, "not a live block: already freed, or never allocated", address, 0);
         return false;
@@ -50,8 +50,8 @@ bool mem_block_find(struct mem_region *region, const void *address, struct mem_l
 void mem_block_hand_out(struct mem_region *region, void *block, size_t size, unsigned tag)
 {
     struct mem_heap *heap = region->heap;
-    if (heap->config.trailer) {
-        struct mem_span span = heap->policy->find(region->arena, block);
+    if (heap_trailer(heap)) {
+        struct mem_span span = policy_of(heap)->find(region->arena, block);
         heap->hidden_bytes += span.size - mem_trailer_write(heap, span, size, tag);
     }
     if (MEM_HAS_OS && size >= MEM_LARGE_BLOCK)
@@ -62,10 +62,10 @@ void mem_block_hand_out(struct mem_region *region, void *block, size_t size, uns
 void mem_block_release(const struct mem_live_block *block)
 {
     struct mem_heap *heap = block->region->heap;
-    if (heap->quarantine) {
+    if (heap_has(heap, MEM_CHECKED)) {
         mem_quarantine_add(block->region, block->span, block->trailer.size);
     } else {
-        heap->hidden_bytes -= heap->config.trailer;
+        heap->hidden_bytes -= heap_trailer(heap);
         (void)block_give_back(block->region, block->span.start);
     }
 }
@@ -74,8 +74,8 @@ void mem_block_release(const struct mem_live_block *block)
 void mem_block_return_pages(struct mem_region *region, char *start, size_t size)
 {
     struct mem_heap *heap = region->heap;
-    size_t margin = heap->policy->hole_margin;
-    if (!heap->policy->returns_pages || !region->from_os)
+    size_t margin = policy_of(heap)->hole_margin;
+    if (!policy_of(heap)->returns_pages || !region->from_os)
         return;
     if (heap->idle_bytes + size <= MOST_IDLE_BYTES)
         heap->idle_bytes += size;

@@ -39,7 +39,7 @@ MEM_INLINE bool block_give_back(struct mem_region *region, void *block)
     struct mem_heap *heap = region->heap;
     struct mem_arena *arena = region->arena;
     size_t used_before = arena->used_bytes;
-    bool freed = heap->policy->free(arena, block);
+    bool freed = policy_of(heap)->free(arena, block);
     size_t size = used_before - arena->used_bytes;
     heap->taken_bytes -= size;
     watch_hide(block, size);

@@ -13,7 +13,7 @@ static int count(void *context, struct mem_span span, bool used)
     struct census *census = context;
     census->bytes[used] += span.size;
     census->blocks[used]++;
-    if (used && span.size <= census->heap->config.trailer)
+    if (used && span.size <= heap_trailer(census->heap))
         mem_heap_note(census->heap, "a block is too short for its trailer", span.start, 0);
     else if (used)
         mem_trailer_verify(census->heap, span);
@@ -23,11 +23,11 @@ static int count(void *context, struct mem_span span, bool used)
 static struct mem_fault check_region(struct mem_heap *heap, const struct mem_region *region)
 {
     const struct mem_arena *arena = region->arena;
-    struct mem_fault fault = heap->policy->check(arena, &heap->config);
+    struct mem_fault fault = policy_of(heap)->check(arena, &heap->config);
     struct census census = {.heap = heap};
-    if (fault.what || heap->policy->walk(arena, count, &census) != 0)
+    if (fault.what || policy_of(heap)->walk(arena, count, &census) != 0)
         return fault;
-    struct mem_usage usage = heap->policy->measure(arena);
+    struct mem_usage usage = policy_of(heap)->measure(arena);
     if (census.bytes[true] != arena->used_bytes || census.blocks[true] != usage.used_blocks ||
         census.bytes[false] != usage.free_bytes || census.blocks[false] != usage.free_blocks)
         return (struct mem_fault){"the totals disagree with the blocks", arena};
@@ -43,7 +43,7 @@ static struct mem_fault check_heap(struct mem_heap *heap)
         taken_bytes += region->arena->used_bytes;
     }
     /* First, since a write after free may be what damaged a hole. */
-    if (heap->quarantine)
+    if (heap_has(heap, MEM_CHECKED))
         mem_quarantine_check(heap);
 
     struct mem_fault fault = {NULL, NULL};

@@ -80,7 +80,7 @@ int memreset(int handle)
     heap_lock(heap);
     if (heap->caches)
         mem_caches_forget(heap);
-    if (heap->quarantine)
+    if (heap_has(heap, MEM_CHECKED))
         mem_quarantine_init(heap, heap->quarantine);
     for (struct mem_region *region = &heap->first; region; region = region->next)
         mem_region_start(region, region->arena->base, region->arena->size, false);

@@ -5,7 +5,7 @@
 static bool is_in_movable_block(const void *address)
 {
     for (const struct mem_region *region = region_at(address); region; region = region->host) {
-        const struct mem_policy *policy = region->heap->policy;
+        const struct mem_policy *policy = policy_of(region->heap);
         if (!policy->movable || !arena_holds(region->arena, address))
             continue;
         heap_lock(region->heap);
@@ -20,7 +20,7 @@ static bool is_in_movable_block(const void *address)
 
 void *memalloc_movable(int handle, void **ref, long n_bytes)
 {
-    struct mem_heap *heap = mem_heap_with(__func__, handle, MEM_FREELIST);
+    struct mem_heap *heap = heap_with(__func__, handle, MEM_FREELIST);
     if (heap && (!ref || is_in_movable_block(ref))) {
         (void)mem_misuse(__func__, "ref %p is %s", (void *)ref,
                          ref ? "in a movable block" : "NULL");
@@ -32,7 +32,7 @@ void *memalloc_movable(int handle, void **ref, long n_bytes)
 
 long memcompact(int handle)
 {
-    struct mem_heap *heap = mem_heap_with(__func__, handle, MEM_FREELIST);
+    struct mem_heap *heap = heap_with(__func__, handle, MEM_FREELIST);
     if (!heap)
         return -1;
     mem_heap_enter(heap);

@@ -8,7 +8,7 @@
 static MEM_NOINLINE void free_slowly(void *address, const char *call)
 {
     struct mem_region *region = mem_block_region(call, address, false);
-    if (!region || region->heap->policy->rewind)
+    if (!region || policy_of(region->heap)->rewind)
         return;
     struct mem_heap *heap = region->heap;
     struct mem_live_block block;
@@ -33,8 +33,8 @@ MEM_NOINLINE void mem_free_uncached(void *block, const char *call)
 {
     if (!block)
         return;
-    struct mem_region *region = region_at(block);
-    if (MEM_LIKELY(region && arena_holds(region->arena, block) && !region->heap->config.trailer)) {
+    struct mem_region *region = MEM_SHORTCUTS ? region_at(block) : NULL;
+    if (MEM_LIKELY(region && arena_holds(region->arena, block) && !heap_trailer(region->heap))) {
         unsigned size_class = cache_class_at(region, block);
         if (size_class != 0 ? mem_cache_push(region->heap, size_class, block)
                             : free_plain(region, block))
@@ -60,7 +60,7 @@ long memsize(const void *block)
     if (!region)
         return -1;
     struct mem_heap *heap = region->heap;
-    if (heap->policy->rewind) {
+    if (policy_of(heap)->rewind) {
         mem_os_set_errno(ENOTSUP);
         return -1;
     }

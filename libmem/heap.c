@@ -10,7 +10,7 @@ void mem_heap_enter(struct mem_heap *heap)
     if (heap->caches)
         mem_thread_prepare();
     heap_lock(heap);
-    if (heap->quarantine)
+    if (heap_has(heap, MEM_CHECKED))
         mem_quarantine_end_watch(heap);
 }
 
@@ -36,7 +36,7 @@ void mem_heap_note(struct mem_heap *heap, const char *what, const void *block, s
 
 bool mem_heap_reclaim(struct mem_heap *heap)
 {
-    if (heap->quarantine)
+    if (heap_has(heap, MEM_CHECKED))
         return mem_quarantine_flush(heap);
     return heap->caches && mem_caches_reclaim(heap);
 }
@@ -46,13 +46,13 @@ size_t mem_heap_compact(struct mem_heap *heap)
     size_t n_moved = 0;
     (void)mem_heap_reclaim(heap);
     for (struct mem_region *region = &heap->first; region; region = region->next)
-        n_moved += heap->policy->movable->compact(region->arena);
+        n_moved += policy_of(heap)->movable->compact(region->arena);
     return n_moved;
 }
 
 void mem_heap_update_plain(struct mem_heap *heap)
 {
-    heap->plain = !heap->policy->classes && heap->config.trailer == 0 && heap->successes_left < 0;
+    heap->plain = !policy_of(heap)->classes && heap_trailer(heap) == 0 && heap->successes_left < 0;
 }
 
 uint32_t mem_heap_seal(const struct mem_heap *heap)
@@ -62,5 +62,5 @@ uint32_t mem_heap_seal(const struct mem_heap *heap)
 
 uint32_t mem_heap_sizes_seal(const struct mem_heap *heap)
 {
-    return mem_digest(heap->config.sizes, heap->config.n_sizes * sizeof(uint32_t));
+    return heap_sizes_bytes(heap) ? mem_digest(heap->config.sizes, heap_sizes_bytes(heap)) : 0;
 }

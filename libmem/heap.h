@@ -20,6 +20,7 @@
 #define MEM_HEAP_H
 
 #include "bits.h"
+#include "offers.h"
 #include "os/os.h"
 #include "policy/policy.h"
 #include "report.h"
@@ -36,8 +37,6 @@
 
 /* OS regions start at a multiple of this. */
 #define MEM_CHUNK ((size_t)1 << 20)
-
-#define MEM_OPTIONS (MEM_UNSHARED | MEM_CHECKED | MEM_TAGGED | MEM_HEADROOM)
 
 struct mem_region {
     struct mem_heap *heap;
@@ -93,6 +92,31 @@ struct mem_slot {
     struct mem_gate gate;
 };
 
+/* ---- What a heap is, in forms that the compiler can settle in a build that offers little ---- */
+
+/* Direct calls also let the linker drop the operations that a program never reaches. */
+MEM_INLINE const struct mem_policy *policy_of(const struct mem_heap *heap)
+{
+    return MEM_ONLY_POLICY ? mem_policy_for(MEM_ONLY_POLICY) : heap->policy;
+}
+
+MEM_INLINE bool heap_has(const struct mem_heap *heap, unsigned flag)
+{
+    return heap->flags & MEM_OFFERS(flag);
+}
+
+/* The bytes that options add to each block. */
+MEM_INLINE size_t heap_trailer(const struct mem_heap *heap)
+{
+    return MEM_OFFERS(MEM_CHECKED | MEM_TAGGED) ? heap->config.trailer : 0;
+}
+
+/* The bytes that its list of slab sizes takes. */
+MEM_INLINE size_t heap_sizes_bytes(const struct mem_heap *heap)
+{
+    return MEM_OFFERS(MEM_SLAB) ? heap->config.n_sizes * sizeof(uint32_t) : 0;
+}
+
 /* ---- registry.c ---- */
 
 extern struct mem_slot mem_slots[MEM_MAX_HEAPS];
@@ -120,8 +144,18 @@ int mem_no_such_heap(const char *call, int handle);
 /* As heap_of, and reports the misuse. */
 struct mem_heap *mem_heap_for(const char *call, int handle);
 
+/* Reports that the heap lacks `flag`, or that there is no such heap. */
+void mem_refuse_call(const char *call, int handle, unsigned flag);
+
 /* As mem_heap_for, for a call that only heaps with `flag` offer. */
-struct mem_heap *mem_heap_with(const char *call, int handle, unsigned flag);
+MEM_ALWAYS_INLINE struct mem_heap *heap_with(const char *call, int handle, unsigned flag)
+{
+    struct mem_heap *heap = MEM_OFFERS(flag) ? heap_of(handle) : NULL;
+    if (heap && heap_has(heap, flag))
+        return heap;
+    mem_refuse_call(call, handle, flag);
+    return NULL;
+}
 
 /* ---- heap.c ---- */
 

@@ -6,7 +6,7 @@
 void mem_inspect_enter(struct mem_heap *heap)
 {
     heap_lock(heap);
-    if (heap->quarantine)
+    if (heap_has(heap, MEM_CHECKED))
         mem_quarantine_flush_and_watch(heap);
     else
         (void)mem_heap_reclaim(heap);
@@ -15,7 +15,7 @@ void mem_inspect_enter(struct mem_heap *heap)
 /* A free list shows each hole as the largest block that it could serve. */
 static size_t hidden_per_hole(const struct mem_heap *heap)
 {
-    return heap->flags & MEM_FREELIST ? heap->config.trailer : 0;
+    return heap_has(heap, MEM_FREELIST) ? heap_trailer(heap) : 0;
 }
 
 struct mem_stats mem_inspect_totals(const struct mem_heap *heap)
@@ -25,10 +25,10 @@ struct mem_stats mem_inspect_totals(const struct mem_heap *heap)
         .peak_used_bytes = (long)heap->peak_bytes,
         .failed_requests = heap->failed_requests,
     };
-    size_t largest = heap->config.trailer;
+    size_t largest = heap_trailer(heap);
     bool is_open = false;
     for (const struct mem_region *region = &heap->first; region; region = region->next) {
-        struct mem_usage usage = heap->policy->measure(region->arena);
+        struct mem_usage usage = policy_of(heap)->measure(region->arena);
         stats.capacity += (long)region->capacity;
         stats.used_blocks += (long)usage.used_blocks;
         stats.free_blocks += (long)usage.free_blocks;
@@ -37,7 +37,7 @@ struct mem_stats mem_inspect_totals(const struct mem_heap *heap)
         if (is_open)
             largest = max_size(largest, usage.largest);
     }
-    stats.largest_free = (long)(largest - heap->config.trailer);
+    stats.largest_free = (long)(largest - heap_trailer(heap));
     stats.overhead_bytes = stats.capacity - stats.used_bytes - stats.free_bytes;
     return stats;
 }
@@ -79,7 +79,7 @@ static int present(void *context, struct mem_span span, bool used)
 int mem_inspect_region(const struct mem_region *region, mem_block_visitor *visit, void *context)
 {
     struct walk walk = {region->heap, visit, context};
-    return region->heap->policy->walk(region->arena, present, &walk);
+    return policy_of(region->heap)->walk(region->arena, present, &walk);
 }
 
 int memwalk(int handle, int (*visit)(const struct mem_block *block, void *context), void *context)

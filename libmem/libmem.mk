@@ -1,7 +1,7 @@
 # The library. Its build options are make variables:
-#   MEM_MAX_HEAPS=n                   the size of the handle table
-#   MEM_POLICIES='MEM_TLSF|MEM_BUMP'  the policies to offer
-#   VALGRIND=1                        tell Valgrind about every block
+#   MEM_MAX_HEAPS=n                      the size of the handle table
+#   MEM_POLICIES='MEM_TLSF|MEM_CHECKED'  the policies and options to offer
+#   VALGRIND=1                           tell Valgrind about every block
 
 ALL_LIB_SOURCES := $(wildcard libmem/*.c libmem/*/*.c libmem/*/*/*.c)
 LIB_SOURCES := $(filter-out libmem/bare/% libmem/os/bare.c,$(ALL_LIB_SOURCES))

@@ -23,7 +23,7 @@ static size_t position(struct mem_heap *heap, struct mem_region **current)
 
 long memmark(int handle)
 {
-    struct mem_heap *heap = mem_heap_with(__func__, handle, MEM_BUMP);
+    struct mem_heap *heap = heap_with(__func__, handle, MEM_BUMP);
     if (!heap)
         return -1;
     heap_lock(heap);
@@ -44,7 +44,7 @@ static bool rewind_to(struct mem_heap *heap, size_t mark)
         struct mem_arena *arena = region->arena;
         size_t used_before = arena->used_bytes;
         watch_hide(arena->base + mark, used_before - mark);
-        heap->policy->rewind(arena, mark);
+        policy_of(heap)->rewind(arena, mark);
         heap_count(heap, arena, used_before);
     }
     return true;
@@ -52,7 +52,7 @@ static bool rewind_to(struct mem_heap *heap, size_t mark)
 
 int memrewind(int handle, long mark)
 {
-    struct mem_heap *heap = mem_heap_with(__func__, handle, MEM_BUMP);
+    struct mem_heap *heap = heap_with(__func__, handle, MEM_BUMP);
     if (!heap)
         return -1;
     heap_lock(heap);

@@ -26,7 +26,7 @@ static int check_range(const char *call, const char *buffer, long n_bytes)
     if (n_bytes < 0)
         return mem_misuse(call, "size %ld is negative", n_bytes);
     if ((size_t)n_bytes > MEM_MAX_ARENA || (uintptr_t)buffer > UINTPTR_MAX - (size_t)n_bytes)
-        return mem_report(buffer ? EINVAL : ENOMEM, call,
+        return mem_report(is_from_os(buffer) ? ENOMEM : EINVAL, call,
                           "%ld bytes is too large: a region holds at most %ld", n_bytes,
                           (long)MEM_MAX_ARENA);
     return 0;
@@ -40,7 +40,9 @@ static int too_small(const char *call, size_t n_bytes, size_t needed)
 /* The caller's buffer, or new memory from the OS. */
 static char *obtain(const char *call, char *buffer, const struct mem_layout *layout)
 {
-    char *start = buffer ? buffer : mem_os_map(layout->base + layout->arena_size, MEM_CHUNK);
+    if (!is_from_os(buffer))
+        return buffer;
+    char *start = mem_os_map(layout->base + layout->arena_size, MEM_CHUNK);
     if (!start)
         (void)mem_report(ENOMEM, call, "the OS refused %ld bytes", (long)layout->arena_size);
     return start;
@@ -64,7 +66,7 @@ static bool in_live_block(const struct mem_region *host, const char *start, size
     if (heap->lock)
         mem_lock_nested(heap->lock);
     watch_pause();
-    struct mem_span span = heap->policy->find(host->arena, start);
+    struct mem_span span = policy_of(heap)->find(host->arena, start);
     size_t usable = span.start ? mem_trailer_read(heap, span).size : 0;
     watch_resume();
     if (heap->lock)
@@ -81,8 +83,8 @@ static struct obstacle survey(struct mem_region *region, const struct mem_heap *
         return (struct obstacle){EINVAL, "buffer %p overlaps another heap"};
     if (region->host && owner && is_inside(region->host->heap, owner))
         return (struct obstacle){EINVAL, "buffer %p lies inside the heap it would extend"};
-    if (region->host &&
-        (region->from_os || !in_live_block(region->host, region->start, region->length)))
+    if (region->host && ((MEM_HAS_OS && region->from_os) ||
+                         !in_live_block(region->host, region->start, region->length)))
         return (struct obstacle){EINVAL, "buffer %p overlaps a heap, outside any live block"};
     if (!mem_lookup_reserve())
         return (struct obstacle){ENOMEM, "no room to record the region at %p"};
@@ -103,7 +105,8 @@ static struct mem_region describe(char *start, bool from_os, size_t n_bytes,
 
 static void install(struct mem_region *region, const struct mem_layout *layout)
 {
-    mem_region_start(region, region->start + layout->base, layout->arena_size, region->from_os);
+    mem_region_start(region, region->start + layout->base, layout->arena_size,
+                     MEM_HAS_OS && region->from_os);
     mem_region_seal(region);
     if (region->host) {
         atomic_uint *n_guests = &region->host->heap->n_guests;
@@ -123,36 +126,43 @@ static int refuse(const char *call, const struct mem_region *region, struct obst
 
 static int choose_policy(const char *call, struct mem_heap *draft)
 {
-    draft->policy = mem_policy_for(draft->flags & ~(unsigned)MEM_OPTIONS);
-    if (!draft->policy)
-        return mem_misuse(call, "flags 0x%x are not one policy of this build, with options",
+    unsigned flags = draft->flags & ~MEM_OFFERS(MEM_OPTIONS);
+    draft->policy = MEM_ONLY_POLICY ? NULL : mem_policy_for(flags);
+    if (MEM_ONLY_POLICY ? flags != MEM_ONLY_POLICY : !draft->policy)
+        return mem_misuse(call, "flags 0x%x are not one policy and options of this build",
                           draft->flags);
-    if (draft->policy->rewind && (draft->flags & MEM_OPTIONS & ~(unsigned)MEM_UNSHARED))
+    if (policy_of(draft)->rewind && (draft->flags & MEM_OPTIONS & ~(unsigned)MEM_UNSHARED))
         return mem_misuse(call, "flags 0x%x: bump takes no option but MEM_UNSHARED", draft->flags);
     return 0;
 }
 
-static struct mem_refusal configure(struct mem_heap *draft, const struct mem_params *params,
-                                    bool exact)
+MEM_ALWAYS_INLINE struct mem_refusal configure(struct mem_heap *draft,
+                                               const struct mem_params *params, bool exact)
 {
     draft->config =
-        (struct mem_config){.sizes = draft->config.sizes, .trailer = trailer_bytes(draft->flags)};
-    if (!draft->policy->configure)
+        (struct mem_config){.sizes = draft->config.sizes, .trailer = trailer_bytes(draft)};
+    if (!policy_of(draft)->configure)
         return (struct mem_refusal){NULL, {0}};
-    return draft->policy->configure(&draft->config, params, exact);
+    return policy_of(draft)->configure(&draft->config, params, exact);
 }
 
 static struct mem_layout lay_out_heap(const struct mem_heap *draft, const char *buffer,
                                       size_t n_bytes, struct heap_parts *parts)
 {
-    parts->sizes = align_up(draft->config.n_sizes * sizeof(uint32_t), sizeof(void *));
-    parts->quarantine = draft->flags & MEM_CHECKED ? mem_quarantine_bytes(n_bytes) : 0;
+    parts->sizes = align_up(heap_sizes_bytes(draft), sizeof(void *));
+    parts->quarantine = heap_has(draft, MEM_CHECKED) ? mem_quarantine_bytes(n_bytes) : 0;
     parts->caches = mem_caches_bytes(draft, n_bytes, !buffer);
     size_t header_bytes = sizeof *draft + parts->sizes + parts->quarantine + parts->caches;
     return mem_region_lay_out(draft, buffer, n_bytes, header_bytes);
 }
 
-/* Defaults scale with the heap, so what one size needs may not be enough for that size. */
+/* Whether its defaults or its header depend on the heap's size. */
+static bool scales(const struct mem_heap *draft)
+{
+    return policy_of(draft)->configure || policy_of(draft)->classes || heap_has(draft, MEM_CHECKED);
+}
+
+/* For a heap that scales, what one size needs may not be enough for that size. */
 static size_t bytes_needed(struct mem_heap *draft, const char *buffer, struct mem_params params)
 {
     for (;;) {
@@ -169,12 +179,11 @@ static struct mem_heap *place_heap(const struct mem_heap *draft, char *at, struc
 {
     struct mem_heap *heap = __builtin_memcpy(at, draft, sizeof *heap);
     at += sizeof *heap;
-    heap->config.sizes =
-        __builtin_memcpy(at, draft->config.sizes, draft->config.n_sizes * sizeof(uint32_t));
+    heap->config.sizes = __builtin_memcpy(at, draft->config.sizes, heap_sizes_bytes(draft));
     at += parts.sizes;
     heap->first.heap = heap;
     heap->floor = &heap->first;
-    if (parts.quarantine)
+    if (heap_has(heap, MEM_CHECKED))
         mem_quarantine_init(heap, at);
     if (parts.caches)
         mem_caches_init(heap, at + parts.quarantine);
@@ -204,7 +213,7 @@ static int take_handle(void)
 static int open_heap(const char *call, char *buffer, long n_bytes, unsigned flags, int parm1,
                      const int *parm2)
 {
-    uint32_t sizes[MEM_MAX_SLAB_SIZES];
+    uint32_t sizes[MEM_OFFERS(MEM_SLAB) ? MEM_MAX_SLAB_SIZES : 1];
     struct mem_heap draft = {.flags = flags, .config.sizes = sizes};
     if (choose_policy(call, &draft) != 0 || check_range(call, buffer, n_bytes) != 0)
         return -1;
@@ -216,11 +225,12 @@ static int open_heap(const char *call, char *buffer, long n_bytes, unsigned flag
     struct heap_parts parts;
     struct mem_layout layout = lay_out_heap(&draft, buffer, params.n_bytes, &parts);
     if (layout.arena_size == 0)
-        return too_small(call, params.n_bytes, bytes_needed(&draft, buffer, params));
+        return too_small(call, params.n_bytes,
+                         scales(&draft) ? bytes_needed(&draft, buffer, params) : layout.needed);
     char *start = obtain(call, buffer, &layout);
     if (!start)
         return -1;
-    draft.first = describe(start, !buffer, params.n_bytes, &layout);
+    draft.first = describe(start, is_from_os(buffer), params.n_bytes, &layout);
 
     mem_process_prepare();
     mem_lock(&mem_registry_lock);
@@ -271,6 +281,8 @@ static void append(struct mem_heap *heap, struct mem_region *region)
 
 int memextend(int handle, void *buffer, long n_bytes)
 {
+    if (!MEM_HAS_OS && !buffer)
+        return mem_misuse(__func__, "buffer is NULL");
     struct mem_heap *heap = mem_heap_for(__func__, handle);
     if (!heap || check_range(__func__, buffer, n_bytes) != 0)
         return -1;
@@ -281,7 +293,7 @@ int memextend(int handle, void *buffer, long n_bytes)
     char *start = obtain(__func__, buffer, &layout);
     if (!start)
         return -1;
-    struct mem_region draft = describe(start, !buffer, (size_t)n_bytes, &layout);
+    struct mem_region draft = describe(start, is_from_os(buffer), (size_t)n_bytes, &layout);
     draft.heap = heap;
 
     mem_lock(&mem_registry_lock);

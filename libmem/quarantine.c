@@ -43,7 +43,7 @@ void mem_quarantine_init(struct mem_heap *heap, void *memory)
 
 static void release(struct mem_heap *heap, const struct entry *entry)
 {
-    struct mem_span span = heap->policy->find(entry->region->arena, entry->block);
+    struct mem_span span = policy_of(heap)->find(entry->region->arena, entry->block);
     if (mem_trailer_read(heap, span).state != MEM_BLOCK_FREED)
         mem_heap_note(heap, MEM_LATE_WRITE, entry->block, entry->size);
     mem_trailer_verify(heap, span);

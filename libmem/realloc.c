@@ -1,4 +1,5 @@
 /* memrealloc: where the block stands if the policy can, else sliding down, else a new block. */
+#include "alloc.h"
 #include "block.h"
 #include "cache.h"
 #include "free.h"
@@ -22,12 +23,12 @@ static char *reshape(const struct mem_live_block *block, size_t size, size_t roo
     struct mem_arena *arena = block->region->arena;
     size_t used_before = arena->used_bytes;
     char *start = block->span.start;
-    if (room > MEM_MAX_REQUEST - heap->config.trailer)
+    if (room > MEM_MAX_REQUEST - heap_trailer(heap))
         return NULL;
-    room += heap->config.trailer;
+    room += heap_trailer(heap);
     if (way == SLIDE)
-        start = heap->policy->slide ? heap->policy->slide(arena, start, room) : NULL;
-    else if (way == IN_PLACE && !heap->policy->resize(arena, start, room))
+        start = policy_of(heap)->slide ? policy_of(heap)->slide(arena, start, room) : NULL;
+    else if (way == IN_PLACE && !policy_of(heap)->resize(arena, start, room))
         start = NULL;
     if (!start)
         return NULL;
@@ -46,8 +47,8 @@ static char *reshape(const struct mem_live_block *block, size_t size, size_t roo
 static char *shrink(const struct mem_live_block *block, size_t size)
 {
     const struct mem_heap *heap = block->region->heap;
-    size_t room = block->span.size - heap->config.trailer;
-    bool keeps_room = (heap->flags & MEM_HEADROOM) && size > room / 4;
+    size_t room = block->span.size - heap_trailer(heap);
+    bool keeps_room = heap_has(heap, MEM_HEADROOM) && size > room / 4;
     return reshape(block, size, size, keeps_room ? STAY : IN_PLACE);
 }
 
@@ -76,10 +77,10 @@ static void *attempt_growth(struct mem_heap *heap, struct mem_request *request)
     if (!mem_block_find(growth->region, growth->block, &block))
         return NULL;
 
-    bool has_room = size + heap->config.trailer <= block.span.size;
+    bool has_room = size + heap_trailer(heap) <= block.span.size;
     char *grown = reshape(&block, size, size, has_room ? STAY : IN_PLACE);
     growth->needs_copy = !grown;
-    if (!grown && (heap->flags & MEM_HEADROOM))
+    if (!grown && heap_has(heap, MEM_HEADROOM))
         grown = move(growth, &block, size, 2 * size);
     if (!grown)
         grown = move(growth, &block, size, size);
@@ -99,7 +100,7 @@ static void *attempt_in_bump(struct mem_heap *heap, struct mem_request *request)
         open = open->next;
 
     growth->old_size = used_before - (size_t)(growth->block - arena->base);
-    if (!open || size > MEM_MAX_REQUEST || !heap->policy->resize(arena, growth->block, size)) {
+    if (!open || size > MEM_MAX_REQUEST || !policy_of(heap)->resize(arena, growth->block, size)) {
         growth->old_size = watch_visible(growth->block, growth->old_size);
         return mem_request_take(heap, request, size);
     }
@@ -120,7 +121,7 @@ static bool settle_or_prepare(struct growth *growth, void **result)
     bool settled = true;
 
     mem_heap_enter(heap);
-    if (heap->policy->rewind &&
+    if (policy_of(heap)->rewind &&
         (uintptr_t)growth->block - (uintptr_t)arena->base < arena->used_bytes) {
         growth->request.attempt = attempt_in_bump;
         settled = false;
@@ -131,12 +132,12 @@ static bool settle_or_prepare(struct growth *growth, void **result)
             *result = shrink(&block, size);
         } else {
             /* So that an overrun is reported once, not again when the old block is freed. */
-            if (heap->quarantine)
+            if (heap_has(heap, MEM_CHECKED))
                 (void)mem_trailer_write(heap, block.span, block.trailer.size, block.trailer.tag);
             growth->old_size = block.trailer.size;
             growth->request.tag = block.trailer.tag;
-            if (heap->policy->movable)
-                growth->request.ref = heap->policy->movable->ref_of(arena, growth->block);
+            if (policy_of(heap)->movable)
+                growth->request.ref = policy_of(heap)->movable->ref_of(arena, growth->block);
             growth->follows_ref = growth->request.ref && *growth->request.ref == growth->block;
         }
     }
@@ -162,7 +163,7 @@ static void *resize(struct mem_region *region, void *block, long n_bytes, const 
         return block;
     }
     void *result = NULL;
-    if (cached_size != 0 && !(heap->flags & MEM_HEADROOM))
+    if (cached_size != 0 && !heap_has(heap, MEM_HEADROOM))
         result = cache_pop(slot_number(heap->handle), size);
     if (result)
         return copy_and_free(result, block, cached_size, call);
@@ -183,11 +184,10 @@ static void *resize(struct mem_region *region, void *block, long n_bytes, const 
 
 void *memrealloc(int handle, void *block, long n_bytes)
 {
-    struct mem_heap *heap = mem_heap_for(__func__, handle);
-    if (!heap || n_bytes < 0)
-        return mem_request_serve(heap, &(struct mem_request){.call = __func__, .n_bytes = n_bytes});
-    if (!block)
-        return memalloc(handle, n_bytes);
+    /* Allocating also reports a bad handle or size. */
+    struct mem_heap *heap = heap_of(handle);
+    if (!block || !heap || n_bytes < 0)
+        return block_alloc(__func__, handle, n_bytes);
 
     struct mem_region *region = mem_block_region(__func__, block, false);
     if (!region)

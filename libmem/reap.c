@@ -27,14 +27,14 @@ static int gather(void *context, struct mem_span span, bool used)
 
 long memreap(int handle, unsigned int tag)
 {
-    struct mem_heap *heap = mem_heap_with(__func__, handle, MEM_TAGGED);
+    struct mem_heap *heap = heap_with(__func__, handle, MEM_TAGGED);
     if (!heap)
         return -1;
     long n_freed = 0;
     mem_heap_enter(heap);
     for (struct mem_region *region = &heap->first; region; region = region->next) {
         struct harvest harvest = {heap, tag, NULL};
-        (void)heap->policy->walk(region->arena, gather, &harvest);
+        (void)policy_of(heap)->walk(region->arena, gather, &harvest);
         for (struct mem_live_block block;
              harvest.chain && mem_block_find(region, harvest.chain, &block); n_freed++) {
             __builtin_memcpy(&harvest.chain, block.span.start, sizeof harvest.chain);

@@ -13,9 +13,11 @@
 static size_t base_for(const struct mem_heap *heap, const char *buffer, size_t control,
                        size_t arena_size)
 {
-    struct mem_plan plan = heap->policy->plan(&heap->config, arena_size);
+    struct mem_plan plan = policy_of(heap)->plan(&heap->config, arena_size);
     uintptr_t start = (uintptr_t)buffer;
-    return align_up(start + control + plan.control, buffer ? plan.alignment : MEM_PAGE) - start;
+    return align_up(start + control + plan.control,
+                    is_from_os(buffer) ? MEM_PAGE : plan.alignment) -
+           start;
 }
 
 /* The most whole steps that are left of n_bytes beyond `base`. */
@@ -48,13 +50,14 @@ static size_t largest_arena(const struct mem_heap *heap, const char *buffer, siz
 struct mem_layout mem_region_lay_out(const struct mem_heap *heap, const char *buffer,
                                      size_t n_bytes, size_t header_bytes)
 {
-    size_t step = heap->policy->plan(&heap->config, n_bytes).step;
+    size_t step = policy_of(heap)->plan(&heap->config, n_bytes).step;
     struct mem_layout layout = {.header = padding_before(buffer, MEM_ALIGN), .needed = step};
     layout.control = layout.header + align_up(header_bytes, MEM_ALIGN);
-    layout.arena_size = buffer ? largest_arena(heap, buffer, n_bytes, layout.control, step)
-                               : n_bytes - n_bytes % step;
+    layout.arena_size = is_from_os(buffer)
+                            ? n_bytes - n_bytes % step
+                            : largest_arena(heap, buffer, n_bytes, layout.control, step);
     layout.base = base_for(heap, buffer, layout.control, max_size(layout.arena_size, step));
-    if (buffer)
+    if (!is_from_os(buffer))
         layout.needed += layout.base;
     return layout;
 }
@@ -64,17 +67,17 @@ void mem_region_start(struct mem_region *region, char *base, size_t size, bool z
     struct mem_heap *heap = region->heap;
     struct mem_arena *arena = region->arena;
     if (!zeroed) {
-        size_t control_bytes = heap->policy->plan(&heap->config, size).control;
+        size_t control_bytes = policy_of(heap)->plan(&heap->config, size).control;
         watch_reveal(arena, control_bytes);
         mem_os_zero(arena, control_bytes, region->from_os);
     }
     arena->base = base;
     arena->size = size;
     watch_pause();
-    heap->policy->init(arena, &heap->config);
+    policy_of(heap)->init(arena, &heap->config);
     watch_resume();
     watch_hide(base, min_size(size, MOST_HIDDEN_AT_START));
-    if (zeroed && heap->policy->sweeps_arena && size > SWEPT_IN_SMALL_PAGES)
+    if (zeroed && policy_of(heap)->sweeps_arena && size > SWEPT_IN_SMALL_PAGES)
         mem_os_prefer_huge_pages(base + SWEPT_IN_SMALL_PAGES, size - SWEPT_IN_SMALL_PAGES);
     if (heap->caches)
         mem_caches_observe(region);

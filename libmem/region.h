@@ -13,6 +13,9 @@ struct mem_layout {
     size_t needed;     /* the n_bytes that the smallest arena would take */
 };
 
+/* Whether a region with this buffer takes its memory from the OS. */
+#define is_from_os(buffer) (MEM_HAS_OS && !(buffer))
+
 /* For a buffer of n_bytes, or if that is NULL, for an OS region whose arena is n_bytes. */
 struct mem_layout mem_region_lay_out(const struct mem_heap *heap, const char *buffer,
                                      size_t n_bytes, size_t header_bytes);

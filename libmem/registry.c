@@ -17,12 +17,9 @@ struct mem_heap *mem_heap_for(const char *call, int handle)
     return heap;
 }
 
-struct mem_heap *mem_heap_with(const char *call, int handle, unsigned flag)
+void mem_refuse_call(const char *call, int handle, unsigned flag)
 {
-    struct mem_heap *heap = mem_heap_for(call, handle);
-    if (!heap || (heap->flags & flag))
-        return heap;
     const char *name = flag == MEM_BUMP ? "BUMP" : flag == MEM_TAGGED ? "TAGGED" : "FREELIST";
-    (void)mem_misuse(call, "heap %d was not opened with MEM_%s", handle, name);
-    return NULL;
+    if (mem_heap_for(call, handle))
+        (void)mem_misuse(call, "heap %d was not opened with MEM_%s", handle, name);
 }

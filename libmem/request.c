@@ -8,13 +8,13 @@
 /* What the policy is asked for. */
 static size_t room_for(const struct mem_heap *heap, const struct mem_request *request, size_t size)
 {
-    return size + request->spare + heap->config.trailer;
+    return size + request->spare + heap_trailer(heap);
 }
 
 static void *take_new(const struct mem_policy *policy, struct mem_arena *arena,
                       const struct mem_request *request, size_t size)
 {
-    if (request->ref)
+    if (policy->movable && request->ref)
         return policy->movable->alloc(arena, size, request->ref);
     if (request->alignment)
         return policy->alloc_aligned(arena, size, request->alignment);
@@ -30,9 +30,9 @@ static void *search(struct mem_heap *heap, const struct mem_request *request, si
         size_t used_before = arena->used_bytes;
         void *block = NULL;
         if (size_class != 0)
-            (void)heap->policy->classes->take(arena, size_class, &block + 1, 1);
+            (void)policy_of(heap)->classes->take(arena, size_class, &block + 1, 1);
         else
-            block = take_new(heap->policy, arena, request, room_for(heap, request, size));
+            block = take_new(policy_of(heap), arena, request, room_for(heap, request, size));
         if (block) {
             heap_count(heap, arena, used_before);
             watch_show(block, size);
@@ -46,7 +46,7 @@ static void *search(struct mem_heap *heap, const struct mem_request *request, si
 static unsigned class_for(const struct mem_heap *heap, const struct mem_request *request,
                           size_t size)
 {
-    const struct mem_class_ops *classes = heap->policy->classes;
+    const struct mem_class_ops *classes = policy_of(heap)->classes;
     if (!classes || request->alignment)
         return 0;
     return classes->class_for(&heap->config, room_for(heap, request, size));
@@ -80,13 +80,13 @@ static void *try_hard(struct mem_heap *heap, struct mem_request *request)
     void *block = attempt(heap, request);
     if (!block && mem_heap_reclaim(heap))
         block = attempt(heap, request);
-    if (!block && request->compacts && mem_heap_compact(heap) != 0)
+    if (!block && policy_of(heap)->movable && request->compacts && mem_heap_compact(heap) != 0)
         block = attempt(heap, request);
 
     /* So that all sizes up to largest_free succeed. */
     size_t size = (size_t)request->n_bytes;
     unsigned size_class = block ? 0 : class_for(heap, request, size);
-    if (size_class != 0 && heap->policy->classes->lends)
+    if (size_class != 0 && policy_of(heap)->classes->lends)
         while (!block && ++size_class <= MEM_MAX_CLASSES)
             block = search(heap, request, size, size_class);
     return block;
@@ -94,10 +94,10 @@ static void *try_hard(struct mem_heap *heap, struct mem_request *request)
 
 static bool room_would_help(const struct mem_heap *heap, const struct mem_request *request)
 {
-    size_t size = (size_t)request->n_bytes + heap->config.trailer;
+    size_t size = (size_t)request->n_bytes + heap_trailer(heap);
     size_t alignment = max_size(request->alignment, 1);
     return size <= MEM_MAX_REQUEST && alignment <= MEM_MAX_REQUEST - size &&
-           (!heap->policy->admits || heap->policy->admits(&heap->config, size, alignment));
+           (!policy_of(heap)->admits || policy_of(heap)->admits(&heap->config, size, alignment));
 }
 
 struct outcome {

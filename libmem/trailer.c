@@ -44,8 +44,8 @@ static size_t record_offset(struct mem_span span)
 /* Where the guard ends, and the tag starts if there is one. */
 static size_t tag_offset(const struct mem_heap *heap, struct mem_span span)
 {
-    size_t end = heap->flags & MEM_CHECKED ? record_offset(span) : span.size;
-    return heap->flags & MEM_TAGGED ? end - sizeof(unsigned) : end;
+    size_t end = heap_has(heap, MEM_CHECKED) ? record_offset(span) : span.size;
+    return heap_has(heap, MEM_TAGGED) ? end - sizeof(unsigned) : end;
 }
 
 static struct record make_record(uint64_t slack, unsigned tag, enum mem_block_state state)
@@ -68,10 +68,10 @@ size_t mem_trailer_write(const struct mem_heap *heap, struct mem_span span, size
                          unsigned tag)
 {
     size_t guard_end = tag_offset(heap, span);
-    if (heap->flags & MEM_TAGGED)
+    if (heap_has(heap, MEM_TAGGED))
         copy_hidden(span.start + guard_end, &tag, sizeof tag, span.start + guard_end);
-    if (!(heap->flags & MEM_CHECKED))
-        return span.size - heap->config.trailer;
+    if (!heap_has(heap, MEM_CHECKED))
+        return span.size - heap_trailer(heap);
     fill(span.start + size, guard_end - size, GUARD_BYTE);
     write_record(span, size, tag, MEM_BLOCK_LIVE);
     return size;
@@ -85,12 +85,12 @@ void mem_trailer_bury(struct mem_span span, size_t size)
 
 struct mem_trailer mem_trailer_read(const struct mem_heap *heap, struct mem_span span)
 {
-    size_t most = span.size - heap->config.trailer;
+    size_t most = span.size - heap_trailer(heap);
     struct mem_trailer trailer = {.size = most, .last_size = most};
     const char *at = span.start + tag_offset(heap, span);
-    if (heap->flags & MEM_TAGGED)
+    if (heap_has(heap, MEM_TAGGED))
         copy_hidden(&trailer.tag, at, sizeof trailer.tag, at);
-    if (!(heap->flags & MEM_CHECKED))
+    if (!heap_has(heap, MEM_CHECKED))
         return trailer;
 
     struct record record;
@@ -98,7 +98,7 @@ struct mem_trailer mem_trailer_read(const struct mem_heap *heap, struct mem_span
     copy_hidden(&record, at, sizeof record, at);
     uint32_t check = record.check_and_slack_high;
     uint64_t slack = (uint64_t)(check & UINT8_MAX) << 32 | record.slack_low;
-    bool plausible = slack >= heap->config.trailer && slack < span.size;
+    bool plausible = slack >= heap_trailer(heap) && slack < span.size;
     size_t size = span.size - (size_t)slack;
     if (plausible && check == make_record(slack, trailer.tag, MEM_BLOCK_LIVE).check_and_slack_high)
         return (struct mem_trailer){size, trailer.tag, MEM_BLOCK_LIVE, size};
@@ -109,7 +109,7 @@ struct mem_trailer mem_trailer_read(const struct mem_heap *heap, struct mem_span
 
 void mem_trailer_verify(struct mem_heap *heap, struct mem_span span)
 {
-    if (!(heap->flags & MEM_CHECKED))
+    if (!heap_has(heap, MEM_CHECKED))
         return;
     struct mem_trailer trailer = mem_trailer_read(heap, span);
     const char *what = NULL;

@@ -7,13 +7,6 @@
 
 #include "policy/blocks/blocks.h"
 
-/* Common cases have short paths of their own, except in a build for size. */
-#ifdef __OPTIMIZE_SIZE__
-#define SHORTCUTS false
-#else
-#define SHORTCUTS true
-#endif
-
 /* A search for a hole that holds `length` granules at a multiple of `alignment` bytes. */
 struct aligned_search {
     size_t length, alignment;
@@ -225,7 +218,7 @@ MEM_INLINE bool carve_free(struct blocks *self, void *address)
     struct run block = run_at(self, granule_of(self, address));
     size_t previous = length_before(self, block.at);
     self->n_blocks--;
-    if (!SHORTCUTS)
+    if (!MEM_SHORTCUTS)
         return reshape(self, block, previous, 0) != NULL;
     if (has_aux(self, end_of(block)) || has_aux(self, block.at - previous) ||
         end_of(block) == self->tail)

@@ -88,7 +88,7 @@ MEM_INLINE struct run head_from(const struct tlsf *tlsf, size_t class)
  * this writes into the hole `spare` if there is none. */
 MEM_INLINE void link_back(struct blocks *self, size_t next, size_t previous, size_t spare)
 {
-    if (SHORTCUTS)
+    if (MEM_SHORTCUTS)
         poke(&node_at(self, next | (spare & (0 - (size_t)!next)))->previous, previous);
     else if (next)
         poke(&node_at(self, next)->previous, previous);
@@ -179,7 +179,7 @@ static MEM_NOINLINE void *find_and_cut(struct blocks *self, size_t length)
 
 static void *tlsf_alloc(struct mem_arena *arena, size_t size)
 {
-    if (!SHORTCUTS)
+    if (!MEM_SHORTCUTS)
         return tlsf_alloc_aligned(arena, size, GRANULE);
     struct tlsf *tlsf = (struct tlsf *)arena;
     size_t length = granules_for(size);
