@@ -243,6 +243,46 @@ START_TEST(the_count_is_exact_across_threads)
 }
 END_TEST
 
+START_TEST(an_older_double_free_is_reported_when_the_cache_is_emptied)
+{
+    int heap = open_heap(_i, 0, MIB);
+    char *kept = alloc_stamped(heap, 48, 1);
+    char *twice = must_alloc(heap, 48);
+    char *between = must_alloc(heap, 48);
+    memfree(twice);
+    memfree(between);
+    memfree(twice);
+    struct mem_stats stats;
+    memstats(heap, &stats);
+    ck_assert_int_eq(take_reports(), 1);
+    assert_report_has("%p", (void *)twice);
+    ck_assert(has_stamp(kept, 48, 1));
+    ASSERT_SOUND(heap);
+}
+END_TEST
+
+static void *misuse_while_cancelled(void *returned)
+{
+    int state;
+    pthread_cancel(pthread_self());
+    *(bool *)returned = memalloc(99, 1) == NULL;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
+    return NULL;
+}
+
+START_TEST(a_report_is_no_cancellation_point)
+{
+    int ends[2];
+    ck_assert(pipe(ends) == 0 && dup2(ends[1], STDERR_FILENO) == STDERR_FILENO);
+    memonerror(NULL, NULL);
+    bool returned = false;
+    pthread_t thread;
+    ck_assert_int_eq(pthread_create(&thread, NULL, misuse_while_cancelled, &returned), 0);
+    ck_assert_int_eq(pthread_join(thread, NULL), 0);
+    ck_assert(returned);
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("errors");
@@ -259,5 +299,7 @@ Suite *test_suite(void)
     add_for_all(tests, requests_fail_after_the_given_count);
     tcase_add_test(tests, tagged_and_movable_requests_are_counted_too);
     add_for_freeing(tests, the_count_is_exact_across_threads);
+    add_for_caching(tests, an_older_double_free_is_reported_when_the_cache_is_emptied);
+    tcase_add_test(tests, a_report_is_no_cancellation_point);
     return suite;
 }
