@@ -221,6 +221,19 @@ START_TEST(a_buffer_is_the_callers_again_after_destroy)
 }
 END_TEST
 
+START_TEST(a_bump_heap_does_not_swallow_its_neighbours_frees)
+{
+    enum { SIZE = 5003 };
+    char *low = new_buffer(3 * SIZE) + 5;
+    int heap = open_heap_at(low + SIZE, _i, 0, SIZE);
+    fill_heap(open_heap_at(low, BUMP, 0, SIZE), 16);
+    fill_heap(open_heap_at(low + 2 * SIZE, BUMP, 0, SIZE - 5), 16);
+    long first_largest = stats_of(heap).largest_free;
+    free_chain(fill_heap(heap, 16));
+    assert_as_new(heap, first_largest);
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("buffers");
@@ -237,5 +250,6 @@ Suite *test_suite(void)
     tcase_add_test(tests, heaps_nest_deeply);
     add_for_all(tests, reset_destroys_the_heaps_inside);
     add_for_all(tests, a_buffer_is_the_callers_again_after_destroy);
+    add_for_freeing(tests, a_bump_heap_does_not_swallow_its_neighbours_frees);
     return suite;
 }

@@ -170,6 +170,16 @@ START_TEST(movable_requests_follow_the_rules_for_sizes)
 }
 END_TEST
 
+START_TEST(a_ref_may_not_lie_in_a_movable_block)
+{
+    int heap = open_heap(_i, 0, 4096);
+    void **table = memalloc_movable(heap, refs, 64);
+    ASSERT_MISUSE(memalloc_movable(heap, table + 1, SIZE));
+    ASSERT_MISUSE(memalloc_movable(open_heap(_i, 0, 4096), table, SIZE));
+    ck_assert_int_eq(stats_of(heap).used_blocks, 1);
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("compaction");
@@ -183,5 +193,6 @@ Suite *test_suite(void)
     add_for_fits(tests, a_freed_blocks_ref_is_forgotten);
     add_for_fits(tests, a_ref_may_lie_in_a_fixed_block);
     add_for_fits(tests, movable_requests_follow_the_rules_for_sizes);
+    add_for_fits(tests, a_ref_may_not_lie_in_a_movable_block);
     return suite;
 }

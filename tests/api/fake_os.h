@@ -11,6 +11,7 @@ struct fake_os {
     atomic_long maps_left;    /* mmap succeeds this many times and then fails; negative: for ever */
     bool refuses_madvise;     /* as for locked pages */
     atomic_int barrier_error; /* the errno with which membarrier fails, or 0 */
+    bool refuses_affinity;    /* as in a sandbox */
 
     atomic_long mapped_bytes;
     atomic_long n_refusals;

@@ -276,6 +276,51 @@ START_TEST(a_child_does_not_wait_for_a_handler_in_a_thread_it_lacks)
 }
 END_TEST
 
+static struct {
+    int wanted_heap;
+    atomic_bool is_visiting, is_forking;
+} visit;
+
+static void note_fork(void)
+{
+    visit.is_forking = true;
+}
+
+/* Holds its own heap until fork has had time to take the other, and then needs that one. */
+static int use_other_heap_during_fork(const struct mem_block *block, void *context)
+{
+    (void)block, (void)context;
+    visit.is_visiting = true;
+    while (!visit.is_forking)
+        sched_yield();
+    for (int i = 0; i < 200; i++) {
+        REQUIRE(memcheck(visit.wanted_heap) == 0);
+        usleep(100);
+    }
+    return 1;
+}
+
+static void walk_during_fork(void *handle)
+{
+    REQUIRE(memwalk(*(int *)handle, use_other_heap_during_fork, NULL) == 1);
+}
+
+START_TEST(fork_gives_way_to_a_visitor_that_needs_another_heap)
+{
+    visit.wanted_heap = open_heap(_i, 0, 64 * KIB);
+    int heap = open_heap(_i, 0, 64 * KIB);
+    ck_assert_int_eq(pthread_atfork(note_fork, NULL, NULL), 0);
+    struct worker worker;
+    worker_start(&worker);
+    worker_give(&worker, walk_during_fork, &heap);
+    while (!visit.is_visiting)
+        sched_yield();
+    run_in_child(use_own_blocks, &heap);
+    worker_wait(&worker);
+    worker_stop(&worker);
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("lifetimes");
@@ -288,5 +333,6 @@ Suite *test_suite(void)
     tcase_add_test(tests, heaps_work_in_a_child_forked_under_load);
     add_for_caching(tests, a_child_gets_the_caches_of_threads_it_lacks);
     tcase_add_test(tests, a_child_does_not_wait_for_a_handler_in_a_thread_it_lacks);
+    add_for_all(tests, fork_gives_way_to_a_visitor_that_needs_another_heap);
     return suite;
 }

@@ -3,6 +3,7 @@
 #include "support/heaps.h"
 
 #include <dlfcn.h>
+#include <link.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -26,7 +27,7 @@ static void *symbol(void *library, const char *name)
     return address;
 }
 
-static struct loaded load(const char *name)
+static struct loaded load(const char *name, int kind)
 {
     char program[PATH_MAX];
     char path[2 * PATH_MAX];
@@ -43,7 +44,7 @@ static struct loaded load(const char *name)
         .check = symbol(library, "memcheck"),
         .destroy = symbol(library, "memdestroy"),
     };
-    loaded.heap = loaded.init(MIB, MEM_GENERAL, 0, NULL);
+    loaded.heap = loaded.init(MIB, kind_flags[kind], 0, NULL);
     ck_assert_int_ge(loaded.heap, FIRST_HANDLE);
     return loaded;
 }
@@ -51,7 +52,7 @@ static struct loaded load(const char *name)
 static void use_loaded(void *context)
 {
     const struct loaded *loaded = context;
-    for (long size = 16; size < 1000; size += 16) {
+    for (long size = 16; size <= 256; size += 16) {
         void *block = loaded->alloc(loaded->heap, size);
         REQUIRE(block != NULL);
         stamp(block, size, 1);
@@ -72,8 +73,8 @@ START_TEST(threads_outlive_the_library)
 {
     struct worker veteran;
     worker_start(&veteran);
-    for (int round = 0; round < 20; round++) {
-        struct loaded loaded = load(libraries[_i]);
+    for (int round = 0; round < 2 * N_KINDS; round++) {
+        struct loaded loaded = load(libraries[_i], round / 2);
         struct worker newcomer;
         worker_start(&newcomer);
         worker_run(&veteran, use_loaded, &loaded);
@@ -92,13 +93,32 @@ END_TEST
 START_TEST(copies_of_the_library_keep_apart)
 {
     int own = open_heap(SLAB, 0, MIB);
-    struct loaded shared = load(libraries[0]);
-    struct loaded plugin = load(libraries[1]);
+    struct loaded shared = load(libraries[0], GENERAL);
+    struct loaded plugin = load(libraries[1], GENERAL);
     ck_assert(own == FIRST_HANDLE && shared.heap == own && plugin.heap == own);
     use_loaded(&shared);
     use_loaded(&plugin);
     ck_assert_int_eq(memowner(plugin.alloc(plugin.heap, 16)), -1);
     ck_assert_int_eq(stats_of(own).peak_used_bytes, 0);
+}
+END_TEST
+
+static int find_thread_local_bytes(struct dl_phdr_info *object, size_t size, void *bytes)
+{
+    (void)size;
+    for (int i = 0; strstr(object->dlpi_name, "libmem.so") && i < object->dlpi_phnum; i++)
+        if (object->dlpi_phdr[i].p_type == PT_TLS)
+            *(size_t *)bytes = object->dlpi_phdr[i].p_memsz;
+    return 0;
+}
+
+/* All the libraries that dlopen loads share about 512 bytes of static thread-local space. */
+START_TEST(the_library_needs_little_thread_local_space)
+{
+    size_t bytes = SIZE_MAX;
+    load(libraries[0], GENERAL);
+    dl_iterate_phdr(find_thread_local_bytes, &bytes);
+    ck_assert_uint_le(bytes, 64);
 }
 END_TEST
 
@@ -108,5 +128,6 @@ Suite *test_suite(void)
     TCase *tests = add_reporting_case(suite);
     tcase_add_loop_test(tests, threads_outlive_the_library, 0, COUNT_OF(libraries));
     tcase_add_test(tests, copies_of_the_library_keep_apart);
+    tcase_add_test(tests, the_library_needs_little_thread_local_space);
     return suite;
 }

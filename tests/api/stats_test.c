@@ -254,6 +254,14 @@ START_TEST(trim_leaves_a_callers_buffer_alone)
 }
 END_TEST
 
+START_TEST(the_dump_shows_tags)
+{
+    int heap = open_heap(_i, MEM_TAGGED, 4096);
+    ck_assert_ptr_nonnull(memalloc_tagged(heap, 40, 1234));
+    ck_assert_ptr_nonnull(strstr(dump_of(heap), "| used] tag 1234\n"));
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("stats");
@@ -273,5 +281,6 @@ Suite *test_suite(void)
     tcase_add_test(tests, a_dump_that_cannot_be_written_fails);
     add_for_all(tests, trim_returns_free_pages_and_keeps_blocks);
     add_for_all(tests, trim_leaves_a_callers_buffer_alone);
+    add_for_freeing(tests, the_dump_shows_tags);
     return suite;
 }

@@ -107,7 +107,7 @@ END_TEST
 
 START_TEST(pages_are_16_or_64_kib)
 {
-    enum { SIZE = 512 * KIB, KEPT_EVERY = 700 };
+    enum { SIZE = 512 * KIB, EXTRA = 70000, KEPT_EVERY = 700 };
     int kind = _i % N_KINDS;
     fake_os.page_size = _i < N_KINDS ? 16 * KIB : 64 * KIB;
     if (fake_os.page_size < getpagesize())
@@ -115,10 +115,10 @@ START_TEST(pages_are_16_or_64_kib)
     int tiny = open_heap(kind, 0, 512);
     char *neighbour = alloc_stamped(tiny, 16, 1);
     int heap = open_heap(kind, 0, SIZE);
-    ck_assert_int_eq(memextend(heap, NULL, 70000), 0);
+    ck_assert_int_eq(memextend(heap, NULL, EXTRA), 0);
     use_thoroughly(heap);
 
-    char *kept[SIZE / 256 / KEPT_EVERY + 1];
+    char *kept[(SIZE + EXTRA) / 256 / KEPT_EVERY + 1];
     int n_kept = 0;
     for (struct chain all = fill_heap(heap, 256); all.head;) {
         if (all.length % KEPT_EVERY != 1) {
@@ -168,6 +168,44 @@ START_TEST(heaps_fit_under_a_limit_on_address_space)
 }
 END_TEST
 
+START_TEST(the_list_of_regions_grows_unless_mmap_is_refused)
+{
+    enum { N_HEAPS = 80, REGIONS_EACH = 16, N_REGIONS = N_HEAPS * REGIONS_EACH, SIZE = 4 * KIB };
+    char *buffers = new_buffer((long)N_REGIONS * SIZE);
+    int heaps[N_HEAPS];
+    int n_refused = 0;
+    for (long i = 0; i < N_HEAPS; i++)
+        heaps[i] = open_heap_at(buffers + i * SIZE, _i, 0, SIZE);
+    for (long i = N_HEAPS; i < N_REGIONS; i++) {
+        fake_os.maps_left = 0;
+        if (has_worked(memextend(heaps[i % N_HEAPS], buffers + i * SIZE, SIZE)))
+            continue;
+        n_refused++;
+        REQUIRE(memowner(buffers + i * SIZE) == -1);
+        fake_os.maps_left = -1;
+        REQUIRE(memextend(heaps[i % N_HEAPS], buffers + i * SIZE, SIZE) == 0);
+    }
+    ck_assert_int_gt(n_refused, 0);
+    for (long i = 0; i < N_REGIONS; i++)
+        REQUIRE(memowner(buffers + i * SIZE + SIZE / 2) == heaps[i % N_HEAPS]);
+    ASSERT_SOUND(heaps[0]);
+}
+END_TEST
+
+START_TEST(general_returns_a_large_freed_block_to_the_os)
+{
+    enum { SIZE = 16 * MIB };
+    int heap = open_heap(GENERAL, 0, 4 * SIZE);
+    char *before = alloc_stamped(heap, MIB, 1);
+    char *block = memset(must_alloc(heap, SIZE), 1, SIZE);
+    char *after = alloc_stamped(heap, MIB, 2);
+    memfree(block);
+    ck_assert_int_lt(resident_bytes(block, SIZE), SIZE / 2);
+    ck_assert(has_stamp(before, MIB, 1) && has_stamp(after, MIB, 2));
+    ASSERT_SOUND(heap);
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("system");
@@ -179,5 +217,7 @@ Suite *test_suite(void)
     add_for_all(tests, madvise_is_refused);
     tcase_add_loop_test(tests, pages_are_16_or_64_kib, 0, 2 * N_KINDS);
     tcase_add_test(tests, heaps_fit_under_a_limit_on_address_space);
+    add_for_all(tests, the_list_of_regions_grows_unless_mmap_is_refused);
+    tcase_add_test(tests, general_returns_a_large_freed_block_to_the_os);
     return suite;
 }
