@@ -14,6 +14,7 @@ $(TRACE_FUZZER): $(TRACE_FUZZER_SOURCES) $(wildcard tools/memfit/*.h tools/memfi
 	    -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all $(filter %.c,$^) -o $@
 
 .PHONY: fuzz-trace
+matrix: fuzz-trace
 fuzz-trace: $(TRACE_FUZZER)
 	@$(if $(FUZZ_SECONDS),,rm -rf $(TRACE_CORPUS);) mkdir -p $(TRACE_CORPUS)
 	@$< -max_len=4096 -artifact_prefix=$(BUILD)/fuzz/trace- \

@@ -16,10 +16,12 @@ const KEY_CODES = {Tab: 9, Enter: 13, Escape: 27, " ": 32, End: 35, Home: 36, Ar
 const PATIENCE_MS = 60000;
 
 class Browser {
-    faults = [];   // what the page threw or logged
-    requests = []; // every address that it asked for
-    #waiting = new Map();
-    #lastId = 0;
+    constructor() {
+        this.faults = [];   // what the page threw or logged
+        this.requests = []; // every address that it asked for
+        this.waiting = new Map();
+        this.lastId = 0;
+    }
 
     async start(profileFolder) {
         this.process = spawn(process.env.CHROMIUM ?? "chromium",
@@ -30,7 +32,7 @@ class Browser {
         this.process.stdio[4].setEncoding("utf8").on("data", text => {
             const messages = (unread + text).split("\0");
             unread = messages.pop();
-            messages.forEach(message => this.#receive(JSON.parse(message)));
+            messages.forEach(message => this.receive(JSON.parse(message)));
         });
         const {targetId} = await this.send("Target.createTarget", {url: "about:blank"});
         ({sessionId: this.sessionId} =
@@ -46,37 +48,37 @@ class Browser {
         await exited;
     }
 
-    #receive(message) {
+    receive(message) {
         if (message.method === "Runtime.exceptionThrown" || message.method === "Log.entryAdded")
             this.faults.push(JSON.stringify(message.params));
         if (message.method === "Network.requestWillBeSent")
             this.requests.push(message.params.request.url);
-        this.#waiting.get(message.id ?? message.method)?.(message);
+        this.waiting.get(message.id ?? message.method)?.(message);
     }
 
-    #await(key, what) {
+    answerTo(key, what) {
         return new Promise((resolve, reject) => {
             const timer = setTimeout(() => reject(new Error(`no answer to ${what}`)), PATIENCE_MS);
-            this.#waiting.set(key, ({result, error}) => {
+            this.waiting.set(key, ({result, error}) => {
                 clearTimeout(timer);
-                this.#waiting.delete(key);
+                this.waiting.delete(key);
                 return error ? reject(new Error(`${what}: ${error.message}`)) : resolve(result);
             });
         });
     }
 
     send(method, params = {}) {
-        const id = ++this.#lastId;
+        const id = ++this.lastId;
         this.process.stdio[3].write(
             JSON.stringify({id, method, params, sessionId: this.sessionId}) + "\0");
-        return this.#await(id, method);
+        return this.answerTo(id, method);
     }
 
     async open(file, width = 1280, height = 1000) {
         await this.send("Emulation.setDeviceMetricsOverride",
                         {width, height, deviceScaleFactor: 1, mobile: false});
         this.requests = [];
-        await Promise.all([this.#await("Page.loadEventFired", "loading the page"),
+        await Promise.all([this.answerTo("Page.loadEventFired", "loading the page"),
                            this.send("Page.navigate", {url: pathToFileURL(file).href})]);
     }
 

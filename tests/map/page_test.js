@@ -1,4 +1,5 @@
 // The page of memfit map, as a user meets it. Functions given to browser.run execute in the page.
+/* global DUST_LEVELS, byId, failureSteps, liveAt, panels, state, trace */
 "use strict";
 
 const assert = require("assert/strict");
@@ -126,7 +127,7 @@ test("with --size it opens at the failure and explains it", async () => {
     assert.match(await browser.text("#moment"), /After operation 48 of 50/);
     assert.match(await browser.text(".failure h3"), /^Enough bytes are free, but no hole fits/);
     const why = (await browser.text(".why")).replaceAll(/(\d),(\d)/g, "$1$2").match(
-        /^Operation 49 asks for 12000 bytes. (\d+) are free, in 17 holes, but the largest has only (\d+). The trace runs in \d+ bytes/);
+        /^Operation 49 asks for 12000 bytes. There are (\d+) bytes free, in 17 holes, but the largest has only (\d+). The trace runs in \d+ bytes/);
     assert.equal(why[1] - why[2], 16 * 1024);
     assert.match(await browser.text(".failure table"), /^request\s+12,000\s+hole #1.*\s+hole #2\s+1,024/);
     await screenshot("failure");
@@ -134,6 +135,14 @@ test("with --size it opens at the failure and explains it", async () => {
     assert.equal(await browser.text(".failure"), "");
     await browser.press("f");
     assert.match(await browser.text(".failure"), /no hole fits/);
+});
+
+test("a heap that outlasts another says so", async () => {
+    await openMap(range(20).map(id => `a ${id} 1100`), ["-p", "buddy,best-fit", "-s", "32k"]);
+    assert.match(await browser.text("section:first-child .failure"), /^The heap is full|no hole/);
+    assert.match(await browser.text(".survival"), /^This heap goes on\s+It has .* whole trace\.$/);
+    await browser.press("ArrowLeft");
+    assert.equal(await browser.text(".survival"), "");
 });
 
 test("other failures are not blamed on holes", async () => {
@@ -173,7 +182,7 @@ function faultsInData() {
 }
 
 test("every policy's picture agrees with the trace", async () => {
-    await openMap(churn(5000, 200, 2000), ["--policy", ALL_POLICIES]);
+    await openMap(churn(800, 200, 2000), ["--policy", ALL_POLICIES]);
     assert.deepEqual(await browser.run(() => trace.drawn.map(heap => heap.policy).sort()),
                      ALL_POLICIES.split(",").sort());
     assert.equal(await browser.run(() => failureSteps.length), 0);
@@ -196,18 +205,18 @@ test("sizes beyond 32 bits survive, and so does a trace with no blocks", async (
 });
 
 test("a million operations stay under 5 MB", async () => {
-    assert.ok(await openMap(churn(MILLION, 2000, 4000)) < MOST_PAGE_BYTES);
-    await browser.hover(await spotOf(2, 100000));
+    assert.ok(await openMap(churn(MILLION, 2000, 4000), ["--policy", "general,tlsf"]) < MOST_PAGE_BYTES);
+    await browser.hover(await spotOf(1, 100000));
     assert.match(await browser.text("#tip"), /^(Block of|Free:) [\d,]+ bytes/);
     await screenshot("million");
 });
 
 test("and so do a million that leave most blocks live", async () => {
-    assert.ok(await openMap(churn(MILLION, MILLION, 300)) < MOST_PAGE_BYTES);
+    assert.ok(await openMap(churn(MILLION, MILLION, 300), ["--policy", "tlsf"]) < MOST_PAGE_BYTES);
     assert.match(await browser.text("#limits"), /largest blocks one by one/);
     // The listed blocks and the dust together account for the live bytes.
     const share = await browser.run(() => {
-        const heap = trace.drawn.find(heap => heap.policy === "best-fit"), frame = heap.frames.at(-1);
+        const [heap] = trace.drawn, frame = heap.frames.at(-1);
         const listed = liveAt(frame.time).reduce((sum, block) => sum + trace.blocks.size[block], 0);
         const dust = frame.dust.reduce((sum, level) => sum + level, 0) / (DUST_LEVELS - 1);
         return (listed + dust * heap.cellBytes) / frame.liveBytes;

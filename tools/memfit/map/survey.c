@@ -19,7 +19,7 @@
 enum { DUST_LEVELS = 16 };
 
 struct placement {
-    long offset, usable; /* usable is 0 while the id is not live */
+    long offset, size, usable; /* usable is 0 while the id is not live */
     bool is_dust;
 };
 
@@ -76,8 +76,9 @@ static void perform(struct survey *survey, size_t index)
 
     const char *block = survey->stage->blocks[op->id];
     place->offset = block - survey->stage->buffer;
+    place->size = (long)op->size;
     place->usable =
-        survey->heap->fit.setup.policy->flags == MEM_BUMP ? (long)op->size : memsize(block);
+        survey->heap->fit.setup.policy->flags == MEM_BUMP ? place->size : memsize(block);
     place->is_dust =
         survey->next_life == survey->end_of_lives || survey->next_life->birth != index + 1;
     if (place->is_dust)
@@ -88,9 +89,10 @@ static void perform(struct survey *survey, size_t index)
     survey->next_life++;
 }
 
+/* Padding is left out, as it is for the tiny blocks that are listed. */
 static void scatter(struct survey *survey, const struct placement *place)
 {
-    const long end = place->offset + place->usable;
+    const long end = place->offset + place->size;
     for (long start = place->offset, cell = start / survey->cell_bytes; start < end; cell++) {
         long room = survey->cell_bytes - (start - cell * survey->cell_bytes);
         long part = end - start < room ? end - start : room;

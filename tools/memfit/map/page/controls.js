@@ -56,7 +56,7 @@ function show() {
     byId("time").setAttribute("aria-valuetext", moment);
     const piece = state.cursor && pieceAtCursor();
     for (const panel of panels)
-        panel.show(state.step, selectionIn(panel, piece));
+        panel.show(state.step, selectionIn(panel, piece), state.step >= failureSteps[0]);
     if (piece)
         showTip(state.cursor.panel, piece);
     else

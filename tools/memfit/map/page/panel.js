@@ -60,9 +60,11 @@ class Panel {
         return this.heap.frames[Math.min(step, this.heap.frames.length - 1)];
     }
 
-    show(step, selected) {
+    show(step, selected, hasAnyFailed) {
         const frame = this.frameAt(step), hasFailed = frame.time === this.heap.failure?.time;
         this.part(".failure").hidden = !hasFailed;
+        this.part(".survival").hidden = hasFailed || !hasAnyFailed;
+        this.part(".survival p").textContent = describeSurvival(this.heap, frame);
         this.picture.draw(frame, hasFailed ? this.heap.failure.holes : [], selected);
         const figures = [frame.liveBytes, frame.footprint, frame.largest];
         this.element.querySelectorAll(".figures b").forEach((element, i) => {

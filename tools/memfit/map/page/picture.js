@@ -11,7 +11,8 @@ const COLOURS = {block: `rgb(${BLOCK_RGB})`, newest: "#102a4d", free: "#e9edf2",
                  ink: "#1c2430", selected: "#ffd21f", failure: "#b3261e"};
 
 function tile(context, background, ink, isInked) {
-    const SIDE = 4, canvas = Object.assign(document.createElement("canvas"), {width: SIDE, height: SIDE});
+    const SIDE = 4, canvas = document.createElement("canvas");
+    canvas.width = canvas.height = SIDE;
     const pen = canvas.getContext("2d");
     for (let x = 0; x < SIDE; x++) {
         for (let y = 0; y < SIDE; y++) {
@@ -80,11 +81,14 @@ class Picture {
     rectangles(start, end) {
         const from = Math.max(start, this.origin) - this.origin;
         const to = Math.min(end, this.limit) - this.origin, found = [];
-        for (let row = Math.floor(from / this.rowBytes); from < to && row * this.rowBytes < to; row++) {
+        if (from >= to)
+            return found;
+        for (let row = Math.floor(from / this.rowBytes); row * this.rowBytes < to; row++) {
             const base = row * this.rowBytes;
             const left = Math.round(Math.max(from - base, 0) * this.scale);
             const right = Math.round(Math.min(to - base, this.rowBytes) * this.scale);
-            found.push([GUTTER + left, row * this.rowHeight, right - left, this.rowHeight - ROW_GAP]);
+            found.push([GUTTER + left, row * this.rowHeight, right - left,
+                        this.rowHeight - ROW_GAP]);
         }
         return found;
     }
@@ -102,11 +106,16 @@ class Picture {
     }
 
     // Writes in the widest part of a range, if there is room.
-    label(start, end, text, colour) {
+    label(start, end, text, colour, background) {
         const [widest] = this.rectangles(start, end).sort((a, b) => b[2] - a[2]);
-        if (!widest || widest[2] < this.context.measureText(text).width + LABEL_ROOM)
+        const room = this.context.measureText(text).width + LABEL_ROOM;
+        if (!widest || widest[2] < room)
             return;
         const [x, y, width, height] = widest;
+        if (background) {
+            this.context.fillStyle = background;
+            this.context.fillRect(x + (width - room) / 2, y, room, height);
+        }
         Object.assign(this.context, {fillStyle: colour, textAlign: "center"});
         this.context.fillText(text, x + width / 2, y + height / 2 + 1);
     }
@@ -194,7 +203,7 @@ class Picture {
         numberedHoles.forEach(({start, end}, rank) => {
             this.fill(start, end, "white");
             this.outline(start, end, COLOURS.failure, 2);
-            this.label(start, end, `#${rank + 1}`, COLOURS.failure);
+            this.label(start, end, `#${rank + 1}`, "white", COLOURS.failure);
         });
         if (selected) {
             this.outline(selected.start, selected.end, COLOURS.ink, 5);

@@ -30,7 +30,8 @@ function roughBytes(number) {
 
 function describeTrace() {
     const isSmallest = trace.drawn.every(heap => heap.size === heap.smallest);
-    return `${counted(trace.operations, "operation")}, with at most ${bytes(trace.peakBytes)} live. ` +
+    return `${counted(trace.operations, "operation")}, with at most ` +
+        `${bytes(trace.peakBytes)} live. ` +
         (isSmallest ? "Each policy has the smallest heap in which it runs them all."
                     : `Each policy has a heap of ${bytes(trace.drawn[0].size)}.`);
 }
@@ -45,8 +46,9 @@ function describeLimits() {
 }
 
 function describeSize(heap) {
-    return heap.failure ? `${bytes(heap.size)}: too small`
-                        : `${bytes(heap.size)}, ${percent(trace.peakBytes / heap.size)} live at the peak`;
+    if (heap.failure)
+        return `${bytes(heap.size)}: fails at operation ${grouped(heap.failure.time + 1)}`;
+    return `${bytes(heap.size)}, ${percent(trace.peakBytes / heap.size)} live at the peak`;
 }
 
 // Only for a page that has every operation: another lacks the blocks that live between frames.
@@ -63,7 +65,8 @@ function describeOperation(time) {
 function describeMoment({time, liveBytes, liveBlocks}) {
     if (time === 0)
         return "Before the first operation.";
-    const which = trace.frames.length > trace.operations ? `, which ${describeOperation(time)}` : "";
+    const hasEveryOperation = trace.frames.length > trace.operations;
+    const which = hasEveryOperation ? `, which ${describeOperation(time)}` : "";
     return `After operation ${grouped(time)} of ${grouped(trace.operations)}${which}: ` +
         `${bytes(liveBytes)} live in ${counted(liveBlocks, "block")}.`;
 }
@@ -71,7 +74,8 @@ function describeMoment({time, liveBytes, liveBlocks}) {
 function describeLife(block) {
     const birth = trace.blocks.birth[block], death = trace.blocks.death[block];
     const flags = trace.blocks.flags[block];
-    const born = `${flags & BORN_BY_REALLOC ? "Resized" : "Allocated"} at operation ${grouped(birth)}`;
+    const origin = flags & BORN_BY_REALLOC ? "Resized" : "Allocated";
+    const born = `${origin} at operation ${grouped(birth)}`;
     if (death > trace.operations)
         return `${born}, never freed\nLives to the end of the trace`;
     return `${born}, ${flags & ENDED_BY_REALLOC ? "resized" : "freed"} at ${grouped(death)}\n` +
@@ -86,7 +90,7 @@ function describePiece(heap, piece) {
         return `Small blocks, too many to list\nThey fill up to ${percent(piece.share)} of the ` +
             `${bytes(heap.cellBytes)} around here`;
     if (piece.kind === "free")
-        return `Free: ${piece.isRough ? "at least " : ""}${bytes(length)}\n${place}`;
+        return `Free: ${piece.isRough ? "about " : ""}${bytes(length)}\n${place}`;
     const size = trace.blocks.size[piece.block];
     const padding = length > size ? `, with ${bytes(length - size)} of padding` : "";
     return `Block of ${bytes(size)}\n${place}${padding}\n${describeLife(piece.block)}`;
@@ -104,11 +108,11 @@ function causeOfFailure(heap) {
         const lost = heap.policy === "bump" ? "freed blocks, padding and control data"
                                             : "padding and control data";
         return ["The heap is full",
-                `Only ${grouped(frame.freeBytes)} are free. Live blocks take ` +
+                `The heap has only ${bytes(frame.freeBytes)} free. Live blocks take ` +
                 `${grouped(frame.liveBytes)}, and ${lost} ` +
                 `${grouped(heap.size - frame.freeBytes - frame.liveBytes)}.`];
     }
-    const free = `${grouped(frame.freeBytes)} are free, in ${counted(frame.holes, "hole")}`;
+    const free = `There are ${bytes(frame.freeBytes)} free, in ${counted(frame.holes, "hole")}`;
     if (size <= frame.largest && alignment > 1)
         return ["Enough bytes are free, but not at that alignment",
                 `${free}, but none can give a block at a multiple of ${grouped(alignment)}.`];
@@ -120,10 +124,18 @@ function causeOfFailure(heap) {
             `${free}, but the largest has only ${grouped(widest)}.`];
 }
 
+function describeSurvival(heap, {freeBytes, holes, largest}) {
+    const future = heap.failure ? `It fails later, at operation ${grouped(heap.failure.time + 1)}.`
+                                : "It runs the whole trace.";
+    return `It has ${bytes(freeBytes)} free, in ${counted(holes, "hole")}, and could serve a ` +
+        `request for ${grouped(largest)}. ${future}`;
+}
+
 function describeFailure(heap) {
     const {time, size, isRealloc} = heap.failure, [headline, reason] = causeOfFailure(heap);
     const asks = isRealloc ? "resizes a block to" : "asks for";
     const remedy = heap.smallest ? `The trace runs in ${bytes(heap.smallest)}.`
                                  : `No size would do: ${heap.obstacle}.`;
-    return {headline, why: `Operation ${grouped(time + 1)} ${asks} ${bytes(size)}. ${reason} ${remedy}`};
+    const request = `Operation ${grouped(time + 1)} ${asks} ${bytes(size)}.`;
+    return {headline, why: `${request} ${reason} ${remedy}`};
 }
