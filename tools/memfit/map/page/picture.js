@@ -191,6 +191,15 @@ class Picture {
             this.drawBlock(block, birth[block] === time);
     }
 
+    drawSelection({kind, block, start, end}) {
+        this.outline(start, end, COLOURS.ink, 4);
+        if (kind !== "block")
+            return this.outline(start, end, COLOURS.selected, 2);
+        const size = trace.blocks.size[block];
+        this.fill(start, Math.max(start + size, start + 1 / this.scale), COLOURS.selected);
+        this.label(start, start + size, grouped(size), COLOURS.ink);
+    }
+
     draw(frame, numberedHoles, selected) {
         const {arena, size} = this.heap;
         this.context.clearRect(0, 0, this.canvas.width / devicePixelRatio + 1,
@@ -205,9 +214,7 @@ class Picture {
             this.outline(start, end, COLOURS.failure, 2);
             this.label(start, end, `#${rank + 1}`, "white", COLOURS.failure);
         });
-        if (selected) {
-            this.outline(selected.start, selected.end, COLOURS.ink, 5);
-            this.outline(selected.start, selected.end, COLOURS.selected, 2);
-        }
+        if (selected)
+            this.drawSelection(selected);
     }
 }
