@@ -1,5 +1,7 @@
 # make bench          runs the benchmarks; BENCH_ARGS goes to the driver, $(BUILD)/bench/bench
 # make bench-build    only builds them
+# make bench-publish  measures everything anew into bench/results; redraws the charts and design.pdf
+# make bench-charts   only draws the charts in docs/img, with gnuplot
 
 BENCH_DIR := $(BUILD)/bench
 BENCH_PEERS := $(addprefix $(BENCH_DIR)/on-,mimalloc jemalloc tcmalloc)
@@ -17,7 +19,7 @@ $(WORKLOADS_ON_LIBMEM): OWN_FLAGS = -Ibench -DBENCH_LIBMEM
 # The compiler would otherwise drop calls, and the writes before a free.
 $(WORKLOADS_ON_MALLOC): OWN_FLAGS = -Ibench -fno-builtin-malloc -fno-builtin-free
 
-$(WORKLOADS_ON_MALLOC): $(BUILD)/obj/bench/on-malloc/%.o: bench/workload/%.c
+$(WORKLOADS_ON_MALLOC): $(BUILD)/obj/bench/on-malloc/%.o: bench/workload/%.c $(BUILD)/settings
 	@mkdir -p $(@D)
 	$(COMPILE_C) -c $< -o $@
 
@@ -47,3 +49,22 @@ bench-build: $(addprefix $(BENCH_DIR)/,bench on-libmem-a on-libmem-so on-glibc) 
 # A recipe of `bench` itself, so that no other benchmark runs beside it under make -j.
 bench: bench-build
 	$(BENCH_DIR)/bench $(BENCH_ARGS)
+
+BENCH_RESULTS ?= bench/results
+BENCH_CHARTS ?= docs/img
+
+.PHONY: bench-publish bench-charts
+
+# One make after another, so that nothing runs beside a measurement under make -j.
+bench-publish: bench-build
+	rm -f $(BENCH_DIR)/*.tsv
+	$(MAKE) --no-print-directory bench
+	$(MAKE) --no-print-directory bench-memtest
+	bench/publish.sh $(BENCH_DIR) $(BENCH_RESULTS) "$$($(CC) --version | head -n 1), $(CFLAGS)"
+	$(MAKE) --no-print-directory bench-charts design.pdf
+
+bench-charts:
+	@mkdir -p $(BENCH_CHARTS)
+	for chart in speed scaling; do \
+	    gnuplot -c bench/charts/$$chart.gp $(BENCH_RESULTS) $(BENCH_CHARTS)/$$chart.svg || exit; \
+	done

@@ -40,9 +40,7 @@ demo: $(DEMOS) $(MEMTEST) $(BUILD)/memfit
 	$(call show,$(MEMTEST) 3 6)
 	$(call show,$(BUILD)/memfit compare -- $(REAL_PROGRAM))
 
-# The figures for the last section of design.pdf.
-RESULTS ?= bench/results
-
+# The figures for the last section of design.pdf; `make bench-publish` publishes them.
 .PHONY: bench-memtest
 bench-memtest: $(MEMTEST)
-	demo/memtest/sweep.sh $(MEMTEST) $(RESULTS)
+	demo/memtest/sweep.sh $(MEMTEST) $(BUILD)/bench

@@ -14,13 +14,16 @@ trap 'rm -rf "$work"' EXIT
 # What every series holds fixed, unless it is the one that varies it.
 usual_policy=fibonacci usual_block=128 usual_heap=$((64 << 20)) usual_a=3 usual_b=6
 
+# Callgrind is too slow for runs with more allocations; they are only timed.
+most_counted=200000
+
 # Prints a line for each run: series, policy, basic block, heap size, a and b.
 runs() {
     local usual="$usual_policy $usual_block $usual_heap" call="$usual_a $usual_b" value
-    for value in 1 4 16 64 256 1024 4096; do echo "growth $usual 1 $value"; done
+    for value in 1 8 64 512 4096; do echo "growth $usual 1 $value"; done
     for value in 1 4 16 64 256 1024; do echo "growth $usual 2 $value"; done
     for value in 1 2 3 4 5 6 7 8; do echo "growth $usual 3 $value"; done
-    for value in 16 32 64 128 256 512 1024 2048 4096; do
+    for value in 16 64 256 1024 4096; do
         echo "block $usual_policy $value $usual_heap $call"
     done
     for value in $("$memtest" -h | sed -n '/one of:/{n;p}'); do
@@ -44,7 +47,8 @@ count_instructions() {
 # Rounds are interleaved, so that a disturbance does not fall on one run alone.
 for ((round = 0; round < rounds; round++)); do
     runs | while read -r -a run; do
-        run_memtest "${run[@]:1}" | awk '/^time:/ { print $4 }' >>"$work/${run[*]}"
+        run_memtest "${run[@]:1}" | tee "$work/${run[*]}.output" |
+            awk '/^time:/ { print $4 }' >>"$work/${run[*]}"
     done
 done
 
@@ -52,7 +56,11 @@ done
     printf '%s\t' series policy block heap a b allocations live peak_bytes ns low high
     echo instructions
     runs | while read -r -a run; do
-        count_instructions "${run[@]:1}"
+        output="$work/${run[*]}.output"
+        : >"$work/counts"
+        if (($(awk '/^allocations:/ { print $2 + 0 }' "$output") <= most_counted)); then
+            count_instructions "${run[@]:1}"
+        fi
         sort -n "$work/${run[*]}" | awk -v run="${run[*]}" '
             FILENAME == "-" { ns[++n] = $1 }
             /^allocations:/ { allocations = $2 + 0; live = $5 }
@@ -60,9 +68,10 @@ done
             /^summary:/ { total = $2 }
             END {
                 gsub(" ", "\t", run)
-                printf "%s\t%d\t%d\t%d\t%.1f\t%.1f\t%.1f\t%.1f\n", run, allocations, live, peak,
-                    ns[int((n + 1) / 2)], ns[1], ns[n], total / allocations
-            }' - "$work/output" "$work/counts"
+                printf "%s\t%d\t%d\t%d\t%.1f\t%.1f\t%.1f\t%s\n", run, allocations, live, peak,
+                    ns[int((n + 1) / 2)], ns[1], ns[n],
+                    total ? sprintf("%.1f", total / allocations) : "-"
+            }' - "$output" "$work/counts"
     done
 } >"$work/memtest.tsv"
 
