@@ -1,0 +1,11 @@
+.\" The text of design.pdf. figures.awk writes the files that are named *.gen.
+.so style.ms
+.so strings.gen
+.TITLE "The design of libmem" "Bounded heaps for C: how they work, and what they cost"
+.so goal.ms
+.so dispatcher.ms
+.so policies.ms
+.so threads.ms
+.so building.ms
+.so testing.ms
+.so memtest.ms

@@ -1,0 +1,57 @@
+.SECTION "The goal"
+.C malloc
+gives a program one heap, of no stated size, under a policy that it cannot choose.
+libmem gives it hundreds of heaps, each with a hard limit and a policy that suits its data.
+Three calls are enough to use it:
+.DS I 3n
+.ft CR
+.ps -1
+int heap = meminit(1 << 20, MEM_GENERAL, 0, NULL);
+char *text = memalloc(heap, 100);
+memfree(text);
+.ps
+.ft
+.DE
+.LP
+Four promises shape the design.
+.LEAD "A heap is bounded"
+It takes its memory when it is opened, from the OS or from a buffer of the caller's,
+and grows only when the caller extends it.
+A heap in a buffer keeps its control data in that buffer too, so it can run without an OS.
+.LEAD "NULL means full"
+Memory that waits in some thread's cache is taken back before a request fails,
+even if that thread is asleep.
+.LEAD "A free needs only the address"
+The library finds the heap itself, also when one heap lies inside a block of another.
+.LEAD "Blocks have no header"
+Every policy keeps the bounds of its blocks beside the memory that it hands out, if it keeps them at all.
+A block of 4096 bytes can therefore take exactly 4096,
+and a free can be checked against data that the program has no reason to touch.
+.LP
+None of this should cost speed.
+The table gives the general policy's time over that of other allocators,
+as the geometric mean of the benchmark's workloads; below 1, libmem is faster.
+Every measurement in this paper is read from
+.C bench/results
+when the paper is built.
+The machine is \*[processor], under \*[system].
+.KS
+.TS
+center tab(|);
+lB cB cB cB cB
+l n n n n.
+_
+.so speed.gen
+_
+.TE
+.KE
+.LP
+In what follows, a
+.I region
+is one range of memory in a heap, and its
+.I arena
+is the part that blocks are cut from.
+A
+.I hole
+is free space that a policy keeps as one piece.
+In the figures, live blocks are blue, holes are white and control data is yellow.

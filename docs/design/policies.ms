@@ -1,0 +1,274 @@
+.SECTION "The policies"
+The table compares the policies; \fIn\fP is the size of the arena in the policy's own units.
+The last two columns are measured: the time to free a random small block and allocate another,
+over that of glibc, with \*[few_live] and with \*[many_live] blocks live.
+Bump is left out, since it reuses nothing.
+.KS
+.TS
+center tab(|);
+lB lB lB cB cB
+l l l n n.
+_
+policy|allocate, free|control data|\*[few_live] live|\*[many_live] live
+_
+buddy|O(log \fIn\fP)|about 3 bits a page|\*[few.buddy]|\*[many.buddy]
+Fibonacci|O(log \fIn\fP)|a byte for each basic block|\*[few.fibonacci]|\*[many.fibonacci]
+first fit|O(log \fIn\fP)|2 bits in 16 bytes, and a tree|\*[few.first-fit]|\*[many.first-fit]
+next fit|O(log \fIn\fP)|the same|\*[few.next-fit]|\*[many.next-fit]
+worst fit|O(log \fIn\fP)|the same|\*[few.worst-fit]|\*[many.worst-fit]
+best fit|O(log \fIn\fP)|2 bits in 16 bytes, and bins|\*[few.best-fit]|\*[many.best-fit]
+TLSF|O(1)|2 bits in 16 bytes, and list heads|\*[few.tlsf]|\*[many.tlsf]
+slab|O(1)|a record a slab, a bit an object|\*[few.slab]|\*[many.slab]
+general|O(1) or O(log \fIn\fP)|that of best fit and of slab|\*[few.general]|\*[many.general]
+bump|O(1)|constant||
+_
+.TE
+.KE
+.
+.TOPIC "Buddy"
+.LEAD Layout
+A block of order \fIk\fP is 2\v'-0.35m'\s-3\fIk\fP\s+3\v'0.35m' pages long and lies at a multiple of its length.
+Nothing is ever written in the arena.
+One bitmap marks the pages at which a block or hole starts, so a block's order is its distance to the next mark.
+A second has a row for each order, with a bit for each place where such a hole could be.
+Above the rows lie summary levels, with a bit for each word below that is not zero.
+.FIGURE
+.PS
+right; w = 0.55
+A: used(2*w, "2 pages"); hole(w, "1"); used(w, "1"); hole(4*w, "4 pages")
+name(A.w, "arena")
+S: bits(w, "1") with .nw at A.sw - (0, 0.04)
+bits(w, "0"); bits(w, "1"); bits(w, "1"); bits(w, "1"); bits(w, "0"); bits(w, "0"); bits(w, "0")
+name(S.w, "starts")
+define node { box wid $1*w ht 0.18 shaded "control" outlined "black" $2 }
+R0: node(1, "0") with .nw at S.sw - (0, 0.04)
+node(1, "0"); node(1, "1"); for i = 1 to 5 do { node(1, "0") }
+R1: node(2, "0") with .nw at R0.sw; for i = 1 to 3 do { node(2, "0") }
+R2: node(4, "0") with .nw at R1.sw; node(4, "1")
+R3: node(8, "0") with .nw at R2.sw
+name(R0.w, "holes of order 0"); name(R1.w, "1"); name(R2.w, "2"); name(R3.w, "3")
+move from A.w left 1
+.PE
+.CAPTION A buddy heap of eight pages with two live blocks.
+.LEAD Initialization
+Places are counted from the arena's first 4096-byte boundary, and backwards before it,
+so blocks are aligned by address even in an odd buffer.
+Each side of that boundary starts as one hole for each bit that is set in its count of pages.
+.LEAD Allocation
+A request is rounded up to an order and gets the lowest address at which such a block is wholly free.
+Each row remembers its lowest hole, and a page below which no larger hole lies,
+so most requests look at one row alone.
+A larger hole is halved until it fits, and the spare halves become holes.
+.LEAD Freeing
+Flipping bit \fIk\fP of a block's place gives its buddy.
+For as long as the buddy is a hole of the same order, the two merge.
+.LEAD Cost
+Splitting, merging and finding a row's next hole are O(log\ \fIn\fP).
+Above one page, rounding wastes up to half of a block.
+.
+.TOPIC "Fibonacci buddy"
+.LEAD Layout
+Blocks are 1, 1, 2, 3, 5, 8, ... basic blocks long; a block's place in that series is its
+.I rank .
+One of rank \fIr\fP splits into a left part of rank \fIr\fP\ \-\ 2 and a right part of rank \fIr\fP\ \-\ 1.
+A tag byte for each basic block says whether a block or hole starts there, and its rank.
+Holes of one rank form a doubly linked list through their first bytes,
+and one word has a bit for each rank that has any.
+.FIGURE
+.PS
+right; w = 0.3
+A: hole(13*w, "13")
+B: hole(5*w, "5") with .nw at A.sw - (0, 0.08); hole(8*w, "8")
+C: hole(2*w, "2") with .nw at B.sw - (0, 0.08); used(3*w, "3"); hole(8*w, "8")
+name(A.w, "the only hole"); name(B.w, "3 fits in the left part"); name(C.w, "and then only in the right")
+move from A.w left 1.4
+.PE
+.CAPTION A request for 3 of 13 basic blocks takes two splits. Freeing it takes two merges.
+.LEAD Initialization
+The arena is cut into Fibonacci lengths, largest first, and each is the root of a tree of its own.
+.LEAD Allocation
+The highest bit of the size gives an estimate of the rank, and two comparisons correct it.
+A bit scan finds the least rank from there up that has a hole, and the newest such hole is taken.
+It is split, keeping the left part for as long as that fits;
+one last split keeps the right part, if that is a closer fit than the whole.
+.LEAD Freeing
+An address alone does not tell on which side the buddy lies, so every part carries two bits of
+.I lineage :
+whether it is a right part, and the same bit of an ancestor, which a split would otherwise lose.
+From rank and side follow the buddy's place and rank.
+If the tag there shows such a hole, the two merge, and the whole looks for its own buddy.
+.LEAD Cost
+One step for each split or merge, so O(log\ \fIn\fP).
+Neighbouring sizes differ by a factor near 1.6 instead of 2, so the worst rounding wastes less than in the binary buddy.
+.
+.TOPIC "The free list: first, next, best and worst fit"
+.LEAD Layout
+The arena is a row of 16-byte granules, divided into runs: blocks, holes, and a free
+.I tail
+at the end.
+The boundary tags are two bits for each granule, beside the arena.
+A start bit marks the first granule of a run, and an aux bit there makes the run a hole.
+The nearest start bits give a run's length and its neighbours.
+A run that covers whole words of the bitmap records its length in the aux bits of the first and last of them,
+so neither question needs a scan.
+.FIGURE
+.PS
+right; w = 0.3
+A: used(2*w, "block"); hole(5*w, "hole"); used(3*w, "movable block"); used(2*w, "block"); hole(4*w, "tail")
+define granule { [ down; bits(w, $1); bits(w, $2) ] }
+S: granule("\f[HB]1\fP", "0") with .nw at A.sw - (0, 0.04)
+granule("0", "0"); granule("\f[HB]1\fP", "\f[HB]1\fP"); for i = 1 to 4 do { granule("0", "0") }
+granule("\f[HB]1\fP", "0"); granule("0", "\f[HB]1\fP"); granule("0", "0")
+granule("\f[HB]1\fP", "0"); granule("0", "0"); granule("\f[HB]1\fP", "0"); for i = 1 to 3 do { granule("0", "0") }
+name(A.w, "arena"); name(S.w + (0, 0.08), "start"); name(S.w - (0, 0.08), "aux")
+.PE
+.CAPTION The block format of the free list, which TLSF shares. An aux bit on the second granule marks a movable block.
+.LEAD Initialization
+The whole arena is the tail, and the index of holes is empty.
+.LEAD Allocation
+A block is cut from the low end of a hole, or of the tail.
+Each fit chooses exactly what a linear scan would, but through an index.
+First, next and worst fit all ask for the lowest hole of some length from some address up,
+and a tree of maxima answers that.
+A leaf holds the longest hole that starts in one word of the tags, and each entry above holds the longest of eight below.
+First fit descends from the root, next fit starts where it last handed out a block,
+and worst fit asks for the length that the root holds.
+.LP
+Best fit sorts holes into bins, one for each length below 32 granules and then one for each power of two.
+A bin is a binary trie through the holes themselves.
+A hole's path spells its length and then a hash of its address,
+and each hole ranks before all those below it, by length and then by address.
+So a bin's root is its shortest hole, the lowest among equals, and nothing is ever rebalanced.
+.FIGURE
+.PS
+right
+define entry { box wid 0.3 ht 0.2 shaded "control" outlined "black" $1 }
+L1: entry("2"); L2: entry("0"); L3: entry("3"); move 0.2; L4: entry("1"); L5: entry("\f[HB]6\fP"); L6: entry("9")
+M1: entry("3") at L2 + (0, 0.42); M2: entry("\f[HB]9\fP") at L5 + (0, 0.42)
+T: entry("\f[HB]9\fP") at 1/2 <M1, M2> + (0, 0.42)
+line from T.s to M1.n; arrow from T.s to M2.n thickness 1.2
+line from M1.s to L1.n; line from M1.s to L2.n; line from M1.s to L3.n
+line from M2.s to L4.n; arrow from M2.s to L5.n thickness 1.2; line from M2.s to L6.n
+"first fit for 5 granules, in a tree of maxima" at (T.x, L1.y - 0.25)
+define node { box wid 0.62 ht 0.2 $1 }
+N: node("33 at 900") at T + (3, 0)
+N0: node("36 at 200") at N + (-0.72, -0.42); N1: node("50 at 500") at N + (0.72, -0.42)
+N00: node("36 at 700") at N0 + (-0.36, -0.42); N01: node("44 at 100") at N0 + (0.36, -0.42)
+N11: node("60 at 300") at N1 + (0.36, -0.42)
+line from N.s to N0.n; line from N.s to N1.n
+line from N0.s to N00.n; line from N0.s to N01.n; line from N1.s to N11.n
+"best fit's bin for lengths 32 to 63" at (N.x, L1.y - 0.25)
+.PE
+.CAPTION The two indexes of holes. The tree is drawn with smaller groups than its real ones of eight.
+.LEAD Freeing
+The tags show whether either neighbour is free.
+Free neighbours leave the index, and the merged run enters it or joins the tail.
+A movable block ends with the address of the pointer that refers to it.
+Compaction makes one pass, which slides such blocks down and updates their pointers.
+.LEAD Cost
+O(log\ \fIn\fP) for each call.
+A request for more than the usual alignment may try every hole before it fails.
+.
+.TOPIC "TLSF"
+.LEAD "Layout and initialization"
+Two-level segregated fit has the free list's blocks and tail, with another index.
+Holes are classed by power of two, and then in 16 equal steps.
+Each class is a doubly linked list through its holes, and two levels of bitmap say which lists have any.
+All start empty.
+.FIGURE
+.PS
+right
+T: control(1.1, "words in use"); arrow 0.3; W: control(1.2, "classes in use"); arrow 0.3
+H: control(1.25, "class of 68 to 71"); arrow 0.25; hole(0.45, "70"); line <-> 0.25; hole(0.45, "68")
+U: control(1.25, "class of 64 to 67") with .s at H.n; " empty" ljust at U.e
+D: control(1.25, "class of 72 to 75") with .n at H.s; arrow right 0.25 from D.e; hole(0.45, "73")
+"bit scan" at T.s - (0, 0.1); "bit scan" at W.s - (0, 0.1)
+.PE
+.CAPTION TLSF finds a hole for 65 granules without walking a list.
+.LEAD "Allocation and freeing"
+A request takes the head of its own class if that is long enough,
+else the head of the next class that has one, else the tail.
+A freed block merges as in the free list, and goes to the head of its class.
+.LEAD Cost
+A bounded number of steps, however many holes there are.
+The price is that a request can miss a hole of its own class, one within 1/16 of its size.
+.
+.TOPIC "Slab"
+.LEAD Layout
+The arena is a row of equal frames.
+A frame in use is a slab, cut into objects of one of the sizes that the caller listed, its
+.I class .
+Beside the arena each frame has a record, with its class and its count of free objects, and a bit for each object.
+The slabs of a class that have a free object are linked through their records, so a free object is never touched.
+.FIGURE
+.PS
+right; w = 0.15
+define on { used($1*w) }
+define off { hole($1*w) }
+F0: [ on(1); on(1); off(1); on(1); on(1); off(1); on(1); on(1) ]
+F1: [ on(4); on(4) ]; F2: hole(8*w, "empty frame")
+F3: [ on(1); for i = 1 to 7 do { off(1) }; ]
+R0: control(8*w, "small: 11011011") with .s at F0.n + (0, 0.08)
+control(8*w, "large: 11"); control(8*w, "no class"); R3: control(8*w, "small: 10000000")
+line <-> from R0.n up 0.16 then to R3.n + (0, 0.16) then to R3.n
+"part-used slabs of the small class" at 1/2 <R0.n, R3.n> + (0, 0.25)
+name(F0.w, "arena"); name(R0.w, "records")
+.PE
+.CAPTION A slab heap of four frames and two classes.
+.LEAD Initialization
+The sizes are copied, rounded up to multiples of 8 and sorted, and each gets an entry in a table of classes.
+No frame is touched.
+.LEAD "Allocation and freeing"
+A request takes the lowest free object in a part-used slab of the smallest class that holds it.
+If there is no such slab, it makes one from an emptied frame, or else from one that was never used.
+A free clears the object's bit, and a slab that becomes empty can at once serve any class.
+.LEAD Cost
+O(1): at worst a scan of one slab's bits.
+Most calls never get this far, since the thread's cache serves them.
+.
+.TOPIC "General"
+.LEAD Layout
+A best-fit free list owns the whole arena, and the slab code runs on top of it.
+A slab is one block of the list, aligned to a frame and one or more frames long.
+So an address is an object if its frame has a class, and a plain block if not.
+Classes step by 16 bytes up to 128, and then by an eighth of each doubling.
+.FIGURE
+.PS
+right; w = 0.5
+define objects { [ for i = 1 to $1 do { if i % $3 == 0 then { hole($2) } else { used($2) } }; ] }
+A: objects(10, w/5, 4); used(1.4*w, "block"); hole(0.6*w, "hole"); B: objects(6, w/2, 5); used(1.7*w, "block"); hole(1.3*w, "tail")
+"slab" at A.n + (0, 0.09); "slab" at B.n + (0, 0.09)
+F: control(w, "class 1") with .nw at A.sw - (0, 0.08)
+control(w, "class 1"); control(w, "none"); control(w, "none")
+for i = 1 to 3 do { control(w, "class 7") }; for i = 1 to 3 do { control(w, "none") }
+name(A.w, "arena"); name(F.w, "frames")
+.PE
+.CAPTION A general heap: slabs and plain blocks share one free list.
+.LEAD Initialization
+The usual length of a slab and the largest class grow with the arena, both up to 64\ KiB,
+so that part-used slabs stay a small share of it.
+An arena under 32\ KiB has no slabs.
+.LEAD "Allocation and freeing"
+A small request gets an object, or a plain block if no slab can be made; a large one gets a plain block.
+An empty slab goes back to the list and merges with its neighbours.
+In memory from the OS, large freed blocks give their pages back, beyond a reserve that is kept for reuse.
+.LEAD Cost
+O(1) for an object, and O(log\ \fIn\fP) for a plain block or a new slab.
+.
+.TOPIC "Bump"
+The state is a position, which starts at 0, and the address of the newest block, the only one that can grow in place.
+A request aligns the position and advances it.
+A free does nothing; room comes back only when
+.C memrewind
+returns to a mark or
+.C memreset
+to the start.
+Allocating is O(1), and so is rewinding an arena.
+.FIGURE
+.PS
+right
+A: used(1.2, "older blocks"); B: used(1.3, "blocks since the mark"); N: used(0.7, "newest"); hole(1.6, "free")
+arrow from A.se - (0, 0.17) to A.se; "mark " rjust at A.se - (0.02, 0.12)
+arrow from N.se - (0, 0.17) to N.se; " position" ljust at N.se + (0.02, -0.12)
+.PE
+.CAPTION A bump heap. Nothing records where one block ends and the next begins.
