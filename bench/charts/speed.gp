@@ -21,17 +21,17 @@ set yrange [0:1.2 < *]
 set ylabel "time over the peer's"
 set boxwidth 0.9 * bar
 set style fill solid noborder
-set errorbars 0.5
-set pointintervalbox 0 # or each error bar bites a white disc out of its box
-set key below horizontal samplen 1 reverse Left
+set key at screen 0.5, screen 0.02 center bottom horizontal maxrows 1 samplen 1 reverse Left
 set arrow from graph 0, first 1 to graph 1, first 1 nohead dashtype 2 linecolor "black" front
 
-set multiplot layout 2,1
+set multiplot layout 2,1 margins 0.08, 0.98, 0.12, 0.93 spacing 0, 0.14
 do for [subject in "libmem.a libmem.so"] {
     set title "The general heap through ".subject.": below 1, libmem is faster"
     plot for [peer = 1:words(peers)] results."/speed.tsv" using (x(subject, peer)):"median" \
              with boxes linecolor rgb colours[peer] title word(peers, peer), \
-         for [peer = 1:words(peers)] "" using (x(subject, peer)):"median":"low":"high" \
-             with yerrorbars pointtype -1 linecolor "#1c2430" notitle
+         for [peer = 1:words(peers)] "" \
+             using (x(subject, peer)):"low":(0):(column("high") - column("low")) \
+             with vectors nohead linewidth 1.5 linecolor "#1c2430" notitle
+    unset key
 }
 unset multiplot

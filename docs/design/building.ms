@@ -35,7 +35,7 @@ It has no thread caches, and needs only
 .C memmove ,
 .C memset
 and the compiler's runtime.
-Its objects are linked into one, keeping only what a public call can reach, so policies that
+Its objects are optimized together and linked into one, keeping only what a public call can reach, so policies that
 .C MEM_POLICIES
 leaves out take no room.
 .LP

@@ -83,7 +83,7 @@ FILENAME ~ /memtest.tsv$/ && field("series") == "policy" {
     track("policy_instructions", field("instructions"))
     track("policy_ns", field("high"))
     define("instructions." policy, grouped(field("instructions")))
-    define("ns." policy, whole(field("ns")))
+    define("ns." policy, grouped(field("ns")))
     define("peak." policy, kibibytes(field("peak_bytes")))
     if (policy == "fibonacci") {
         define("usual_call", call())
@@ -98,7 +98,7 @@ function describe_longest_run() {
     define("longest_allocations", grouped(field("allocations")))
     define("longest_live", grouped(field("live")))
     define("longest_peak", kibibytes(field("peak_bytes")))
-    define("longest_ns", whole(field("ns")))
+    define("longest_ns", grouped(field("ns")))
 }
 
 FILENAME ~ /profile.tsv$/ {

@@ -14,7 +14,7 @@ Instructions are counted by callgrind, and so do not depend on the machine's loa
 Both are given for each allocation, and include its free and the program's own work.
 .\" What the graphs share. A curve is named for its value of a.
 .G1
-define panel { frame ht 1.35 wid 2.35 top invis right invis; ticks left out 0.05 }
+define panel { frame ht 1.35 wid 2.2 top invis right invis; ticks left out 0.05 }
 define curves {
     draw a1 solid color "first" "\v'0.15m'\m[first]\(bu\m[]\v'-0.15m'"
     draw a2 solid color "second" "\v'0.05m'\m[second]\(mu\m[]\v'-0.05m'"
@@ -22,9 +22,9 @@ define curves {
 }
 define point { next $1 at $2, $3 }
 define decades { ticks $1 out 0.05 at 1 "1", 100 "100", 1e4 "10,000", 1e6 "1,000,000" }
-define b_axis { ticks bottom out 0.05 at 1, 8, 64, 512, 4096; label bottom "b" }
-define calls_axis { decades(bottom); label bottom "allocations in the run" }
-define block_axis { ticks bottom out 0.05 at 16, 64, 256, 1024, 4096; label bottom "basic block, bytes" }
+define b_axis { ticks bottom out 0.05 at 1, 8, 64, 512, 4096; label bottom "b" up 0.08 }
+define calls_axis { decades(bottom); label bottom "allocations in the run" up 0.08 }
+define block_axis { ticks bottom out 0.05 at 16, 64, 256, 1024, 4096; label bottom "basic block, bytes" up 0.08 }
 .so limits.gen
 .G2
 .ds key \m[first]\(bu a = 1\m[], \m[second]\(mu a = 2\m[], \m[third]\(pl a = 3\m[].
@@ -54,7 +54,7 @@ The cost of one allocation is a different matter.
 In runs of \*[least.counted] to \*[most.counted] allocations it stays between \*[least.instructions] and \*[most.instructions] instructions,
 so total time follows the number of calls.
 The heap is used as a stack: a free undoes the splits of its allocation, and no fragments build up.
-Nor does a call pay for the height of the tree.
+Nor does the average call pay for the height of the tree.
 Each split adds one piece, and the spare pieces serve later requests before anything larger is split.
 .LP
 The time for one allocation is \*[longest_ns]\ ns in the longest run, and from \*[least.ns] to \*[most.ns]\ ns over all of them.
@@ -118,7 +118,10 @@ layer("\f[HB]program\fP", 0)
 move from (-1.1, 0) to (4.4, 0)
 .PE
 .CAPTION Instructions for one allocation and its free in \*[usual_call], by function.
+.ne 3.5i
 .TOPIC "What improves it"
+The profile sets a limit: a Fibonacci buddy that cost nothing would save \*[percent.policy]% of the instructions.
+Two changes need no new code, and both were measured: another basic block, and another policy.
 .LEAD "The basic block decides memory"
 A larger basic block makes the trees shallower, but the height was never what a call paid for.
 From \*[least.block] to \*[most.block] bytes, an allocation takes between \*[least.block_instructions] and \*[most.block_instructions] instructions.

@@ -99,7 +99,7 @@ From rank and side follow the buddy's place and rank.
 If the tag there shows such a hole, the two merge, and the whole looks for its own buddy.
 .LEAD Cost
 One step for each split or merge, so O(log\ \fIn\fP).
-Neighbouring sizes differ by a factor near 1.6 instead of 2, so the worst rounding wastes less than in the binary buddy.
+From 2 up, neighbouring sizes differ by a factor near 1.6, so the worst rounding wastes less than in the binary buddy.
 .
 .TOPIC "The free list: first, next, best and worst fit"
 .LEAD Layout

@@ -15,6 +15,7 @@ They fork while threads allocate, unload the library under live threads,
 and damage control data to see that
 .C memcheck
 says so without crashing.
+Small faulty programs check that AddressSanitizer and Valgrind see every policy's blocks.
 .LEAD Concurrency
 Threads free each other's blocks, also under ThreadSanitizer.
 A model of the hand-over, with stores that reach memory out of order, is checked by spin.
@@ -23,6 +24,6 @@ It must hold as it is, and must fail without any one of the barrier, the wait, t
 A test counts the instructions of TLSF's calls among 100 holes and among 100,000, and the worst must not grow.
 .LEAD "Other machines and real programs"
 The suites also run under AddressSanitizer and UBSan, with clang, on musl, on 32-bit x86 and on emulated AArch64,
-and the freestanding library runs on an emulated Cortex-M board.
+and the freestanding library runs on an emulated ARM microcontroller.
 Programs such as sqlite3, perl, gcc and git run on the preload library, and must print what they print on glibc.
 Other tests pin the exported names and the layouts of structs, and build programs against an installed copy.

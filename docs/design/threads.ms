@@ -24,7 +24,7 @@ X: hole(1.75, "the empty cache") with .nw at B.sw - (0, 0.14)
 arrow from E1.e to X.w
 H: box wid 1 ht 0.6 shaded "plain" outlined "black" "the heap's slabs," "under its lock" with .w at Z.ne + (0.95, 0)
 arrow from H.w + (0, 0.12) left 0.95 "refill if empty" above
-arrow from Z.e right 0.95 "flush if full" below
+arrow from Z.e right 0.95 "flush if full" above
 .PE
 .CAPTION Objects move between a bin and the heap in batches.
 .LP
@@ -74,9 +74,9 @@ A
 .C memonfull
 handler runs under the gate alone, so it may free blocks and extend the heap.
 A fault that is found under a heap's lock is noted there, and reported after the lock is released.
-Only
-.C fork
-holds the locks of several heaps: it takes them all and reclaims other threads' caches,
+The library holds the locks of several heaps only around
+.C fork :
+it takes them all and reclaims other threads' caches,
 so the child starts with consistent heaps and loses no memory.
 .FIGURE
 .PS
