@@ -108,7 +108,7 @@ function goToNextFailure() {
 
 // Steps follow the clock, so a slow machine skips frames and takes no longer.
 function togglePlay() {
-    const WHOLE_TRACE_MS = 20000, SLOWEST_STEP_MS = 600;
+    const WHOLE_TRACE_MS = 10000, SLOWEST_STEP_MS = 600;
     const stepMs = Math.min(SLOWEST_STEP_MS, WHOLE_TRACE_MS / lastStep);
     const playing = {since: performance.now(), fromStep: state.step < lastStep ? state.step : 0};
     function advance() {
