@@ -53,12 +53,20 @@ bench: bench-build
 BENCH_RESULTS ?= bench/results
 BENCH_CHARTS ?= docs/img
 
+# Fewer rounds than `make bench` takes, to finish in a few minutes.
+SPEED_ROUNDS ?= 5
+SCALING_ROUNDS ?= 1
+OTHER_ROUNDS ?= 3
+
 .PHONY: bench-publish bench-charts
 
-# One make after another, so that nothing runs beside a measurement under make -j.
+# One step after another, so that nothing runs beside a measurement under make -j.
 bench-publish: bench-build
 	rm -f $(BENCH_DIR)/*.tsv
-	$(MAKE) --no-print-directory bench
+	$(BENCH_DIR)/bench -r $(SPEED_ROUNDS) speed
+	$(BENCH_DIR)/bench -r $(SCALING_ROUNDS) scaling
+	$(BENCH_DIR)/bench -r $(OTHER_ROUNDS) policies heaps memory
+	$(MAKE) --no-print-directory bench-programs PROGRAM_ROUNDS=$(OTHER_ROUNDS)
 	$(MAKE) --no-print-directory bench-memtest
 	bench/publish.sh $(BENCH_DIR) $(BENCH_RESULTS) "$$($(CC) --version | head -n 1), $(CFLAGS)"
 	$(MAKE) --no-print-directory bench-charts design.pdf

@@ -37,11 +37,21 @@ run_memtest() {
     "$@" "$memtest" -p "$policy" -b "$block" -s "$heap" "$a" "$b"
 }
 
-# Leaves the instructions spent inside Ackermann's function, by address, in $work/counts.
+# Leaves the instructions that a run spends inside Ackermann's function, by address, in .counts.
 count_instructions() {
-    run_memtest "$@" valgrind -q --tool=callgrind --callgrind-out-file="$work/counts" \
+    local name="$work/$*"
+    : >"$name.counts"
+    (($(awk '/^allocations:/ { print $2 + 0 }' "$name.output") <= most_counted)) || return 0
+    run_memtest "${@:2}" valgrind -q --tool=callgrind --callgrind-out-file="$name.counts" \
         --toggle-collect='Ackermann::compute*' --dump-instr=yes --dump-line=no \
-        --compress-pos=no --compress-strings=no >"$work/output"
+        --compress-pos=no --compress-strings=no >/dev/null
+}
+
+# Takes 0 or 1, and counts every other run from that one on.
+count_half() {
+    runs | awk -v half="$1" 'NR % 2 == half' | while read -r -a run; do
+        count_instructions "${run[@]}"
+    done
 }
 
 # Rounds are interleaved, so that a disturbance does not fall on one run alone.
@@ -52,15 +62,15 @@ for ((round = 0; round < rounds; round++)); do
     done
 done
 
+# Load does not change a count, so two run at once.
+count_half 0 &
+count_half 1
+wait $!
+
 {
     printf '%s\t' series policy block heap a b allocations live peak_bytes ns low high
     echo instructions
     runs | while read -r -a run; do
-        output="$work/${run[*]}.output"
-        : >"$work/counts"
-        if (($(awk '/^allocations:/ { print $2 + 0 }' "$output") <= most_counted)); then
-            count_instructions "${run[@]:1}"
-        fi
         sort -n "$work/${run[*]}" | awk -v run="${run[*]}" '
             FILENAME == "-" { ns[++n] = $1 }
             /^allocations:/ { allocations = $2 + 0; live = $5 }
@@ -71,13 +81,13 @@ done
                 printf "%s\t%d\t%d\t%d\t%.1f\t%.1f\t%.1f\t%s\n", run, allocations, live, peak,
                     ns[int((n + 1) / 2)], ns[1], ns[n],
                     total ? sprintf("%.1f", total / allocations) : "-"
-            }' - "$output" "$work/counts"
+            }' - "$work/${run[*]}.output" "$work/${run[*]}.counts"
     done
 } >"$work/memtest.tsv"
 
-count_instructions "$usual_policy" "$usual_block" "$usual_heap" "$usual_a" "$usual_b"
+profiled="$work/policy $usual_policy $usual_block $usual_heap $usual_a $usual_b"
 awk -v program="$memtest" -v scratch="$work/addresses" -f "$here/profile.awk" \
-    "$work/output" "$work/counts" >"$work/parts"
+    "$profiled.output" "$profiled.counts" >"$work/parts"
 {
     printf 'layer\tpart\tinstructions\tpercent\n'
     sort -t $'\t' -k1,1 -k3,3nr "$work/parts"
