@@ -105,18 +105,18 @@ void mem_map_remove(const struct mem_region *region)
 void mem_map_set_slab(struct mem_span slab, unsigned slot, unsigned size_class)
 {
     uintptr_t start = (uintptr_t)slab.start;
-    size_t n_pages = min_size(slab.size / MEM_PAGE, UINT8_MAX + 1);
+    uintptr_t end = start + min_size(align_down(slab.size, MEM_PAGE), ENTRY_REACH);
     if (start % MEM_PAGE != 0)
         return;
-    for (size_t lead = 0, end; lead < n_pages; lead = end) {
-        uintptr_t address = start + lead * MEM_PAGE;
-        end = (next_chunk(address, start + n_pages * MEM_PAGE) - start) / MEM_PAGE;
-        struct map_chunk *chunk = chunk_at(address);
+    map_entry entry = entry_for(slot, start, size_class);
+    for (uintptr_t at = start; at < end; at = next_chunk(at, end)) {
+        struct map_chunk *chunk = chunk_at(at);
         if (!region_of(chunk))
             continue;
         chunk->has_had_slabs = true;
-        for (map_page *page = map_page_in(map_leaf_at(address), address); lead < end; lead++)
-            atomic_store_explicit(page++, map_entry(slot, size_class, lead), memory_order_relaxed);
+        map_page *pages = map_page_in(map_leaf_at(at), at);
+        for (size_t i = 0, n_pages = (next_chunk(at, end) - at) / MEM_PAGE; i < n_pages; i++)
+            atomic_store_explicit(&pages[i], entry, memory_order_relaxed);
     }
 }
 

@@ -19,29 +19,41 @@
 #define MAP_LEAF_BYTES   ((size_t)1 << MAP_LEAF_SHIFT)
 #define MAP_N_LEAVES     ((size_t)1 << (MAP_ADDRESS_BITS - MAP_LEAF_SHIFT))
 
-_Static_assert(MEM_MAX_HEAPS <= UINT16_MAX + 1, "a slot number must fit in a page entry");
+/*
+ * A page's entry. Its fields lie where they take the fewest instructions to use:
+ *
+ *     [ slot | bits 12 to 19 of the slab's address | class: 8 bits, or 0 for silence | 4 spare ]
+ *
+ * So the map speaks only of a slab's first megabyte.
+ */
+#if MEM_MAX_HEAPS <= 1 << 12
+typedef uint32_t map_entry;
+#else
+typedef uint64_t map_entry;
+#endif
+typedef _Atomic map_entry map_page;
 
-/* [ slot: 16 bits | how many pages back the slab starts: 8 | class: 8, or 0 for silence ] */
-typedef _Atomic uint32_t map_page;
+enum { ENTRY_CLASS_SHIFT = 4, ENTRY_SLOT_SHIFT = 20, ENTRY_REACH = 1 << ENTRY_SLOT_SHIFT };
 
-static inline uint32_t map_entry(unsigned slot, unsigned size_class, size_t lead)
+static inline map_entry entry_for(unsigned slot, uintptr_t slab, unsigned size_class)
 {
-    return slot << 16 | (uint32_t)lead << 8 | size_class;
+    return (map_entry)slot << ENTRY_SLOT_SHIFT | (map_entry)(slab % ENTRY_REACH) |
+           size_class << ENTRY_CLASS_SHIFT;
 }
 
-static inline unsigned entry_slot(uint32_t entry)
+static inline unsigned entry_slot(map_entry entry)
 {
-    return entry >> 16;
+    return (unsigned)(entry >> ENTRY_SLOT_SHIFT);
 }
 
-static inline unsigned entry_class(uint32_t entry)
+static inline size_t entry_class(map_entry entry)
 {
-    return entry & UINT8_MAX;
+    return (size_t)entry >> ENTRY_CLASS_SHIFT & UINT8_MAX;
 }
 
-static inline size_t entry_offset_in_slab(uint32_t entry, uintptr_t address)
+static inline size_t entry_offset_in_slab(map_entry entry, uintptr_t address)
 {
-    return (entry >> 8 & UINT8_MAX) * MEM_PAGE + address % MEM_PAGE;
+    return (address - align_down((size_t)entry, MEM_PAGE)) % ENTRY_REACH;
 }
 
 struct map_chunk {

@@ -63,11 +63,6 @@ size_t mem_cache_live_size(const struct mem_region *region, const void *block)
     return look_for(region, block, &size) == SEEMS_LIVE ? size : 0;
 }
 
-static size_t half_of(const struct cache_bin *bin)
-{
-    return (size_t)(bin->limit - bin_bottom(bin)) / 2;
-}
-
 void mem_cache_refill(struct mem_heap *heap, unsigned size_class)
 {
     struct mem_cache *cache =
@@ -77,8 +72,11 @@ void mem_cache_refill(struct mem_heap *heap, unsigned size_class)
     struct cache_bin *bin = &cache->bins[size_class];
     if (bin->top != bin_bottom(bin))
         return;
+    if (bin->overflowed)
+        mem_caches_deepen(heap, cache, bin);
+    bin->overflowed = false;
 
-    size_t n_wanted = half_of(bin), n_missing = n_wanted;
+    size_t n_wanted = bin->depth / 2, n_missing = n_wanted;
     for (struct mem_region *region = &heap->first; region && n_missing != 0; region = region->next)
         n_missing -=
             heap->policy->classes->take(region->arena, size_class, bin->top + n_missing, n_missing);
@@ -125,7 +123,9 @@ bool mem_cache_accept(struct mem_region *region, void *block)
     if (!cache || size_class > cache->n_classes)
         return false;
     struct cache_bin *bin = &cache->bins[size_class];
-    if (bin->top == bin->limit)
-        mem_cache_flush(region->heap, cache, size_class, half_of(bin));
+    if (bin->top == bin->limit) {
+        mem_cache_flush(region->heap, cache, size_class, bin->depth / 2);
+        bin->overflowed = true;
+    }
     return bin_push(bin, block);
 }

@@ -9,7 +9,8 @@
  *     mem_this_thread -> caches[slot] -> bins[class] -> [ NULL | object | object |  ...  ]
  *                                                                                top     limit
  *
- * An empty bin takes half a stack from the heap under its lock, and a full one gives half back.
+ * An empty bin takes half a stack from the heap under its lock, and a full one gives half back. A
+ * bin that does both by turns is too shallow for its thread, and gets a deeper stack.
  * Another thread may take a whole cache away at any time: see hand_over.c.
  */
 #ifndef MEM_HOSTED_CACHE_H
@@ -23,7 +24,9 @@
 struct cache_bin {
     void **top, **limit;
     uint64_t multiplier; /* n * this wraps to less than this just if `size` divides n */
-    size_t size;
+    uint32_t size;
+    uint16_t depth;
+    bool overflowed; /* since it was last refilled */
 };
 
 struct mem_cache {
@@ -31,6 +34,7 @@ struct mem_cache {
     const uint8_t *class_of; /* by bucket; 0, whose bin is always empty, if a bucket has several */
     struct mem_thread *owner;
     struct mem_cache *next;
+    void **reserve; /* room for deeper stacks, up to the cache's end */
     size_t n_classes;
     struct cache_bin bins[];
 };
@@ -45,7 +49,7 @@ struct mem_thread {
 /* How a heap's caches are cut; it follows from the heap's size. */
 struct cache_shape {
     size_t bin_bytes; /* of objects that a bin should hold at most */
-    size_t depth;     /* the most objects in a bin */
+    size_t depth;     /* the most objects in a bin, at first */
     size_t bytes;     /* of one cache */
     unsigned n_classes;
 };
@@ -128,7 +132,7 @@ MEM_INLINE bool cache_push_mapped(void *block)
     struct map_leaf *leaf = MEM_LIKELY(self) ? map_leaf_at(address) : NULL;
     if (MEM_UNLIKELY(!leaf))
         return false;
-    uint32_t entry = atomic_load_explicit(map_page_in(leaf, address), memory_order_relaxed);
+    map_entry entry = atomic_load_explicit(map_page_in(leaf, address), memory_order_relaxed);
     uint64_t offset = entry_offset_in_slab(entry, address);
 
     struct cache_bin *bin = &cache_enter(self, entry_slot(entry))->bins[entry_class(entry)];
@@ -166,10 +170,9 @@ bool mem_cache_accept(struct mem_region *region, void *block);
 void mem_cache_flush(struct mem_heap *heap, struct mem_cache *cache, unsigned size_class,
                      size_t count);
 
-/* Each stack starts after the NULL that follows the one before. */
 static inline void **bin_bottom(const struct cache_bin *bin)
 {
-    return bin[-1].limit + 1;
+    return bin->limit - bin->depth;
 }
 
 /* ---- caches.c: all caches of one heap ---- */
@@ -183,6 +186,9 @@ void mem_caches_observe(struct mem_region *region);
 
 /* This thread's cache, which it is given if it has none. NULL if it cannot have one. */
 struct mem_cache *mem_caches_attach(struct mem_heap *heap);
+
+/* Gives an empty bin a deeper stack, if it may have one and the cache has room. */
+void mem_caches_deepen(const struct mem_heap *heap, struct mem_cache *cache, struct cache_bin *bin);
 
 /* After memextend, after memreset, and for memdestroy. */
 void mem_caches_rescale(struct mem_heap *heap);

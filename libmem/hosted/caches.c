@@ -1,13 +1,18 @@
 /*
  * Sizing, making and unmaking the caches of one heap. A cache is one piece of memory:
  *
- *     [ struct mem_cache ][ bins 0..n ][ NULL | NULL, stack 1 | NULL, stack 2 ... ][ class_of ]
+ *     [ struct mem_cache ][ bins 0..n ][ class_of ][ NULL | NULL, stack 1 | ... ][ reserve ]
+ *
+ * Stacks start shallow and close together. Only a heap from the OS has a reserve for deeper ones,
+ * since there it costs nothing until it is used.
  */
 #include "hosted/cache.h"
 
 enum {
     LEAST_DEPTH = 8,
-    MOST_DEPTH = 128,
+    MOST_FIRST_DEPTH = 128,
+    MOST_DEPTH = 2048,
+    DEEPENING = 4,
     HEAP_PER_DEPTH = 8 << 10,
     HEAP_PER_BIN = 512,
     MOST_BIN_BYTES = 512 << 10,
@@ -18,6 +23,7 @@ enum {
     MOST_IN_BUFFER = 256,
     /* Laying out a cache costs about as much as this many calls under the lock. */
     CALLS_BEFORE_CACHING = 8,
+    STAGGER = 23 * MEM_CACHE_LINE,
 };
 
 /* All zero: no size is below its limit, and every bin is full. */
@@ -32,9 +38,9 @@ static size_t size_of(const struct mem_heap *heap, unsigned size_class)
     return heap->policy->classes->size_of(&heap->config, size_class);
 }
 
-static size_t depth_of(struct cache_shape shape, size_t size)
+static size_t depth_of(struct cache_shape shape, size_t size, size_t most)
 {
-    return min_size(max_size(shape.bin_bytes / size, LEAST_DEPTH), shape.depth);
+    return min_size(max_size(shape.bin_bytes / size, LEAST_DEPTH), most);
 }
 
 static size_t size_limit_of(const struct mem_heap *heap, unsigned n_classes)
@@ -42,21 +48,29 @@ static size_t size_limit_of(const struct mem_heap *heap, unsigned n_classes)
     return min_size(size_of(heap, n_classes), MOST_TABLED_SIZE);
 }
 
+static size_t table_bytes(const struct mem_heap *heap, unsigned n_classes)
+{
+    return align_up(cache_bucket(size_limit_of(heap, n_classes) - 1) + 1, MEM_ALIGN);
+}
+
 static struct cache_shape shape_for(const struct mem_heap *heap, size_t capacity,
-                                    size_t largest_region)
+                                    size_t largest_region, bool from_os)
 {
     struct cache_shape shape = {
         .bin_bytes = min_size(capacity / HEAP_PER_BIN, MOST_BIN_BYTES),
-        .depth = min_size(max_size(capacity / HEAP_PER_DEPTH, LEAST_DEPTH), MOST_DEPTH),
+        .depth = min_size(max_size(capacity / HEAP_PER_DEPTH, LEAST_DEPTH), MOST_FIRST_DEPTH),
         .n_classes = heap->policy->classes->count(&heap->config, largest_region),
     };
-    size_t n_pointers = 1;
-    for (unsigned size_class = 1; size_class <= shape.n_classes; size_class++)
-        n_pointers += 1 + depth_of(shape, size_of(heap, size_class));
-    size_t n_buckets =
-        shape.n_classes ? cache_bucket(size_limit_of(heap, shape.n_classes) - 1) + 1 : 0;
+    size_t n_pointers = 1, depth = shape.depth;
+    for (unsigned size_class = 1; size_class <= shape.n_classes; size_class++) {
+        if (depth > LEAST_DEPTH)
+            depth = depth_of(shape, size_of(heap, size_class), depth);
+        n_pointers += 1 + depth;
+    }
     shape.bytes = sizeof(struct mem_cache) + (shape.n_classes + 1) * sizeof(struct cache_bin) +
-                  n_pointers * sizeof(void *) + align_up(n_buckets, MEM_ALIGN);
+                  (shape.n_classes ? table_bytes(heap, shape.n_classes) : 0) +
+                  n_pointers * sizeof(void *) +
+                  (from_os ? align_up(shape.bin_bytes, MEM_ALIGN) : 0);
     return shape;
 }
 
@@ -73,7 +87,7 @@ size_t mem_caches_bytes(const struct mem_heap *draft, size_t capacity, bool from
         return 0;
     if (from_os)
         return sizeof(struct mem_caches);
-    struct cache_shape shape = shape_for(draft, capacity, capacity);
+    struct cache_shape shape = shape_for(draft, capacity, capacity, false);
     size_t count = count_in_buffer(shape, capacity);
     return count ? sizeof(struct mem_caches) + MEM_ALIGN + count * shape.bytes : 0;
 }
@@ -81,7 +95,7 @@ size_t mem_caches_bytes(const struct mem_heap *draft, size_t capacity, bool from
 void mem_caches_init(struct mem_heap *heap, void *memory)
 {
     size_t capacity = heap->first.capacity;
-    struct cache_shape shape = shape_for(heap, capacity, capacity);
+    struct cache_shape shape = shape_for(heap, capacity, capacity, heap->first.from_os);
     char *unused = (char *)memory + sizeof(struct mem_caches);
     heap->caches = memory;
     *heap->caches = (struct mem_caches){
@@ -118,30 +132,50 @@ static size_t fill_table(uint8_t *class_of, size_t size, size_t class_size, size
     return size;
 }
 
+/* Moves an empty bin to a new stack, cut from the reserve. */
+static void give_stack(struct mem_cache *cache, struct cache_bin *bin, size_t depth)
+{
+    *cache->reserve = NULL;
+    bin->top = cache->reserve + 1;
+    bin->limit = cache->reserve = bin->top + depth;
+    bin->depth = (uint16_t)depth;
+}
+
 static void lay_out(const struct mem_heap *heap, struct mem_cache *cache)
 {
     struct cache_shape shape = heap->caches->shape;
-    void **stack = (void **)&cache->bins[shape.n_classes + 1];
-    for (unsigned size_class = 0; size_class <= shape.n_classes; size_class++) {
-        size_t size = size_class ? size_of(heap, size_class) : 0;
-        *stack++ = NULL;
-        cache->bins[size_class] = (struct cache_bin){
-            .top = stack,
-            .limit = size ? stack + depth_of(shape, size) : stack,
-            .multiplier = size ? UINT64_MAX / size + 1 : 0,
-            .size = size,
-        };
-        stack = cache->bins[size_class].limit;
-    }
-
-    uint8_t *class_of = (uint8_t *)stack;
+    uint8_t *class_of = (uint8_t *)&cache->bins[shape.n_classes + 1];
     cache->n_classes = shape.n_classes;
     cache->size_limit = size_limit_of(heap, shape.n_classes);
     cache->class_of = class_of;
-    size_t size = 1;
-    for (unsigned size_class = 1; size_class <= shape.n_classes; size_class++)
-        size =
-            fill_table(class_of, size, cache->bins[size_class].size, cache->size_limit, size_class);
+    cache->reserve = (void **)(class_of + table_bytes(heap, shape.n_classes));
+
+    cache->bins[0] = (struct cache_bin){0};
+    give_stack(cache, &cache->bins[0], 0);
+    size_t untabled = 1;
+    for (unsigned size_class = 1; size_class <= shape.n_classes; size_class++) {
+        size_t size = size_of(heap, size_class);
+        struct cache_bin *bin = &cache->bins[size_class];
+        *bin = (struct cache_bin){.multiplier = UINT64_MAX / size + 1, .size = (uint32_t)size};
+        give_stack(cache, bin, depth_of(shape, size, shape.depth));
+        untabled = fill_table(class_of, untabled, size, cache->size_limit, size_class);
+    }
+}
+
+void mem_caches_deepen(const struct mem_heap *heap, struct mem_cache *cache, struct cache_bin *bin)
+{
+    struct cache_shape shape = heap->caches->shape;
+    size_t depth = depth_of(shape, bin->size, min_size((size_t)bin->depth * DEEPENING, MOST_DEPTH));
+    size_t room = (size_t)((void **)((char *)cache + shape.bytes) - cache->reserve);
+    if (depth > bin->depth && depth < room)
+        give_stack(cache, bin, depth);
+}
+
+/* Caches of different heaps start at different places in a page, or else the same bins of all would
+ * compete for the same few sets of the processor's cache. */
+static size_t stagger_of(const struct mem_heap *heap)
+{
+    return (size_t)slot_number(heap->handle) * STAGGER % MEM_PAGE;
 }
 
 static struct mem_cache *obtain(struct mem_heap *heap)
@@ -153,7 +187,8 @@ static struct mem_cache *obtain(struct mem_heap *heap)
         return cache;
     }
     if (heap->first.from_os) {
-        cache = (struct mem_cache *)mem_os_map(caches->shape.bytes, 1);
+        char *start = mem_os_map(stagger_of(heap) + caches->shape.bytes, 1);
+        cache = start ? (struct mem_cache *)(start + stagger_of(heap)) : NULL;
     } else if (caches->n_unused != 0) {
         caches->n_unused--;
         cache = (struct mem_cache *)(caches->unused + caches->n_unused * caches->shape.bytes);
@@ -193,7 +228,8 @@ static void unmap_all(const struct mem_heap *heap, struct mem_cache *cache)
 {
     for (struct mem_cache *next; cache && heap->first.from_os; cache = next) {
         next = cache->next;
-        mem_os_unmap(cache, heap->caches->shape.bytes);
+        mem_os_unmap((char *)cache - stagger_of(heap),
+                     stagger_of(heap) + heap->caches->shape.bytes);
     }
 }
 
@@ -205,7 +241,7 @@ void mem_caches_rescale(struct mem_heap *heap)
         capacity += region->capacity;
         largest_region = max_size(largest_region, region->capacity);
     }
-    struct cache_shape shape = shape_for(heap, capacity, largest_region);
+    struct cache_shape shape = shape_for(heap, capacity, largest_region, true);
     if (!heap->first.from_os || shape.bytes == caches->shape.bytes)
         return;
     (void)mem_caches_reclaim(heap);
