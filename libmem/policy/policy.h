@@ -43,10 +43,11 @@ struct mem_span {
 
 /* A heap's parameters, checked and with defaults filled in. All its arenas share them. */
 struct mem_config {
-    size_t unit;      /* buddy's page, Fibonacci's basic block, a slab's bytes */
-    uint32_t *sizes;  /* slab: object sizes, ascending */
-    uint16_t n_sizes; /* how many they are */
-    uint16_t trailer; /* bytes that options add to each request; a policy may round it up */
+    size_t unit;        /* buddy's page, Fibonacci's basic block, a slab's bytes */
+    uint32_t *sizes;    /* slab: object sizes, ascending */
+    uint16_t n_sizes;   /* how many they are */
+    uint16_t alignment; /* slab: where a slab must start */
+    uint16_t trailer;   /* bytes that options add to each request; a policy may round it up */
 };
 
 /* What the user passed to meminit. */

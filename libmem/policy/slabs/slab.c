@@ -33,7 +33,7 @@ static struct mem_plan slab_plan(const struct mem_config *config, size_t arena_s
 {
     return (struct mem_plan){
         .control = sizeof(struct slab_arena) + mem_slabs_table_bytes(shape_for(config, arena_size)),
-        .alignment = mem_slab_alignment(config),
+        .alignment = config->alignment,
         .step = config->unit,
     };
 }

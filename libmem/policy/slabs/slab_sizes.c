@@ -17,12 +17,13 @@ static size_t power_of_two_floor(size_t n)
     return (size_t)1 << highest_bit(n | 1);
 }
 
-size_t mem_slab_alignment(const struct mem_config *config)
+/* What a slab needs, so that each object has all the alignment that its size allows. */
+static uint16_t alignment_for(const struct mem_config *config)
 {
     size_t alignment = MEM_ALIGN;
     for (size_t i = 0; i < config->n_sizes; i++)
         alignment = max_size(alignment, alignment_of(config->sizes[i]));
-    return min_size(alignment, MEM_PAGE);
+    return (uint16_t)min_size(alignment, MEM_PAGE);
 }
 
 /* Keeps the list sorted and free of repeats. False if it is full. */
@@ -91,6 +92,7 @@ struct mem_refusal mem_slab_configure(struct mem_config *config, const struct me
         if (config->unit == 0)
             config->unit = choose_slab(params->n_bytes, 1, 0, exact);
         choose_sizes(config);
+        config->alignment = alignment_for(config);
         return (struct mem_refusal){NULL, {0}};
     }
 
@@ -100,7 +102,8 @@ struct mem_refusal mem_slab_configure(struct mem_config *config, const struct me
         size_t largest = config->sizes[config->n_sizes - 1];
         if (config->unit == 0)
             config->unit = choose_slab(params->n_bytes, config->n_sizes, largest, exact);
-        config->unit = align_up(max_size(config->unit, largest), mem_slab_alignment(config));
+        config->alignment = alignment_for(config);
+        config->unit = align_up(max_size(config->unit, largest), config->alignment);
     }
     return refusal;
 }

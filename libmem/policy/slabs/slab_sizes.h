@@ -9,9 +9,6 @@
 struct mem_refusal mem_slab_configure(struct mem_config *config, const struct mem_params *params,
                                       bool exact);
 
-/* The alignment that a slab needs, so that each object has all that its size allows. */
-size_t mem_slab_alignment(const struct mem_config *config);
-
 #pragma GCC visibility pop
 
 #endif
