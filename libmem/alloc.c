@@ -6,24 +6,7 @@
 
 #include <limits.h>
 
-MEM_INLINE void *take_plain(struct mem_heap *heap, size_t size)
-{
-    void *block = NULL;
-    heap_lock(heap);
-    if (MEM_LIKELY(heap->plain)) {
-        struct mem_arena *arena = heap->floor->arena;
-        size_t used_before = arena->used_bytes;
-        block = policy_of(heap)->alloc(arena, size);
-        heap_count(heap, arena, used_before);
-        heap_update_peak(heap);
-    }
-    heap_unlock(heap);
-    if (block)
-        watch_show(block, size);
-    return block;
-}
-
-static MEM_NOINLINE void *alloc_slowly(const char *call, int handle, long n_bytes)
+static MEM_NOINLINE void *alloc_slowly(int handle, long n_bytes, const char *call)
 {
     struct mem_heap *heap = mem_heap_for(call, handle);
     void *block = heap && heap->caches ? mem_cache_pop_any(heap, (size_t)n_bytes) : NULL;
@@ -32,15 +15,38 @@ static MEM_NOINLINE void *alloc_slowly(const char *call, int handle, long n_byte
     return mem_request_serve(heap, &(struct mem_request){.call = call, .n_bytes = n_bytes});
 }
 
+/* `locking` is a constant, so that each case has a path with nothing else on it. */
+MEM_INLINE void *alloc_plain(struct mem_heap *heap, long n_bytes, const char *call, bool locking)
+{
+    void *block = NULL;
+    heap_lock_if(locking, heap);
+    if (MEM_LIKELY(heap->plain)) {
+        struct mem_arena *arena = heap->floor->arena;
+        size_t used_before = arena->used_bytes;
+        block = policy_of(heap)->alloc(arena, (size_t)n_bytes);
+        heap_count(heap, arena, used_before);
+        heap_update_peak(heap);
+    }
+    heap_unlock_if(locking, heap);
+    if (MEM_UNLIKELY(!block))
+        return alloc_slowly(heap->handle, n_bytes, call);
+    watch_show(block, (size_t)n_bytes);
+    return block;
+}
+
+static MEM_NOINLINE void *alloc_shared(struct mem_heap *heap, long n_bytes, const char *call)
+{
+    return heap->caches ? alloc_slowly(heap->handle, n_bytes, call)
+                        : alloc_plain(heap, n_bytes, call, true);
+}
+
 MEM_NOINLINE void *mem_alloc_uncached(int handle, long n_bytes, const char *call)
 {
-    if (!MEM_SHORTCUTS)
-        return alloc_slowly(call, handle, n_bytes);
-    struct mem_heap *heap = heap_of(handle);
-    void *block = NULL;
-    if (MEM_LIKELY(heap && !heap->caches && (size_t)n_bytes - 1 < MEM_MAX_REQUEST))
-        block = take_plain(heap, (size_t)n_bytes);
-    return MEM_LIKELY(block) ? block : alloc_slowly(call, handle, n_bytes);
+    struct mem_heap *heap = MEM_SHORTCUTS ? heap_of(handle) : NULL;
+    if (MEM_UNLIKELY(!heap || (size_t)n_bytes - 1 >= MEM_MAX_REQUEST))
+        return alloc_slowly(handle, n_bytes, call);
+    return MEM_LIKELY(heap_is_private(heap)) ? alloc_plain(heap, n_bytes, call, false)
+                                             : alloc_shared(heap, n_bytes, call);
 }
 
 void *memalloc(int handle, long n_bytes)

@@ -36,16 +36,15 @@ void mem_block_return_pages(struct mem_region *region, char *start, size_t size)
 /* Gives a block straight to the policy. False unless it is live there. */
 MEM_INLINE bool block_give_back(struct mem_region *region, void *block)
 {
-    struct mem_heap *heap = region->heap;
-    struct mem_arena *arena = region->arena;
-    size_t used_before = arena->used_bytes;
-    bool freed = policy_of(heap)->free(arena, block);
-    size_t size = used_before - arena->used_bytes;
-    heap->taken_bytes -= size;
+    size_t used_before = region->arena->used_bytes;
+    if (MEM_UNLIKELY(!policy_of(region->heap)->free(region->arena, block)))
+        return false;
+    size_t size = used_before - region->arena->used_bytes;
+    region->heap->taken_bytes -= size;
     watch_hide(block, size);
     if (MEM_HAS_OS && MEM_UNLIKELY(size >= MEM_LARGE_BLOCK))
         mem_block_return_pages(region, block, size);
-    return freed;
+    return true;
 }
 
 #pragma GCC visibility pop

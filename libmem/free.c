@@ -21,12 +21,23 @@ static MEM_NOINLINE void free_slowly(void *address, const char *call)
     (void)mem_heap_leave(heap, call, EINVAL);
 }
 
-MEM_INLINE bool free_plain(struct mem_region *region, void *block)
+/* `locking` is a constant, so that each case has a path with nothing else on it. */
+MEM_INLINE void free_plain(void *block, const char *call, struct mem_region *region, bool locking)
 {
-    heap_lock(region->heap);
+    heap_lock_if(locking, region->heap);
     bool freed = block_give_back(region, block);
-    heap_unlock(region->heap);
-    return freed;
+    heap_unlock_if(locking, region->heap);
+    if (MEM_UNLIKELY(!freed))
+        free_slowly(block, call);
+}
+
+static MEM_NOINLINE void free_shared(void *block, const char *call, struct mem_region *region)
+{
+    unsigned size_class = cache_class_at(region, block);
+    if (size_class == 0)
+        free_plain(block, call, region, true);
+    else if (!mem_cache_push(region->heap, size_class, block))
+        free_slowly(block, call);
 }
 
 MEM_NOINLINE void mem_free_uncached(void *block, const char *call)
@@ -34,13 +45,12 @@ MEM_NOINLINE void mem_free_uncached(void *block, const char *call)
     if (!block)
         return;
     struct mem_region *region = MEM_SHORTCUTS ? region_at(block) : NULL;
-    if (MEM_LIKELY(region && arena_holds(region->arena, block) && !heap_trailer(region->heap))) {
-        unsigned size_class = cache_class_at(region, block);
-        if (size_class != 0 ? mem_cache_push(region->heap, size_class, block)
-                            : free_plain(region, block))
-            return;
-    }
-    free_slowly(block, call);
+    if (MEM_UNLIKELY(!region || !arena_holds(region->arena, block) || heap_trailer(region->heap)))
+        free_slowly(block, call);
+    else if (MEM_LIKELY(!region->heap->caches && heap_is_private(region->heap)))
+        free_plain(block, call, region, false);
+    else
+        free_shared(block, call, region);
 }
 
 void memfree(void *region)

@@ -69,7 +69,7 @@ struct mem_heap {
     uint32_t seal, sizes_seal;
 
     /* Guarded by the lock. */
-    bool plain;               /* a request needs nothing but the policy */
+    bool plain;               /* a call needs nothing but the policy */
     struct mem_region *floor; /* the first region to try; memmark raises it */
     size_t taken_bytes;       /* the sum of the arenas' used_bytes */
     size_t hidden_bytes;      /* the part of those that is trailers or in quarantine */
@@ -159,18 +159,34 @@ MEM_ALWAYS_INLINE struct mem_heap *heap_with(const char *call, int handle, unsig
 
 /* ---- heap.c ---- */
 
-MEM_INLINE void heap_lock(const struct mem_heap *heap)
+MEM_INLINE void heap_lock_if(bool locking, const struct mem_heap *heap)
 {
-    if (heap->lock)
+    if (locking)
         mem_lock(heap->lock);
     watch_pause();
 }
 
-MEM_INLINE void heap_unlock(const struct mem_heap *heap)
+MEM_INLINE void heap_unlock_if(bool locking, const struct mem_heap *heap)
 {
     watch_resume();
-    if (heap->lock)
+    if (locking)
         mem_unlock(heap->lock);
+}
+
+MEM_INLINE void heap_lock(const struct mem_heap *heap)
+{
+    heap_lock_if(heap->lock, heap);
+}
+
+MEM_INLINE void heap_unlock(const struct mem_heap *heap)
+{
+    heap_unlock_if(heap->lock, heap);
+}
+
+/* Whether no other thread can enter the heap during a call that runs none of the user's code. */
+MEM_INLINE bool heap_is_private(const struct mem_heap *heap)
+{
+    return MEM_ONE_THREAD || !heap->lock;
 }
 
 /* Locks a heap in order to change it. */

@@ -7,6 +7,7 @@
 #include <stddef.h>
 
 #define MEM_HAS_OS     false
+#define MEM_ONE_THREAD false
 #define MEM_CACHE_LINE sizeof(void *)
 
 enum { EINVAL = 1, ENOMEM, EMFILE, EFAULT, ENOTSUP };
