@@ -21,6 +21,8 @@ ifeq ($(SANITIZE)$(EMULATOR),)
 test: test-preload
 endif
 
+matrix: test-programs
+
 test-preload: $(BUILD)/memfit $(addprefix $(PRELOAD_TESTS)/,subject subject-static own_heaps)
 	@tests/preload/launch_test.sh $(BUILD)
 	@tests/preload/run_test.sh $(BUILD)
