@@ -27,6 +27,12 @@ typedef unsigned long mem_word;
 #define MEM_WORD_BITS (sizeof(mem_word) * 8)
 _Static_assert(sizeof(mem_word) == sizeof(size_t), "a word must hold a size");
 
+/* A bitmap's nth bit, within the word that holds it. */
+static inline mem_word bit_at(size_t n)
+{
+    return (mem_word)1 << n % MEM_WORD_BITS;
+}
+
 /* The next two need a word that is not 0. */
 static inline unsigned lowest_bit(mem_word word)
 {

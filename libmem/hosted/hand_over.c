@@ -21,8 +21,8 @@
  * x86's. The wait ends, since the owner takes no lock between O1 and O4. The entry is set to a real
  * cache only by its owner, with the heap locked, so never during T1 to T4.
  *
- * tests/model/hand_over.pml checks a model of this, and that it fails without T2, T3 or the
- * release.
+ * tests/model/hand_over.pml checks a model of this, and that it fails without T2, T3, the
+ * acquire or the release.
  */
 #include "hosted/cache.h"
 

@@ -108,11 +108,6 @@ MEM_INLINE struct tags *tags_at(const struct blocks *self, size_t at)
     return &self->tags[at / MEM_WORD_BITS];
 }
 
-MEM_INLINE mem_word bit_at(size_t at)
-{
-    return (mem_word)1 << at % MEM_WORD_BITS;
-}
-
 MEM_INLINE bool has_start(const struct blocks *self, size_t at)
 {
     return tags_at(self, at)->start >> at % MEM_WORD_BITS & 1;

@@ -17,11 +17,6 @@ struct bit_set {
     mem_word *level[BIT_SET_MAX_LEVELS];
 };
 
-static inline mem_word bit_for(size_t n)
-{
-    return (mem_word)1 << n % MEM_WORD_BITS;
-}
-
 static inline bool bit_is_set(const mem_word *words, size_t n)
 {
     return words[n / MEM_WORD_BITS] >> n % MEM_WORD_BITS & 1;
@@ -59,12 +54,12 @@ static inline struct bit_set bit_set_at(mem_word *words, size_t n_words)
 
 MEM_INLINE void bit_set_add(const struct bit_set *set, size_t n)
 {
-    set->level[0][n / MEM_WORD_BITS] |= bit_for(n);
+    set->level[0][n / MEM_WORD_BITS] |= bit_at(n);
     for (size_t level = 1;; level++) {
         n /= MEM_WORD_BITS;
         mem_word *word = &set->level[level][n / MEM_WORD_BITS];
         mem_word before = *word;
-        *word = before | bit_for(n);
+        *word = before | bit_at(n);
         if (MEM_LIKELY(before) || level + 1 >= set->n_levels)
             return;
     }
@@ -73,7 +68,7 @@ MEM_INLINE void bit_set_add(const struct bit_set *set, size_t n)
 /* The set must keep at least one member. */
 MEM_INLINE void bit_set_remove(const struct bit_set *set, size_t n)
 {
-    mem_word left = set->level[0][n / MEM_WORD_BITS] ^= bit_for(n);
+    mem_word left = set->level[0][n / MEM_WORD_BITS] ^= bit_at(n);
     size_t level = 1;
     do {
         n /= MEM_WORD_BITS;
@@ -110,7 +105,7 @@ static inline bool bit_set_is_sound(const struct bit_set *set, size_t n_words)
         for (size_t first = 0; first < n_words; first += MEM_WORD_BITS) {
             mem_word expected = 0;
             for (size_t i = first; i < min_size(first + MEM_WORD_BITS, n_words); i++)
-                expected |= set->level[level - 1][i] ? bit_for(i) : 0;
+                expected |= set->level[level - 1][i] ? bit_at(i) : 0;
             if (set->level[level][first / MEM_WORD_BITS] != expected)
                 return false;
         }

@@ -92,7 +92,7 @@ static inline bool is_start(const struct buddy *self, size_t page)
 static inline void toggle_start(struct buddy *self, size_t page)
 {
     size_t bit = page + self->shape.starts_skew;
-    self->shape.starts[bit / MEM_WORD_BITS] ^= bit_for(bit);
+    self->shape.starts[bit / MEM_WORD_BITS] ^= bit_at(bit);
 }
 
 /* The block or hole that starts at `page`. */
@@ -100,7 +100,7 @@ MEM_INLINE struct extent extent_at(const struct buddy *self, size_t page)
 {
     /* What starts inside a word ends with it at the latest. */
     size_t bit = page + self->shape.starts_skew;
-    mem_word later = self->shape.starts[bit / MEM_WORD_BITS] >> 1 | bit_for(MEM_WORD_BITS - 1);
+    mem_word later = self->shape.starts[bit / MEM_WORD_BITS] >> 1 | bit_at(MEM_WORD_BITS - 1);
     size_t n_pages = lowest_bit(later >> bit % MEM_WORD_BITS) + 1;
     if (MEM_UNLIKELY(n_pages == MEM_WORD_BITS))
         while (!is_start(self, page + n_pages))

@@ -77,8 +77,7 @@ static struct mem_fault check_starts(const struct buddy *self)
 {
     const struct shape *shape = &self->shape;
     size_t end_bit = shape->n_pages + shape->starts_skew;
-    if (shape->starts[0] << (MEM_WORD_BITS - 1 - shape->starts_skew) !=
-            bit_for(MEM_WORD_BITS - 1) ||
+    if (shape->starts[0] << (MEM_WORD_BITS - 1 - shape->starts_skew) != bit_at(MEM_WORD_BITS - 1) ||
         shape->starts[end_bit / MEM_WORD_BITS] >> end_bit % MEM_WORD_BITS != 1)
         return (struct mem_fault){"the blocks do not span the arena", self->arena.base};
 

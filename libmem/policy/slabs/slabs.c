@@ -146,7 +146,7 @@ static size_t give_to_slab(struct slabs *slabs, const struct slab_class *class, 
         if (offset >= length)
             break;
         size_t index = index_at(&shape, offset), word = index / MEM_WORD_BITS;
-        mem_word bit = (mem_word)1 << (index % MEM_WORD_BITS);
+        mem_word bit = bit_at(index);
         if (MEM_UNLIKELY(index * shape.size != offset || !(bits[word] & bit)))
             break;
         bits[word] ^= bit;
