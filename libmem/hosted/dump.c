@@ -1,6 +1,8 @@
 /* memdump. */
 #include "inspect.h"
 
+#include <pthread.h>
+
 struct dump {
     FILE *out;
     const struct mem_region *region;
@@ -33,18 +35,28 @@ static bool print_contents(const struct mem_heap *heap, FILE *out)
     return printed;
 }
 
-int memdump(int handle, FILE *out)
+static int print_heap(const char *call, int handle, FILE *out)
 {
-    struct mem_heap *heap = mem_heap_for(__func__, handle);
+    struct mem_heap *heap = mem_heap_for(call, handle);
     if (!heap)
         return -1;
     if (!out)
-        return mem_misuse(__func__, "out is NULL");
+        return mem_misuse(call, "out is NULL");
     /* Before the lock: the stream may now allocate its buffer, perhaps from this very heap. */
     if (fprintf(out, "heap %d: %s\n", handle, heap->policy->name) < 0)
         return -1;
     mem_inspect_enter(heap);
     bool printed = print_contents(heap, out);
-    (void)mem_heap_leave(heap, __func__, EINVAL);
+    (void)mem_heap_leave(heap, call, EINVAL);
     return printed && fflush(out) == 0 ? 0 : -1;
+}
+
+/* A thread cancelled in a write would leave the heap locked for ever. */
+int memdump(int handle, FILE *out)
+{
+    int cancel_state;
+    (void)pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+    int result = print_heap(__func__, handle, out);
+    (void)pthread_setcancelstate(cancel_state, NULL);
+    return result;
 }

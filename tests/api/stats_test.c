@@ -262,6 +262,30 @@ START_TEST(the_dump_shows_tags)
 }
 END_TEST
 
+static void *dump_while_cancelled(void *handle)
+{
+    int state;
+    FILE *out = fopen("/dev/null", "w");
+    REQUIRE(out != NULL);
+    pthread_cancel(pthread_self());
+    int result = memdump(*(int *)handle, out);
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
+    return result == 0 && fclose(out) == 0 ? handle : NULL;
+}
+
+START_TEST(a_cancelled_dump_does_not_leave_the_heap_locked)
+{
+    int heap = open_heap(TLSF, 0, MIB);
+    alloc_chain(heap, 16, 2000);
+    pthread_t thread;
+    void *result;
+    ck_assert_int_eq(pthread_create(&thread, NULL, dump_while_cancelled, &heap), 0);
+    ck_assert_int_eq(pthread_join(thread, &result), 0);
+    ck_assert_ptr_eq(result, &heap);
+    ASSERT_SOUND(heap);
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("stats");
@@ -282,5 +306,6 @@ Suite *test_suite(void)
     add_for_all(tests, trim_returns_free_pages_and_keeps_blocks);
     add_for_all(tests, trim_leaves_a_callers_buffer_alone);
     add_for_freeing(tests, the_dump_shows_tags);
+    tcase_add_test(tests, a_cancelled_dump_does_not_leave_the_heap_locked);
     return suite;
 }
