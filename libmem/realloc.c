@@ -177,8 +177,12 @@ static void *resize(struct mem_region *region, void *block, long n_bytes, const 
     if (settle_or_prepare(&growth, &result))
         return result;
     result = mem_request_serve(heap, &growth.request);
-    if (result && growth.needs_copy)
-        return copy_and_free(result, growth.block, min_size(size, growth.old_size), call);
+    if (result && growth.needs_copy) {
+        /* A bump block's size is unknown, so its copy may read on into other threads' blocks. */
+        watch_ignore_reads(heap->policy->rewind);
+        result = copy_and_free(result, growth.block, min_size(size, growth.old_size), call);
+        watch_heed_reads(heap->policy->rewind);
+    }
     return result;
 }
 

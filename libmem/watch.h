@@ -21,6 +21,25 @@
 #endif
 #endif
 
+#if defined(__SANITIZE_THREAD__)
+#define MEM_TSAN 1
+#elif defined(__has_feature)
+#if __has_feature(thread_sanitizer)
+#define MEM_TSAN 1
+#endif
+#endif
+
+/* Around reads whose values do not matter, which ThreadSanitizer would take for races. */
+#ifdef MEM_TSAN
+void AnnotateIgnoreReadsBegin(const char *file, int line);
+void AnnotateIgnoreReadsEnd(const char *file, int line);
+#define watch_ignore_reads(if_so) ((if_so) ? AnnotateIgnoreReadsBegin(__FILE__, __LINE__) : (void)0)
+#define watch_heed_reads(if_so)   ((if_so) ? AnnotateIgnoreReadsEnd(__FILE__, __LINE__) : (void)0)
+#else
+#define watch_ignore_reads(if_so) ((void)0)
+#define watch_heed_reads(if_so)   ((void)0)
+#endif
+
 #if defined(MEM_ASAN)
 #include <sanitizer/asan_interface.h>
 #define MEM_WATCHED               1

@@ -1,6 +1,9 @@
 /* Bump heaps, which keep no record of blocks, and their marks. */
 #include "support/heaps.h"
 
+#include <sched.h>
+#include <stdatomic.h>
+
 START_TEST(there_is_no_record_of_blocks)
 {
     int heap = open_heap(BUMP, 0, 4096);
@@ -96,6 +99,32 @@ START_TEST(marks_span_regions)
 }
 END_TEST
 
+static atomic_bool is_written;
+
+/* Relaxed, so that ThreadSanitizer sees no order between this write and the copy. */
+static void write_neighbour(void *block)
+{
+    stamp(block, 16, 2);
+    atomic_store_explicit(&is_written, true, memory_order_relaxed);
+}
+
+START_TEST(copying_a_block_does_not_race_with_its_neighbours_owner)
+{
+    int heap = open_heap(BUMP, 0, 4096);
+    char *block = alloc_stamped(heap, 16, 1);
+    char *neighbour = must_alloc(heap, 16);
+    struct worker owner;
+    worker_start(&owner);
+    worker_give(&owner, write_neighbour, neighbour);
+    while (!atomic_load_explicit(&is_written, memory_order_relaxed))
+        sched_yield();
+    block = memrealloc(heap, block, 64);
+    worker_wait(&owner);
+    worker_stop(&owner);
+    ck_assert(has_stamp(block, 16, 1) && has_stamp(neighbour, 16, 2));
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("bump");
@@ -105,5 +134,6 @@ Suite *test_suite(void)
     tcase_add_test(tests, rewinding_frees_what_came_after_the_mark);
     tcase_add_test(tests, a_mark_ahead_of_the_position_is_misuse);
     tcase_add_test(tests, marks_span_regions);
+    tcase_add_test(tests, copying_a_block_does_not_race_with_its_neighbours_owner);
     return suite;
 }
