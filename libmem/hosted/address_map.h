@@ -11,6 +11,7 @@
 #define MEM_ADDRESS_MAP_H
 
 #include "heap.h"
+#include "policy/classes.h"
 
 #pragma GCC visibility push(hidden)
 
@@ -22,7 +23,7 @@
 /*
  * A page's entry. Its fields lie where they take the fewest instructions to use:
  *
- *     [ slot | bits 12 to 19 of the slab's address | class: 8 bits, or 0 for silence | 4 spare ]
+ *     [ slot | bits 12 to 19 of the slab's address | class: 7 bits, or 0 for silence | 5 spare ]
  *
  * So the map speaks only of a slab's first megabyte.
  */
@@ -33,7 +34,7 @@ typedef uint64_t map_entry;
 #endif
 typedef _Atomic map_entry map_page;
 
-enum { ENTRY_CLASS_SHIFT = 4, ENTRY_SLOT_SHIFT = 20, ENTRY_REACH = 1 << ENTRY_SLOT_SHIFT };
+enum { ENTRY_CLASS_SHIFT = 5, ENTRY_SLOT_SHIFT = 20, ENTRY_REACH = 1 << ENTRY_SLOT_SHIFT };
 
 static inline map_entry entry_for(unsigned slot, uintptr_t slab, unsigned size_class)
 {
@@ -48,7 +49,7 @@ static inline unsigned entry_slot(map_entry entry)
 
 static inline size_t entry_class(map_entry entry)
 {
-    return (size_t)entry >> ENTRY_CLASS_SHIFT & UINT8_MAX;
+    return (size_t)entry >> ENTRY_CLASS_SHIFT & MEM_MAX_CLASSES;
 }
 
 static inline size_t entry_offset_in_slab(map_entry entry, uintptr_t address)

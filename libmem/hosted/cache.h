@@ -31,7 +31,7 @@ struct cache_bin {
 
 struct mem_cache {
     size_t size_limit;       /* of class_of; 0 in the empty cache */
-    const uint8_t *class_of; /* by bucket; 0, whose bin is always empty, if a bucket has several */
+    const uint8_t *class_of; /* for each MEM_CLASS_STEP of size */
     struct mem_thread *owner;
     struct mem_cache *next;
     void **reserve; /* room for deeper stacks, up to the cache's end */
@@ -41,16 +41,17 @@ struct mem_cache {
 
 /* Never unmapped, so that it can be read whenever and however its thread has ended. */
 struct mem_thread {
+    _Atomic(struct mem_cache *) caches[MEM_MAX_HEAPS];
     atomic_bool busy; /* while the thread is in one of its caches without the heap's lock */
     struct mem_thread *next, *next_spare;
-    _Atomic(struct mem_cache *) caches[MEM_MAX_HEAPS];
 };
 
 /* How a heap's caches are cut; it follows from the heap's size. */
 struct cache_shape {
-    size_t bin_bytes; /* of objects that a bin should hold at most */
-    size_t depth;     /* the most objects in a bin, at first */
-    size_t bytes;     /* of one cache */
+    size_t bin_bytes;  /* of objects that a bin should hold at most */
+    size_t depth;      /* the most objects in a bin, at first */
+    size_t size_limit; /* the largest size in a cache's table of classes */
+    size_t bytes;      /* of one cache */
     unsigned n_classes;
 };
 
@@ -67,15 +68,6 @@ extern MEM_THREAD_LOCAL struct mem_thread *mem_this_thread;
 extern struct mem_cache *const mem_empty_cache;
 
 /* ---- The fast paths ---- */
-
-enum { CACHE_FINE_LIMIT = 1024, CACHE_FINE_STEP = 8, CACHE_COARSE_STEP = 128 };
-
-/* Sizes go by steps of 8 up to 1024, and of 128 from there. `last` is the size less one. */
-MEM_INLINE size_t cache_bucket(size_t last)
-{
-    size_t coarse_start = CACHE_FINE_LIMIT / CACHE_FINE_STEP - CACHE_FINE_LIMIT / CACHE_COARSE_STEP;
-    return min_size(last / CACHE_FINE_STEP, last / CACHE_COARSE_STEP + coarse_start);
-}
 
 MEM_INLINE struct mem_cache *cache_enter(struct mem_thread *self, unsigned slot)
 {
@@ -119,7 +111,7 @@ MEM_INLINE void *cache_pop(unsigned slot, size_t size)
     struct mem_cache *cache = cache_enter(self, slot);
     void *block = NULL;
     if (MEM_LIKELY(size - 1 < cache->size_limit))
-        block = bin_pop(&cache->bins[cache->class_of[cache_bucket(size - 1)]], size);
+        block = bin_pop(&cache->bins[cache->class_of[(size - 1) / MEM_CLASS_STEP]], size);
     cache_leave(self);
     return block;
 }
@@ -135,7 +127,7 @@ MEM_INLINE bool cache_push_mapped(void *block)
     map_entry entry = atomic_load_explicit(map_page_in(leaf, address), memory_order_relaxed);
     uint64_t offset = entry_offset_in_slab(entry, address);
 
-    struct cache_bin *bin = &cache_enter(self, entry_slot(entry))->bins[entry_class(entry)];
+    struct cache_bin *bin = cache_enter(self, entry_slot(entry))->bins + entry_class(entry);
     bool pushed = MEM_LIKELY(offset * bin->multiplier < bin->multiplier) && bin_push(bin, block);
     cache_leave(self);
     return pushed;

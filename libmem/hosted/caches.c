@@ -8,6 +8,8 @@
  */
 #include "hosted/cache.h"
 
+#include <string.h>
+
 enum {
     LEAST_DEPTH = 8,
     MOST_FIRST_DEPTH = 128,
@@ -16,6 +18,7 @@ enum {
     HEAP_PER_DEPTH = 8 << 10,
     HEAP_PER_BIN = 512,
     MOST_BIN_BYTES = 512 << 10,
+    HEAP_PER_TABLED_BYTE = 32,
     MOST_TABLED_SIZE = 64 << 10,
     /* A buffer gives caches a 64th of its bytes, or up to a 16th for the sake of having one. */
     BUFFER_SHARE = 64,
@@ -43,14 +46,9 @@ static size_t depth_of(struct cache_shape shape, size_t size, size_t most)
     return min_size(max_size(shape.bin_bytes / size, LEAST_DEPTH), most);
 }
 
-static size_t size_limit_of(const struct mem_heap *heap, unsigned n_classes)
+static size_t table_bytes(struct cache_shape shape)
 {
-    return min_size(size_of(heap, n_classes), MOST_TABLED_SIZE);
-}
-
-static size_t table_bytes(const struct mem_heap *heap, unsigned n_classes)
-{
-    return align_up(cache_bucket(size_limit_of(heap, n_classes) - 1) + 1, MEM_ALIGN);
+    return align_up(shape.size_limit / MEM_CLASS_STEP, MEM_ALIGN);
 }
 
 static struct cache_shape shape_for(const struct mem_heap *heap, size_t capacity,
@@ -61,6 +59,9 @@ static struct cache_shape shape_for(const struct mem_heap *heap, size_t capacity
         .depth = min_size(max_size(capacity / HEAP_PER_DEPTH, LEAST_DEPTH), MOST_FIRST_DEPTH),
         .n_classes = heap->policy->classes->count(&heap->config, largest_region),
     };
+    size_t most_tabled =
+        align_down(min_size(capacity / HEAP_PER_TABLED_BYTE, MOST_TABLED_SIZE), MEM_CLASS_STEP);
+    shape.size_limit = shape.n_classes ? min_size(size_of(heap, shape.n_classes), most_tabled) : 0;
     size_t n_pointers = 1, depth = shape.depth;
     for (unsigned size_class = 1; size_class <= shape.n_classes; size_class++) {
         if (depth > LEAST_DEPTH)
@@ -68,8 +69,7 @@ static struct cache_shape shape_for(const struct mem_heap *heap, size_t capacity
         n_pointers += 1 + depth;
     }
     shape.bytes = sizeof(struct mem_cache) + (shape.n_classes + 1) * sizeof(struct cache_bin) +
-                  (shape.n_classes ? table_bytes(heap, shape.n_classes) : 0) +
-                  n_pointers * sizeof(void *) +
+                  table_bytes(shape) + n_pointers * sizeof(void *) +
                   (from_os ? align_up(shape.bin_bytes, MEM_ALIGN) : 0);
     return shape;
 }
@@ -119,19 +119,6 @@ void mem_caches_observe(struct mem_region *region)
         region->heap->policy->classes->observe(region->arena, map_slab, region->heap);
 }
 
-/* Enters a class for the buckets whose sizes all belong to it, from `size` on. */
-static size_t fill_table(uint8_t *class_of, size_t size, size_t class_size, size_t size_limit,
-                         unsigned size_class)
-{
-    while (size <= class_size && size <= size_limit) {
-        size_t end = size - 1 + (size <= CACHE_FINE_LIMIT ? CACHE_FINE_STEP : CACHE_COARSE_STEP);
-        bool is_whole = min_size(end, size_limit) <= class_size;
-        class_of[cache_bucket(size - 1)] = (uint8_t)(is_whole ? size_class : 0);
-        size = end + 1;
-    }
-    return size;
-}
-
 /* Moves an empty bin to a new stack, cut from the reserve. */
 static void give_stack(struct mem_cache *cache, struct cache_bin *bin, size_t depth)
 {
@@ -146,19 +133,21 @@ static void lay_out(const struct mem_heap *heap, struct mem_cache *cache)
     struct cache_shape shape = heap->caches->shape;
     uint8_t *class_of = (uint8_t *)&cache->bins[shape.n_classes + 1];
     cache->n_classes = shape.n_classes;
-    cache->size_limit = size_limit_of(heap, shape.n_classes);
+    cache->size_limit = shape.size_limit;
     cache->class_of = class_of;
-    cache->reserve = (void **)(class_of + table_bytes(heap, shape.n_classes));
+    cache->reserve = (void **)(class_of + table_bytes(shape));
 
     cache->bins[0] = (struct cache_bin){0};
     give_stack(cache, &cache->bins[0], 0);
-    size_t untabled = 1;
+    size_t n_tabled = 0;
     for (unsigned size_class = 1; size_class <= shape.n_classes; size_class++) {
         size_t size = size_of(heap, size_class);
         struct cache_bin *bin = &cache->bins[size_class];
         *bin = (struct cache_bin){.multiplier = UINT64_MAX / size + 1, .size = (uint32_t)size};
         give_stack(cache, bin, depth_of(shape, size, shape.depth));
-        untabled = fill_table(class_of, untabled, size, cache->size_limit, size_class);
+        size_t end = min_size(size, shape.size_limit) / MEM_CLASS_STEP;
+        memset(class_of + n_tabled, (int)size_class, end - n_tabled);
+        n_tabled = end;
     }
 }
 

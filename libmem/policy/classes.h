@@ -5,7 +5,10 @@
 
 #include "policy/policy.h"
 
-#define MEM_MAX_CLASSES 255
+#define MEM_MAX_CLASSES 127
+
+/* Every class's size is a multiple of this. */
+#define MEM_CLASS_STEP 8
 
 /* Hears of each slab as it is made, and with class 0 as it is released. */
 typedef void mem_slab_observer(void *context, struct mem_span slab, unsigned size_class);

@@ -5,7 +5,6 @@
 _Static_assert(MEM_MAX_SLAB_SIZES <= MAX_SLAB_CLASSES, "each size needs a class");
 
 enum {
-    SIZE_STEP = 8,
     SMALLEST_USUAL_SLAB = 256,
     LARGEST_USUAL_SLAB = 64 << 10,
     OBJECTS_PER_SLAB = 8, /* wanted even of the largest size, so that a slab's tail is short */
@@ -52,7 +51,7 @@ static struct mem_refusal copy_sizes(struct mem_config *config, const int *sizes
         if ((size_t)*sizes > largest)
             return (struct mem_refusal){"size %ld is larger than a slab of %ld bytes",
                                         {*sizes, (long)largest}};
-        if (!insert_size(config, align_up((size_t)*sizes, SIZE_STEP) + config->trailer))
+        if (!insert_size(config, align_up((size_t)*sizes, MEM_CLASS_STEP) + config->trailer))
             return (struct mem_refusal){"size %ld is one too many: a slab heap takes %ld sizes",
                                         {*sizes, MEM_MAX_SLAB_SIZES}};
     }

@@ -26,7 +26,7 @@
 #define NO_FRAME UINT32_MAX
 
 #define MAX_SLAB_CLASSES 80
-_Static_assert(MAX_SLAB_CLASSES <= MEM_MAX_CLASSES, "a class must fit in a byte");
+_Static_assert(MAX_SLAB_CLASSES <= MEM_MAX_CLASSES, "caches must have room for every class");
 
 /* Keeps an offset within a slab in 32 bits. */
 #define MAX_SLAB_BYTES ((size_t)1 << 30)
