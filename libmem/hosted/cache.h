@@ -36,7 +36,7 @@ struct mem_cache {
     struct mem_cache *next;
     void **reserve; /* room for deeper stacks, up to the cache's end */
     size_t n_classes;
-    struct cache_bin bins[];
+    _Alignas(MEM_CACHE_LINE) struct cache_bin bins[];
 };
 
 /* Never unmapped, so that it can be read whenever and however its thread has ended. */

@@ -68,9 +68,10 @@ static struct cache_shape shape_for(const struct mem_heap *heap, size_t capacity
             depth = depth_of(shape, size_of(heap, size_class), depth);
         n_pointers += 1 + depth;
     }
-    shape.bytes = sizeof(struct mem_cache) + (shape.n_classes + 1) * sizeof(struct cache_bin) +
-                  table_bytes(shape) + n_pointers * sizeof(void *) +
-                  (from_os ? align_up(shape.bin_bytes, MEM_ALIGN) : 0);
+    size_t bins_bytes = (shape.n_classes + 1) * sizeof(struct cache_bin);
+    size_t stacks_bytes = n_pointers * sizeof(void *) + (from_os ? shape.bin_bytes : 0);
+    shape.bytes = align_up(
+        sizeof(struct mem_cache) + bins_bytes + table_bytes(shape) + stacks_bytes, MEM_CACHE_LINE);
     return shape;
 }
 
@@ -89,7 +90,7 @@ size_t mem_caches_bytes(const struct mem_heap *draft, size_t capacity, bool from
         return sizeof(struct mem_caches);
     struct cache_shape shape = shape_for(draft, capacity, capacity, false);
     size_t count = count_in_buffer(shape, capacity);
-    return count ? sizeof(struct mem_caches) + MEM_ALIGN + count * shape.bytes : 0;
+    return count ? sizeof(struct mem_caches) + MEM_CACHE_LINE + count * shape.bytes : 0;
 }
 
 void mem_caches_init(struct mem_heap *heap, void *memory)
@@ -100,7 +101,7 @@ void mem_caches_init(struct mem_heap *heap, void *memory)
     heap->caches = memory;
     *heap->caches = (struct mem_caches){
         .shape = shape,
-        .unused = unused + padding_before(unused, MEM_ALIGN),
+        .unused = unused + padding_before(unused, MEM_CACHE_LINE),
         .n_unused = heap->first.from_os ? 0 : count_in_buffer(shape, capacity),
     };
 }
