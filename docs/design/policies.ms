@@ -231,7 +231,7 @@ Most calls never get this far, since the thread's cache serves them.
 A best-fit free list owns the whole arena, and the slab code runs on top of it.
 A slab is one block of the list, aligned to a frame and one or more frames long.
 So an address is an object if its frame has a class, and a plain block if not.
-Classes step by 16 bytes up to 128, and then by an eighth of each doubling.
+Classes step by 16 bytes up to 128, then by an eighth of each doubling, and from 8 KiB by a quarter.
 .FIGURE
 .PS
 right; w = 0.5

@@ -31,6 +31,7 @@ arrow from Z.e right 0.95 "flush if full" above
 An empty bin takes a batch of objects under the heap's lock, and a full one gives a batch back,
 so one locking serves many calls.
 Bins are sized by the heap: a small heap gets shallow ones.
+A bin that overflows and runs empty by turns is deepened.
 A heap in a buffer keeps a fixed number of caches inside that buffer, and threads beyond those use the lock.
 Heaps with
 .C MEM_CHECKED

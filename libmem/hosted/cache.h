@@ -48,7 +48,7 @@ struct mem_thread {
 
 /* How a heap's caches are cut; it follows from the heap's size. */
 struct cache_shape {
-    size_t bin_bytes;  /* of objects that a bin should hold at most */
+    size_t bin_bytes;  /* of objects that a bin should hold at most, at first */
     size_t depth;      /* the most objects in a bin, at first */
     size_t size_limit; /* the largest size in a cache's table of classes */
     size_t bytes;      /* of one cache */

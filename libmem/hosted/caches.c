@@ -14,7 +14,9 @@ enum {
     LEAST_DEPTH = 8,
     MOST_FIRST_DEPTH = 128,
     MOST_DEPTH = 2048,
+    /* Each deepening multiplies a bin's depth, until its bytes are this many times the usual. */
     DEEPENING = 4,
+    DEEPENED_BYTES = 2,
     HEAP_PER_DEPTH = 8 << 10,
     HEAP_PER_BIN = 512,
     MOST_BIN_BYTES = 512 << 10,
@@ -155,6 +157,7 @@ static void lay_out(const struct mem_heap *heap, struct mem_cache *cache)
 void mem_caches_deepen(const struct mem_heap *heap, struct mem_cache *cache, struct cache_bin *bin)
 {
     struct cache_shape shape = heap->caches->shape;
+    shape.bin_bytes *= DEEPENED_BYTES;
     size_t depth = depth_of(shape, bin->size, min_size((size_t)bin->depth * DEEPENING, MOST_DEPTH));
     size_t room = (size_t)((void **)((char *)cache + shape.bytes) - cache->reserve);
     if (depth > bin->depth && depth < room)

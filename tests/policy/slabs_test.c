@@ -141,8 +141,9 @@ START_TEST(general_agrees_with_the_model)
         if ((uintptr_t)block % alignment != 0 || (block && size > largest) ||
             (!block && size == largest && alignment == 16))
             ck_abort_msg("step %d: %zu bytes, of %zu at most, gave %p", step, size, largest, block);
-        if (block && record(&model, block, size).size > (size + alignment) * 9 / 8)
-            ck_abort_msg("step %d: a block of %zu bytes wastes over an eighth", step, size);
+        size_t asked = size + alignment, most_waste = asked / (asked <= 8192 ? 8 : 4);
+        if (block && record(&model, block, size).size > asked + most_waste)
+            ck_abort_msg("step %d: a block of %zu bytes wastes too much", step, size);
         if (block && size == largest)
             free_one(&model, model.n_live - 1);
         if (step % (STEPS_PER_CHECK * 4) == 0)

@@ -8,8 +8,9 @@
  *     [ slab  ][ block ][ hole ][ slab          ][ block     ][ hole ...
  *     |       |       |        |       |        |       |       frames
  *
- * Classes step by 16 bytes to 128, then by an eighth of each doubling. Slabs and the largest class
- * grow with the arena, which keeps part-used slabs to a few percent of it:
+ * Classes step by 16 bytes to 128, then by an eighth of each doubling, and from 8 KiB by a quarter:
+ * there the spare objects that each class keeps cost more than rounding does. Slabs and the largest
+ * class grow with the arena, which keeps part-used slabs to a few percent of it:
  *
  *     arena          under 32 KiB   64 KiB   1 MiB   8 MiB    128 MiB and up
  *     usual slab     none           1 KiB    2 KiB   16 KiB   64 KiB
@@ -20,7 +21,8 @@
 #include "policy/slabs/slabs.h"
 
 enum {
-    STEPS = 8, /* classes in each doubling */
+    STEPS = 8,                /* in each doubling */
+    FINE_CLASSES = 7 * STEPS, /* up to 8 KiB each step is a class; beyond, every other one */
     LINEAR_LIMIT = STEPS * MEM_ALIGN,
     LARGEST_CLASS = 64 << 10,
     LEAST_LARGEST_CLASS = 64,
@@ -44,15 +46,18 @@ static unsigned class_for(size_t size)
 {
     size_t last = size - 1;
     unsigned step_shift = highest_bit(last | LINEAR_LIMIT) - lowest_bit(STEPS);
-    return (step_shift - lowest_bit(MEM_ALIGN)) * STEPS + (unsigned)(last >> step_shift) + 1;
+    unsigned step =
+        (step_shift - lowest_bit(MEM_ALIGN)) * STEPS + (unsigned)(last >> step_shift) + 1;
+    return step <= FINE_CLASSES ? step : (FINE_CLASSES + step + 1) / 2;
 }
 
 static size_t class_size(unsigned size_class)
 {
-    if (size_class <= STEPS)
-        return size_class * MEM_ALIGN;
-    unsigned doublings = (size_class - 1) / STEPS - 1;
-    return (size_class - doublings * STEPS) * MEM_ALIGN << doublings;
+    unsigned step = size_class <= FINE_CLASSES ? size_class : 2 * size_class - FINE_CLASSES;
+    if (step <= STEPS)
+        return step * MEM_ALIGN;
+    unsigned doublings = (step - 1) / STEPS - 1;
+    return (step - doublings * STEPS) * MEM_ALIGN << doublings;
 }
 
 static unsigned general_count(const struct mem_config *config, size_t arena_size)

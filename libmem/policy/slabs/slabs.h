@@ -25,7 +25,7 @@
 
 #define NO_FRAME UINT32_MAX
 
-#define MAX_SLAB_CLASSES 80
+#define MAX_SLAB_CLASSES 68
 _Static_assert(MAX_SLAB_CLASSES <= MEM_MAX_CLASSES, "caches must have room for every class");
 
 /* Keeps an offset within a slab in 32 bits. */
