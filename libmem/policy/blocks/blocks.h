@@ -19,8 +19,8 @@
 #define MEM_BLOCKS_H
 
 #include "bits.h"
+#include "policy/hole_field.h"
 #include "policy/policy.h"
-#include "watch.h"
 
 #pragma GCC visibility push(hidden)
 
@@ -82,17 +82,6 @@ MEM_INLINE size_t granule_of(const struct blocks *self, const void *address)
 MEM_INLINE struct run tail_of(const struct blocks *self)
 {
     return (struct run){self->tail, self->limit - self->tail};
-}
-
-/* An index reads and writes its fields inside holes with these two. */
-static MEM_UNWATCHED uint32_t peek(const uint32_t *field)
-{
-    return *field;
-}
-
-static MEM_UNWATCHED void poke(uint32_t *field, size_t value)
-{
-    *field = (uint32_t)value;
 }
 
 /* ---- Tags ---- */

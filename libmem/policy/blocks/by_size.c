@@ -31,7 +31,7 @@ struct by_size {
 
 /* In a hole's first granule. */
 struct node {
-    uint32_t child[2], length;
+    hole_field child[2], length;
 };
 
 MEM_INLINE struct node *node_at(const struct blocks *self, size_t at)

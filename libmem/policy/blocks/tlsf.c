@@ -32,7 +32,7 @@ struct tlsf {
 
 /* In a hole's first granule. */
 struct node {
-    uint32_t next, previous, length, class;
+    hole_field next, previous, length, class;
 };
 
 MEM_INLINE struct node *node_at(const struct blocks *self, size_t at)

@@ -19,8 +19,8 @@
 #define MEM_FIBONACCI_H
 
 #include "bits.h"
+#include "policy/hole_field.h"
 #include "policy/policy.h"
-#include "watch.h"
 
 #pragma GCC visibility push(hidden)
 
@@ -37,9 +37,6 @@ enum { FIRST_LIVE_TAG = N_LINEAGES, FIRST_HOLE_TAG = FIRST_LIVE_TAG + N_RANKS * 
 _Static_assert(FIRST_HOLE_TAG + N_RANKS <= UINT8_MAX, "a tag is one byte");
 
 #define NO_HOLE UINT32_MAX
-
-/* It lies in bytes that have held a user's data of any type. */
-typedef uint32_t __attribute__((may_alias)) hole_field;
 
 /* Links are unit numbers. The first hole of a list has no meaningful `previous`. */
 struct hole {
@@ -129,16 +126,6 @@ static inline char *address_of(const struct fibonacci *self, uint32_t start)
 static inline struct hole *hole_at(const struct fibonacci *self, uint32_t start)
 {
     return (struct hole *)address_of(self, start);
-}
-
-static MEM_UNWATCHED uint32_t peek(const hole_field *field)
-{
-    return *field;
-}
-
-static MEM_UNWATCHED void poke(hole_field *field, uint32_t value)
-{
-    *field = value;
 }
 
 static inline struct divisor divisor_for(size_t unit)
