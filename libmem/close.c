@@ -81,7 +81,7 @@ int memreset(int handle)
     if (heap->caches)
         mem_caches_forget(heap);
     if (heap_has(heap, MEM_CHECKED))
-        mem_quarantine_init(heap, heap->quarantine);
+        mem_quarantine_clear(heap);
     for (struct mem_region *region = &heap->first; region; region = region->next)
         mem_region_start(region, region->arena->base, region->arena->size, false);
     heap->floor = &heap->first;

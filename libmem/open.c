@@ -183,8 +183,10 @@ static struct mem_heap *place_heap(const struct mem_heap *draft, char *at, struc
     at += parts.sizes;
     heap->first.heap = heap;
     heap->floor = &heap->first;
-    if (heap_has(heap, MEM_CHECKED))
-        mem_quarantine_init(heap, at);
+    if (heap_has(heap, MEM_CHECKED)) {
+        heap->quarantine = (struct mem_quarantine *)at;
+        mem_quarantine_clear(heap);
+    }
     if (parts.caches)
         mem_caches_init(heap, at + parts.quarantine);
     /* A thread's exit empties its cache at any moment, so a heap with caches keeps its lock. */

@@ -36,9 +36,9 @@ size_t mem_quarantine_bytes(size_t capacity)
     return sizeof(struct mem_quarantine) + ring_length(capacity) * sizeof(struct entry);
 }
 
-void mem_quarantine_init(struct mem_heap *heap, void *memory)
+void mem_quarantine_clear(struct mem_heap *heap)
 {
-    heap->quarantine = __builtin_memset(memory, 0, sizeof(struct mem_quarantine));
+    __builtin_memset(heap->quarantine, 0, sizeof(struct mem_quarantine));
 }
 
 static void release(struct mem_heap *heap, const struct entry *entry)
@@ -114,7 +114,7 @@ void mem_quarantine_end_watch(struct mem_heap *heap)
         return;
     for (size_t age = 0; age < heap->quarantine->count; age++)
         check_watched(heap, entry_at(heap, age));
-    mem_quarantine_init(heap, heap->quarantine);
+    mem_quarantine_clear(heap);
 }
 
 static bool is_in_heap(const struct mem_heap *heap, const struct entry *entry)

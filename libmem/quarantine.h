@@ -11,7 +11,9 @@
 #pragma GCC visibility push(hidden)
 
 size_t mem_quarantine_bytes(size_t capacity);
-void mem_quarantine_init(struct mem_heap *heap, void *memory);
+
+/* Starts it empty, or forgets all that it holds. */
+void mem_quarantine_clear(struct mem_heap *heap);
 
 /* Takes a block of `size` bytes that the user has freed. */
 void mem_quarantine_add(struct mem_region *region, struct mem_span span, size_t size);
