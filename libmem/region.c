@@ -120,8 +120,6 @@ bool mem_region_is_intact(const struct mem_region *region)
 
 void mem_region_unwatch(const struct mem_region *region)
 {
-    char *base = region->arena->base;
-    size_t size = region->arena->size;
-    for (size_t done = 0; MEM_WATCHED && done < size; done += MEM_CHUNK)
-        watch_expose(base + done, min_size(MEM_CHUNK, size - done));
+    for (size_t done = 0; MEM_WATCHED && done < region->arena->size; done += MEM_CHUNK)
+        watch_expose(region->arena->base + done, min_size(MEM_CHUNK, region->arena->size - done));
 }

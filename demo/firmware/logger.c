@@ -32,7 +32,7 @@ static long n_dropped;
 
 static long size_of_packet(unsigned length)
 {
-    return (long)(sizeof(struct packet) + length);
+    return (long)sizeof(struct packet) + (long)length;
 }
 
 /* Runs in the interrupt. */

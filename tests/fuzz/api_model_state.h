@@ -57,7 +57,7 @@ _Noreturn void disagree(const char *file, int line, const char *expected);
 
 /* Over the slots for blocks, empty ones too. clang-format knows this name. */
 #define foreach(each, heap)                                                                        \
-    for (struct block *each = (heap)->blocks; (each) < (heap)->blocks + MODEL_BLOCKS; (each)++)
+    for (struct block * (each) = (heap)->blocks; (each) < (heap)->blocks + MODEL_BLOCKS; (each)++)
 
 /* Reads a number below `limit` from the program; 0 once that has ended. */
 long choose(long limit);

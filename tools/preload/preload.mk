@@ -16,6 +16,9 @@ $(BUILD)/obj/preloaded/%.o: %.c $(BUILD)/settings
 	@mkdir -p $(@D)
 	$(COMPILE_C) -c $< -o $@
 
+# For the linter, which names objects as the other folders do.
+$(BUILD)/obj/tools/preload/%.o: OWN_FLAGS = -Itools/memfit
+
 $(PRELOAD_SO): $(call preload_objects_of,memfit/policies \
     $(addprefix preload/,malloc heap pool settings stats)) $(LIB_A)
 $(RECORD_SO): $(call preload_objects_of,preload/recorder)
