@@ -6,7 +6,16 @@
 struct census {
     struct mem_heap *heap;
     size_t bytes[2], blocks[2]; /* of holes, of used blocks */
+    uint32_t freed;             /* the fingerprints of blocks that belong in quarantine */
 };
+
+static void check_trailer(struct census *census, struct mem_span span)
+{
+    mem_trailer_verify(census->heap, span);
+    struct mem_trailer trailer = mem_trailer_read(census->heap, span);
+    if (heap_has(census->heap, MEM_CHECKED) && trailer.state == MEM_BLOCK_FREED)
+        census->freed += mem_quarantine_fingerprint(span.start, trailer.last_size);
+}
 
 static int count(void *context, struct mem_span span, bool used)
 {
@@ -16,17 +25,19 @@ static int count(void *context, struct mem_span span, bool used)
     if (used && span.size <= heap_trailer(census->heap))
         mem_heap_note(census->heap, "a block is too short for its trailer", span.start, 0);
     else if (used)
-        mem_trailer_verify(census->heap, span);
+        check_trailer(census, span);
     return census->heap->finding.what != NULL;
 }
 
-static struct mem_fault check_region(struct mem_heap *heap, const struct mem_region *region)
+static struct mem_fault check_region(struct mem_heap *heap, const struct mem_region *region,
+                                     uint32_t *freed)
 {
     const struct mem_arena *arena = region->arena;
     struct mem_fault fault = policy_of(heap)->check(arena, &heap->config);
     struct census census = {.heap = heap};
     if (fault.what || policy_of(heap)->walk(arena, count, &census) != 0)
         return fault;
+    *freed += census.freed;
     struct mem_usage usage = policy_of(heap)->measure(arena);
     if (census.bytes[true] != arena->used_bytes || census.blocks[true] != usage.used_blocks ||
         census.bytes[false] != usage.free_bytes || census.blocks[false] != usage.free_blocks)
@@ -47,11 +58,16 @@ static struct mem_fault check_heap(struct mem_heap *heap)
         mem_quarantine_check(heap);
 
     struct mem_fault fault = {NULL, NULL};
+    uint32_t freed = 0;
     for (const struct mem_region *region = &heap->first; region && !fault.what;
          region = region->next)
-        fault = check_region(heap, region);
-    if (!fault.what && (taken_bytes != heap->taken_bytes || heap->hidden_bytes > taken_bytes))
+        fault = check_region(heap, region, &freed);
+    if (fault.what || heap->finding.what)
+        return fault;
+    if (taken_bytes != heap->taken_bytes || heap->hidden_bytes > taken_bytes)
         return (struct mem_fault){"the totals disagree with the blocks", heap};
+    if (heap_has(heap, MEM_CHECKED))
+        mem_quarantine_reconcile(heap, freed);
     return fault;
 }
 

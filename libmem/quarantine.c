@@ -6,6 +6,8 @@
 
 enum { FEWEST_ENTRIES = 16, MOST_ENTRIES = 1024, BYTES_PER_ENTRY = 4096, HELD_SHARE = 8 };
 
+#define DAMAGED_LIST "the list of freed blocks is damaged"
+
 struct entry {
     struct mem_region *region;
     char *block;
@@ -137,5 +139,23 @@ void mem_quarantine_check(struct mem_heap *heap)
             check_watched(heap, entry);
     }
     if (!sound)
-        mem_heap_note(heap, "the list of freed blocks is damaged", self, 0);
+        mem_heap_note(heap, DAMAGED_LIST, self, 0);
+}
+
+uint32_t mem_quarantine_fingerprint(const char *block, size_t size)
+{
+    const uint64_t golden_ratio = 0x9E3779B97F4A7C15;
+    uint64_t mixed = ((uintptr_t)block * golden_ratio ^ size) * golden_ratio;
+    return (uint32_t)(mixed ^ mixed >> 32);
+}
+
+void mem_quarantine_reconcile(struct mem_heap *heap, uint32_t fingerprints)
+{
+    struct mem_quarantine *self = heap->quarantine;
+    for (size_t age = 0; !self->watching && age < self->count; age++) {
+        const struct entry *entry = entry_at(heap, age);
+        fingerprints -= mem_quarantine_fingerprint(entry->block, entry->size);
+    }
+    if (fingerprints != 0)
+        mem_heap_note(heap, DAMAGED_LIST, self, 0);
 }

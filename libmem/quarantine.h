@@ -26,8 +26,13 @@ bool mem_quarantine_flush(struct mem_heap *heap);
 void mem_quarantine_flush_and_watch(struct mem_heap *heap);
 void mem_quarantine_end_watch(struct mem_heap *heap);
 
-/* For memcheck, once the regions are known to be sound. Notes a finding. */
+/* For memcheck, once the regions' headers are known to be sound. Notes a finding. */
 void mem_quarantine_check(struct mem_heap *heap);
+
+/* For memcheck, after that: notes a finding unless it holds just the blocks that are marked as
+ * freed, given as the sum of their fingerprints. */
+uint32_t mem_quarantine_fingerprint(const char *block, size_t size);
+void mem_quarantine_reconcile(struct mem_heap *heap, uint32_t fingerprints);
 
 #pragma GCC visibility pop
 

@@ -98,6 +98,30 @@ START_TEST(any_byte_of_a_checked_heap_is_damaged)
 }
 END_TEST
 
+START_TEST(a_record_of_a_freed_block_that_names_another_is_noticed)
+{
+    struct victim victim = {.buffer = new_buffer(SIZE)};
+    victim.heap = open_heap_at(victim.buffer, _i, MEM_CHECKED, SIZE);
+    char *live = must_alloc(victim.heap, 40), *older = must_alloc(victim.heap, 40);
+    char *newer = must_alloc(victim.heap, 40);
+    memfree(older);
+    memfree(newer);
+    copy_buffer(victim.saved, victim.buffer);
+    char *saved = (char *)victim.saved, *record = memmem(saved, SIZE, &newer, sizeof newer);
+    ck_assert_ptr_nonnull(record);
+
+    const char *others[] = {live, older, newer + 1, newer + 256};
+    long damaged[COUNT_OF(victim.saved)];
+    for (int i = 0; i < COUNT_OF(others); i++) {
+        memcpy(damaged, saved, SIZE);
+        memcpy((char *)damaged + (record - saved), &others[i], sizeof others[i]);
+        copy_buffer(victim.buffer, damaged);
+        ck_assert(is_noticed(&victim));
+    }
+    ASSERT_SOUND(victim.heap);
+}
+END_TEST
+
 START_TEST(a_stray_memset_is_noticed)
 {
     static const int fills[] = {0, 1, 0x41, 0xff};
@@ -142,6 +166,7 @@ Suite *test_suite(void)
     add_for_all(tests, any_byte_of_control_data_is_damaged);
     add_for_all(tests, any_byte_of_a_later_region_is_damaged);
     add_for_freeing(tests, any_byte_of_a_checked_heap_is_damaged);
+    add_for_freeing(tests, a_record_of_a_freed_block_that_names_another_is_noticed);
     add_for_all(tests, a_stray_memset_is_noticed);
     add_for_freeing(tests, a_write_to_a_freed_block_is_noticed_or_harmless);
     return suite;
