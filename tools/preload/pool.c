@@ -130,17 +130,19 @@ static void open_pool(struct pool *pool, long least, long most)
     }
 }
 
-static long limit_on(int resource)
+/* The lower of the two limits that a mapping counts against. */
+static long mapping_limit(void)
 {
-    struct rlimit limit;
-    if (getrlimit(resource, &limit) != 0 || limit.rlim_cur > LONG_MAX)
+    struct rlimit space, data;
+    if (getrlimit(RLIMIT_AS, &space) != 0 || getrlimit(RLIMIT_DATA, &data) != 0)
         return LONG_MAX;
-    return (long)limit.rlim_cur;
+    rlim_t lower = space.rlim_cur < data.rlim_cur ? space.rlim_cur : data.rlim_cur;
+    return lower > LONG_MAX ? LONG_MAX : (long)lower;
 }
 
 void pool_open_growing(struct pool *pool, unsigned int flags)
 {
-    long step = smaller(limit_on(RLIMIT_AS), limit_on(RLIMIT_DATA)) / STEPS_IN_A_LIMIT;
+    long step = mapping_limit() / STEPS_IN_A_LIMIT;
     *pool = (struct pool){.flags = flags, .largest_step = step};
     open_pool(pool, SMALLEST_REGION, power_of_two_below(smaller(FIRST_REGION, step)));
     memonfull(pool->handle, grow, pool);

@@ -37,7 +37,7 @@ static void read_loader(int fd, struct program *program)
 
 static void read_program(const char *path, struct program *program)
 {
-    *program = (struct program){UNKNOWN};
+    *program = (struct program){.kind = UNKNOWN};
     int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
     if (fd < 0)
         return;
