@@ -21,4 +21,6 @@ fuzz-api:
 run-api-fuzzer: $(API_FUZZER)
 	@mkdir -p $(API_CORPUS)
 	$< -max_len=4096 -len_control=0 -timeout=60 -artifact_prefix=$(BUILD)/ \
-	    $(if $(FUZZ_SECONDS),-max_total_time=$(FUZZ_SECONDS) $(API_CORPUS),-seed=1 -runs=2000)
+	    $(if $(FUZZ_SECONDS),-max_total_time=$(FUZZ_SECONDS) $(API_CORPUS),-seed=1 -runs=2000) \
+	    2>$<.log || { tail -n 80 $<.log; exit 1; }
+	@echo "calls against the model: $$(tail -n 1 $<.log)"

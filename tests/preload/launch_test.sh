@@ -13,7 +13,8 @@ terminate() {
     wait $!
 }
 
-signal_that_ends() { perl -e 'system @ARGV; print $? & 127' "$@"; }
+# A job in the background starts with SIGINT ignored.
+signal_that_ends() { perl -e '$SIG{INT} = "DEFAULT"; system @ARGV; print $? & 127' "$@"; }
 ignoring() { perl -e '$SIG{+shift} = "IGNORE"; exec @ARGV' "$@"; }
 
 printf '#!%s\n' "$subject-static" >static-script
