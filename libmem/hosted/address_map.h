@@ -49,7 +49,7 @@ static inline unsigned entry_slot(map_entry entry)
 
 static inline size_t entry_class(map_entry entry)
 {
-    return (size_t)entry >> ENTRY_CLASS_SHIFT & MEM_MAX_CLASSES;
+    return (size_t)(entry & MEM_MAX_CLASSES << ENTRY_CLASS_SHIFT) >> ENTRY_CLASS_SHIFT;
 }
 
 static inline size_t entry_offset_in_slab(map_entry entry, uintptr_t address)

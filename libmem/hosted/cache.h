@@ -30,8 +30,7 @@ struct cache_bin {
 };
 
 struct mem_cache {
-    size_t size_limit;       /* of class_of; 0 in the empty cache */
-    const uint8_t *class_of; /* for each MEM_CLASS_STEP of size */
+    size_t size_limit; /* of its table of classes; 0 in the empty cache */
     struct mem_thread *owner;
     struct mem_cache *next;
     void **reserve; /* room for deeper stacks, up to the cache's end */
@@ -81,6 +80,12 @@ MEM_INLINE void cache_leave(struct mem_thread *self)
     atomic_store_explicit(&self->busy, false, memory_order_release);
 }
 
+/* The table runs backwards from the cache's start, where it is found without loading a pointer. */
+MEM_INLINE uint8_t *class_entry(struct mem_cache *cache, size_t size)
+{
+    return (uint8_t *)cache - 1 - (size - 1) / MEM_CLASS_STEP;
+}
+
 MEM_INLINE void *bin_pop(struct cache_bin *bin, size_t size)
 {
     void *block = bin->top[-1];
@@ -111,7 +116,7 @@ MEM_INLINE void *cache_pop(unsigned slot, size_t size)
     struct mem_cache *cache = cache_enter(self, slot);
     void *block = NULL;
     if (MEM_LIKELY(size - 1 < cache->size_limit))
-        block = bin_pop(&cache->bins[cache->class_of[(size - 1) / MEM_CLASS_STEP]], size);
+        block = bin_pop(&cache->bins[*class_entry(cache, size)], size);
     cache_leave(self);
     return block;
 }

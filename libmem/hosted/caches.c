@@ -1,7 +1,7 @@
 /*
  * Sizing, making and unmaking the caches of one heap. A cache is one piece of memory:
  *
- *     [ struct mem_cache ][ bins 0..n ][ class_of ][ NULL | NULL, stack 1 | ... ][ reserve ]
+ *     [ classes ][ struct mem_cache ][ bins 0..n ][ NULL | NULL, stack 1 | ... ][ reserve ]
  *
  * Stacks start shallow and close together. Only a heap from the OS has a reserve for deeper ones,
  * since there it costs nothing until it is used.
@@ -50,7 +50,12 @@ static size_t depth_of(struct cache_shape shape, size_t size, size_t most)
 
 static size_t table_bytes(struct cache_shape shape)
 {
-    return align_up(shape.size_limit / MEM_CLASS_STEP, MEM_ALIGN);
+    return align_up(shape.size_limit / MEM_CLASS_STEP, MEM_CACHE_LINE);
+}
+
+static char *memory_of(struct mem_cache *cache, struct cache_shape shape)
+{
+    return (char *)cache - table_bytes(shape);
 }
 
 static struct cache_shape shape_for(const struct mem_heap *heap, size_t capacity,
@@ -131,27 +136,28 @@ static void give_stack(struct mem_cache *cache, struct cache_bin *bin, size_t de
     bin->depth = (uint16_t)depth;
 }
 
-static void lay_out(const struct mem_heap *heap, struct mem_cache *cache)
+static struct mem_cache *lay_out(const struct mem_heap *heap, char *memory)
 {
     struct cache_shape shape = heap->caches->shape;
-    uint8_t *class_of = (uint8_t *)&cache->bins[shape.n_classes + 1];
+    struct mem_cache *cache = (struct mem_cache *)(memory + table_bytes(shape));
     cache->n_classes = shape.n_classes;
     cache->size_limit = shape.size_limit;
-    cache->class_of = class_of;
-    cache->reserve = (void **)(class_of + table_bytes(shape));
+    cache->reserve = (void **)&cache->bins[shape.n_classes + 1];
 
     cache->bins[0] = (struct cache_bin){0};
     give_stack(cache, &cache->bins[0], 0);
-    size_t n_tabled = 0;
+    size_t tabled = 0;
     for (unsigned size_class = 1; size_class <= shape.n_classes; size_class++) {
         size_t size = size_of(heap, size_class);
         struct cache_bin *bin = &cache->bins[size_class];
         *bin = (struct cache_bin){.multiplier = UINT64_MAX / size + 1, .size = (uint32_t)size};
         give_stack(cache, bin, depth_of(shape, size, shape.depth));
-        size_t end = min_size(size, shape.size_limit) / MEM_CLASS_STEP;
-        memset(class_of + n_tabled, (int)size_class, end - n_tabled);
-        n_tabled = end;
+        size_t end = min_size(size, shape.size_limit);
+        if (end > tabled)
+            memset(class_entry(cache, end), (int)size_class, (end - tabled) / MEM_CLASS_STEP);
+        tabled = end;
     }
+    return cache;
 }
 
 void mem_caches_deepen(const struct mem_heap *heap, struct mem_cache *cache, struct cache_bin *bin)
@@ -159,7 +165,7 @@ void mem_caches_deepen(const struct mem_heap *heap, struct mem_cache *cache, str
     struct cache_shape shape = heap->caches->shape;
     shape.bin_bytes *= DEEPENED_BYTES;
     size_t depth = depth_of(shape, bin->size, min_size((size_t)bin->depth * DEEPENING, MOST_DEPTH));
-    size_t room = (size_t)((void **)((char *)cache + shape.bytes) - cache->reserve);
+    size_t room = (size_t)((void **)(memory_of(cache, shape) + shape.bytes) - cache->reserve);
     if (depth > bin->depth && depth < room)
         give_stack(cache, bin, depth);
 }
@@ -181,14 +187,12 @@ static struct mem_cache *obtain(struct mem_heap *heap)
     }
     if (heap->first.from_os) {
         char *start = mem_os_map(stagger_of(heap) + caches->shape.bytes, 1);
-        cache = start ? (struct mem_cache *)(start + stagger_of(heap)) : NULL;
-    } else if (caches->n_unused != 0) {
-        caches->n_unused--;
-        cache = (struct mem_cache *)(caches->unused + caches->n_unused * caches->shape.bytes);
+        return start ? lay_out(heap, start + stagger_of(heap)) : NULL;
     }
-    if (cache)
-        lay_out(heap, cache);
-    return cache;
+    if (caches->n_unused == 0)
+        return NULL;
+    caches->n_unused--;
+    return lay_out(heap, caches->unused + caches->n_unused * caches->shape.bytes);
 }
 
 static _Atomic(struct mem_cache *) *entry_of(struct mem_thread *thread, const struct mem_heap *heap)
@@ -221,7 +225,7 @@ static void unmap_all(const struct mem_heap *heap, struct mem_cache *cache)
 {
     for (struct mem_cache *next; cache && heap->first.from_os; cache = next) {
         next = cache->next;
-        mem_os_unmap((char *)cache - stagger_of(heap),
+        mem_os_unmap(memory_of(cache, heap->caches->shape) - stagger_of(heap),
                      stagger_of(heap) + heap->caches->shape.bytes);
     }
 }
