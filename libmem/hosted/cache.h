@@ -130,6 +130,8 @@ MEM_INLINE bool cache_push_mapped(void *block)
     if (MEM_UNLIKELY(!leaf))
         return false;
     map_entry entry = atomic_load_explicit(map_page_in(leaf, address), memory_order_relaxed);
+    if (MEM_UNLIKELY(entry_class(entry) == 0))
+        return false; /* its slot may be that of another heap, which may be closing */
     uint64_t offset = entry_offset_in_slab(entry, address);
 
     struct cache_bin *bin = cache_enter(self, entry_slot(entry))->bins + entry_class(entry);

@@ -140,6 +140,8 @@ static void after_fork_in_child(void)
 
 /* ---- Loading and unloading ---- */
 
+#define FIRST_USER_PRIORITY 101
+
 static void install_hooks(void)
 {
     atomic_store(&has_exit_key, pthread_key_create(&exit_key, end_thread) == 0);
@@ -150,6 +152,12 @@ void mem_process_prepare(void)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     (void)pthread_once(&once, install_hooks);
+}
+
+/* Fork handlers that are registered later run while the heaps are unlocked, and so can use them. */
+__attribute__((constructor(FIRST_USER_PRIORITY))) static void load(void)
+{
+    mem_process_prepare();
 }
 
 /* In a plugin that holds libmem.a, a thread that exits after dlclose must not call end_thread. */

@@ -321,6 +321,61 @@ START_TEST(fork_gives_way_to_a_visitor_that_needs_another_heap)
 }
 END_TEST
 
+struct bystander {
+    int heap;
+    atomic_bool may_stop;
+    atomic_long n_rounds; /* relaxed, so that it orders nothing for ThreadSanitizer */
+};
+
+static void use_heap_until_stopped(void *context)
+{
+    struct bystander *self = context;
+    while (!self->may_stop) {
+        memfree(memalloc(self->heap, 8L * KIB));
+        atomic_fetch_add_explicit(&self->n_rounds, 1, memory_order_relaxed);
+    }
+}
+
+/* Where the address map is silent, it seems to name the first heap. */
+START_TEST(the_first_heap_ends_while_its_threads_use_another)
+{
+    char *buffer = new_buffer(MIB);
+    int first = open_heap_at(buffer, GENERAL, 0, MIB);
+    struct bystander bystander = {.heap = open_heap(_i, MEM_UNSHARED, MIB)};
+    struct worker worker;
+    worker_start(&worker);
+    worker_run(&worker, warm_cache, &first);
+    worker_give(&worker, use_heap_until_stopped, &bystander);
+    while (atomic_load_explicit(&bystander.n_rounds, memory_order_relaxed) < 10)
+        sched_yield();
+    ck_assert_int_eq(memdestroy(first), 0);
+    memset(buffer, 0xff, MIB);
+    bystander.may_stop = true;
+    worker_wait(&worker);
+    worker_stop(&worker);
+    ASSERT_SOUND(bystander.heap);
+}
+END_TEST
+
+static int heap_of_fork_handlers;
+
+static void allocate_around_fork(void)
+{
+    memfree(must_alloc(heap_of_fork_handlers, 100));
+}
+
+START_TEST(fork_handlers_from_before_the_first_heap_may_use_it)
+{
+    REQUIRE(pthread_atfork(allocate_around_fork, allocate_around_fork, allocate_around_fork) == 0);
+    heap_of_fork_handlers = open_heap(_i, 0, MIB);
+    struct worker worker;
+    worker_start(&worker);
+    run_in_child(use_own_blocks, &heap_of_fork_handlers);
+    worker_stop(&worker);
+    ASSERT_SOUND(heap_of_fork_handlers);
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("lifetimes");
@@ -334,5 +389,7 @@ Suite *test_suite(void)
     add_for_caching(tests, a_child_gets_the_caches_of_threads_it_lacks);
     tcase_add_test(tests, a_child_does_not_wait_for_a_handler_in_a_thread_it_lacks);
     add_for_all(tests, fork_gives_way_to_a_visitor_that_needs_another_heap);
+    add_for_all(tests, the_first_heap_ends_while_its_threads_use_another);
+    add_for_all(tests, fork_handlers_from_before_the_first_heap_may_use_it);
     return suite;
 }
