@@ -28,6 +28,8 @@ long memmark(int handle)
         return -1;
     heap_lock(heap);
     size_t mark = position(heap, &heap->floor);
+    /* This frees nothing, but a block that shrinks then cannot take the position below the mark. */
+    policy_of(heap)->rewind(heap->floor->arena, heap->floor->arena->used_bytes);
     heap_unlock(heap);
     return (long)mark;
 }

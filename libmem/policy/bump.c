@@ -12,6 +12,7 @@
 struct bump {
     struct mem_arena arena;
     char *newest; /* the one block that can be resized, or NULL */
+    size_t kept;  /* the last rewind's position, below which no resize takes used_bytes */
 };
 
 static struct mem_plan bump_plan(const struct mem_config *config, size_t arena_size)
@@ -24,7 +25,7 @@ static struct mem_plan bump_plan(const struct mem_config *config, size_t arena_s
 static void bump_init(struct mem_arena *arena, const struct mem_config *config)
 {
     (void)config;
-    ((struct bump *)arena)->newest = NULL;
+    *(struct bump *)arena = (struct bump){.arena = *arena};
 }
 
 /* No type that fits in `size` bytes needs more than this. */
@@ -71,10 +72,13 @@ static struct mem_span bump_find(const struct mem_arena *arena, const void *addr
 
 static bool bump_resize(struct mem_arena *arena, void *block, size_t size)
 {
+    struct bump *self = (struct bump *)arena;
     /* A tiny block may stand where a larger one would be misaligned. */
-    return block == ((struct bump *)arena)->newest &&
-           padding_before(block, natural_alignment(size)) == 0 &&
-           place(arena, (size_t)((char *)block - arena->base), size);
+    if (block != self->newest || padding_before(block, natural_alignment(size)) != 0 ||
+        !place(arena, (size_t)((char *)block - arena->base), size))
+        return false;
+    arena->used_bytes = max_size(arena->used_bytes, self->kept);
+    return true;
 }
 
 static void bump_rewind(struct mem_arena *arena, size_t used_bytes)
@@ -82,7 +86,7 @@ static void bump_rewind(struct mem_arena *arena, size_t used_bytes)
     struct bump *self = (struct bump *)arena;
     if (self->newest && self->newest >= arena->base + used_bytes)
         self->newest = NULL;
-    arena->used_bytes = used_bytes;
+    arena->used_bytes = self->kept = used_bytes;
 }
 
 /* A smaller request needs less padding, so it may fit where an aligned one does not. */
@@ -117,10 +121,10 @@ static int bump_walk(const struct mem_arena *arena, mem_visitor *visit, void *co
 static struct mem_fault bump_check(const struct mem_arena *arena, const struct mem_config *config)
 {
     (void)config;
-    const char *newest = ((const struct bump *)arena)->newest;
-    if (arena->used_bytes > arena->size)
-        return (struct mem_fault){"the position is beyond the arena", arena};
-    if (newest && (uintptr_t)newest - (uintptr_t)arena->base >= arena->used_bytes)
+    const struct bump *self = (const struct bump *)arena;
+    if (arena->used_bytes > arena->size || arena->used_bytes < self->kept)
+        return (struct mem_fault){"the position is out of range", arena};
+    if (self->newest && (uintptr_t)self->newest - (uintptr_t)arena->base >= arena->used_bytes)
         return (struct mem_fault){"the newest block is not below the position", arena};
     return (struct mem_fault){0};
 }

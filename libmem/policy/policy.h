@@ -160,8 +160,9 @@ struct mem_policy {
      * `walk` and `measure` are safe, and the caller reconciles their totals. */
     struct mem_fault (*check)(const struct mem_arena *arena, const struct mem_config *config);
 
-    /* Optional: for a policy that keeps no record of blocks. Frees all from `used_bytes` up. Its
-     * `free` accepts anything, and its `find` and `walk` show all that is used as one block. */
+    /* Optional: for a policy that keeps no record of blocks. Frees all from `used_bytes` up, and
+     * keeps all below in use until the next rewind. Its `free` accepts anything, and its `find` and
+     * `walk` show all that is used as one block. */
     void (*rewind)(struct mem_arena *arena, size_t used_bytes);
 
     const struct mem_movable_ops *movable; /* optional */

@@ -4,12 +4,12 @@
 #include "support/suite.h"
 
 static struct test_arena heap;
-static long position, newest;
+static long position, newest, kept;
 
 static void open_bump(size_t n_bytes)
 {
     arena_open(&heap, &mem_bump_policy, (struct mem_params){.n_bytes = n_bytes}, MEM_ALIGN);
-    position = 0;
+    position = kept = 0;
     newest = NO_BLOCK;
 }
 
@@ -44,6 +44,7 @@ static void step_resize(size_t size)
     if (block_resize(&heap, newest, size) != fits)
         ck_abort_msg("resizing %ld to %zu should give %d", newest, size, fits);
     position = fits ? newest + (long)size : end;
+    position = position > kept ? position : kept;
 }
 
 static void assert_model_holds(void)
@@ -65,7 +66,7 @@ START_TEST(random_operations_match_the_model)
         size_t size = skewed_size(&seed, 100);
         unsigned choice = random_below(&seed, 10);
         if (choice == 0) {
-            position = random_below(&seed, position + 1);
+            position = kept = random_below(&seed, position + 1);
             mem_bump_policy.rewind(heap.arena, position);
             newest = newest < position ? newest : NO_BLOCK;
         } else if (choice == 1 && newest != NO_BLOCK) {
