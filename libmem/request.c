@@ -43,20 +43,14 @@ static void *search(struct mem_heap *heap, const struct mem_request *request, si
     return NULL;
 }
 
-static unsigned class_for(const struct mem_heap *heap, const struct mem_request *request,
-                          size_t size)
-{
-    const struct mem_class_ops *classes = policy_of(heap)->classes;
-    if (!classes || request->alignment)
-        return 0;
-    return classes->class_for(&heap->config, room_for(heap, request, size));
-}
-
 void *mem_request_take(struct mem_heap *heap, const struct mem_request *request, size_t size)
 {
-    if (size > MEM_MAX_REQUEST || room_for(heap, request, size) > MEM_MAX_REQUEST)
+    const struct mem_class_ops *classes = policy_of(heap)->classes;
+    size_t room = room_for(heap, request, size);
+    if (size > MEM_MAX_REQUEST || room > MEM_MAX_REQUEST)
         return NULL;
-    unsigned size_class = class_for(heap, request, size);
+    unsigned size_class =
+        classes && !request->alignment ? classes->class_for(&heap->config, room) : 0;
     void *block = size_class != 0 ? search(heap, request, size, size_class) : NULL;
     if (!block)
         block = search(heap, request, size, 0);
@@ -75,6 +69,22 @@ static void *attempt(struct mem_heap *heap, struct mem_request *request)
     return block;
 }
 
+/* Takes any free object that will do, so that all sizes up to largest_free succeed. */
+static void *borrow(struct mem_heap *heap, const struct mem_request *request)
+{
+    const struct mem_class_ops *classes = policy_of(heap)->classes;
+    size_t size = (size_t)request->n_bytes, alignment = max_size(request->alignment, 1);
+    if (!classes || alignment > classes->most_lent_alignment)
+        return NULL;
+    unsigned size_class = classes->class_for(&heap->config, room_for(heap, request, size));
+    unsigned n_classes = classes->count(&heap->config, MEM_MAX_ARENA);
+    void *block = NULL;
+    for (; !block && size_class != 0 && size_class <= n_classes; size_class++)
+        if (classes->size_of(&heap->config, size_class) % alignment == 0)
+            block = search(heap, request, size, size_class);
+    return block;
+}
+
 static void *try_hard(struct mem_heap *heap, struct mem_request *request)
 {
     void *block = attempt(heap, request);
@@ -82,14 +92,7 @@ static void *try_hard(struct mem_heap *heap, struct mem_request *request)
         block = attempt(heap, request);
     if (!block && policy_of(heap)->movable && request->compacts && mem_heap_compact(heap) != 0)
         block = attempt(heap, request);
-
-    /* So that all sizes up to largest_free succeed. */
-    size_t size = (size_t)request->n_bytes;
-    unsigned size_class = block ? 0 : class_for(heap, request, size);
-    if (size_class != 0 && policy_of(heap)->classes->lends)
-        while (!block && ++size_class <= MEM_MAX_CLASSES)
-            block = search(heap, request, size, size_class);
-    return block;
+    return block ? block : borrow(heap, request);
 }
 
 static bool room_would_help(const struct mem_heap *heap, const struct mem_request *request)

@@ -15,7 +15,8 @@ struct mem_request {
     void **ref;    /* for a movable block */
     bool compacts; /* whether it may compact the heap before it fails */
 
-    /* One try, with the heap locked; NULL if there is no room. NULL here means mem_request_take. */
+    /* One try, with the heap locked; NULL if there is no room. NULL here means mem_request_take.
+     * When it fails, the request may still get a new block in another way. */
     void *(*attempt)(struct mem_heap *heap, struct mem_request *request);
 };
 

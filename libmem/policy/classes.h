@@ -14,8 +14,9 @@
 typedef void mem_slab_observer(void *context, struct mem_span slab, unsigned size_class);
 
 struct mem_class_ops {
-    /* Whether a request that nothing else can serve may have a block of a larger class. */
-    bool lends;
+    /* A request that nothing else can serve may have a block of a larger class, if the class's size
+     * is a multiple of its alignment and that is at most this. 0 lends nothing. */
+    size_t most_lent_alignment;
 
     /* How many classes an arena of this size has. A larger arena has no fewer. */
     unsigned (*count)(const struct mem_config *config, size_t arena_size);

@@ -236,6 +236,21 @@ START_TEST(freeing_every_block_restores_the_heap)
 }
 END_TEST
 
+START_TEST(an_aligned_request_borrows_a_larger_object_before_it_fails)
+{
+    int heap = open_heap(GENERAL, 0, MIB);
+    struct chain objects = fill_heap(heap, 256);
+    fill_heap(heap, sizeof(void *));
+    for (long alignment = 16; alignment <= 256; alignment *= 2) {
+        while (stats_of(heap).largest_free < 256)
+            free_first(&objects);
+        void *block = memalloc_aligned(heap, 8, alignment);
+        ck_assert(block && (uintptr_t)block % alignment == 0);
+    }
+    ASSERT_SOUND(heap);
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("blocks");
@@ -252,5 +267,6 @@ Suite *test_suite(void)
     tcase_add_test(tests, slab_and_fibonacci_reach_what_divides_their_unit);
     tcase_add_test(tests, memowner_reports_nothing);
     add_for_freeing(tests, freeing_every_block_restores_the_heap);
+    tcase_add_test(tests, an_aligned_request_borrows_a_larger_object_before_it_fails);
     return suite;
 }

@@ -339,7 +339,7 @@ static struct mem_fault general_check(const struct mem_arena *arena,
 }
 
 static const struct mem_class_ops general_classes = {
-    .lends = true,
+    .most_lent_alignment = SMALLEST_FRAME,
     .count = general_count,
     .size_of = general_size_of,
     .class_for = general_class_for,
