@@ -243,8 +243,9 @@ static int open_heap(const char *call, char *buffer, long n_bytes, unsigned flag
         watch_show(start, layout.control);
         struct mem_heap *heap = place_heap(&draft, start + layout.header, parts);
         install(&heap->first, &layout);
-        atomic_store_explicit(&mem_slots[slot_number(heap->handle)].heap, heap,
-                              memory_order_release);
+        struct mem_slot *slot = &mem_slots[slot_number(heap->handle)];
+        slot->gate = (struct mem_gate){0}; /* an earlier heap's handler may never have returned */
+        atomic_store_explicit(&slot->heap, heap, memory_order_release);
     }
     mem_unlock(&mem_registry_lock);
     return obstacle.error ? refuse(call, &draft.first, obstacle) : draft.handle;

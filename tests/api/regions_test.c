@@ -2,6 +2,7 @@
 #include "support/heaps.h"
 
 #include <sched.h>
+#include <setjmp.h>
 #include <stdatomic.h>
 
 enum { REGION = 8 * KIB, N_REGIONS = 16 };
@@ -281,6 +282,30 @@ START_TEST(a_new_heap_inherits_no_handler)
 }
 END_TEST
 
+static int never_return(int heap, long n_bytes, void *place)
+{
+    (void)heap, (void)n_bytes;
+    longjmp(*(jmp_buf *)place, 1);
+}
+
+START_TEST(a_new_heap_does_not_wait_for_an_old_ones_handler)
+{
+    static jmp_buf place;
+    const int heap = open_heap(TLSF, 0, REGION);
+    ck_assert_int_eq(memonfull(heap, never_return, &place), 0);
+    if (setjmp(place) == 0)
+        ck_abort_msg("the request gave %p", memalloc(heap, 2L * REGION));
+    for (int i = 0, next = heap; i < N_HANDLES; i++) {
+        REQUIRE(memdestroy(next) == 0);
+        next = open_heap(TLSF, 0, REGION);
+    }
+    struct rescue rescue = {.heap = heap};
+    ck_assert_int_eq(memonfull(heap, give_up, &rescue), 0);
+    ASSERT_FULL(memalloc(heap, 2L * REGION));
+    ck_assert_int_eq(rescue.n_calls, 1);
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("regions");
@@ -299,5 +324,6 @@ Suite *test_suite(void)
     add_for_all(tests, a_handler_is_not_entered_again_by_its_own_request);
     add_for_all(tests, threads_that_waited_for_the_handler_retry_first);
     tcase_add_test(tests, a_new_heap_inherits_no_handler);
+    tcase_add_test(tests, a_new_heap_does_not_wait_for_an_old_ones_handler);
     return suite;
 }
