@@ -51,7 +51,7 @@ MEM_NOINLINE void *mem_alloc_uncached(int handle, long n_bytes, const char *call
 
 void *memalloc(int handle, long n_bytes)
 {
-    return block_alloc(__func__, handle, n_bytes);
+    return block_alloc(handle, n_bytes, __func__);
 }
 
 void *memcalloc(int handle, long count, long size)
@@ -62,7 +62,7 @@ void *memcalloc(int handle, long count, long size)
     else if (__builtin_mul_overflow(count, size, &n_bytes))
         n_bytes = LONG_MAX;
 
-    void *block = block_alloc(__func__, handle, n_bytes);
+    void *block = block_alloc(handle, n_bytes, __func__);
     if (!block)
         return NULL;
     if (!MEM_HAS_OS || (size_t)n_bytes < MEM_PAGE)
@@ -82,7 +82,7 @@ void *memalloc_aligned(int handle, long n_bytes, long alignment)
     /* Every block has this much, but for a slab's object whose size is an odd multiple of 8. */
     size_t usual = heap && heap_sizes_bytes(heap) ? MEM_ALIGN / 2 : _Alignof(max_align_t);
     if (MEM_SHORTCUTS && heap && (size_t)alignment <= usual && alignment <= n_bytes)
-        return block_alloc(__func__, handle, n_bytes);
+        return block_alloc(handle, n_bytes, __func__);
     struct mem_request request = {__func__, n_bytes, .alignment = (size_t)alignment};
     return mem_request_serve(heap, &request);
 }

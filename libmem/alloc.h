@@ -8,7 +8,7 @@
 
 void *mem_alloc_uncached(int handle, long n_bytes, const char *call);
 
-MEM_INLINE void *block_alloc(const char *call, int handle, long n_bytes)
+MEM_INLINE void *block_alloc(int handle, long n_bytes, const char *call)
 {
     void *block = cache_pop(slot_number(handle), (size_t)n_bytes);
     return MEM_LIKELY(block) ? block : mem_alloc_uncached(handle, n_bytes, call);

@@ -7,13 +7,13 @@
 /* Enough that a loop which frees and allocates a large block does not fault its pages each time. */
 #define MOST_IDLE_BYTES ((size_t)8 << 20)
 
-struct mem_region *mem_block_region(const char *call, const void *block, bool keeps_guest)
+struct mem_region *mem_block_region(const char *call, const void *block, enum mem_purpose purpose)
 {
     struct mem_region *region = region_at(block);
     if (!region) {
         (void)mem_misuse(call, "address %p is in no heap", block);
     } else if (region->host && region->start == block) {
-        if (keeps_guest)
+        if (purpose == MEM_TO_READ)
             return region->host;
         (void)mem_misuse(call, "block %p holds heap %d, which is still open", block,
                          region->heap->handle);
@@ -27,7 +27,7 @@ bool mem_block_find(struct mem_region *region, const void *address, struct mem_l
     struct mem_heap *heap = region->heap;
     block->region = region;
     block->span.start = NULL;
-    if (arena_holds(region->arena, address) && !mem_cache_just_took(region, address))
+    if (arena_holds(region->arena, address) && !mem_cache_just_freed(region, address))
         block->span = policy_of(heap)->find(region->arena, address);
     if (!block->span.start) {
         mem_heap_note(heap, "not a live block: already freed, or never allocated", address, 0);

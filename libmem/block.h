@@ -17,9 +17,12 @@ struct mem_live_block {
     struct mem_trailer trailer;
 };
 
+/* A block that is itself the buffer of an open heap can be asked about, but not freed. */
+enum mem_purpose { MEM_TO_READ, MEM_TO_FREE };
+
 /* The region in which `block` must be a block; reports the misuse if there is none. Needs no lock.
- * `keeps_guest` allows a block that is itself the buffer of an open heap. */
-struct mem_region *mem_block_region(const char *call, const void *block, bool keeps_guest);
+ */
+struct mem_region *mem_block_region(const char *call, const void *block, enum mem_purpose purpose);
 
 /* False, with a finding noted, unless a live block starts at the address. */
 bool mem_block_find(struct mem_region *region, const void *address, struct mem_live_block *block);

@@ -21,7 +21,7 @@
 #define cache_class_at(region, address)         0u
 #define mem_cache_pop_any(heap, size)           NULL
 #define mem_cache_push(heap, size_class, block) false
-#define mem_cache_just_took(region, block)      false
+#define mem_cache_just_freed(region, block)     false
 #define mem_cache_live_size(region, block)      ((size_t)0)
 #define mem_cache_refill(heap, size_class)      ((void)0)
 #define mem_cache_accept(region, block)         false

@@ -1,6 +1,6 @@
 /* memcheck. It works from the outside in, and follows no pointer that it has not yet verified. */
 #include "quarantine.h"
-#include "region.h"
+#include "seal.h"
 #include "trailer.h"
 
 struct census {
@@ -76,7 +76,7 @@ int memcheck(int handle)
     struct mem_heap *heap = mem_heap_for(__func__, handle);
     if (!heap)
         return -1;
-    if (heap->seal != mem_heap_seal(heap) || heap->sizes_seal != mem_heap_sizes_seal(heap))
+    if (!mem_heap_is_intact(heap))
         return mem_report(EFAULT, __func__, "heap %d, at %p: %s", handle, (void *)heap,
                           "its header is damaged");
     heap_lock(heap);

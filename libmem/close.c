@@ -1,15 +1,10 @@
 /* memreset and memdestroy. Neither visits a block. */
 #include "cache.h"
-#include "lookup.h"
+#include "nesting.h"
 #include "quarantine.h"
 #include "region.h"
 
 static void destroy(struct mem_heap *heap);
-
-static unsigned guests_of(struct mem_heap *heap)
-{
-    return atomic_load_explicit(&heap->n_guests, memory_order_relaxed);
-}
 
 static bool is_guest_of(const struct mem_heap *heap, const struct mem_heap *host)
 {
@@ -30,11 +25,7 @@ static void destroy_guests(struct mem_heap *host)
 
 static void remove_region(struct mem_region *region)
 {
-    mem_lookup_remove(region);
-    if (region->host) {
-        struct mem_heap *host = region->host->heap;
-        atomic_store_explicit(&host->n_guests, guests_of(host) - 1, memory_order_relaxed);
-    }
+    mem_nesting_remove(region);
     mem_region_unwatch(region);
     if (region->from_os)
         mem_os_unmap(region->start, region->length);

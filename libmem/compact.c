@@ -1,4 +1,5 @@
 /* memalloc_movable and memcompact. The free list does the moving. */
+#include "access.h"
 #include "lookup.h"
 #include "request.h"
 
@@ -35,7 +36,7 @@ long memcompact(int handle)
     struct mem_heap *heap = heap_with(__func__, handle, MEM_FREELIST);
     if (!heap)
         return -1;
-    mem_heap_enter(heap);
+    mem_heap_enter(heap, __func__);
     size_t n_moved = mem_heap_compact(heap);
     (void)mem_heap_leave(heap, __func__, EINVAL);
     return (long)n_moved;

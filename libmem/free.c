@@ -1,18 +1,19 @@
-/* The calls that start from an address. memfree tries this thread's cache, then the policy. */
+/* memfree. It tries this thread's cache, then the policy. */
 #include "free.h"
 
+#include "access.h"
 #include "block.h"
 #include "lookup.h"
 
 /* For options, a full cache, and every kind of bad address. */
 static MEM_NOINLINE void free_slowly(void *address, const char *call)
 {
-    struct mem_region *region = mem_block_region(call, address, false);
-    if (!region || policy_of(region->heap)->rewind)
+    struct mem_region *region = mem_block_region(call, address, MEM_TO_FREE);
+    if (!region || !heap_knows_blocks(region->heap))
         return;
     struct mem_heap *heap = region->heap;
     struct mem_live_block block;
-    mem_heap_enter(heap);
+    mem_heap_enter(heap, call);
     if (mem_block_find(region, address, &block) &&
         !(heap->caches && mem_cache_accept(region, address))) {
         mem_trailer_verify(heap, block.span);
@@ -56,33 +57,4 @@ MEM_NOINLINE void mem_free_uncached(void *block, const char *call)
 void memfree(void *region)
 {
     block_free(region, __func__);
-}
-
-int memowner(const void *address)
-{
-    const struct mem_region *region = region_at(address);
-    return region ? region->heap->handle : -1;
-}
-
-long memsize(const void *block)
-{
-    struct mem_region *region = mem_block_region(__func__, block, true);
-    if (!region)
-        return -1;
-    struct mem_heap *heap = region->heap;
-    if (policy_of(heap)->rewind) {
-        mem_os_set_errno(ENOTSUP);
-        return -1;
-    }
-
-    size_t size = mem_cache_live_size(region, block);
-    if (size == 0) {
-        struct mem_live_block live;
-        heap_lock(heap);
-        size = mem_block_find(region, block, &live) ? live.trailer.size : 0;
-        if (mem_heap_leave(heap, __func__, EINVAL) != 0)
-            return -1;
-    }
-    watch_expose(block, size);
-    return (long)size;
 }

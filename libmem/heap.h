@@ -9,12 +9,16 @@
  *
  * A region that lies in a block of another is a guest, and the other is its host.
  *
- * Locks are taken in this order, and no handler of the user's runs under any but the first:
+ * Locks are taken in this order:
  *
  *     1. a heap's gate       while its memonfull handler runs
  *     2. the registry        opening, extending and closing heaps; a thread's exit; fork
- *     3. a heap's lock       everything in the heap; only fork holds more than one
+ *     3. a heap's lock       everything in the heap
  *     4. the thread list's lock, or the report lock
+ *
+ * The user's code runs under the first, and under the third as memwalk's visitor or memdump's
+ * stream. That is why a visitor may not open or close heaps. Only fork, and a visitor that uses
+ * another heap, hold more than one heap's lock.
  */
 #ifndef MEM_HEAP_H
 #define MEM_HEAP_H
@@ -47,7 +51,7 @@ struct mem_region {
     size_t length;
     size_t capacity;           /* what the user asked for */
     unsigned from_os;          /* a whole word, so that the seal covers no padding */
-    uint32_t seal, arena_seal; /* let memcheck notice damage before it follows a pointer */
+    uint32_t seal, arena_seal; /* see seal.h */
 };
 
 /* A fault of the user's that was found under the lock, to be reported after it. */
@@ -81,7 +85,7 @@ struct mem_heap {
     void *on_full_context;
     struct mem_finding finding;
 
-    atomic_uint n_guests; /* changed only with the registry locked */
+    atomic_int n_guests; /* changed only with the registry locked */
     struct mem_region first;
 };
 
@@ -103,6 +107,12 @@ MEM_INLINE const struct mem_policy *policy_of(const struct mem_heap *heap)
 MEM_INLINE bool heap_has(const struct mem_heap *heap, unsigned flag)
 {
     return heap->flags & MEM_OFFERS(flag);
+}
+
+/* False for a bump heap, which cannot tell its blocks apart. */
+MEM_INLINE bool heap_knows_blocks(const struct mem_heap *heap)
+{
+    return !policy_of(heap)->rewind;
 }
 
 /* The bytes that options add to each block. */
@@ -183,26 +193,42 @@ MEM_INLINE void heap_unlock(const struct mem_heap *heap)
     heap_unlock_if(heap->lock, heap);
 }
 
+/* For a caller that holds the registry. */
+MEM_INLINE void heap_lock_nested(const struct mem_heap *heap)
+{
+    if (heap->lock)
+        mem_lock_nested(heap->lock);
+    watch_pause();
+}
+
+MEM_INLINE void heap_unlock_nested(const struct mem_heap *heap)
+{
+    watch_resume();
+    if (heap->lock)
+        mem_unlock_nested(heap->lock);
+}
+
 /* Whether no other thread can enter the heap during a call that runs none of the user's code. */
 MEM_INLINE bool heap_is_private(const struct mem_heap *heap)
 {
     return MEM_ONE_THREAD || !heap->lock;
 }
 
-/* Locks a heap in order to change it. */
-void mem_heap_enter(struct mem_heap *heap);
+/* Keeps the first finding. Whoever holds the lock takes it before unlocking. */
+void mem_heap_note(struct mem_heap *heap, const char *what, const void *block, size_t size);
+
+MEM_INLINE struct mem_finding heap_take_finding(struct mem_heap *heap)
+{
+    struct mem_finding finding = heap->finding;
+    heap->finding.what = NULL;
+    return finding;
+}
+
+/* With no lock held. Returns -1. */
+int mem_finding_report(struct mem_finding finding, int handle, const char *call, int error);
 
 /* Unlocks a heap, and reports any finding as `error`; returns -1 if there was one. */
 int mem_heap_leave(struct mem_heap *heap, const char *call, int error);
-
-/* Keeps the first finding until the heap is left. */
-void mem_heap_note(struct mem_heap *heap, const char *what, const void *block, size_t size);
-
-/* Takes back the blocks in threads' caches and in quarantine. False if there were none. */
-bool mem_heap_reclaim(struct mem_heap *heap);
-
-/* Compacts each region of a free-list heap, and returns how many blocks moved. */
-size_t mem_heap_compact(struct mem_heap *heap);
 
 /* Sets `plain`, after a change to what it depends on. */
 void mem_heap_update_plain(struct mem_heap *heap);
@@ -217,10 +243,6 @@ MEM_INLINE void heap_update_peak(struct mem_heap *heap)
 {
     heap->peak_bytes = max_size(heap->peak_bytes, heap->taken_bytes - heap->hidden_bytes);
 }
-
-/* Checksums of the heap's fixed fields, and of the sizes that they point at. */
-uint32_t mem_heap_seal(const struct mem_heap *heap);
-uint32_t mem_heap_sizes_seal(const struct mem_heap *heap);
 
 #pragma GCC visibility pop
 

@@ -1,5 +1,6 @@
 #include "inspect.h"
 
+#include "access.h"
 #include "quarantine.h"
 #include "trailer.h"
 

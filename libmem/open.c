@@ -1,18 +1,13 @@
 /* meminit, meminit_at and memextend: check the request, lay out a region, then register it. */
 #include "cache.h"
-#include "lookup.h"
+#include "nesting.h"
 #include "quarantine.h"
 #include "region.h"
+#include "seal.h"
 #include "trailer.h"
 
 #define QUOTE(text)   #text
 #define TEXT_OF(name) QUOTE(name)
-
-/* Why a region cannot be registered. The format takes the buffer's address. */
-struct obstacle {
-    int error;
-    const char *format;
-};
 
 /* The parts of a heap's header that follow its struct. */
 struct heap_parts {
@@ -48,49 +43,6 @@ static char *obtain(const char *call, char *buffer, const struct mem_layout *lay
     return start;
 }
 
-static bool is_inside(const struct mem_heap *inner, const struct mem_heap *outer)
-{
-    if (inner == outer)
-        return true;
-    for (const struct mem_region *region = &inner->first; region; region = region->next)
-        if (region->host && is_inside(region->host->heap, outer))
-            return true;
-    return false;
-}
-
-static bool in_live_block(const struct mem_region *host, const char *start, size_t length)
-{
-    struct mem_heap *heap = host->heap;
-    if (host->start == start || !arena_holds(host->arena, start))
-        return false;
-    if (heap->lock)
-        mem_lock_nested(heap->lock);
-    watch_pause();
-    struct mem_span span = policy_of(heap)->find(host->arena, start);
-    size_t usable = span.start ? mem_trailer_read(heap, span).size : 0;
-    watch_resume();
-    if (heap->lock)
-        mem_unlock_nested(heap->lock);
-    return usable != 0 && (size_t)(start - span.start) + length <= usable &&
-           !mem_cache_just_took(host, span.start);
-}
-
-/* Finds a region's host, and whatever is in its way, without writing to its memory. `owner` is the
- * heap that it would extend. */
-static struct obstacle survey(struct mem_region *region, const struct mem_heap *owner)
-{
-    if (!mem_lookup_host(region->start, region->length, &region->host))
-        return (struct obstacle){EINVAL, "buffer %p overlaps another heap"};
-    if (region->host && owner && is_inside(region->host->heap, owner))
-        return (struct obstacle){EINVAL, "buffer %p lies inside the heap it would extend"};
-    if (region->host && ((MEM_HAS_OS && region->from_os) ||
-                         !in_live_block(region->host, region->start, region->length)))
-        return (struct obstacle){EINVAL, "buffer %p overlaps a heap, outside any live block"};
-    if (!mem_lookup_reserve())
-        return (struct obstacle){ENOMEM, "no room to record the region at %p"};
-    return (struct obstacle){0, NULL};
-}
-
 static struct mem_region describe(char *start, bool from_os, size_t n_bytes,
                                   const struct mem_layout *layout)
 {
@@ -108,11 +60,7 @@ static void install(struct mem_region *region, const struct mem_layout *layout)
     mem_region_start(region, region->start + layout->base, layout->arena_size,
                      MEM_HAS_OS && region->from_os);
     mem_region_seal(region);
-    if (region->host) {
-        atomic_uint *n_guests = &region->host->heap->n_guests;
-        atomic_store_explicit(n_guests, atomic_load(n_guests) + 1, memory_order_relaxed);
-    }
-    mem_lookup_add(region);
+    mem_nesting_add(region);
 }
 
 static int refuse(const char *call, const struct mem_region *region, struct obstacle obstacle)
@@ -131,7 +79,7 @@ static int choose_policy(const char *call, struct mem_heap *draft)
     if (MEM_ONLY_POLICY ? flags != MEM_ONLY_POLICY : !draft->policy)
         return mem_misuse(call, "flags 0x%x are not one policy and options of this build",
                           draft->flags);
-    if (policy_of(draft)->rewind && (draft->flags & MEM_OPTIONS & ~(unsigned)MEM_UNSHARED))
+    if (!heap_knows_blocks(draft) && (draft->flags & MEM_OPTIONS & ~(unsigned)MEM_UNSHARED))
         return mem_misuse(call, "flags 0x%x: bump takes no option but MEM_UNSHARED", draft->flags);
     return 0;
 }
@@ -194,9 +142,7 @@ static struct mem_heap *place_heap(const struct mem_heap *draft, char *at, struc
         heap->lock = &mem_slots[slot_number(heap->handle)].lock;
     heap->successes_left = -1;
     mem_heap_update_plain(heap);
-    watch_reveal(heap, sizeof *heap); /* the seal covers padding too */
-    heap->seal = mem_heap_seal(heap);
-    heap->sizes_seal = mem_heap_sizes_seal(heap);
+    mem_heap_seal(heap);
     return heap;
 }
 
@@ -236,7 +182,7 @@ static int open_heap(const char *call, char *buffer, long n_bytes, unsigned flag
 
     mem_process_prepare();
     mem_lock(&mem_registry_lock);
-    struct obstacle obstacle = survey(&draft.first, NULL);
+    struct obstacle obstacle = mem_nesting_survey(&draft.first, NULL);
     if (!obstacle.error && (draft.handle = take_handle()) < 0)
         obstacle = (struct obstacle){EMFILE, "all " TEXT_OF(MEM_MAX_HEAPS) " heaps are open"};
     if (!obstacle.error) {
@@ -269,17 +215,13 @@ int meminit_at(void *buffer, long n_bytes, unsigned int flags, int parm1, int *p
 
 static void append(struct mem_heap *heap, struct mem_region *region)
 {
-    if (heap->lock)
-        mem_lock_nested(heap->lock);
+    heap_lock_nested(heap);
     struct mem_region *last = &heap->first;
     while (last->next)
         last = last->next;
     last->next = region;
     mem_region_seal(last);
-    if (heap->caches)
-        mem_caches_rescale(heap);
-    if (heap->lock)
-        mem_unlock_nested(heap->lock);
+    heap_unlock_nested(heap);
 }
 
 int memextend(int handle, void *buffer, long n_bytes)
@@ -300,7 +242,7 @@ int memextend(int handle, void *buffer, long n_bytes)
     draft.heap = heap;
 
     mem_lock(&mem_registry_lock);
-    struct obstacle obstacle = survey(&draft, heap);
+    struct obstacle obstacle = mem_nesting_survey(&draft, heap);
     if (!obstacle.error) {
         watch_show(start, layout.control);
         struct mem_region *region = (struct mem_region *)(start + layout.header);
@@ -309,5 +251,12 @@ int memextend(int handle, void *buffer, long n_bytes)
         append(heap, region);
     }
     mem_unlock(&mem_registry_lock);
-    return obstacle.error ? refuse(__func__, &draft, obstacle) : 0;
+    if (obstacle.error)
+        return refuse(__func__, &draft, obstacle);
+    if (MEM_HAS_OS && heap->caches) {
+        heap_lock(heap);
+        mem_caches_rescale(heap);
+        (void)mem_heap_leave(heap, __func__, EINVAL);
+    }
+    return 0;
 }

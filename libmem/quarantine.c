@@ -1,7 +1,7 @@
 #include "quarantine.h"
 
 #include "block.h"
-#include "region.h"
+#include "seal.h"
 #include "trailer.h"
 
 enum { FEWEST_ENTRIES = 16, MOST_ENTRIES = 1024, BYTES_PER_ENTRY = 4096, HELD_SHARE = 8 };
@@ -110,13 +110,14 @@ static void check_watched(struct mem_heap *heap, const struct entry *entry)
         mem_heap_note(heap, MEM_LATE_WRITE, entry->block, entry->size);
 }
 
-void mem_quarantine_end_watch(struct mem_heap *heap)
+bool mem_quarantine_end_watch(struct mem_heap *heap)
 {
     if (!heap->quarantine->watching)
-        return;
+        return true;
     for (size_t age = 0; age < heap->quarantine->count; age++)
         check_watched(heap, entry_at(heap, age));
     mem_quarantine_clear(heap);
+    return !heap->finding.what;
 }
 
 static bool is_in_heap(const struct mem_heap *heap, const struct entry *entry)

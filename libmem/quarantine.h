@@ -24,7 +24,9 @@ bool mem_quarantine_flush(struct mem_heap *heap);
 /* As flush, for a call that only looks at the heap, and so must not hide a later write from
  * memcheck: it keeps a checksum of each block, until the heap next changes. */
 void mem_quarantine_flush_and_watch(struct mem_heap *heap);
-void mem_quarantine_end_watch(struct mem_heap *heap);
+
+/* Call before a change. False if it noted a finding. */
+bool mem_quarantine_end_watch(struct mem_heap *heap);
 
 /* For memcheck, once the regions' headers are known to be sound. Notes a finding. */
 void mem_quarantine_check(struct mem_heap *heap);

@@ -1,4 +1,5 @@
 /* memrealloc: where the block stands if the policy can, else sliding down, else a new block. */
+#include "access.h"
 #include "alloc.h"
 #include "block.h"
 #include "cache.h"
@@ -17,7 +18,7 @@ struct growth {
 enum way { STAY, IN_PLACE, SLIDE };
 
 /* Gives a live block a new size, and returns where it is then; NULL if this way is closed. */
-static char *reshape(const struct mem_live_block *block, size_t size, size_t room, enum way way)
+static char *refit(const struct mem_live_block *block, size_t size, size_t room, enum way way)
 {
     struct mem_heap *heap = block->region->heap;
     struct mem_arena *arena = block->region->arena;
@@ -49,14 +50,14 @@ static char *shrink(const struct mem_live_block *block, size_t size)
     const struct mem_heap *heap = block->region->heap;
     size_t room = block->span.size - heap_trailer(heap);
     bool keeps_room = heap_has(heap, MEM_HEADROOM) && size > room / 4;
-    return reshape(block, size, size, keeps_room ? STAY : IN_PLACE);
+    return refit(block, size, size, keeps_room ? STAY : IN_PLACE);
 }
 
 /* A block for `size` bytes that has room for `room`. */
 static char *move(struct growth *growth, const struct mem_live_block *block, size_t size,
                   size_t room)
 {
-    char *moved = reshape(block, size, room, SLIDE);
+    char *moved = refit(block, size, room, SLIDE);
     if (moved) {
         growth->needs_copy = false;
         return moved;
@@ -78,7 +79,7 @@ static void *attempt_growth(struct mem_heap *heap, struct mem_request *request)
         return NULL;
 
     bool has_room = size + heap_trailer(heap) <= block.span.size;
-    char *grown = reshape(&block, size, size, has_room ? STAY : IN_PLACE);
+    char *grown = refit(&block, size, size, has_room ? STAY : IN_PLACE);
     growth->needs_copy = !grown;
     if (!grown && heap_has(heap, MEM_HEADROOM))
         grown = move(growth, &block, size, 2 * size);
@@ -111,38 +112,46 @@ static void *attempt_in_bump(struct mem_heap *heap, struct mem_request *request)
     return growth->block;
 }
 
-/* Does all that needs no new room. True if that settles the call, with *result as its value. */
-static bool settle_or_prepare(struct growth *growth, void **result)
+/* Carries over to the request what the new block must keep. */
+static void prepare_growth(struct growth *growth, const struct mem_live_block *block)
+{
+    struct mem_heap *heap = growth->region->heap;
+    /* So that an overrun is reported once, not again when the old block is freed. */
+    if (heap_has(heap, MEM_CHECKED))
+        (void)mem_trailer_write(heap, block->span, block->trailer.size, block->trailer.tag);
+    growth->old_size = block->trailer.size;
+    growth->request.tag = block->trailer.tag;
+    if (policy_of(heap)->movable)
+        growth->request.ref =
+            policy_of(heap)->movable->ref_of(growth->region->arena, growth->block);
+    growth->follows_ref = growth->request.ref && *growth->request.ref == growth->block;
+}
+
+/* False if the call needs no more room: then *result is the shrunken block, or NULL for a bad one.
+ */
+static bool must_grow(struct growth *growth, void **result)
 {
     struct mem_heap *heap = growth->region->heap;
     struct mem_arena *arena = growth->region->arena;
     size_t size = (size_t)growth->request.n_bytes;
     struct mem_live_block block;
-    bool settled = true;
+    bool grows = false;
 
-    mem_heap_enter(heap);
-    if (policy_of(heap)->rewind &&
+    mem_heap_enter(heap, growth->request.call);
+    if (!heap_knows_blocks(heap) &&
         (uintptr_t)growth->block - (uintptr_t)arena->base < arena->used_bytes) {
         growth->request.attempt = attempt_in_bump;
-        settled = false;
+        grows = true;
     } else if (mem_block_find(growth->region, growth->block, &block)) {
         mem_trailer_verify(heap, block.span);
-        settled = size <= block.trailer.size;
-        if (settled) {
+        grows = size > block.trailer.size;
+        if (grows)
+            prepare_growth(growth, &block);
+        else
             *result = shrink(&block, size);
-        } else {
-            /* So that an overrun is reported once, not again when the old block is freed. */
-            if (heap_has(heap, MEM_CHECKED))
-                (void)mem_trailer_write(heap, block.span, block.trailer.size, block.trailer.tag);
-            growth->old_size = block.trailer.size;
-            growth->request.tag = block.trailer.tag;
-            if (policy_of(heap)->movable)
-                growth->request.ref = policy_of(heap)->movable->ref_of(arena, growth->block);
-            growth->follows_ref = growth->request.ref && *growth->request.ref == growth->block;
-        }
     }
     (void)mem_heap_leave(heap, growth->request.call, EINVAL);
-    return settled;
+    return grows;
 }
 
 /* With the heap unlocked, so that a long copy keeps no other thread waiting. */
@@ -174,14 +183,14 @@ static void *resize(struct mem_region *region, void *block, long n_bytes, const 
         .block = block,
         .needs_copy = true,
     };
-    if (settle_or_prepare(&growth, &result))
+    if (!must_grow(&growth, &result))
         return result;
     result = mem_request_serve(heap, &growth.request);
     if (result && growth.needs_copy) {
         /* A bump block's size is unknown, so its copy may read on into other threads' blocks. */
-        watch_ignore_reads(heap->policy->rewind);
+        watch_ignore_reads(!heap_knows_blocks(heap));
         result = copy_and_free(result, growth.block, min_size(size, growth.old_size), call);
-        watch_heed_reads(heap->policy->rewind);
+        watch_heed_reads(!heap_knows_blocks(heap));
     }
     return result;
 }
@@ -191,9 +200,9 @@ void *memrealloc(int handle, void *block, long n_bytes)
     /* Allocating also reports a bad handle or size. */
     struct mem_heap *heap = heap_of(handle);
     if (!block || !heap || n_bytes < 0)
-        return block_alloc(__func__, handle, n_bytes);
+        return block_alloc(handle, n_bytes, __func__);
 
-    struct mem_region *region = mem_block_region(__func__, block, false);
+    struct mem_region *region = mem_block_region(__func__, block, MEM_TO_FREE);
     if (!region)
         return NULL;
     if (region->heap != heap)

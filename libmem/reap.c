@@ -1,5 +1,6 @@
 /* memreap. Freeing would upset a walk, so the walk only chains the blocks through their first
  * bytes, which every block with a tag has room for, and they are freed after it. */
+#include "access.h"
 #include "block.h"
 
 struct harvest {
@@ -31,7 +32,7 @@ long memreap(int handle, unsigned int tag)
     if (!heap)
         return -1;
     long n_freed = 0;
-    mem_heap_enter(heap);
+    mem_heap_enter(heap, __func__);
     for (struct mem_region *region = &heap->first; region; region = region->next) {
         struct harvest harvest = {heap, tag, NULL};
         (void)policy_of(heap)->walk(region->arena, gather, &harvest);

@@ -1,4 +1,4 @@
-/* Laying out a region, starting its arena, and sealing its header. */
+/* Laying out a region, and starting its arena. */
 #ifndef MEM_REGION_H
 #define MEM_REGION_H
 
@@ -23,15 +23,8 @@ struct mem_layout mem_region_lay_out(const struct mem_heap *heap, const char *bu
 /* Starts the arena empty. `zeroed` says that its control data is zero already. */
 void mem_region_start(struct mem_region *region, char *base, size_t size, bool zeroed);
 
-/* Call after a change to the header. */
-void mem_region_seal(struct mem_region *region);
-bool mem_region_is_intact(const struct mem_region *region);
-
 /* Makes all of a region's bytes ordinary memory again, for a watching tool. */
 void mem_region_unwatch(const struct mem_region *region);
-
-/* A checksum of some bytes and of where they are. */
-uint32_t mem_digest(const void *bytes, size_t size);
 
 #pragma GCC visibility pop
 

@@ -1,6 +1,7 @@
 /* Serving a request, and the two calls that say what happens when that fails. */
 #include "request.h"
 
+#include "access.h"
 #include "block.h"
 #include "cache.h"
 #include "policy/classes.h"
@@ -112,7 +113,7 @@ struct outcome {
 static struct outcome try_once(struct mem_heap *heap, struct mem_request *request)
 {
     struct outcome outcome = {NULL, NULL, NULL};
-    mem_heap_enter(heap);
+    mem_heap_enter(heap, request->call);
     if (heap->successes_left != 0 && request->alignment <= MEM_MAX_REQUEST) {
         outcome.block = try_hard(heap, request);
         if (outcome.block)

@@ -51,7 +51,7 @@ static enum sighting look_for(const struct mem_region *region, const void *block
     return sighting;
 }
 
-bool mem_cache_just_took(const struct mem_region *region, const void *block)
+bool mem_cache_just_freed(const struct mem_region *region, const void *block)
 {
     size_t size;
     return look_for(region, block, &size) == JUST_FREED;

@@ -66,13 +66,24 @@ struct mem_caches {
 extern MEM_THREAD_LOCAL struct mem_thread *mem_this_thread;
 extern struct mem_cache *const mem_empty_cache;
 
+MEM_INLINE struct mem_cache *cache_of(struct mem_thread *thread, unsigned slot)
+{
+    return atomic_load_explicit(&thread->caches[slot], memory_order_relaxed);
+}
+
+static inline void set_cache_of(struct mem_thread *thread, const struct mem_heap *heap,
+                                struct mem_cache *cache)
+{
+    atomic_store_explicit(&thread->caches[slot_number(heap->handle)], cache, memory_order_relaxed);
+}
+
 /* ---- The fast paths ---- */
 
 MEM_INLINE struct mem_cache *cache_enter(struct mem_thread *self, unsigned slot)
 {
     atomic_store_explicit(&self->busy, true, memory_order_relaxed);
     atomic_signal_fence(memory_order_seq_cst); /* mem_os_barrier does the rest */
-    return atomic_load_explicit(&self->caches[slot], memory_order_relaxed);
+    return cache_of(self, slot);
 }
 
 MEM_INLINE void cache_leave(struct mem_thread *self)
@@ -154,7 +165,7 @@ void *mem_cache_pop_any(const struct mem_heap *heap, size_t size);
 bool mem_cache_push(const struct mem_heap *heap, unsigned size_class, void *block);
 
 /* Whether this block is the last of its class that this thread freed. */
-bool mem_cache_just_took(const struct mem_region *region, const void *block);
+bool mem_cache_just_freed(const struct mem_region *region, const void *block);
 
 /* The size of an object that seems live, found without a lock; 0 if that cannot be told. */
 size_t mem_cache_live_size(const struct mem_region *region, const void *block);

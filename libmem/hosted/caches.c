@@ -195,17 +195,12 @@ static struct mem_cache *obtain(struct mem_heap *heap)
     return lay_out(heap, caches->unused + caches->n_unused * caches->shape.bytes);
 }
 
-static _Atomic(struct mem_cache *) *entry_of(struct mem_thread *thread, const struct mem_heap *heap)
-{
-    return &thread->caches[slot_number(heap->handle)];
-}
-
 struct mem_cache *mem_caches_attach(struct mem_heap *heap)
 {
     struct mem_thread *self = mem_this_thread;
     if (!self)
         return NULL;
-    struct mem_cache *cache = atomic_load_explicit(entry_of(self, heap), memory_order_relaxed);
+    struct mem_cache *cache = cache_of(self, slot_number(heap->handle));
     if (cache != mem_empty_cache)
         return cache;
     if (heap->caches->n_early_calls < CALLS_BEFORE_CACHING) {
@@ -217,7 +212,7 @@ struct mem_cache *mem_caches_attach(struct mem_heap *heap)
     cache->owner = self;
     cache->next = heap->caches->attached;
     heap->caches->attached = cache;
-    atomic_store_explicit(entry_of(self, heap), cache, memory_order_relaxed);
+    set_cache_of(self, heap, cache);
     return cache;
 }
 
@@ -249,18 +244,19 @@ void mem_caches_rescale(struct mem_heap *heap)
     }
 }
 
-static void unmap_slabs(const struct mem_heap *heap)
+static void silence_slabs(const struct mem_heap *heap)
 {
     for (const struct mem_region *region = &heap->first; region; region = region->next)
         if (region->from_os)
             mem_map_clear_slabs(region);
 }
 
-/* In these two no thread is in a call on the heap, so its caches need no hand-over. */
+/* In these two no thread is in a call on the heap, and no other call enters its caches. So they
+ * need no hand-over. */
 
 void mem_caches_forget(struct mem_heap *heap)
 {
-    unmap_slabs(heap);
+    silence_slabs(heap);
     for (struct mem_cache *cache = heap->caches->attached; cache; cache = cache->next)
         for (unsigned size_class = 1; size_class <= cache->n_classes; size_class++)
             cache->bins[size_class].top = bin_bottom(&cache->bins[size_class]);
@@ -268,9 +264,9 @@ void mem_caches_forget(struct mem_heap *heap)
 
 void mem_caches_close(struct mem_heap *heap)
 {
-    unmap_slabs(heap);
+    silence_slabs(heap);
     for (struct mem_cache *cache = heap->caches->attached; cache; cache = cache->next)
-        atomic_store_explicit(entry_of(cache->owner, heap), mem_empty_cache, memory_order_relaxed);
+        set_cache_of(cache->owner, heap, mem_empty_cache);
     unmap_all(heap, heap->caches->attached);
     unmap_all(heap, heap->caches->spare);
 }

@@ -26,12 +26,6 @@
  */
 #include "hosted/cache.h"
 
-static void set_entry(const struct mem_heap *heap, struct mem_thread *thread,
-                      struct mem_cache *cache)
-{
-    atomic_store_explicit(&thread->caches[slot_number(heap->handle)], cache, memory_order_relaxed);
-}
-
 /* Empties the attached cache at *link, which its owner can no longer reach, and makes it spare. */
 static void retire(struct mem_heap *heap, struct mem_cache **link)
 {
@@ -52,7 +46,7 @@ void mem_caches_detach(struct mem_heap *heap)
     while (*link && (*link)->owner != mem_this_thread)
         link = &(*link)->next;
     if (*link) {
-        set_entry(heap, mem_this_thread, mem_empty_cache);
+        set_cache_of(mem_this_thread, heap, mem_empty_cache);
         retire(heap, link);
     }
 }
@@ -65,11 +59,11 @@ bool mem_caches_reclaim(struct mem_heap *heap)
     mem_caches_detach(heap);
 
     for (struct mem_cache *cache = *attached; cache; cache = cache->next)
-        set_entry(heap, cache->owner, mem_empty_cache);
+        set_cache_of(cache->owner, heap, mem_empty_cache);
     if (*attached && !mem_os_barrier()) {
         /* Nothing can make it safe, so the owners keep their caches until they exit. */
         for (struct mem_cache *cache = *attached; cache; cache = cache->next)
-            set_entry(heap, cache->owner, cache);
+            set_cache_of(cache->owner, heap, cache);
         return true;
     }
     while (*attached) {

@@ -16,7 +16,7 @@ static struct mem_thread *all_threads, *spare_threads;
 
 static bool has_cache(struct mem_thread *thread, unsigned slot)
 {
-    return atomic_load_explicit(&thread->caches[slot], memory_order_relaxed) != mem_empty_cache;
+    return cache_of(thread, slot) != mem_empty_cache;
 }
 
 static void make_spare(struct mem_thread *thread)
@@ -47,6 +47,8 @@ static struct mem_thread *obtain_record(void)
 static void end_thread(void *record)
 {
     struct mem_thread *self = record;
+    struct mem_finding finding = {0};
+    int faulty_handle = 0;
     is_exiting = true;
     mem_lock(&mem_registry_lock);
     for (unsigned slot = 0; slot < MEM_MAX_HEAPS; slot++) {
@@ -54,12 +56,18 @@ static void end_thread(void *record)
             struct mem_heap *heap = heap_in_slot(slot);
             heap_lock(heap);
             mem_caches_detach(heap);
+            if (heap->finding.what) {
+                finding = heap_take_finding(heap);
+                faulty_handle = heap->handle;
+            }
             heap_unlock(heap);
         }
     }
     mem_unlock(&mem_registry_lock);
     mem_this_thread = NULL;
     make_spare(self);
+    if (finding.what)
+        (void)mem_finding_report(finding, faulty_handle, "memfree", EINVAL);
 }
 
 void mem_thread_prepare(void)
@@ -103,6 +111,13 @@ static bool try_lock_heaps(void)
     return true;
 }
 
+/* No handler can run during a fork, so a finding is lost. */
+static void reclaim_silently(struct mem_heap *heap)
+{
+    (void)mem_caches_reclaim(heap);
+    (void)heap_take_finding(heap);
+}
+
 /* Other threads do not live on in the child, so their caches are taken while that is still safe. */
 static void before_fork(void)
 {
@@ -116,7 +131,7 @@ static void before_fork(void)
     for (struct mem_thread *thread = all_threads; thread; thread = thread->next)
         for (unsigned slot = 0; thread != mem_this_thread && slot < MEM_MAX_HEAPS; slot++)
             if (has_cache(thread, slot))
-                (void)mem_caches_reclaim(heap_in_slot(slot));
+                reclaim_silently(heap_in_slot(slot));
     watch_resume();
 }
 

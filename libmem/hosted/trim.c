@@ -1,5 +1,5 @@
 /* memtrim. */
-#include "heap.h"
+#include "access.h"
 
 struct trim {
     size_t margin;
@@ -33,7 +33,7 @@ long memtrim(int handle)
     if (!heap)
         return -1;
     struct trim trim = {.margin = heap->policy->hole_margin, .run.start = heap->first.start};
-    mem_heap_enter(heap);
+    mem_heap_enter(heap, __func__);
     (void)mem_heap_reclaim(heap);
     for (const struct mem_region *region = &heap->first; region; region = region->next)
         if (region->from_os)

@@ -127,15 +127,14 @@ END_TEST
 
 START_TEST(a_mark_outlasts_the_resizing_of_an_older_block)
 {
+    static const long new_sizes[] = {16, 2048};
     int heap = open_heap(BUMP, 0, 4096);
     char *older = alloc_stamped(heap, 1024, 1);
     long mark = memmark(heap);
-    for (long size = 16; size <= 2048; size *= 128) {
-        ck_assert_ptr_eq(memrealloc(heap, older, size), older);
-        ck_assert(must_alloc(heap, 100) >= older + 1024);
-        ck_assert_int_eq(memrewind(heap, mark), 0);
-        ck_assert_int_eq(stats_of(heap).used_bytes, 1024);
-    }
+    ck_assert_ptr_eq(memrealloc(heap, older, new_sizes[_i]), older);
+    ck_assert(must_alloc(heap, 100) >= older + 1024);
+    ck_assert_int_eq(memrewind(heap, mark), 0);
+    ck_assert_int_eq(stats_of(heap).used_bytes, 1024);
     ck_assert(has_stamp(older, 16, 1));
     ASSERT_SOUND(heap);
 }
@@ -151,6 +150,6 @@ Suite *test_suite(void)
     tcase_add_test(tests, a_mark_ahead_of_the_position_is_misuse);
     tcase_add_test(tests, marks_span_regions);
     tcase_add_test(tests, copying_a_block_does_not_race_with_its_neighbours_owner);
-    tcase_add_test(tests, a_mark_outlasts_the_resizing_of_an_older_block);
+    tcase_add_loop_test(tests, a_mark_outlasts_the_resizing_of_an_older_block, 0, 2);
     return suite;
 }

@@ -189,6 +189,33 @@ START_TEST(watching_freed_blocks_costs_no_room)
 }
 END_TEST
 
+static void undo_write(const char *message, void *stale)
+{
+    ck_assert_ptr_nonnull(strstr(message, "write after free"));
+    for (int i = 0; i < 16; i++)
+        flip_bits((char *)stale + i, 0x41);
+    memonerror(NULL, NULL);
+}
+
+/* After memstats the block is a hole, whose links the write damages. */
+START_TEST(a_write_after_free_is_reported_before_the_policy_meets_it)
+{
+    int heap = open_heap(_i, MEM_CHECKED, 64 * KIB);
+    must_alloc(heap, SIZE);
+    char *stale = must_alloc(heap, SIZE);
+    must_alloc(heap, SIZE);
+    memfree(stale);
+    stats_of(heap);
+    for (int i = 0; i < 16; i++)
+        flip_bits(stale + i, 0x41);
+    memonerror(undo_write, stale);
+    errno = 0;
+    void *block = memalloc(heap, SIZE);
+    ck_assert(block && errno == EINVAL);
+    ASSERT_SOUND(heap);
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("checked");
@@ -205,5 +232,6 @@ Suite *test_suite(void)
     add_for_freeing(tests, a_write_after_free_is_found_by_later_frees);
     add_for_freeing(tests, a_write_through_a_pointer_that_realloc_moved_is_found);
     add_for_freeing(tests, watching_freed_blocks_costs_no_room);
+    add_for_freeing(tests, a_write_after_free_is_reported_before_the_policy_meets_it);
     return suite;
 }

@@ -283,6 +283,29 @@ START_TEST(a_report_is_no_cancellation_point)
 }
 END_TEST
 
+static void free_twice_and_exit(int index, void *handle)
+{
+    (void)index;
+    warm_cache(handle);
+    must_alloc(*(int *)handle, 48); /* keeps the slab */
+    char *twice = must_alloc(*(int *)handle, 48), *between = must_alloc(*(int *)handle, 48);
+    memfree(twice);
+    memfree(between);
+    memfree(twice);
+}
+
+START_TEST(a_double_free_that_a_thread_leaves_is_not_charged_to_a_later_call)
+{
+    int heap = open_heap(_i, 0, MIB);
+    char *innocent = must_alloc(heap, 1000);
+    run_threads(1, free_twice_and_exit, &heap);
+    ck_assert_int_eq(take_reports(), 1);
+    assert_report_has("memfree: heap %d", heap);
+    ck_assert_int_ge(memsize(innocent), 1000);
+    ASSERT_SOUND(heap);
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("errors");
@@ -301,5 +324,6 @@ Suite *test_suite(void)
     add_for_freeing(tests, the_count_is_exact_across_threads);
     add_for_caching(tests, an_older_double_free_is_reported_when_the_cache_is_emptied);
     tcase_add_test(tests, a_report_is_no_cancellation_point);
+    add_for_caching(tests, a_double_free_that_a_thread_leaves_is_not_charged_to_a_later_call);
     return suite;
 }
