@@ -99,7 +99,8 @@ public:
         or_throw(memextend(handle_, buffer, n_bytes), "memextend");
     }
 
-    /* As memreset. It runs no destructors, so no container may still use the heap. */
+    /* As memreset. It runs no destructors, so no container may still use the heap, and no
+     * heap object may still lie in one of its blocks. */
     void reset() { or_throw(memreset(handle_), "memreset"); }
 
     [[nodiscard]] mem_stats stats() const
