@@ -7,7 +7,10 @@ flags=("${@:1:$#-4}")
 source=${*: -3:1}
 object=${*: -1}
 
-if ! findings=$(clang-tidy --quiet "$source" -- "${flags[@]}" 2>&1); then
+# At its default depth the analyzer alone takes minutes on a small machine.
+depth=(-Xclang -analyzer-config -Xclang max-nodes=50000)
+
+if ! findings=$(clang-tidy --quiet "$source" -- "${flags[@]}" "${depth[@]}" 2>&1); then
     echo "$findings" >&2
     exit 1
 fi

@@ -9,14 +9,26 @@ static long size_at(int index)
     return 16 + index % N_SIZES * 16;
 }
 
+static int *first_word(void *block)
+{
+    return block;
+}
+
+static int *last_word(void *block, long size)
+{
+    return first_word(block) + size / sizeof(int) - 1;
+}
+
 static void run_batches(void *handle)
 {
     static char *blocks[BATCH];
     for (int round = 0; round < N_ROUNDS; round++) {
-        for (int i = 0; i < BATCH; i++)
-            blocks[i] = alloc_stamped(*(int *)handle, size_at(i), i);
         for (int i = 0; i < BATCH; i++) {
-            REQUIRE(has_stamp(blocks[i], size_at(i), i));
+            blocks[i] = must_alloc(*(int *)handle, size_at(i));
+            *first_word(blocks[i]) = *last_word(blocks[i], size_at(i)) = i;
+        }
+        for (int i = 0; i < BATCH; i++) {
+            REQUIRE(*first_word(blocks[i]) == i && *last_word(blocks[i], size_at(i)) == i);
             memfree(blocks[i]);
         }
     }
