@@ -7,6 +7,18 @@
 # Each folder's rules are in the .mk file inside it.
 
 BUILD ?= build
+
+SETTING_NAMES := CC CXX CPPFLAGS CFLAGS CXXFLAGS LDFLAGS WERROR SANITIZE \
+    MEM_MAX_HEAPS MEM_POLICIES VALGRIND CROSS TARGET_FLAGS
+
+# What is installed must be what was built, so a setting that is not given anew stays as it was.
+ifneq ($(filter install install-lib,$(MAKECMDGOALS)),)
+RECORDED_NAMES := $(filter $(SETTING_NAMES),$(shell cut -d' ' -f1 $(BUILD)/settings 2>/dev/null))
+recorded = $(shell sed -n 's/^$(1) = *//p' $(BUILD)/settings)
+$(foreach name,$(RECORDED_NAMES),$(if $(filter undefined default,$(origin $(name))), \
+    $(eval $(name) := $$(call recorded,$(name)))))
+endif
+
 CFLAGS ?= -O2 -g
 CXXFLAGS ?= -O2 -g
 
@@ -43,16 +55,17 @@ OTHER_RULES := $(filter-out $(FIRST_RULES) $(LAST_RULES) $(BUILD)/%,$(wildcard *
 include $(FIRST_RULES) $(sort $(OTHER_RULES)) $(LAST_RULES)
 
 # Objects depend on a record of the settings, which is rewritten whenever one of them changes.
-SETTINGS := $(strip $(foreach name,CC CXX CPPFLAGS CFLAGS CXXFLAGS LDFLAGS WERROR SANITIZE \
-    MEM_MAX_HEAPS MEM_POLICIES VALGRIND MEMFIT_LIBDIR CROSS TARGET_FLAGS, \
-    $(if $($(name)),$(name)=$($(name)))))
-ifneq ($(SETTINGS),$(shell cat $(BUILD)/settings 2>/dev/null))
+setting_line = $(1) = $(strip $($(1)))
+SETTINGS := $(strip $(foreach name,$(SETTING_NAMES) MEMFIT_LIBDIR,$(call setting_line,$(name))))
+SETTING_LINES := $(foreach name,$(SETTING_NAMES) MEMFIT_LIBDIR, \
+    $(call quoted,$(call setting_line,$(name))))
+ifneq ($(SETTINGS),$(strip $(shell cat $(BUILD)/settings 2>/dev/null)))
 .PHONY: $(BUILD)/settings
 endif
 
 $(BUILD)/settings:
 	@mkdir -p $(@D)
-	@printf '%s\n' $(call quoted,$(SETTINGS)) >$@
+	@printf '%s\n' $(SETTING_LINES) >$@
 
 $(BUILD)/obj/%.o: %.c $(BUILD)/settings
 	@mkdir -p $(@D)

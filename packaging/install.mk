@@ -2,6 +2,7 @@
 # make install-lib  all but memfit: needs only a C compiler
 # make uninstall    removes what either of them installed
 # make dist         $(BUILD)/libmem-VERSION.tar.gz
+# Both install goals keep the compiler, flags and options of the last build, unless given anew.
 
 INSTALL ?= install
 LDCONFIG ?= ldconfig
