@@ -63,7 +63,7 @@ try_launching() {
     fi
 
     for copy in 'with space' 'with:colon' 'with$LIB' installed/bin; do
-        exits 0 "$copy/memfit" "$@" -- sh -c 'cd / && cat /proc/self/maps'
+        exits 0 "$copy/memfit" "$@" -- sh -c 'cd / && exec cat /proc/self/maps'
         is_silent
         check grep -q -F "/${copy%/bin}/" out
     done

@@ -69,6 +69,27 @@ exits 0 record ./wrapper
 check is_whole
 counts ' 777$' 1
 
+# What the trace lacks is pointed out, whether or not stderr is a terminal.
+for call in fork vfork posix_spawn posix_spawnp; do
+    exits 0 record "$subject" start-by $call "$subject-static"
+    says 'warning: it started other processes'
+done
+for call in execl execle execlp execv fexecve; do
+    exits 0 record "$subject" start-by $call "$subject-static"
+    says 'warning: the trace ends where it became'
+    exits 0 record "$subject" start-by $call "$subject"
+    is_silent
+    counts ' 777$' 1
+    exits 0 record "$subject" start-by $call ./absent
+    is_silent
+done
+exits 0 record env -i "$subject" child
+says 'warning: the trace ends where it became'
+exits 0 "$memfit" compare -p tlsf -- env "$subject-static" child
+says 'warning: the trace ends where it became'
+exits 0 "$memfit" compare -p tlsf -- sh -c 'cat /dev/null; true'
+says 'warning: it started other processes'
+
 outlive() { record "$subject" outlive-memfit $beyond_ring | cat; }
 exits 0 outlive
 prints 'done'

@@ -88,6 +88,34 @@ static void exec_self(char **unused)
     EXPECT(!"exec to succeed");
 }
 
+/* Runs the scenario "child" of the program argument[1], by the call argument[0]. */
+static void start_by(char **argument)
+{
+    const char *call = argument[0];
+    char *path = argument[1], *command[] = {path, "child", NULL};
+    pid_t pid = 0;
+    if (strcmp(call, "execl") == 0)
+        execl(path, path, "child", NULL);
+    else if (strcmp(call, "execle") == 0)
+        execle(path, path, "child", NULL, environ);
+    else if (strcmp(call, "execlp") == 0)
+        execlp(path, path, "child", NULL);
+    else if (strcmp(call, "execv") == 0)
+        execv(path, command);
+    else if (strcmp(call, "fexecve") == 0)
+        fexecve(open(path, O_RDONLY), command, environ);
+    else if (strcmp(call, "posix_spawn") == 0)
+        posix_spawn(&pid, path, NULL, NULL, command, environ);
+    else if (strcmp(call, "posix_spawnp") == 0)
+        posix_spawnp(&pid, path, NULL, NULL, command, environ);
+    else if (strcmp(call, "fork") == 0 && (pid = fork()) == 0)
+        child(argument);
+    else if (strcmp(call, "vfork") == 0 && (pid = vfork()) == 0)
+        _exit(execv(path, command));
+    if (pid != 0)
+        await_success(pid);
+}
+
 static void outlive_memfit(char **argument)
 {
     kill(getppid(), SIGKILL);
@@ -107,13 +135,9 @@ static void reuse_fds(char **argument)
 /* NOLINTEND(clang-analyzer-*) */
 
 const struct scenario trace_scenarios[] = {
-    {"known", known},
-    {"end-by", end_by},
-    {"threads", threads},
-    {"child", child},
-    {"children", children},
-    {"exec", exec_self},
-    {"outlive-memfit", outlive_memfit},
-    {"reuse-fds", reuse_fds},
-    {0},
+    {"known", known},         {"end-by", end_by},
+    {"threads", threads},     {"child", child},
+    {"children", children},   {"exec", exec_self},
+    {"start-by", start_by},   {"outlive-memfit", outlive_memfit},
+    {"reuse-fds", reuse_fds}, {0},
 };

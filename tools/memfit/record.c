@@ -104,12 +104,17 @@ static enum outcome follow_command(struct recording *recording)
 /* A script is often recorded by mistake for the program that it starts. */
 static void explain_gaps(const struct recording *recording)
 {
-    uint32_t n_unrecorded = recording->ring->n_unrecorded;
-    if (n_unrecorded > 0 && isatty(STDERR_FILENO))
-        warnx("only %s itself is in the trace, not the %s program%s that it started",
-              recording->command[0], grouped(n_unrecorded).text, n_unrecorded == 1 ? "" : "s");
-    else if (recording->transcript.output.n_operations == 0 && isatty(STDERR_FILENO))
-        warnx("%s allocated nothing, or has a malloc of its own", recording->command[0]);
+    const char *name = recording->command[0];
+    const struct ring *ring = recording->ring;
+    if (ring->has_children)
+        complain_about(name, "warning: it started other processes, which are not in the trace; "
+                             "name the program that does the work");
+    if (ring->n_open_execs > 0)
+        complain_about(name, "warning: the trace ends where it became a program that cannot be "
+                             "recorded: one that is static, privileged or given a new environment");
+    else if (!ring->has_children && recording->transcript.output.n_operations == 0 &&
+             isatty(STDERR_FILENO))
+        warnx("%s allocated nothing, or has a malloc of its own", name);
 }
 
 static enum outcome record_into(struct recording *recording, const char *path)

@@ -21,7 +21,7 @@ $(BUILD)/obj/tools/preload/%.o: OWN_FLAGS = -Itools/memfit
 
 $(PRELOAD_SO): $(call preload_objects_of,memfit/policies \
     $(addprefix preload/,malloc heap pool settings stats)) $(LIB_A)
-$(RECORD_SO): $(call preload_objects_of,preload/recorder)
+$(RECORD_SO): $(call preload_objects_of,preload/recorder preload/exec)
 
 $(PRELOAD_SO) $(RECORD_SO): $(call preload_objects_of,preload/derived preload/interpose) \
     tools/preload/exports.map

@@ -5,11 +5,12 @@
  * A free is noted before it happens and an allocation after, so no address is ever live twice in
  * the ring's order. A realloc is both, and so holds the lock throughout.
  */
+#include "recorder.h"
+
 #include "environment.h"
 #include "interpose.h"
 #include "ring.h"
 
-#include <dlfcn.h>
 #include <errno.h>
 #include <malloc.h>
 #include <pthread.h>
@@ -70,6 +71,26 @@ static void note(struct event event)
     pthread_mutex_unlock(&ring_lock);
 }
 
+void note_child(void)
+{
+    if (recorded_pid != 0)
+        ring->has_children = true;
+}
+
+void note_exec(void)
+{
+    if (recorded_pid == getpid())
+        ring->n_open_execs++;
+    else
+        note_child();
+}
+
+void note_failed_exec(void)
+{
+    if (recorded_pid == getpid())
+        ring->n_open_execs--;
+}
+
 static void attach(const char *setting)
 {
     char *colon;
@@ -83,14 +104,14 @@ static void attach(const char *setting)
     ring = memory;
     if (is_recorded) {
         recorded_pid = getpid();
+        ring->n_open_execs = 0;
+        pthread_atfork(note_child, NULL, NULL);
         note((struct event){.kind = EVENT_START});
     } else {
-        ring->n_unrecorded++;
+        ring->has_children = true;
         shmdt(memory);
     }
 }
-
-#define LOOK_UP(name) (next.name = (__typeof__(next.name))dlsym(RTLD_NEXT, #name))
 
 void library_start(void)
 {
@@ -104,6 +125,7 @@ void library_start(void)
     LOOK_UP(memalign);
     LOOK_UP(aligned_alloc);
     LOOK_UP(posix_memalign);
+    look_up_exec_family();
     phase = STARTED;
 
     const char *setting = early_getenv(RECORD_VARIABLE);

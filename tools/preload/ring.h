@@ -31,7 +31,8 @@ struct event {
 
 struct ring {
     _Atomic uint32_t n_written, n_read;
-    _Atomic uint32_t n_unrecorded; /* programs that ran in other processes */
+    _Atomic uint32_t has_children;
+    _Atomic uint32_t n_open_execs; /* that have neither failed nor led to an EVENT_START */
     int32_t reader_pid;
     uint32_t has_exec_failed; /* from memfit's child to memfit */
     struct event events[RING_EVENTS];
