@@ -135,26 +135,64 @@ static void over_aligned(char **unused)
     EXPECT(is_aligned(memalign((size_t)256 * MEBIBYTE, 1), (size_t)256 * MEBIBYTE));
 }
 
-static bool is_mostly_absent(const char *large_block)
+static size_t count_present(const char *start, size_t n_pages)
 {
     static unsigned char is_present[LARGE / 4096];
     size_t page = (size_t)getpagesize(), n_present = 0;
-    EXPECT(mincore((void *)((uintptr_t)large_block / page * page), LARGE, is_present) == 0);
-    for (size_t i = 0; i < LARGE / page; i++)
+    EXPECT(mincore((void *)((uintptr_t)start / page * page), n_pages * page, is_present) == 0);
+    for (size_t i = 0; i < n_pages; i++)
         n_present += is_present[i] & 1;
-    return n_present * page < LARGE / 4;
+    return n_present;
 }
 
-/* With an argument, it asks for the pages to be given back. */
-static void pages(char **argument)
+static bool is_mostly_absent(const char *large_block)
 {
+    size_t n_pages = LARGE / (size_t)getpagesize();
+    return count_present(large_block, n_pages) < n_pages / 4;
+}
+
+static char *touched(char *large_block)
+{
+    EXPECT(large_block != NULL);
+    for (size_t i = 0; i < LARGE; i += 4096)
+        large_block[i] = FILLING;
+    EXPECT(!is_mostly_absent(large_block));
+    return large_block;
+}
+
+static void pages(char **unused)
+{
+    (void)unused;
     char *volatile block = calloc(LARGE, 1);
     EXPECT(block != NULL && is_mostly_absent(block));
-    memset(block, FILLING, LARGE);
-    EXPECT(!is_mostly_absent(block));
-    free(block);
-    EXPECT(argument[0] == NULL || malloc_trim(0) == 1);
+    free(touched(block));
     EXPECT(is_mostly_absent(block));
+}
+
+/* realloc frees too: the place that a block moves from, and the tail that it loses. */
+static void resized_pages(char **unused)
+{
+    (void)unused;
+    char *volatile block = touched(realloc(malloc(1), LARGE));
+    EXPECT(malloc(LARGE / 8) != NULL);
+    char *volatile moved = realloc(block, 2 * LARGE);
+    EXPECT(moved != NULL && moved != block && moved[LARGE - 4096] == FILLING);
+    EXPECT(is_mostly_absent(block));
+    block = realloc(moved, MEBIBYTE);
+    EXPECT(block != NULL && block[MEBIBYTE - 4096] == FILLING && is_mostly_absent(moved));
+}
+
+/* A buffer that may be wanted again keeps its pages, until the program says otherwise. */
+static void idle_pages(char **unused)
+{
+    (void)unused;
+    enum { BUFFER = 2 * MEBIBYTE };
+    char *volatile block = malloc(BUFFER);
+    EXPECT(block != NULL);
+    block[BUFFER / 2] = FILLING;
+    free(block);
+    EXPECT(count_present(block + BUFFER / 2, 1) == 1);
+    EXPECT(malloc_trim(0) == 1 && count_present(block + BUFFER / 2, 1) == 0);
 }
 
 static void free_twice(char **unused)
@@ -211,6 +249,8 @@ const struct scenario heap_scenarios[] = {
     {"fill", fill},
     {"over-aligned", over_aligned},
     {"pages", pages},
+    {"resized-pages", resized_pages},
+    {"idle-pages", idle_pages},
     {"free-twice", free_twice},
     {"free-stranger", free_stranger},
     {"fork", fork_among_threads},

@@ -35,14 +35,17 @@ for policy in general tlsf best-fit first-fit next-fit worst-fit buddy fibonacci
     is_silent
 
     [ $policy = bump ] && continue # it frees nothing
-    exits 0 "$@" -- "$subject" pages trim
+    exits 0 "$@" -- "$subject" pages
+    exits 0 "$@" -- "$subject" idle-pages
     exits $aborted "$@" -- "$subject" free-twice
     says 'libmem: memfree: '
     exits $aborted "$@" -- "$subject" free-stranger
     says 'libmem: memfree: '
 done
 
-exits 0 "$memfit" run -- "$subject" pages
+for policy in general tlsf buddy; do
+    exits 0 "$memfit" run --policy $policy --size 1G -- "$subject" resized-pages
+done
 exits 0 "$memfit" run -- "$subject" absurd
 prints "$("$subject" absurd)"
 exits 0 limited -v 400000 "$memfit" run -- "$subject" fill 300000000 1

@@ -7,6 +7,7 @@
 #include "heap.h"
 
 #include "interpose.h"
+#include "large.h"
 #include "pool.h"
 #include "settings.h"
 #include "stats.h"
@@ -23,10 +24,11 @@ struct bump_header {
 };
 _Static_assert(sizeof(struct bump_header) <= BLOCK_ALIGNMENT, "the header precedes the block");
 
-struct shortcut shortcut;
+struct shortcut shortcut = {.free = memfree};
 
 static struct pool chosen, spare;
 static size_t largest_size = LONG_MAX, largest_alignment = LONG_MAX; /* that `chosen` serves */
+static bool notes_large_blocks;
 
 static void open_pools(unsigned int flags, long budget)
 {
@@ -60,8 +62,13 @@ void library_start(void)
         return;
     struct settings settings = read_settings();
     open_pools(settings.policy->flags, settings.budget);
-    if (chosen.flags != MEM_BUMP)
-        shortcut = (struct shortcut){largest_size + 1, chosen.handle};
+    /* General returns pages by itself, and bump frees nothing. */
+    notes_large_blocks = chosen.flags != MEM_GENERAL && chosen.flags != MEM_BUMP;
+    if (notes_large_blocks)
+        shortcut = (struct shortcut){largest_size < LARGE_BLOCK ? largest_size + 1 : LARGE_BLOCK,
+                                     chosen.handle, large_free};
+    else if (chosen.flags == MEM_GENERAL)
+        shortcut = (struct shortcut){largest_size + 1, chosen.handle, memfree};
     if (settings.wants_stats)
         print_stats_at_exit(settings.policy->name, &chosen, &spare);
 }
@@ -90,6 +97,11 @@ static void *with_header(char *start, size_t offset, size_t size)
     return start + offset;
 }
 
+static void *noted(void *block, size_t size)
+{
+    return notes_large_blocks ? large_note(block, size) : block;
+}
+
 void *heap_alloc(size_t size, size_t alignment)
 {
     if (alignment < BLOCK_ALIGNMENT)
@@ -102,7 +114,7 @@ void *heap_alloc(size_t size, size_t alignment)
     long n_bytes = padded(offset + size);
     char *start = alignment == BLOCK_ALIGNMENT ? memalloc(pool->handle, n_bytes)
                                                : pool_alloc_aligned(pool, n_bytes, (long)alignment);
-    return offset == 0 ? start : with_header(start, offset, size);
+    return offset == 0 ? noted(start, size) : with_header(start, offset, size);
 }
 
 void *heap_alloc_zeroed(size_t size)
@@ -112,7 +124,7 @@ void *heap_alloc_zeroed(size_t size)
         return NULL;
     size_t offset = pool->flags == MEM_BUMP ? BLOCK_ALIGNMENT : 0;
     char *start = memcalloc(pool->handle, 1, padded(offset + size));
-    return offset == 0 ? start : with_header(start, offset, size);
+    return offset == 0 ? noted(start, size) : with_header(start, offset, size);
 }
 
 static void *move_to(const struct pool *pool, void *block, size_t size)
@@ -126,7 +138,7 @@ static void *move_to(const struct pool *pool, void *block, size_t size)
     return moved;
 }
 
-void *heap_resize(void *block, size_t size)
+static void *resize(void *block, size_t size)
 {
     size_t offset = chosen.flags == MEM_BUMP ? header_of(block)->offset : 0;
     const struct pool *pool = pool_for(size, offset);
@@ -142,6 +154,27 @@ void *heap_resize(void *block, size_t size)
     if (spare.handle != 0 && memowner(block) != pool->handle)
         return move_to(pool, block, size);
     return memrealloc(pool->handle, block, padded(size));
+}
+
+void *heap_resize(void *block, size_t size)
+{
+    if (!notes_large_blocks)
+        return resize(block, size);
+    size_t old_size = large_forget(block);
+    void *resized = resize(block, size);
+    if (resized == NULL) {
+        large_note(block, old_size);
+        return NULL;
+    }
+    large_note(resized, size);
+    if (old_size == 0)
+        return resized;
+
+    /* What the block has left is the heap's again, so only the heap can return it. */
+    size_t kept = resized == block ? heap_usable_size(resized) : 0;
+    if (old_size >= kept + LARGE_BLOCK && large_must_return(old_size - kept))
+        heap_trim();
+    return resized;
 }
 
 size_t heap_usable_size(const void *block)

@@ -1,4 +1,4 @@
-/* The process's heap, which serves any size and alignment whatever the policy. memfree frees. */
+/* The process's heap, which serves any size and alignment whatever the policy. */
 #ifndef PRELOAD_HEAP_H
 #define PRELOAD_HEAP_H
 
@@ -14,6 +14,7 @@
 extern struct shortcut {
     size_t limit;
     int handle;
+    void (*free)(void *block); /* for any block, at any time */
 } shortcut;
 
 /* Also gives a size of 0 a block of its own. */

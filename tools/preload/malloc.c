@@ -33,7 +33,7 @@ void *malloc(size_t size)
 
 void free(void *block)
 {
-    memfree(block);
+    shortcut.free(block);
 }
 
 void *calloc(size_t count, size_t size)
@@ -49,7 +49,7 @@ void *realloc(void *block, size_t size)
     if (block == NULL)
         return malloc(size);
     if (size == 0) {
-        memfree(block);
+        shortcut.free(block);
         return NULL;
     }
     return heap_resize(block, size);

@@ -20,7 +20,7 @@ $(BUILD)/obj/preloaded/%.o: %.c $(BUILD)/settings
 $(BUILD)/obj/tools/preload/%.o: OWN_FLAGS = -Itools/memfit
 
 $(PRELOAD_SO): $(call preload_objects_of,memfit/policies \
-    $(addprefix preload/,malloc heap pool settings stats)) $(LIB_A)
+    $(addprefix preload/,malloc heap large pool settings stats)) $(LIB_A)
 $(RECORD_SO): $(call preload_objects_of,preload/recorder preload/exec)
 
 $(PRELOAD_SO) $(RECORD_SO): $(call preload_objects_of,preload/derived preload/interpose) \
