@@ -66,13 +66,16 @@ prints "$(printf '%s\n' _Exit _exit aligned_alloc calloc cfree free free_aligned
 
 # The figures: once, and only where stderr was at the start.
 exits 0 "$memfit" run --policy best-fit --size 1M --stats -- "$subject" child
-says '^memfit: subject\[[0-9]*\]: best-fit: peak 784 bytes in a heap of 1048576; 784 bytes in 1 blocks'
+says '^memfit: subject\[[0-9]*\]: best-fit: peak 784 bytes, with a budget of 1048576;'
+says '; 784 bytes in 1 block live at exit; 0 requests failed$'
+exits 0 "$memfit" run --size 1M --stats -- "$subject" fill 2000000 1
+says '; 1 request failed$'
 exits 0 "$memfit" run --stats -- "$subject" children
 check test "$(wc -l <err)" -eq 2
 exits 0 "$memfit" run --policy slab --stats -- "$subject" fill 1000000 1
 says ': spare tlsf: peak 2'
 exits 0 "$memfit" run --stats -- sh -c 'exec 2>&-'
-says ': general: peak'
+says ': general: peak [0-9]* bytes counting thread caches, with no budget (memfit compare'
 exits 0 "$memfit" run --stats -- sh -c 'echo "$(cat /dev/null 2>&1)"'
 prints ''
 : >own-file
@@ -84,7 +87,7 @@ cp "$library" preload.so
 preloaded() { env LD_PRELOAD=./preload.so "$@"; }
 for size in 3145728 3072k 3M 3mb 3MiB; do
     exits 0 preloaded MEMFIT_POLICY=TLSF MEMFIT_SIZE=$size MEMFIT_STATS=1 "$subject" known
-    says ': tlsf: peak [0-9]* bytes in a heap of 3145728;'
+    says ': tlsf: peak [0-9]* bytes, with a budget of 3145728;'
 done
 exits 0 preloaded MEMFIT_POLICY= MEMFIT_SIZE= MEMFIT_STATS=0 "$subject" family
 is_silent

@@ -70,7 +70,7 @@ void library_start(void)
     else if (chosen.flags == MEM_GENERAL)
         shortcut = (struct shortcut){largest_size + 1, chosen.handle, memfree};
     if (settings.wants_stats)
-        print_stats_at_exit(settings.policy->name, &chosen, &spare);
+        print_stats_at_exit(settings, &chosen, &spare);
 }
 
 /* NULL, with errno set, if no heap could hold such a block. */

@@ -22,7 +22,7 @@ enum { HIGH_FD = 900 };
 
 static struct {
     _Atomic pid_t pid; /* of the process that has yet to print */
-    const char *policy_name;
+    struct settings settings;
     const struct pool *chosen, *spare;
     struct file_identity file;
     int fd;
@@ -43,7 +43,7 @@ static void close_copy(void)
     errno = saved_errno;
 }
 
-void print_stats_at_exit(const char *policy_name, const struct pool *chosen,
+void print_stats_at_exit(struct settings settings, const struct pool *chosen,
                          const struct pool *spare)
 {
     report.file = identity_of(STDERR_FILENO);
@@ -54,13 +54,19 @@ void print_stats_at_exit(const char *policy_name, const struct pool *chosen,
     report.fd = fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, HIGH_FD);
     if (report.fd < 0)
         report.fd = fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
-    report.policy_name = policy_name;
+    report.settings = settings;
     report.chosen = chosen;
     report.spare = spare;
     report.pid = getpid();
     pthread_atfork(NULL, NULL, close_copy);
 }
 
+static const char *plural(long count)
+{
+    return count == 1 ? "" : "s";
+}
+
+/* The size of a growing heap is only address space, and would be taken for a need. */
 static void print_pool(int fd, const char *label, const struct pool *pool)
 {
     struct mem_stats stats;
@@ -68,11 +74,17 @@ static void print_pool(int fd, const char *label, const struct pool *pool)
         return;
     if (pool == report.spare && stats.peak_used_bytes == 0)
         return;
+    char budget[sizeof "with a budget of 9223372036854775807"];
+    snprintf(budget, sizeof budget, "with a budget of %ld", report.settings.budget);
+    bool has_caches = pool->flags == MEM_GENERAL || pool->flags == MEM_SLAB;
     write_line(fd,
-               "%s[%ld]: %s: peak %ld bytes in a heap of %ld; %ld bytes in %ld blocks live at exit;"
-               " %ld requests failed",
+               "%s[%ld]: %s: peak %ld bytes%s, %s; %ld bytes in %ld block%s live at exit;"
+               " %ld request%s failed",
                program_invocation_short_name, (long)getpid(), label, stats.peak_used_bytes,
-               stats.capacity, stats.used_bytes, stats.used_blocks, stats.failed_requests);
+               has_caches ? " counting thread caches" : "",
+               report.settings.budget != 0 ? budget : "with no budget (memfit compare finds one)",
+               stats.used_bytes, stats.used_blocks, plural(stats.used_blocks),
+               stats.failed_requests, plural(stats.failed_requests));
 }
 
 __attribute__((destructor)) static void print_stats(void)
@@ -85,7 +97,7 @@ __attribute__((destructor)) static void print_stats(void)
     int fd = is_report_file(report.fd) ? report.fd : STDERR_FILENO;
     if (!is_report_file(fd))
         return;
-    print_pool(fd, report.policy_name, report.chosen);
+    print_pool(fd, report.settings.policy->name, report.chosen);
     print_pool(fd, "spare tlsf", report.spare);
 }
 

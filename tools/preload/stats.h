@@ -3,9 +3,10 @@
 #define PRELOAD_STATS_H
 
 #include "pool.h"
+#include "settings.h"
 
 /* `spare` need not be open. */
-void print_stats_at_exit(const char *policy_name, const struct pool *chosen,
+void print_stats_at_exit(struct settings settings, const struct pool *chosen,
                          const struct pool *spare);
 
 #endif
