@@ -11,7 +11,7 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work" || exit 1
 export LC_ALL=C TMPDIR="$work"
-unset MEMFIT_POLICY MEMFIT_SIZE MEMFIT_STATS XDG_RUNTIME_DIR
+unset MEMFIT_POLICY MEMFIT_SIZE MEMFIT_PARM1 MEMFIT_STATS XDG_RUNTIME_DIR
 # shellcheck disable=SC3045 # dash and bash both have it
 ulimit -c 0
 

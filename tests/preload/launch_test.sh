@@ -73,6 +73,7 @@ try_launching() {
     exits 2 "$memfit" "$@" --no-such-option -- true
     exits 0 "$memfit" "$1" --help
     check grep -q "^  memfit $1 " out
+    check grep -q '^  -h, --help ' out
 }
 
 mkdir -p 'with space' 'with:colon' 'with$LIB' installed/bin installed/lib/libmem

@@ -64,6 +64,23 @@ prints "$(printf '%s\n' _Exit _exit aligned_alloc calloc cfree free free_aligned
     malloc malloc_trim malloc_usable_size memalign posix_memalign pvalloc realloc reallocarray \
     valloc)"
 
+# The size that compare recommends holds with the parm1 that it found, and not without.
+"$memfit" compare --json -p fibonacci -- "$subject" fill 96 1 >advice 2>/dev/null
+advised() { sed "s/.*\"$1\": \([0-9]*\).*/\1/" advice; }
+set -- "$memfit" run -p fibonacci -s "$(advised recommended_heap)"
+exits 0 "$@" --parm1 "$(advised parm1)" -- "$subject" fill 96 1
+prints 1
+exits 0 "$@" --parm1 0 -- "$subject" fill 96 1
+prints 0
+exits 0 "$memfit" run -p buddy --parm1 4k --stats -- "$subject" child
+says ': buddy: peak 4096 bytes'
+exits 0 "$memfit" run -p buddy --parm1 8 -- "$subject" family
+exits 0 "$memfit" run -p fibonacci --parm1 48 -- "$subject" family
+for options in 'buddy --parm1=48' 'fibonacci --parm1=1M' 'slab --parm1=1'; do
+    exits 2 "$memfit" run -p "${options% *}" "${options#* }" -- true
+    says '^memfit run: --parm1 must be '
+done
+
 # The figures: once, and only where stderr was at the start.
 exits 0 "$memfit" run --policy best-fit --size 1M --stats -- "$subject" child
 says '^memfit: subject\[[0-9]*\]: best-fit: peak 784 bytes, with a budget of 1048576;'
@@ -92,7 +109,7 @@ done
 exits 0 preloaded MEMFIT_POLICY= MEMFIT_SIZE= MEMFIT_STATS=0 "$subject" family
 is_silent
 for setting in POLICY=best SIZE=0 SIZE=-8M SIZE=M SIZE=1.5M SIZE=8Mx SIZE=100 SIZE=99999999999T \
-    SIZE=99999999999999999999 STATS=perhaps; do
+    SIZE=99999999999999999999 STATS=perhaps PARM1=32 PARM1=some; do
     exits 2 preloaded "MEMFIT_$setting" "$subject" known
     says "^memfit: MEMFIT_${setting%=*} is \"${setting#*=}\"; it must be "
 done

@@ -24,6 +24,7 @@ static const char help[] =
     "\n"
     "  -o, --output FILE  where the trace goes; - is standard output, and the command's own\n"
     "                     output then goes to stderr\n"
+    "  -h, --help         print this help\n"
     "\n"
     "Example:\n"
     "  memfit record -o sort.rep -- sort /etc/services\n"

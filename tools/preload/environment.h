@@ -2,6 +2,7 @@
 #ifndef PRELOAD_ENVIRONMENT_H
 #define PRELOAD_ENVIRONMENT_H
 
+#include <libmem.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <stdio.h>
@@ -10,6 +11,7 @@
 
 #define POLICY_VARIABLE "MEMFIT_POLICY"
 #define SIZE_VARIABLE   "MEMFIT_SIZE"
+#define PARM1_VARIABLE  "MEMFIT_PARM1"
 #define STATS_VARIABLE  "MEMFIT_STATS"
 
 /* Private to memfit. The first names its stderr, so that no figures land in output that a script
@@ -19,6 +21,16 @@
 
 /* The least budget in which every policy opens. */
 enum { SMALLEST_BUDGET = 16 * 1024 };
+
+#define PARM1_RULE "a page for buddy (a power of two) or a basic block for fibonacci, up to 16k"
+
+/* 0 stands for the policy's own choice. */
+static inline bool takes_parm1(unsigned int flags, long parm1)
+{
+    bool is_power_of_two = (parm1 & (parm1 - 1)) == 0;
+    return parm1 == 0 || (parm1 <= SMALLEST_BUDGET &&
+                          (flags == MEM_FIBONACCI || (flags == MEM_BUDDY && is_power_of_two)));
+}
 
 /* Equal for descriptors of the same open file, pipe or terminal; empty for a closed one. */
 struct file_identity {

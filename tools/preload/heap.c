@@ -30,7 +30,7 @@ static struct pool chosen, spare;
 static size_t largest_size = LONG_MAX, largest_alignment = LONG_MAX; /* that `chosen` serves */
 static bool notes_large_blocks;
 
-static void open_pools(unsigned int flags, long budget)
+static void open_pools(unsigned int flags, int parm1, long budget)
 {
     if (flags == MEM_BUDDY)
         largest_alignment = BUDDY_ALIGNMENT;
@@ -39,14 +39,14 @@ static void open_pools(unsigned int flags, long budget)
     bool needs_spare = largest_alignment != LONG_MAX;
 
     if (budget == 0) {
-        pool_open_growing(&chosen, flags);
+        pool_open_growing(&chosen, flags, parm1);
         if (needs_spare)
-            pool_open_growing(&spare, MEM_TLSF);
+            pool_open_growing(&spare, MEM_TLSF, 0);
     } else if (flags == MEM_SLAB) {
-        pool_open_fixed(&spare, MEM_TLSF, budget);
+        pool_open_fixed(&spare, MEM_TLSF, 0, budget);
         pool_open_inside(&chosen, flags, &spare, budget / FIRST_SLAB_PART);
     } else {
-        pool_open_fixed(&chosen, flags, budget);
+        pool_open_fixed(&chosen, flags, parm1, budget);
         if (needs_spare)
             pool_open_inside(&spare, MEM_TLSF, &chosen, 0);
     }
@@ -61,7 +61,7 @@ void library_start(void)
     if (chosen.handle != 0)
         return;
     struct settings settings = read_settings();
-    open_pools(settings.policy->flags, settings.budget);
+    open_pools(settings.policy->flags, settings.parm1, settings.budget);
     /* General returns pages by itself, and bump frees nothing. */
     notes_large_blocks = chosen.flags != MEM_GENERAL && chosen.flags != MEM_BUMP;
     if (notes_large_blocks)

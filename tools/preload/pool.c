@@ -85,8 +85,8 @@ static bool add_region(struct pool *pool, long size)
 
     expects_refusal = true;
     int result = pool->handle != 0 ? memextend(pool->handle, buffer, size)
-                 : buffer != NULL  ? meminit_at(buffer, size, pool->flags, 0, NULL)
-                                   : meminit(size, pool->flags, 0, NULL);
+                 : buffer != NULL  ? meminit_at(buffer, size, pool->flags, pool->parm1, NULL)
+                                   : meminit(size, pool->flags, pool->parm1, NULL);
     expects_refusal = false;
     if (result < 0) {
         memfree(buffer);
@@ -140,21 +140,21 @@ static long mapping_limit(void)
     return lower > LONG_MAX ? LONG_MAX : (long)lower;
 }
 
-void pool_open_growing(struct pool *pool, unsigned int flags)
+void pool_open_growing(struct pool *pool, unsigned int flags, int parm1)
 {
     long step = mapping_limit() / STEPS_IN_A_LIMIT;
-    *pool = (struct pool){.flags = flags, .largest_step = step};
+    *pool = (struct pool){.flags = flags, .parm1 = parm1, .largest_step = step};
     open_pool(pool, SMALLEST_REGION, power_of_two_below(smaller(FIRST_REGION, step)));
     memonfull(pool->handle, grow, pool);
 }
 
-void pool_open_fixed(struct pool *pool, unsigned int flags, long budget)
+void pool_open_fixed(struct pool *pool, unsigned int flags, int parm1, long budget)
 {
-    *pool = (struct pool){.flags = flags};
+    *pool = (struct pool){.flags = flags, .parm1 = parm1};
     /* A buddy heap opens at a power of two, but a further region may have any size. */
     long first_size = flags == MEM_BUDDY ? power_of_two_below(budget) : budget;
     open_pool(pool, first_size, first_size);
-    if (budget - first_size >= SMALLEST_REGION)
+    if (budget - first_size >= SMALLEST_REGION && budget - first_size >= parm1)
         open_pool(pool, budget - first_size, budget - first_size);
 }
 

@@ -7,6 +7,7 @@
 struct pool {
     int handle; /* 0 until it is open */
     unsigned int flags;
+    int parm1;
     const struct pool *source; /* whose blocks are its regions; NULL for the OS */
     long largest_step;         /* no region is larger, unless one request needs it */
     long size;                 /* of all its regions */
@@ -16,10 +17,10 @@ struct pool {
  * as a bad free, aborts. */
 
 /* A heap that grows for as long as the OS gives memory. */
-void pool_open_growing(struct pool *pool, unsigned int flags);
+void pool_open_growing(struct pool *pool, unsigned int flags, int parm1);
 
 /* A heap that never grows. */
-void pool_open_fixed(struct pool *pool, unsigned int flags, long budget);
+void pool_open_fixed(struct pool *pool, unsigned int flags, int parm1, long budget);
 
 /* A heap that grows by taking blocks from a fixed one, so that the two share a budget. */
 void pool_open_inside(struct pool *pool, unsigned int flags, const struct pool *source,

@@ -71,6 +71,15 @@ static long read_budget(void)
     return budget;
 }
 
+static int read_parm1(const struct policy *policy)
+{
+    const char *text = value_or(PARM1_VARIABLE, "0");
+    long parm1 = bytes_in(text);
+    if ((parm1 == 0 && strcmp(text, "0") != 0) || !takes_parm1(policy->flags, parm1))
+        refuse(PARM1_VARIABLE, text, PARM1_RULE);
+    return (int)parm1;
+}
+
 static bool read_wish_for_stats(void)
 {
     const char *text = value_or(STATS_VARIABLE, "0");
@@ -81,5 +90,6 @@ static bool read_wish_for_stats(void)
 
 struct settings read_settings(void)
 {
-    return (struct settings){read_policy(), read_budget(), read_wish_for_stats()};
+    const struct policy *policy = read_policy();
+    return (struct settings){policy, read_budget(), read_parm1(policy), read_wish_for_stats()};
 }

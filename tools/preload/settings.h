@@ -11,6 +11,7 @@ enum { EXIT_BAD_SETTING = 2 };
 struct settings {
     const struct policy *policy;
     long budget; /* 0 for a heap that grows */
+    int parm1;
     bool wants_stats;
 };
 
