@@ -113,6 +113,10 @@ for setting in POLICY=best SIZE=0 SIZE=-8M SIZE=M SIZE=1.5M SIZE=8Mx SIZE=100 SI
     exits 2 preloaded "MEMFIT_$setting" "$subject" known
     says "^memfit: MEMFIT_${setting%=*} is \"${setting#*=}\"; it must be "
 done
+exits 2 preloaded MEMFIT_SIZE=1T "$subject" known
+says 'the 64 GiB that one region'
+exits 2 "$memfit" run --size 1T -- true
+says '^memfit run: the size 1T is more than the 64 GiB that one region'
 exits 2 limited -v 100000 "$memfit" run --size 1G -- true
 says 'cannot open a heap of 1073741824 bytes'
 

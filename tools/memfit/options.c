@@ -54,8 +54,12 @@ bool parse_size(const char *command, const char *text, long *n_bytes)
         return false;
     }
     uint64_t number;
-    if (expand_number(digits, &number) != 0 || number > LONG_MAX) {
-        usage_error(command, "the size %s is too large", text);
+    if (expand_number(digits, &number) != 0 || number > LARGEST_REGION) {
+        usage_error(command, "the size %s is more than " LARGEST_REGION_TEXT, text);
+        return false;
+    }
+    if (number > LONG_MAX) {
+        usage_error(command, "the size %s is too large for this machine", text);
         return false;
     }
     *n_bytes = (long)number;

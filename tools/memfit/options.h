@@ -17,7 +17,7 @@ int option_error(const char *command, int option, char *const argv[]);
 
 /* Each of these prints a usage error if it fails. */
 
-/* A positive number of bytes: 4096, 64k, 8M, 8MB, 2GiB. Every suffix is a power of 1024. */
+/* From 1 to LARGEST_REGION bytes: 4096, 64k, 8M, 8MB, 2GiB. Every suffix is a power of 1024. */
 bool parse_size(const char *command, const char *text, long *n_bytes);
 
 /* One policy's name, or NULL. */

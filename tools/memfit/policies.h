@@ -4,6 +4,10 @@
 
 enum { N_POLICIES = 10 };
 
+/* The most that one region holds, under any of them. */
+#define LARGEST_REGION      (1LL << 36)
+#define LARGEST_REGION_TEXT "the 64 GiB that one region of a heap can hold"
+
 struct policy {
     const char *name;       /* "best-fit" */
     unsigned int flags;     /* for meminit */

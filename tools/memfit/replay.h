@@ -15,7 +15,7 @@ enum {
 };
 
 /* The most that one region holds, or that a 32-bit process can hope to map. */
-#define LARGEST_HEAP (1L << (sizeof(long) > sizeof(int32_t) ? 36 : 30))
+#define LARGEST_HEAP (sizeof(long) > sizeof(int32_t) ? (long)LARGEST_REGION : 1L << 30)
 
 /* What meminit_at takes, besides the buffer. */
 struct heap_setup {

@@ -68,6 +68,8 @@ static long read_budget(void)
     long budget = bytes_in(text);
     if (budget < SMALLEST_BUDGET)
         refuse(SIZE_VARIABLE, text, "a size of at least 16k, such as 65536, 8M or 2G");
+    if ((long long)budget > LARGEST_REGION)
+        refuse(SIZE_VARIABLE, text, "at most " LARGEST_REGION_TEXT);
     return budget;
 }
 
