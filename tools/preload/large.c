@@ -15,7 +15,7 @@ enum {
     /* Blocks 64 GiB apart meet in a slot, and the older then keeps its pages until malloc_trim. */
     N_SLOTS = 1 << 16,
     /* A program that keeps freeing and taking a buffer should not fault it in each time. */
-    MOST_IDLE_BYTES = 32 << 20,
+    MOST_IDLE_BYTES = 8 << 20,
 };
 
 static _Atomic(void *) slots[N_SLOTS];
