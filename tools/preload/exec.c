@@ -3,6 +3,7 @@
  * recorder, so only its starter can tell memfit that the trace lacks it. The C library's own calls
  * among these cannot be interposed, which is why the whole family is here.
  */
+#include "interpose.h"
 #include "recorder.h"
 
 #include <spawn.h>
@@ -123,11 +124,13 @@ static int spawned_with(int error)
 int posix_spawn(pid_t *pid, const char *path, const posix_spawn_file_actions_t *actions,
                 const posix_spawnattr_t *attributes, char *const argv[], char *const envp[])
 {
+    library_start();
     return spawned_with(next.posix_spawn(pid, path, actions, attributes, argv, envp));
 }
 
 int posix_spawnp(pid_t *pid, const char *file, const posix_spawn_file_actions_t *actions,
                  const posix_spawnattr_t *attributes, char *const argv[], char *const envp[])
 {
+    library_start();
     return spawned_with(next.posix_spawnp(pid, file, actions, attributes, argv, envp));
 }

@@ -79,6 +79,7 @@ void note_child(void)
 
 void note_exec(void)
 {
+    library_start();
     if (recorded_pid == getpid())
         ring->n_open_execs++;
     else
