@@ -65,6 +65,8 @@ static const struct {
     {"memfit compare -p tlsf - <" TRACES "small.mtrace", 0, "4 operations, peak of 768 live"},
     {"cat " TRACES "small.rep | memfit compare -p tlsf", 0, "9 operations, peak of 1,448 live"},
     {"echo f 1 | memfit compare -p tlsf 2>&1", 0, "warning: nothing is allocated"},
+    {"echo a 0 1 | memfit compare -p best-fit,bump", 0, "best-fit, because it reuses freed memory"},
+    {"echo a 0 1 | memfit compare -p tlsf", 0, ": 1 operation, peak of 1 live byte\n"},
     {"echo a 0 99000000000 | memfit compare", 0, "No policy that was tried can run"},
     {"echo a 0 99000000000 | memfit compare --json -p buddy", 0,
      "{\"name\": \"buddy\", \"smallest_heap\": null, \"utilization\": null, \"ns_per_op\": null,"},

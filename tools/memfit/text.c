@@ -113,3 +113,11 @@ struct number_text grouped(int64_t number)
     }
     return result;
 }
+
+struct counted_text counted(int64_t number, const char *noun)
+{
+    struct counted_text result;
+    snprintf(result.text, sizeof result.text, "%s %s%s", grouped(number).text, noun,
+             number == 1 ? "" : "s");
+    return result;
+}

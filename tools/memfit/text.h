@@ -26,4 +26,11 @@ struct number_text {
 /* A count that is not negative, in groups of three digits: printf("%s", grouped(n).text). */
 struct number_text grouped(int64_t number);
 
+struct counted_text {
+    char text[2 * sizeof(struct number_text)];
+};
+
+/* The count and a short noun, with an s if it takes one: "1 byte", "4,096 bytes". */
+struct counted_text counted(int64_t number, const char *noun);
+
 #endif

@@ -13,9 +13,6 @@ enum {
     MOST_MARGINS = 20, /* each is at least ROUND_SIZE, so together they pass a page */
 };
 
-/* What makes a policy worth naming beside the recommended one. */
-static const double CLEARLY_FASTER = 1.25, NOT_MUCH_LARGER = 1.5;
-
 static long with_margin(long n_bytes)
 {
     long unit = ROUND_SIZE;
@@ -36,35 +33,6 @@ static bool measure(struct stage *stage, const struct policy *policy, struct res
     if (result->ns_per_op < 0)
         result->ns_per_op = nanoseconds_per_op(stage, &fit->setup, fit->smallest_heap);
     return verify_replay(stage, &fit->setup, fit->smallest_heap);
-}
-
-static const struct result *smallest_except(const struct comparison *comparison,
-                                            const struct result *excepted)
-{
-    const struct result *best = NULL;
-    for (int i = 0; i < comparison->n_results; i++) {
-        const struct result *result = &comparison->results[i];
-        if (result != excepted && result->fit.smallest_heap != 0 &&
-            (best == NULL || result->fit.smallest_heap < best->fit.smallest_heap))
-            best = result;
-    }
-    return best;
-}
-
-static const struct result *faster_alternative(const struct comparison *comparison)
-{
-    double ns_to_beat = comparison->recommended->ns_per_op / CLEARLY_FASTER;
-    double largest = (double)comparison->recommended->fit.smallest_heap * NOT_MUCH_LARGER;
-    const struct result *best = NULL;
-    for (int i = 0; i < comparison->n_results; i++) {
-        const struct result *result = &comparison->results[i];
-        if (result->fit.smallest_heap != 0 && (double)result->fit.smallest_heap <= largest &&
-            result->ns_per_op > 0 && result->ns_per_op < ns_to_beat) {
-            best = result;
-            ns_to_beat = result->ns_per_op;
-        }
-    }
-    return best;
 }
 
 /* The first address is aligned; the others are odd, and spread evenly over `span` bytes. */
@@ -120,12 +88,9 @@ bool compare_policies(struct comparison *comparison, const struct trace *trace,
         if (chosen[i])
             is_sound = measure(&stage, &policies[i], &comparison->results[comparison->n_results++]);
     }
-    comparison->recommended = smallest_except(comparison, NULL);
-    if (is_sound && comparison->recommended != NULL) {
-        comparison->runner_up = smallest_except(comparison, comparison->recommended);
-        comparison->faster = faster_alternative(comparison);
+    choose_policy(comparison);
+    if (is_sound && comparison->recommended != NULL)
         choose_size(comparison, &stage);
-    }
 
     progress_end(&stage);
     stage_close(&stage);

@@ -15,15 +15,24 @@ struct comparison {
     struct result results[N_POLICIES];
 
     const struct result *recommended; /* NULL if no policy runs the trace */
-    const struct result *runner_up;   /* the next smallest, or NULL */
-    const struct result *faster;      /* clearly faster and not much larger, or NULL */
+    const struct result *runner_up;   /* the smallest of the others, or NULL */
+    const struct result *faster;      /* clearly faster and hardly larger, or NULL */
+    const struct result *fastest;     /* clearly faster than both and not much larger, or NULL */
     long recommended_heap;            /* the smallest heap and a margin */
     int n_addresses;                  /* at which that size was replayed */
 };
 
+static inline bool is_bump(const struct result *result)
+{
+    return result != NULL && result->fit.setup.policy->flags == MEM_BUMP;
+}
+
 /* Measures each policies[i] with chosen[i] set. Prints why if it fails. */
 bool compare_policies(struct comparison *comparison, const struct trace *trace,
                       const bool chosen[N_POLICIES]);
+
+/* Fills in the four policies above from the results. */
+void choose_policy(struct comparison *comparison);
 
 void print_table(FILE *out, const struct comparison *comparison);
 void print_json(FILE *out, const struct comparison *comparison);

@@ -21,11 +21,6 @@ static const char *name_of(const struct result *result)
     return result->fit.setup.policy->name;
 }
 
-static bool is_bump(const struct result *result)
-{
-    return result != NULL && result->fit.setup.policy->flags == MEM_BUMP;
-}
-
 static double percent_above(long n_bytes, long base)
 {
     return PERCENT * (double)(n_bytes - base) / (double)base;
@@ -84,28 +79,37 @@ static void print_row(FILE *out, const struct comparison *comparison, const stru
     putc('\n', out);
 }
 
+static void print_alternative(FILE *out, const char *opening, const struct result *other,
+                              const struct result *best)
+{
+    if (other == NULL)
+        return;
+    double percent = percent_above(other->fit.smallest_heap, best->fit.smallest_heap);
+    fprintf(out, "%s, %s is %.1f times as fast in a heap %.*f%% larger.\n", opening, name_of(other),
+            best->ns_per_op / other->ns_per_op, percent < 1 ? 2 : 1, percent);
+}
+
 static void print_reason(FILE *out, const struct comparison *comparison)
 {
     const struct result *best = comparison->recommended, *next = comparison->runner_up;
-    const struct result *faster = comparison->faster;
     long smallest = best->fit.smallest_heap;
     fprintf(out, "Recommended: %s, because ", name_of(best));
     if (comparison->n_results == 1) {
         fputs("it is the only policy that was tried.\n", out);
     } else if (next == NULL) {
         fputs("no other policy runs the trace.\n", out);
+    } else if (next->fit.smallest_heap < smallest) {
+        fprintf(out, "it reuses freed memory; %s does not, and saves only %s.\n", name_of(next),
+                counted(smallest - next->fit.smallest_heap, "byte").text);
     } else if (next->fit.smallest_heap == smallest) {
         fprintf(out, "it needs the smallest heap; %s needs the same.\n", name_of(next));
     } else {
         fprintf(out, "it needs the smallest heap; %s needs %s bytes more.\n", name_of(next),
                 grouped(next->fit.smallest_heap - smallest).text);
     }
-    if (faster != NULL) {
-        fprintf(out, "If time matters more, %s is %.1f times as fast in a heap %.1f%% larger.\n",
-                name_of(faster), best->ns_per_op / faster->ns_per_op,
-                percent_above(faster->fit.smallest_heap, smallest));
-    }
-    if (is_bump(best) || is_bump(faster))
+    print_alternative(out, "For about the same size", comparison->faster, best);
+    print_alternative(out, "If time matters more", comparison->fastest, best);
+    if (is_bump(best) || is_bump(comparison->fastest))
         fputs("A bump heap reuses nothing until memreset, so a longer run needs more.\n", out);
     if (best->fit.setup.sizes[0] != 0)
         fputs("The sizes suit this trace; a request above the largest would fail.\n", out);
@@ -129,8 +133,8 @@ void print_table(FILE *out, const struct comparison *comparison)
 {
     const struct trace *trace = comparison->trace;
     write_plain_text(out, trace->name);
-    fprintf(out, ": %s operations, peak of %s live bytes\n\n", grouped((int64_t)trace->n_ops).text,
-            grouped(trace->peak_live_bytes).text);
+    fprintf(out, ": %s, peak of %s\n\n", counted((int64_t)trace->n_ops, "operation").text,
+            counted(trace->peak_live_bytes, "live byte").text);
     fprintf(out, "  %-10s %14s %12s %8s\n", "policy", "smallest heap", "utilization", "ns/op");
     for (int i = 0; i < comparison->n_results; i++)
         print_row(out, comparison, &comparison->results[i]);
