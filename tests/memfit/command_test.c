@@ -2,6 +2,8 @@
 #include "support/suite.h"
 
 #include <libmem.h>
+#include <limits.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -121,13 +123,25 @@ START_TEST(a_command_is_recorded_and_leaves_nothing_behind)
     ck_assert_int_eq(count_in_output("\"peak_live_bytes\": 0,"), 0);
 }
 
+static const struct {
+    const char *policy, *size;
+} pasted[] = {
+    {"slab", "3000"},
+    {"best-fit", "3000"},
+#if LONG_MAX > INT32_MAX && !defined(__SANITIZE_ADDRESS__) /* too large for a static buffer */
+    {"best-fit", "2200000000"},
+    {"buddy", "1000000000"},
+#endif
+};
+
 START_TEST(the_printed_code_compiles_and_serves_the_trace)
 {
-    setenv("POLICY", _i == 0 ? "slab" : "best-fit", 1);
+    setenv("POLICY", pasted[_i].policy, 1);
+    setenv("SIZE", pasted[_i].size, 1);
     ck_assert_int_eq(
         shell("{ echo '#include <libmem.h>'; echo 'int main(void) {';"
-              "  printf 'a 0 3000\\na 1 70\\n' | memfit compare -p $POLICY | grep '^    ';"
-              "  echo 'return !memalloc(heap, 3000) || !memalloc(heap, 70); }';"
+              "  printf 'a 0 %s\\na 1 70\\n' $SIZE | memfit compare -p $POLICY | grep '^    ';"
+              "  echo \"return !memalloc(heap, $SIZE) || !memalloc(heap, 70); }\";"
               "} >\"$scratch/pasted.c\" &&"
               "$LINK -Werror -Iinclude \"$scratch/pasted.c\" \"$LIBMEM\" -o \"$scratch/pasted\" &&"
               "\"$scratch/pasted\""),
@@ -166,7 +180,8 @@ Suite *test_suite(void)
     tcase_add_test(compare, json_is_one_line_for_each_trace);
     tcase_add_test(compare, policy_narrows_the_run);
     tcase_add_test(compare, a_command_is_recorded_and_leaves_nothing_behind);
-    tcase_add_loop_test(compare, the_printed_code_compiles_and_serves_the_trace, 0, 2);
+    tcase_add_loop_test(compare, the_printed_code_compiles_and_serves_the_trace, 0,
+                        COUNT_OF(pasted));
     tcase_add_test(compare, progress_shows_on_a_terminal);
 #ifndef __SANITIZE_ADDRESS__
     tcase_add_test(compare, huge_blocks_are_not_touched);

@@ -71,6 +71,18 @@ static void ignore_report(const char *message, void *context)
     (void)context;
 }
 
+/* With no buffer, the memory comes from the OS. */
+static int open_quietly(void *buffer, long n_bytes, const struct heap_setup *setup)
+{
+    struct heap_setup copy = *setup; /* parm2 is not const */
+    int *sizes = copy.sizes[0] == 0 ? NULL : copy.sizes;
+    memonerror(ignore_report, NULL);
+    int heap = buffer != NULL ? meminit_at(buffer, n_bytes, copy.policy->flags, copy.parm1, sizes)
+                              : meminit(n_bytes, copy.policy->flags, copy.parm1, sizes);
+    memonerror(NULL, NULL);
+    return heap;
+}
+
 int stage_open_heap(struct stage *stage, const struct heap_setup *setup, long n_bytes, long offset)
 {
     if (stage->on_heap != NULL)
@@ -78,13 +90,7 @@ int stage_open_heap(struct stage *stage, const struct heap_setup *setup, long n_
     if (n_bytes > LARGEST_HEAP || stage->trace->largest_alignment > LARGEST_HEAP ||
         !reserve(stage, n_bytes + offset))
         return -1;
-
-    struct heap_setup copy = *setup; /* parm2 is not const */
-    memonerror(ignore_report, NULL);
-    int heap = meminit_at(stage->buffer + offset, n_bytes, setup->policy->flags, copy.parm1,
-                          copy.sizes[0] == 0 ? NULL : copy.sizes);
-    memonerror(NULL, NULL);
-    return heap;
+    return open_quietly(stage->buffer + offset, n_bytes, setup);
 }
 
 int affordable_replays(const struct trace *trace, long n_bytes, long budget, int least, int most)
@@ -108,6 +114,17 @@ static bool replay_all(const struct stage *stage, int heap)
 bool trace_runs(struct stage *stage, const struct heap_setup *setup, long n_bytes, long offset)
 {
     int heap = stage_open_heap(stage, setup, n_bytes, offset);
+    if (heap < 0)
+        return false;
+    bool runs = replay_all(stage, heap);
+    memdestroy(heap);
+    return runs;
+}
+
+bool trace_runs_in_arena(struct stage *stage, const struct heap_setup *setup, long n_bytes)
+{
+    unmap_buffer(stage); /* address space may not suffice for both */
+    int heap = open_quietly(NULL, n_bytes, setup);
     if (heap < 0)
         return false;
     bool runs = replay_all(stage, heap);

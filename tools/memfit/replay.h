@@ -54,6 +54,9 @@ int affordable_replays(const struct trace *trace, long n_bytes, long budget, int
 /* Replays the whole trace in a heap of its own, without touching the blocks. */
 bool trace_runs(struct stage *stage, const struct heap_setup *setup, long n_bytes, long offset);
 
+/* The same in a heap from meminit, whose arena has n_bytes. */
+bool trace_runs_in_arena(struct stage *stage, const struct heap_setup *setup, long n_bytes);
+
 /* The time of the quickest of several such replays; negative if the trace does not run. */
 double nanoseconds_per_op(struct stage *stage, const struct heap_setup *setup, long n_bytes);
 

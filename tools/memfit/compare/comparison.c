@@ -47,6 +47,17 @@ static bool runs_everywhere(struct stage *stage, const struct heap_setup *setup,
     return true;
 }
 
+/* meminit takes a buddy heap only at a power of two. */
+static long openable_size(const struct heap_setup *setup, long n_bytes)
+{
+    if (n_bytes <= LARGEST_STATIC_BUFFER || setup->policy->flags != MEM_BUDDY)
+        return n_bytes;
+    long power = LARGEST_STATIC_BUFFER;
+    while (power < n_bytes)
+        power *= 2;
+    return power;
+}
+
 /* A buffer's address decides how much of it alignment wastes. Where it is too costly to try every
  * case, the size also allows for the worst. */
 static void choose_size(struct comparison *comparison, struct stage *stage)
@@ -62,16 +73,18 @@ static void choose_size(struct comparison *comparison, struct stage *stage)
     if (!tries_every_case)
         n_bytes += span < LARGEST_HEAP - n_bytes ? span : LARGEST_HEAP - n_bytes;
     for (int n_margins = 0; n_margins < MOST_MARGINS; n_margins++) {
-        n_bytes = with_margin(n_bytes);
-        if (runs_everywhere(stage, &fit->setup, n_bytes, n_addresses, span)) {
+        n_bytes = openable_size(&fit->setup, with_margin(n_bytes));
+        bool is_static = n_bytes <= LARGEST_STATIC_BUFFER;
+        if (is_static ? runs_everywhere(stage, &fit->setup, n_bytes, n_addresses, span)
+                      : trace_runs_in_arena(stage, &fit->setup, n_bytes)) {
             comparison->recommended_heap = n_bytes;
-            comparison->n_addresses = n_addresses;
+            comparison->n_addresses = is_static ? n_addresses : 1;
             return;
         }
         if (n_bytes == LARGEST_HEAP)
             break;
     }
-    comparison->recommended_heap = fit->smallest_heap;
+    comparison->recommended_heap = openable_size(&fit->setup, fit->smallest_heap);
 }
 
 bool compare_policies(struct comparison *comparison, const struct trace *trace,

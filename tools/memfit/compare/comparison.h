@@ -4,6 +4,9 @@
 
 #include "fit.h"
 
+/* A program with 2 GiB of static data does not link, so a larger heap comes from meminit. */
+enum { LARGEST_STATIC_BUFFER = 1 << 30 };
+
 struct result {
     struct fit fit;
     double ns_per_op;

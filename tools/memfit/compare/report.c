@@ -5,11 +5,7 @@
 
 #include <inttypes.h>
 
-enum {
-    PERCENT = 100,
-    SIZES_PER_LINE = 10,
-    LARGEST_STATIC_BUFFER = 1 << 30, /* a program with 2 GiB of static data does not link */
-};
+enum { PERCENT = 100, SIZES_PER_LINE = 10 };
 
 static double utilization(const struct comparison *comparison, const struct result *result)
 {
@@ -39,13 +35,9 @@ static void print_code(FILE *out, const struct comparison *comparison, const cha
 {
     const struct heap_setup *setup = &comparison->recommended->fit.setup;
     long n_bytes = comparison->recommended_heap;
-    char length[sizeof(struct number_text)] = "sizeof buffer";
-    if (n_bytes <= LARGEST_STATIC_BUFFER) {
+    bool is_static = n_bytes <= LARGEST_STATIC_BUFFER;
+    if (is_static)
         fprintf(out, "static char buffer[%ld];%s", n_bytes, line_break);
-    } else {
-        snprintf(length, sizeof length, "%ld", n_bytes);
-        fprintf(out, "void *buffer = malloc(%s);%s", length, line_break);
-    }
     int n_sizes = count_sizes(setup);
     if (n_sizes > 0) {
         fputs("static int sizes[] = {", out);
@@ -53,8 +45,12 @@ static void print_code(FILE *out, const struct comparison *comparison, const cha
             fprintf(out, "%d,%s", setup->sizes[i], (i + 1) % SIZES_PER_LINE ? " " : line_break);
         fprintf(out, "0};%s", line_break);
     }
-    fprintf(out, "int heap = meminit_at(buffer, %s, %s, %d, %s);", length,
-            setup->policy->flags_in_c, setup->parm1, n_sizes > 0 ? "sizes" : "NULL");
+    if (is_static)
+        fputs("int heap = meminit_at(buffer, sizeof buffer", out);
+    else
+        fprintf(out, "int heap = meminit(%ld", n_bytes);
+    fprintf(out, ", %s, %d, %s);", setup->policy->flags_in_c, setup->parm1,
+            n_sizes > 0 ? "sizes" : "NULL");
 }
 
 static void print_row(FILE *out, const struct comparison *comparison, const struct result *result)
@@ -118,15 +114,19 @@ static void print_reason(FILE *out, const struct comparison *comparison)
 static void print_size(FILE *out, const struct comparison *comparison)
 {
     long n_bytes = comparison->recommended_heap;
+    bool is_static = n_bytes <= LARGEST_STATIC_BUFFER;
+    fprintf(out, "Give it %s bytes", grouped(n_bytes).text);
     if (comparison->n_addresses == 0) {
-        fprintf(out, "Give it %s bytes in a page-aligned buffer: no size with a margin ran.\n",
-                grouped(n_bytes).text);
+        fprintf(out, "%s: no size with a margin ran.\n",
+                is_static ? " in a page-aligned buffer" : "");
         return;
     }
-    fprintf(out, "Give it %s bytes: a margin of %.0f%%, replayed at %d buffer addresses.\n",
-            grouped(n_bytes).text,
-            percent_above(n_bytes, comparison->recommended->fit.smallest_heap),
-            comparison->n_addresses);
+    fprintf(out, ": a margin of %.0f%%, replayed ",
+            percent_above(n_bytes, comparison->recommended->fit.smallest_heap));
+    if (is_static)
+        fprintf(out, "at %d buffer addresses.\n", comparison->n_addresses);
+    else
+        fputs("in memory from the OS.\n", out);
 }
 
 void print_table(FILE *out, const struct comparison *comparison)
