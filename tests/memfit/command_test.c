@@ -76,7 +76,15 @@ static const struct {
     {"cd \"$scratch\"; name=$(printf 'a\"<b>\\\\\\n\\303\\251\\377'); echo a 0 8 >\"$name\";"
      "memfit compare --json -p bump \"$name\"",
      0, "{\"trace\": \"a\\\"\\u003cb\\u003e\\\\\\u000a\xC3\xA9\xEF\xBF\xBD\", "},
-    {"memfit compare -- no-such-program 2>&1", 1, "no-such-program"},
+    {"memfit compare -- no-such-program 2>&1", 127, "no-such-program"},
+    {"memfit compare -- ./Makefile 2>&1", 126, "Permission denied"},
+    {"memfit compare ls -l 2>&1", 2, "ls is a program, not a trace; use 'memfit compare -- "},
+    {"memfit compare -p tlsf /bin/sh 2>&1", 2, "/bin/sh is a program"},
+    {"memfit compare tests/tidy.sh 2>&1", 2, "tidy.sh is a program"},
+    {"cd \"$scratch\"; echo a 0 8 >ls; chmod +x ls; memfit compare -p tlsf ls", 0, "ls: 1 op"},
+    {"memfit compare -p tlsf -- true $(seq 1000 1100) 2>&1", 0, " 1011 1012 ...: "},
+    {"memfit compare -p tlsf --json -- true $(seq 1000 1100) 2>&1", 0, " 1099 1100\", "},
+    {"memfit compare --help", 0, "child processes are left out"},
     {"memfit compare -p tlsf -- sh -c 'exit 3' 2>&1", 0, "warning: it ended with status 3"},
     {"TMPDIR=/absent memfit compare -- true 2>&1", 1, "cannot make a temporary file"},
 };

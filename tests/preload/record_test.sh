@@ -110,6 +110,7 @@ echo precious >trace.rep
 exits 127 record no-such-program
 exits 126 record "$subject-static" known
 check test "$(cat trace.rep)" = precious
+exits 126 "$memfit" compare -- "$subject-static" known
 exits 127 "$memfit" record -o new.rep -- no-such-program
 check test ! -e new.rep
 exits 1 "$memfit" record -o no/such/folder.rep -- echo ran

@@ -2,13 +2,17 @@
 #ifndef MEMFIT_COMMANDS_H
 #define MEMFIT_COMMANDS_H
 
+#include <stdbool.h>
+
 int command_compare(int argc, char **argv);
 int command_map(int argc, char **argv);
 int command_record(int argc, char **argv);
 int command_run(int argc, char **argv);
 
 /* Runs `command` with its standard output on command_stdout_fd and writes its trace to
- * output_path. Returns its exit status as a shell would, or -1 after printing why. */
-int record_command(const char *output_path, char *const command[], int command_stdout_fd);
+ * output_path. Sets `status` to the command's, as a shell would. If there is no trace it prints
+ * why, sets the status that memfit should exit with, and returns false. */
+bool record_command(const char *output_path, char *const command[], int command_stdout_fd,
+                    int *status);
 
 #endif

@@ -155,10 +155,20 @@ static enum outcome record(struct recording *recording, const char *path)
     return outcome;
 }
 
-int record_command(const char *output_path, char *const command[], int command_stdout_fd)
+static int status_after(const struct recording *recording, enum outcome outcome)
+{
+    if (outcome == REFUSED)
+        return EXIT_CANNOT_RUN;
+    return outcome == FAILED ? EXIT_FAILURE : child_exit_status(&recording->child);
+}
+
+bool record_command(const char *output_path, char *const command[], int command_stdout_fd,
+                    int *status)
 {
     struct recording recording = {.command = command, .command_stdout_fd = command_stdout_fd};
-    return record(&recording, output_path) == RECORDED ? child_exit_status(&recording.child) : -1;
+    enum outcome outcome = record(&recording, output_path);
+    *status = status_after(&recording, outcome);
+    return outcome == RECORDED;
 }
 
 int command_record(int argc, char **argv)
@@ -186,8 +196,7 @@ int command_record(int argc, char **argv)
         .command_stdout_fd = strcmp(path, "-") == 0 ? STDERR_FILENO : STDOUT_FILENO,
     };
     enum outcome outcome = record(&recording, path);
-    if (outcome == REFUSED || outcome == FAILED)
-        return outcome == REFUSED ? EXIT_CANNOT_RUN : EXIT_FAILURE;
-    child_share_fate(&recording.child);
-    return child_exit_status(&recording.child);
+    if (outcome == RECORDED)
+        child_share_fate(&recording.child);
+    return status_after(&recording, outcome);
 }

@@ -1,13 +1,15 @@
 /* memfit compare: its options, and where its traces come from. */
 #include "commands.h"
 #include "comparison.h"
+#include "launch/launch.h"
 #include "options.h"
 #include "text.h"
 
-#include <bsd/string.h>
+#include <err.h>
 #include <errno.h>
 #include <getopt.h>
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 static const char HELP[] =
@@ -29,7 +31,7 @@ static const char HELP[] =
     "  memfit compare -- ls -l /usr\n"
     "  memfit compare --policy tlsf,best-fit --json server.rep\n";
 
-enum { KEEP_GOING = -1, OPTION_JSON = 256, COMMAND_NAME_BYTES = 256 };
+enum { KEEP_GOING = -1, OPERAND = 1, OPTION_JSON = 256, HEADING_WIDTH = 72 };
 
 struct request {
     bool wants_json;
@@ -64,17 +66,28 @@ static bool compare_file(struct request *request, const char *path)
     return trace_load(&trace, path) && compare_and_release(request, &trace);
 }
 
-static void join_words(char *text, size_t capacity, char *const words[])
+/* Leaves out the words that would pass `width`, but never the first. The caller frees the text. */
+static char *join_words(char *const words[], size_t width)
 {
-    strlcpy(text, words[0], capacity);
+    char *text;
+    size_t length;
+    FILE *out = open_memstream(&text, &length);
+    if (out == NULL)
+        errx(EXIT_FAILURE, "out of memory");
+    fputs(words[0], out);
     for (int i = 1; words[i] != NULL; i++) {
-        strlcat(text, " ", capacity);
-        strlcat(text, words[i], capacity);
+        bool fits = (size_t)ftell(out) + 1 + strlen(words[i]) <= width;
+        fprintf(out, " %s", fits ? words[i] : "...");
+        if (!fits)
+            break;
     }
+    if (fclose(out) != 0)
+        errx(EXIT_FAILURE, "out of memory");
+    return text;
 }
 
-/* Returns the recording, which has no name any more, or NULL. */
-static FILE *record_to_temporary_file(const struct request *request, const char *name)
+/* Returns the recording, which has no name any more; or NULL, and may then set `failure`. */
+static FILE *record_to_temporary_file(const struct request *request, const char *name, int *failure)
 {
     const char *folder = getenv("TMPDIR");
     folder = folder != NULL && folder[0] != '\0' ? folder : P_tmpdir;
@@ -88,10 +101,11 @@ static FILE *record_to_temporary_file(const struct request *request, const char 
     close(fd);
 
     /* Whoever reads the JSON must find nothing else on standard output. */
-    int status =
-        record_command(path, request->command, request->wants_json ? STDERR_FILENO : STDOUT_FILENO);
-    FILE *recording = status < 0 ? NULL : fopen(path, "rbe");
-    if (status >= 0 && recording == NULL)
+    int stdout_fd = request->wants_json ? STDERR_FILENO : STDOUT_FILENO, status;
+    FILE *recording = NULL;
+    if (!record_command(path, request->command, stdout_fd, &status))
+        *failure = status;
+    else if ((recording = fopen(path, "rbe")) == NULL)
         complain_about(path, "%s", strerror(errno));
     else if (status > 0)
         complain_about(name,
@@ -101,18 +115,22 @@ static FILE *record_to_temporary_file(const struct request *request, const char 
     return recording;
 }
 
-static bool compare_command(struct request *request)
+/* Returns the status to exit with. */
+static int compare_command(struct request *request)
 {
-    char name[COMMAND_NAME_BYTES];
-    join_words(name, sizeof name, request->command);
-    FILE *recording = record_to_temporary_file(request, name);
-    if (recording == NULL)
-        return false;
-    struct trace trace;
-    bool is_read = trace_read(&trace, recording, name, stderr);
-    fclose(recording);
-    request->n_printed++; /* a blank line sets the table off from the command's output */
-    return is_read && compare_and_release(request, &trace);
+    int status = EXIT_FAILURE;
+    char *name = join_words(request->command, request->wants_json ? SIZE_MAX : HEADING_WIDTH);
+    FILE *recording = record_to_temporary_file(request, name, &status);
+    if (recording != NULL) {
+        struct trace trace;
+        bool is_read = trace_read(&trace, recording, name, stderr);
+        fclose(recording);
+        request->n_printed++; /* a blank line sets the table off from the command's output */
+        if (is_read && compare_and_release(request, &trace))
+            status = EXIT_SUCCESS;
+    }
+    free(name);
+    return status;
 }
 
 static bool has_piped_input(void)
@@ -133,9 +151,20 @@ static int parse_arguments(struct request *request, int argc, char **argv)
     while (n_own < argc && strcmp(argv[n_own], "--") != 0)
         n_own++;
 
+    /* Operands come in their turn, so a program is noticed before its options are taken for ours.
+     * They are gathered in the part of argv that has been read. */
+    request->paths = argv + 1;
     bool has_chosen = false;
-    for (int option; (option = getopt_long(n_own, argv, ":p:h", options, NULL)) != -1;) {
+    for (int option; (option = getopt_long(n_own, argv, "-:p:h", options, NULL)) != -1;) {
         switch (option) {
+        case OPERAND:
+            if (request->n_paths == 0 && names_program(optarg))
+                return usage_error(argv[0],
+                                   "%s is a program, not a trace; "
+                                   "use 'memfit compare -- COMMAND'",
+                                   optarg);
+            request->paths[request->n_paths++] = optarg;
+            break;
         case 'p':
             if (!parse_policy_list(argv[0], optarg, request->chosen))
                 return EXIT_USAGE;
@@ -153,8 +182,6 @@ static int parse_arguments(struct request *request, int argc, char **argv)
     }
     for (int i = 0; i < N_POLICIES && !has_chosen; i++)
         request->chosen[i] = true;
-    request->paths = argv + optind;
-    request->n_paths = n_own - optind;
     request->command = n_own < argc ? argv + n_own + 1 : NULL;
 
     if (request->command != NULL && request->command[0] == NULL)
@@ -172,11 +199,12 @@ int command_compare(int argc, char **argv)
         return status;
 
     bool is_all_done = true;
+    status = EXIT_SUCCESS;
     for (int i = 0; i < request.n_paths; i++)
         is_all_done &= compare_file(&request, request.paths[i]);
     if (request.command != NULL)
-        is_all_done &= compare_command(&request);
+        status = compare_command(&request);
     else if (request.n_paths == 0)
         is_all_done = compare_file(&request, "-");
-    return is_all_done ? EXIT_SUCCESS : EXIT_FAILURE;
+    return status == EXIT_SUCCESS && !is_all_done ? EXIT_FAILURE : status;
 }

@@ -80,6 +80,17 @@ static bool search_path(const char *name, char path[PATH_MAX])
     }
 }
 
+bool names_program(const char *name)
+{
+    char found[PATH_MAX];
+    const char *path = access(name, F_OK) != 0 && search_path(name, found) ? found : name;
+    if (!is_executable_file(path))
+        return false;
+    struct program program;
+    read_program(path, &program);
+    return program.kind != UNKNOWN;
+}
+
 static bool is_same_file(const char *path, const char *other_path)
 {
     struct stat file, other;

@@ -11,6 +11,10 @@ enum { EXIT_CANNOT_RUN = 126, EXIT_NOT_FOUND = 127, EXIT_SIGNAL_BASE = 128 };
  * A program that is missing or unreadable passes: exec knows best what to say of those. */
 bool accepts_preload(const char *name);
 
+/* Whether exec would find a binary or a "#!" script by this name. A file that is here counts
+ * before one on the PATH. */
+bool names_program(const char *name);
+
 /* Returns a value for LD_PRELOAD, to be freed: the library, then all that was there already.
  * Returns NULL after printing why. */
 char *preload_list_with(const char *library_name);
