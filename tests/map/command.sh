@@ -47,7 +47,12 @@ expect 1 "No such file" "$work/absent" -o "$page"
 expect 1 "still live" "$work/broken" -o "$page"
 expect 1 "nothing to draw" --size 16 "$trace" -o "$page"
 [ "$(cat "$page")" = "an earlier page" ] || fail "a run that failed changed the page"
-expect 1 "cannot write the page" "$trace" -o "$work/absent/page.html"
+expect 1 "no heap of 1 byte can" --size 1 "$trace" -o "$work/new.html"
+[ ! -e "$work/new.html" ] || fail "a run that failed left a page"
+for unwritable in "$work/absent/page.html" "$work"; do
+    expect 1 "cannot write the page" "$trace" -o "$unwritable"
+    ! grep -q "runs in" "$work/said" || fail "the trace was replayed for nothing"
+done
 expect 1 "No space left" "$trace" -o /dev/full
 
 expect 0 "fails at operation 49, a request for 12,000 bytes" -p best-fit -s 40k "$trace" -o "$page"
@@ -57,6 +62,10 @@ expect 0 "runs in" "$trace" -o "$page"
 [ "$(grep -c '^{"policy":' "$page")" -eq 4 ] || fail "the page does not have four heaps"
 ! grep -qE '"failure":|\{\{' "$page" || fail "the page has a failure or a placeholder"
 ! grep -qE '(src|href)=|url\(|@import|https?:' "$page" || fail "the page needs another file"
+! grep -q "is written" "$work/said" || fail "a script was told of the page"
+script -qec "$(printf '%q ' "${memfit[@]}" map -p tlsf "$trace" -o "$page")" /dev/null \
+    </dev/null >"$work/said"
+grep -qF "$page: the page is written" "$work/said" || fail "a terminal was not told of the page"
 expect 0 "</html>" - -o - <"$trace"
 
 hostile=$work/$'<!--<script>"{{data}}\\\xff\n&amp;'

@@ -5,6 +5,7 @@
 #include "text.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <getopt.h>
 #include <stdlib.h>
 #include <string.h>
@@ -107,9 +108,34 @@ static void print_outcome(const struct mapped_heap *heap, const struct trace *tr
     else if (heap->end_time == trace->n_ops)
         fprintf(stderr, "runs in %s bytes\n", grouped(heap->n_bytes).text);
     else
-        fprintf(stderr, "fails at operation %s, a request for %s bytes\n",
+        fprintf(stderr, "fails at operation %s, a request for %s\n",
                 grouped((int64_t)heap->end_time + 1).text,
-                grouped(trace->ops[heap->end_time].size).text);
+                counted(trace->ops[heap->end_time].size, "byte").text);
+}
+
+static void complain_of_writing(const char *path)
+{
+    complain_about(path, "cannot write the page: %s", strerror(errno));
+}
+
+/* Asked before the replays, which can be long. It leaves the file as it was, or absent. */
+static bool can_write(const char *path)
+{
+    if (is_dash(path))
+        return true;
+    int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, S_IRUSR | S_IWUSR);
+    if (fd >= 0) {
+        close(fd);
+        unlink(path);
+        return true;
+    }
+    if (errno != EEXIST)
+        return false;
+    struct stat file;
+    if (stat(path, &file) != 0)
+        return errno == ENOENT; /* a link to a file that is yet to be made */
+    errno = EISDIR;
+    return !S_ISDIR(file.st_mode) && access(path, W_OK) == 0;
 }
 
 static bool save(struct page page, const char *path)
@@ -119,7 +145,9 @@ static bool save(struct page page, const char *path)
     if (out != NULL && (out == stdout ? fflush(out) : fclose(out)) != 0)
         saved = false;
     if (!saved)
-        complain_about(path, "cannot write the page: %s", strerror(errno));
+        complain_of_writing(path);
+    else if (!is_dash(path) && isatty(STDERR_FILENO))
+        complain_about(path, "the page is written; open it in a browser");
     return saved;
 }
 
@@ -154,6 +182,10 @@ int command_map(int argc, char **argv)
     if (status != GO_ON)
         return status;
 
+    if (!can_write(request.output_path)) {
+        complain_of_writing(request.output_path);
+        return EXIT_FAILURE;
+    }
     struct trace trace;
     if (!trace_load(&trace, request.trace_path))
         return EXIT_FAILURE;

@@ -49,8 +49,8 @@ void survey_try(struct mapped_heap *heap, struct stage *stage, const struct poli
 
     int handle = stage_open_heap(stage, &heap->fit.setup, heap->n_bytes, 0);
     if (handle < 0) {
-        snprintf(heap->fit.obstacle, sizeof heap->fit.obstacle, "no heap of %s bytes can be opened",
-                 grouped(heap->n_bytes).text);
+        snprintf(heap->fit.obstacle, sizeof heap->fit.obstacle, "no heap of %s can be opened",
+                 counted(heap->n_bytes, "byte").text);
         heap->n_bytes = 0;
         return;
     }
