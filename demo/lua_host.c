@@ -82,8 +82,8 @@ static void stop(struct tenant *tenant)
     struct mem_stats stats;
     if (memcheck(tenant->heap) != 0 || memstats(tenant->heap, &stats) != 0)
         exit(EXIT_FAILURE);
-    printf("%-8s closed: %ld blocks left, %ld requests refused\n", tenant->name, stats.used_blocks,
-           stats.failed_requests);
+    printf("%-8s closed: %ld blocks left, %ld request%s refused\n", tenant->name, stats.used_blocks,
+           stats.failed_requests, stats.failed_requests == 1 ? "" : "s");
     memdestroy(tenant->heap);
 }
 

@@ -170,8 +170,8 @@ static const struct entry *next_in_rank(const struct entry *previous)
 
 static void show_words(size_t n_files)
 {
-    printf("%ld words, %ld different, in %zu file%s. The commonest long ones:\n\n", n_words,
-           n_entries, n_files, n_files == 1 ? "" : "s");
+    printf("%ld word%s, %ld different, in %zu file%s. The commonest long ones:\n\n", n_words,
+           n_words == 1 ? "" : "s", n_entries, n_files, n_files == 1 ? "" : "s");
     const struct entry *entry = NULL;
     for (int i = 0; i < SHOWN_WORDS && (entry = next_in_rank(entry)); i++) {
         struct place first = entry->places[0], last = entry->places[entry->n_places - 1];
@@ -221,6 +221,9 @@ int main(int argc, char **argv)
     show_and_close(entry_heap, "entries", "slab");
     show_and_close(place_heap, "places", "best fit");
     show_and_close(table_heap, "table", "buddy");
+    printf("\n\"largest free\" is the largest request that would succeed. This slab heap serves\n"
+           "only entries, of %zu bytes, however much of it is free.\n",
+           sizeof(struct entry));
     globfree(&own);
     return 0;
 }

@@ -138,9 +138,9 @@ int main(int argc, char **argv)
         measure(options, allocator, ackermann);
         return EXIT_SUCCESS;
     } catch (const std::bad_alloc &) {
-        warnx("the heap ran out of memory after %ld allocations, so there is no value and no "
+        warnx("the heap ran out of memory after %ld allocation%s, so there is no value and no "
               "time; try a larger -s",
-              allocator.Allocations());
+              allocator.Allocations(), allocator.Allocations() == 1 ? "" : "s");
     } catch (const Ackermann::TooDeep &) {
         warnx("the stack ran out %ld calls deep; try smaller arguments, or raise ulimit -s",
               ackermann.deepest());

@@ -65,6 +65,7 @@ START_TEST(words_reads_the_project_by_default)
     run(0, "$RUN/demo/words");
     expect("^[0-9]{4,} words, [0-9]{3,} different, in [0-9]+ files");
     expect("^  spellings +bump .*\n  entries +slab .*\n  places +best fit .*\n  table +buddy");
+    expect("slab heap serves\nonly entries, of [0-9]+ bytes");
 }
 END_TEST
 
@@ -72,6 +73,8 @@ START_TEST(words_handles_empty_and_unreadable_files)
 {
     run(0, "$RUN/demo/words /dev/null");
     expect("^0 words, 0 different");
+    run(0, "echo one | $RUN/demo/words /dev/stdin");
+    expect("^1 word, 1 different");
     run(1, "$RUN/demo/words no-such-file");
     expect("no-such-file: No such file");
     run(1, "$RUN/demo/words demo");
@@ -122,7 +125,7 @@ START_TEST(lua_state_runs_out_alone)
     expect("^squares .* sum 333833500$");
     expect("^strings .* 8893 letters$");
     expect("^squares +closed: 0 blocks left, 0 requests refused\n"
-           "greedy +closed: 0 blocks left, [1-9][0-9]* requests refused\n"
+           "greedy +closed: 0 blocks left, [1-9][0-9]* requests? refused\n"
            "strings +closed: 0 blocks left, 0 requests refused$");
 }
 END_TEST

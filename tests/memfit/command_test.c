@@ -66,6 +66,7 @@ static const struct {
     {"memfit compare -p tlsf " TRACES "small.script", 0, "6 operations, peak of 263 live bytes"},
     {"memfit compare -p tlsf - <" TRACES "small.mtrace", 0, "4 operations, peak of 768 live"},
     {"cat " TRACES "small.rep | memfit compare -p tlsf", 0, "9 operations, peak of 1,448 live"},
+    {"echo 0 1 1 1 | memfit compare -p tlsf 2>&1", 0, "it says 1 operation, and"},
     {"echo f 1 | memfit compare -p tlsf 2>&1", 0, "warning: nothing is allocated"},
     {"echo a 0 1 | memfit compare -p best-fit,bump", 0, "best-fit, because it reuses freed memory"},
     {"echo a 0 1 | memfit compare -p tlsf", 0, ": 1 operation, peak of 1 live byte\n"},

@@ -77,7 +77,7 @@ START_TEST(ordinary_files_are_read)
 static const struct {
     const char *text, *message;
 } refused[] = {
-    {"", "is empty"},
+    {"", "sample: the trace is empty"},
     {"# nothing\n\n", "is empty"},
     {"\x1F\x8B\x08", "pipe it in with 'zcat'"},
     {"\nHello\x1B[2J\n", "line 2: 'Hello?[2J' does not start"},

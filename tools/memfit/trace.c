@@ -13,10 +13,11 @@ static bool read_any_format(struct reader *reader)
 {
     const char *unpacker = lines_unpacker(&reader->lines);
     if (unpacker != NULL)
-        return refuse(reader, "is compressed; pipe it in with '%s', and name it '-'", unpacker);
+        return refuse(reader, "the trace is compressed; pipe it in with '%s', and name it '-'",
+                      unpacker);
     if (!next_line(reader)) {
         reader->lines.number = 0;
-        return !reader->has_failed && refuse(reader, "is empty: it holds no operations");
+        return !reader->has_failed && refuse(reader, "the trace is empty: it holds no operations");
     }
 
     const char *text = reader->lines.text + strspn(reader->lines.text, " ");

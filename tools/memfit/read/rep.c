@@ -171,14 +171,15 @@ bool read_rep(struct reader *reader)
     const struct trace *trace = reader->trace;
     if (header[HEADER_OPERATIONS] != trace->n_ops) {
         warn_at(reader, 0,
-                "the header's count is wrong: it says %" PRId64 " operations, "
+                "the header's count is wrong: it says %" PRId64 " operation%s, "
                 "and the file has %zu",
-                (int64_t)header[HEADER_OPERATIONS], trace->n_ops);
+                (int64_t)header[HEADER_OPERATIONS], header[HEADER_OPERATIONS] == 1 ? "" : "s",
+                trace->n_ops);
     } else if (header[HEADER_IDS] < trace->n_ids) {
         warn_at(reader, 0,
-                "the header's count is wrong: it says %" PRIu64 " ids, "
+                "the header's count is wrong: it says %" PRIu64 " id%s, "
                 "and the file has %zu live at once",
-                header[HEADER_IDS], trace->n_ids);
+                header[HEADER_IDS], header[HEADER_IDS] == 1 ? "" : "s", trace->n_ids);
     }
     return true;
 }
