@@ -19,7 +19,7 @@ static const struct {
     {"# made by hand\n9 2 3 1\na 0 10\na 1 20\nf 0\n", 3, 30, NULL},
     {"0\n0\n0\n0\n", 0, 0, NULL},
     {"0\n2\n7\n0\na 0 10\na 1 20\n", 2, 30, "says 7 operations, and the file has 2"},
-    {"0\n1\n2\n0\na 0 10\na 1 20\n", 2, 30, "says 1 ids"},
+    {"0\n1\n2\n0\na 0 10\na 1 20\n", 2, 30, "says 1 id,"},
     {"0\n2\n99999999999\n0\na 0 10\n", 1, 10, "count is wrong"},
     /* .script */
     {"a 0 10\nf 0\na 0 7\n", 3, 10, NULL},
