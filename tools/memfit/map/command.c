@@ -82,7 +82,8 @@ static int parse_arguments(struct request *request, int argc, char **argv)
             fputs(HELP, stdout);
             return EXIT_SUCCESS;
         default:
-            return option_error("map", option, argv);
+            option_error("map", option, argv);
+            return EXIT_USAGE;
         }
     }
     if (!has_policies)
