@@ -21,7 +21,9 @@ const std::map<int, std::string> before_main = {{1, std::string(1000, 'x')}};
 bool is_refused(std::size_t size)
 {
     try {
-        return std::vector<char>(size).empty();
+        std::vector<char> bytes(size);
+        char *volatile kept = bytes.data(); // or clang drops the allocation
+        return kept == nullptr;
     } catch (const std::bad_alloc &) {
         return true;
     }
