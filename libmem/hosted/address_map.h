@@ -23,7 +23,7 @@
 /*
  * A page's entry. Its fields lie where they take the fewest instructions to use:
  *
- *     [ slot | bits 12 to 19 of the slab's address | class: 7 bits, or 0 for silence | 5 spare ]
+ *     [ slot | bits 12 to 19 of minus the slab's address | class: 7 bits, 0 for silence | 00000 ]
  *
  * So the map speaks only of a slab's first megabyte.
  */
@@ -35,10 +35,11 @@ typedef uint64_t map_entry;
 typedef _Atomic map_entry map_page;
 
 enum { ENTRY_CLASS_SHIFT = 5, ENTRY_SLOT_SHIFT = 20, ENTRY_REACH = 1 << ENTRY_SLOT_SHIFT };
+_Static_assert(MEM_MAX_CLASSES << ENTRY_CLASS_SHIFT < MEM_PAGE, "the class lies below the address");
 
 static inline map_entry entry_for(unsigned slot, uintptr_t slab, unsigned size_class)
 {
-    return (map_entry)slot << ENTRY_SLOT_SHIFT | (map_entry)(slab % ENTRY_REACH) |
+    return (map_entry)slot << ENTRY_SLOT_SHIFT | (map_entry)((0 - slab) % ENTRY_REACH) |
            size_class << ENTRY_CLASS_SHIFT;
 }
 
@@ -47,14 +48,15 @@ static inline unsigned entry_slot(map_entry entry)
     return (unsigned)(entry >> ENTRY_SLOT_SHIFT);
 }
 
-static inline size_t entry_class(map_entry entry)
+/* The class, left where it lies: that is its bin's offset in bytes. */
+static inline size_t entry_bin_offset(map_entry entry)
 {
-    return (size_t)(entry & MEM_MAX_CLASSES << ENTRY_CLASS_SHIFT) >> ENTRY_CLASS_SHIFT;
+    return (size_t)entry % MEM_PAGE;
 }
 
 static inline size_t entry_offset_in_slab(map_entry entry, uintptr_t address)
 {
-    return (address - align_down((size_t)entry, MEM_PAGE)) % ENTRY_REACH;
+    return ((size_t)entry - entry_bin_offset(entry) + address) % ENTRY_REACH;
 }
 
 struct map_chunk {

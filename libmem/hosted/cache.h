@@ -22,12 +22,14 @@
 #pragma GCC visibility push(hidden)
 
 struct cache_bin {
-    void **top, **limit;
+    _Alignas(1 << ENTRY_CLASS_SHIFT) void **top;
+    void **limit;
     uint64_t multiplier; /* n * this wraps to less than this just if `size` divides n */
     uint32_t size;
     uint16_t depth;
     bool overflowed; /* since it was last refilled */
 };
+_Static_assert(sizeof(struct cache_bin) == 1 << ENTRY_CLASS_SHIFT, "the map holds bins' offsets");
 
 struct mem_cache {
     size_t size_limit; /* of its table of classes; 0 in the empty cache */
@@ -141,11 +143,12 @@ MEM_INLINE bool cache_push_mapped(void *block)
     if (MEM_UNLIKELY(!leaf))
         return false;
     map_entry entry = atomic_load_explicit(map_page_in(leaf, address), memory_order_relaxed);
-    if (MEM_UNLIKELY(entry_class(entry) == 0))
+    if (MEM_UNLIKELY(entry_bin_offset(entry) == 0))
         return false; /* its slot may be that of another heap, which may be closing */
     uint64_t offset = entry_offset_in_slab(entry, address);
 
-    struct cache_bin *bin = cache_enter(self, entry_slot(entry))->bins + entry_class(entry);
+    char *bins = (char *)cache_enter(self, entry_slot(entry))->bins;
+    struct cache_bin *bin = (struct cache_bin *)(bins + entry_bin_offset(entry));
     bool pushed = MEM_LIKELY(offset * bin->multiplier < bin->multiplier) && bin_push(bin, block);
     cache_leave(self);
     return pushed;
