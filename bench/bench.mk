@@ -53,10 +53,10 @@ bench: bench-build
 BENCH_RESULTS ?= bench/results
 BENCH_CHARTS ?= docs/img
 
-# Fewer rounds than `make bench` takes, to finish in a few minutes.
-SPEED_ROUNDS ?= 5
-SCALING_ROUNDS ?= 1
-OTHER_ROUNDS ?= 3
+# More rounds than `make bench` takes, for steadier medians.
+SPEED_ROUNDS ?= 21
+SCALING_ROUNDS ?= 5
+OTHER_ROUNDS ?= 9
 
 .PHONY: bench-publish bench-charts
 
