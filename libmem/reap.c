@@ -26,6 +26,20 @@ static int gather(void *context, struct mem_span span, bool used)
     return 0;
 }
 
+static long release_chain(struct mem_region *region, char *chain)
+{
+    long n_freed = 0;
+    for (struct mem_live_block block; chain; n_freed++) {
+        char *address = chain;
+        /* First: in a tiny block the link covers the tag, which is hidden again once it is read. */
+        __builtin_memcpy(&chain, address, sizeof chain);
+        if (!mem_block_find(region, address, &block))
+            break;
+        mem_block_release(&block);
+    }
+    return n_freed;
+}
+
 long memreap(int handle, unsigned int tag)
 {
     struct mem_heap *heap = heap_with(__func__, handle, MEM_TAGGED);
@@ -36,11 +50,7 @@ long memreap(int handle, unsigned int tag)
     for (struct mem_region *region = &heap->first; region; region = region->next) {
         struct harvest harvest = {heap, tag, NULL};
         (void)policy_of(heap)->walk(region->arena, gather, &harvest);
-        for (struct mem_live_block block;
-             harvest.chain && mem_block_find(region, harvest.chain, &block); n_freed++) {
-            __builtin_memcpy(&harvest.chain, block.span.start, sizeof harvest.chain);
-            mem_block_release(&block);
-        }
+        n_freed += release_chain(region, harvest.chain);
     }
     (void)mem_heap_leave(heap, __func__, EINVAL);
     return n_freed;

@@ -107,6 +107,18 @@ START_TEST(threads_reap_their_own_tags)
 }
 END_TEST
 
+/* The link that chains reaped blocks then covers the tag too. */
+START_TEST(blocks_no_larger_than_a_pointer_are_reaped)
+{
+    int heap = meminit(KIB, MEM_BUDDY | MEM_TAGGED, 1, NULL);
+    for (unsigned i = 0; i < 10; i++)
+        ck_assert_int_eq(memsize(memalloc_tagged(heap, 1, i % 2)), 4);
+    ck_assert_int_eq(memreap(heap, 1), 5);
+    ck_assert_int_eq(stats_of(heap).used_blocks, 5);
+    ASSERT_SOUND(heap);
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("tags");
@@ -117,5 +129,6 @@ Suite *test_suite(void)
     add_for_freeing(tests, tagged_requests_follow_the_rules_for_sizes);
     tcase_add_test(tests, a_slab_still_serves_its_listed_sizes);
     add_for_freeing(tests, threads_reap_their_own_tags);
+    tcase_add_test(tests, blocks_no_larger_than_a_pointer_are_reaped);
     return suite;
 }
