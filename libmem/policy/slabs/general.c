@@ -141,8 +141,9 @@ static void general_init(struct mem_arena *arena, const struct mem_config *confi
     list_policy->init(self->list, config);
 }
 
-static bool add_slab(struct general *self, unsigned size_class)
+static bool add_slab(struct slabs *slabs, unsigned size_class)
 {
+    struct general *self = (struct general *)slabs;
     size_t frame_bytes = self->slabs.shape.frame_bytes;
     size_t slab_bytes = self->slabs.classes[size_class].n_frames * frame_bytes;
     void *slab = list_policy->alloc_aligned(self->list, slab_bytes, frame_bytes);
@@ -157,16 +158,6 @@ static void release_slab(struct slabs *slabs, uint32_t frame, struct mem_span sl
     (void)list_policy->free(((struct general *)slabs)->list, slab.start);
 }
 
-static void *alloc_object(struct general *self, size_t size)
-{
-    unsigned size_class = general_class_for(NULL, size);
-    void *object = NULL;
-    if (size_class != 0 && size_class <= self->slabs.shape.n_classes &&
-        (self->slabs.classes[size_class].partial != NO_FRAME || add_slab(self, size_class)))
-        (void)mem_slabs_take(&self->slabs.arena, size_class, &object + 1, 1);
-    return object;
-}
-
 /* Plain blocks count as used, and slabs only by their objects: call this after a change to one. */
 static void count_change(struct general *self, size_t list_used_before)
 {
@@ -177,9 +168,10 @@ static void *general_alloc_aligned(struct mem_arena *arena, size_t size, size_t 
 {
     struct general *self = (struct general *)arena;
     /* The class of a multiple of the alignment is itself such a multiple. */
-    void *block = alignment <= self->slabs.shape.frame_bytes
-                      ? alloc_object(self, align_up(size, alignment))
-                      : NULL;
+    unsigned size_class = alignment <= self->slabs.shape.frame_bytes
+                              ? general_class_for(NULL, align_up(size, alignment))
+                              : 0;
+    void *block = slabs_alloc(&self->slabs, size_class, add_slab);
     if (!block) {
         size_t before = self->list->used_bytes;
         block = alignment <= MEM_ALIGN ? list_policy->alloc(self->list, size)

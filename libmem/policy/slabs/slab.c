@@ -90,8 +90,9 @@ static size_t empty_neighbours(const struct slab_arena *self, size_t frame)
     return (size_t)is_empty(self, frame - 1) + is_empty(self, frame + 1);
 }
 
-static bool add_slab(struct slab_arena *self, unsigned size_class)
+static bool add_slab(struct slabs *slabs, unsigned size_class)
 {
+    struct slab_arena *self = (struct slab_arena *)slabs;
     uint32_t frame = self->emptied;
     if (frame != NO_FRAME)
         self->emptied = self->slabs.frames[frame].next;
@@ -116,12 +117,7 @@ static void release_slab(struct slabs *slabs, uint32_t frame, struct mem_span sl
 static void *slab_alloc(struct mem_arena *arena, size_t size)
 {
     struct slab_arena *self = (struct slab_arena *)arena;
-    unsigned size_class = slab_class_for(self->config, size);
-    void *object = NULL;
-    if (size_class != 0 &&
-        (self->slabs.classes[size_class].partial != NO_FRAME || add_slab(self, size_class)))
-        (void)mem_slabs_take(arena, size_class, &object + 1, 1);
-    return object;
+    return slabs_alloc(&self->slabs, slab_class_for(self->config, size), add_slab);
 }
 
 static bool slab_admits(const struct mem_config *config, size_t size, size_t alignment)

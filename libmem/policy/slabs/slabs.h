@@ -70,6 +70,10 @@ struct slabs {
     void *observer_context;
 };
 
+/* Finds room for one more slab of a class, and passes it to mem_slabs_add. False if there is none.
+ */
+typedef bool slab_maker(struct slabs *slabs, unsigned size_class);
+
 /* Takes back the frames of a slab that has become empty. */
 typedef void slab_releaser(struct slabs *slabs, uint32_t frame, struct mem_span slab);
 
@@ -124,6 +128,16 @@ size_t mem_slabs_give(struct slabs *slabs, unsigned size_class, void *const *obj
 size_t mem_slabs_take(struct mem_arena *arena, unsigned size_class, void **end, size_t count);
 unsigned mem_slabs_class_at(const struct mem_arena *arena, const void *address);
 void mem_slabs_observe(struct mem_arena *arena, mem_slab_observer *observer, void *context);
+
+/* One object, from a new slab if need be. NULL also if the engine has no such class. */
+MEM_INLINE void *slabs_alloc(struct slabs *slabs, unsigned size_class, slab_maker *make)
+{
+    void *object = NULL;
+    if (size_class != 0 && size_class <= slabs->shape.n_classes &&
+        (slabs->classes[size_class].partial != NO_FRAME || make(slabs, size_class)))
+        (void)mem_slabs_take(&slabs->arena, size_class, &object + 1, 1);
+    return object;
+}
 
 /* ---- slabs_inspect.c ---- */
 
