@@ -13,7 +13,7 @@ static void check_trailer(struct census *census, struct mem_span span)
 {
     mem_trailer_verify(census->heap, span);
     struct mem_trailer trailer = mem_trailer_read(census->heap, span);
-    if (heap_has(census->heap, MEM_CHECKED) && trailer.state == MEM_BLOCK_FREED)
+    if (trailer.state == MEM_BLOCK_FREED)
         census->freed += mem_quarantine_fingerprint(span.start, trailer.last_size);
 }
 
@@ -24,7 +24,7 @@ static int count(void *context, struct mem_span span, bool used)
     census->blocks[used]++;
     if (used && span.size <= heap_trailer(census->heap))
         mem_heap_note(census->heap, "a block is too short for its trailer", span.start, 0);
-    else if (used)
+    else if (used && heap_has(census->heap, MEM_CHECKED))
         check_trailer(census, span);
     return census->heap->finding.what != NULL;
 }
@@ -77,8 +77,8 @@ int memcheck(int handle)
     if (!heap)
         return -1;
     if (!mem_heap_is_intact(heap))
-        return mem_report(EFAULT, __func__, "heap %d, at %p: %s", handle, (void *)heap,
-                          "its header is damaged");
+        return mem_finding_report((struct mem_finding){"its header is damaged", heap, 0}, handle,
+                                  __func__, EFAULT);
     heap_lock(heap);
     heap->finding.what = NULL; /* only damage could have set it */
     struct mem_fault fault = check_heap(heap);

@@ -131,12 +131,11 @@ static void *buddy_alloc_aligned(struct mem_arena *arena, size_t size, size_t al
     return block;
 }
 
-static MEM_NOINLINE bool merge_fully(struct buddy *self, struct extent hole)
+static MEM_NOINLINE void merge_fully(struct buddy *self, struct extent hole)
 {
     while (is_hole(self, buddy_of(self, hole)))
         hole = merge(self, hole);
     add_hole(self, hole);
-    return true;
 }
 
 static bool buddy_free(struct mem_arena *arena, void *address)
