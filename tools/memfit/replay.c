@@ -99,37 +99,35 @@ int affordable_replays(const struct trace *trace, long n_bytes, long budget, int
     return count < least ? least : count > most ? most : (int)count;
 }
 
-static bool replay_all(const struct stage *stage, int heap)
+size_t replay_until_full(const struct stage *stage, int heap)
 {
     const struct trace_op *ops = stage->trace->ops;
-    size_t n_ops = stage->trace->n_ops;
+    size_t n_ops = stage->trace->n_ops, n_done = 0;
     void **blocks = stage->blocks;
-    for (size_t i = 0; i < n_ops; i++) {
-        if (!replay_op(heap, &ops[i], blocks))
-            return false;
-    }
-    return true;
+    while (n_done < n_ops && replay_op(heap, &ops[n_done], blocks))
+        n_done++;
+    return n_done;
+}
+
+/* Destroys the heap, which is -1 if it could not be opened. */
+static bool runs_in(const struct stage *stage, int heap)
+{
+    if (heap < 0)
+        return false;
+    size_t n_done = replay_until_full(stage, heap);
+    memdestroy(heap);
+    return n_done == stage->trace->n_ops;
 }
 
 bool trace_runs(struct stage *stage, const struct heap_setup *setup, long n_bytes, long offset)
 {
-    int heap = stage_open_heap(stage, setup, n_bytes, offset);
-    if (heap < 0)
-        return false;
-    bool runs = replay_all(stage, heap);
-    memdestroy(heap);
-    return runs;
+    return runs_in(stage, stage_open_heap(stage, setup, n_bytes, offset));
 }
 
 bool trace_runs_in_arena(struct stage *stage, const struct heap_setup *setup, long n_bytes)
 {
     unmap_buffer(stage); /* address space may not suffice for both */
-    int heap = open_quietly(NULL, n_bytes, setup);
-    if (heap < 0)
-        return false;
-    bool runs = replay_all(stage, heap);
-    memdestroy(heap);
-    return runs;
+    return runs_in(stage, open_quietly(NULL, n_bytes, setup));
 }
 
 static int64_t nanoseconds_now(void)
@@ -148,7 +146,7 @@ double nanoseconds_per_op(struct stage *stage, const struct heap_setup *setup, l
         if (heap < 0)
             return -1;
         int64_t start = nanoseconds_now();
-        bool runs = replay_all(stage, heap);
+        bool runs = replay_until_full(stage, heap) == trace->n_ops;
         int64_t elapsed = nanoseconds_now() - start;
         memdestroy(heap);
         if (!runs)

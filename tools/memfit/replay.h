@@ -51,6 +51,9 @@ int stage_open_heap(struct stage *stage, const struct heap_setup *setup, long n_
  * `most`. It keeps long traces and huge heaps quick without making results depend on a clock. */
 int affordable_replays(const struct trace *trace, long n_bytes, long budget, int least, int most);
 
+/* Returns how many of the trace's operations succeed. */
+size_t replay_until_full(const struct stage *stage, int heap);
+
 /* Replays the whole trace in a heap of its own, without touching the blocks. */
 bool trace_runs(struct stage *stage, const struct heap_setup *setup, long n_bytes, long offset);
 

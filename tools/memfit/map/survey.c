@@ -54,10 +54,7 @@ void survey_try(struct mapped_heap *heap, struct stage *stage, const struct poli
         heap->n_bytes = 0;
         return;
     }
-    size_t time = 0;
-    while (time < trace->n_ops && replay_op(handle, &trace->ops[time], stage->blocks))
-        time++;
-    heap->end_time = time;
+    heap->end_time = replay_until_full(stage, handle);
     memdestroy(handle);
 }
 
