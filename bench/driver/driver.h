@@ -72,6 +72,10 @@ void report_end(void);
 void report_line(const struct row *row, const char *unit);
 void report_cell(const struct row *row);
 
+/* A line for one trial's result over another's. */
+void report_ratio(const char *subject, const char *baseline, const struct trial *own,
+                  const struct trial *other, double target, const char *unit);
+
 enum { LABEL_WIDTH = 17, CELL_WIDTH = 22 };
 
 void report_tally(void);

@@ -3,19 +3,6 @@
 
 enum { ALL_HEAPS = 412, OPEN_TARGET_PAIRS = 100, FILL_TARGET_PERCENT = 90 };
 
-static void report_ratio(const char *subject, const char *baseline, const struct trial *own,
-                         const struct trial *other, double target, const char *unit)
-{
-    report_line(&(struct row){.subject = subject,
-                              .workload = own->workload,
-                              .baseline = baseline,
-                              .own = &own->result,
-                              .other = &other->result,
-                              .figure = ratios(&own->result, &other->result),
-                              .at_most = target},
-                unit);
-}
-
 static void compare_frees(const char *workload, const char *policy, double target)
 {
     struct trial trials[] = {

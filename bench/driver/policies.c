@@ -22,15 +22,7 @@ static double target_for(const struct policy *policy, long live)
 
 static void report_policy(const struct trial *own, const struct trial *glibc, double target)
 {
-    report_line(&(struct row){.subject = own->policy,
-                              .workload = own->workload,
-                              .baseline = allocator_name(GLIBC),
-                              .live = own->live,
-                              .own = &own->result,
-                              .other = &glibc->result,
-                              .figure = ratios(&own->result, &glibc->result),
-                              .at_most = target},
-                "ns");
+    report_ratio(own->policy, allocator_name(GLIBC), own, glibc, target, "ns");
 }
 
 /* Bump is left out: it never reuses what "small" frees. */

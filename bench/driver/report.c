@@ -120,6 +120,20 @@ void report_line(const struct row *row, const char *unit)
     putchar('\n');
 }
 
+void report_ratio(const char *subject, const char *baseline, const struct trial *own,
+                  const struct trial *other, double target, const char *unit)
+{
+    report_line(&(struct row){.subject = subject,
+                              .workload = own->workload,
+                              .baseline = baseline,
+                              .live = own->live,
+                              .own = &own->result,
+                              .other = &other->result,
+                              .figure = ratios(&own->result, &other->result),
+                              .at_most = target},
+                unit);
+}
+
 void report_tally(void)
 {
     printf("\n%d of %d targets met. The figures are in %s/*.tsv\n", n_targets - n_missed, n_targets,
