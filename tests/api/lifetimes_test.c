@@ -22,15 +22,6 @@ static void find_heap_closed(void *handle)
     ASSERT_MISUSE(memalloc(*(int *)handle, 32));
 }
 
-/* Closes a heap, and opens one of `kind` under the same handle. */
-static void reopen(int heap, int kind)
-{
-    for (int next = heap, n = 0; n < N_HANDLES; n++) {
-        REQUIRE(memdestroy(next) == 0);
-        next = open_heap(kind, 0, MIB);
-    }
-}
-
 START_TEST(a_stale_cache_never_serves_a_new_heap)
 {
     int heap = open_heap(SLAB + _i % 2, 0, MIB);
@@ -38,7 +29,7 @@ START_TEST(a_stale_cache_never_serves_a_new_heap)
     worker_start(&worker);
     worker_run(&worker, warm_cache, &heap);
     warm_cache(&heap);
-    reopen(heap, _i);
+    reopen_heap(heap, _i, MIB);
     worker_run(&worker, use_own_blocks, &heap);
     use_own_blocks(&heap);
     ASSERT_SOUND(heap);

@@ -272,10 +272,7 @@ START_TEST(a_new_heap_inherits_no_handler)
     struct rescue rescue;
     open_full(&rescue, GENERAL, give_up);
     ck_assert_int_eq(memfailafter(rescue.heap, 0), 0);
-    for (int i = 0, heap = rescue.heap; i < N_HANDLES; i++) {
-        REQUIRE(memdestroy(heap) == 0);
-        heap = open_heap(GENERAL, 0, REGION);
-    }
+    reopen_heap(rescue.heap, GENERAL, REGION);
     ck_assert_int_gt(fill_heap(rescue.heap, 64).length, 0);
     ck_assert_int_eq(rescue.n_calls, 0);
     ck_assert_int_eq(stats_of(rescue.heap).failed_requests, 1);
@@ -295,10 +292,7 @@ START_TEST(a_new_heap_does_not_wait_for_an_old_ones_handler)
     ck_assert_int_eq(memonfull(heap, never_return, &place), 0);
     if (setjmp(place) == 0)
         ck_abort_msg("the request gave %p", memalloc(heap, 2L * REGION));
-    for (int i = 0, next = heap; i < N_HANDLES; i++) {
-        REQUIRE(memdestroy(next) == 0);
-        next = open_heap(TLSF, 0, REGION);
-    }
+    reopen_heap(heap, TLSF, REGION);
     struct rescue rescue = {.heap = heap};
     ck_assert_int_eq(memonfull(heap, give_up, &rescue), 0);
     ASSERT_FULL(memalloc(heap, 2L * REGION));

@@ -17,6 +17,14 @@ int open_heap_at(void *buffer, int kind, unsigned options, long n_bytes)
     return heap;
 }
 
+void reopen_heap(int heap, int kind, long n_bytes)
+{
+    for (int n = 0; n < N_HANDLES; n++) {
+        REQUIRE(memdestroy(heap) == 0);
+        heap = open_heap(kind, 0, n_bytes);
+    }
+}
+
 int open_host(int kind, unsigned options)
 {
     if (kind != SLAB)

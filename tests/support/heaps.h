@@ -37,6 +37,9 @@
 int open_heap(int kind, unsigned options, long n_bytes);
 int open_heap_at(void *buffer, int kind, unsigned options, long n_bytes);
 
+/* Closes a heap, and opens one of `kind` under the same handle. No other may be open. */
+void reopen_heap(int heap, int kind, long n_bytes);
+
 /* A heap that can serve blocks large enough to be buffers, up to HOST_BLOCK bytes. */
 enum { HOST_BLOCK = 32 * KIB };
 int open_host(int kind, unsigned options);
