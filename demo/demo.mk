@@ -8,7 +8,7 @@ DEMOS := $(addprefix $(BUILD)/demo/,words workloads tidying out_of_memory)
 HOSTS := $(addprefix $(BUILD)/demo/,lua_host sqlite_host)
 MEMTEST := $(BUILD)/memtest
 MEMTEST_OBJECTS := $(call objects_of,$(wildcard demo/memtest/*.cpp))
-POLICY_NAMES := $(call objects_of,tools/memfit/policies.c)
+POLICY_NAMES := $(call objects_of,tools/common/policies.c)
 
 .PHONY: hosts
 all: $(DEMOS) $(MEMTEST)

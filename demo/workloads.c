@@ -1,7 +1,7 @@
 /* Runs three workloads with different habits under every policy, and prints them side by side. */
 #include <libmem.h>
 
-#include "memfit/policies.h"
+#include "common/policies.h"
 
 #include <err.h>
 #include <math.h>

@@ -12,6 +12,7 @@
 #ifndef LIBMEM_H
 #define LIBMEM_H
 
+#include <limits.h>
 #include <stddef.h>
 
 /* A build without an OS has no meminit, memdump or memtrim, and does not set errno. */
@@ -23,7 +24,7 @@
 #include <stdio.h>
 #endif
 
-#define LIBMEM_VERSION "1.0.0"
+#define LIBMEM_VERSION "1.1.0"
 
 /* Policies. `flags` holds exactly one; parm1 and parm2 are ignored unless named here. */
 #define MEM_BUDDY     0x1   /* O(log n). parm1: smallest page, a power of two; 0 means 16 */
@@ -46,6 +47,17 @@
 #define MEM_TAGGED   0x40000 /* each block carries a tag, for memreap */
 #define MEM_HEADROOM 0x80000 /* memrealloc leaves room to grow */
 
+/* For meminit_from. */
+#define MEM_OS       1 /* the source that is the operating system */
+#define MEM_NO_LIMIT LONG_MAX
+
+/* What memgauge reads. */
+#define MEM_HELD       1 /* what counts against the limit; a fixed heap's capacity */
+#define MEM_PEAK_HELD  2 /* the most that it has held */
+#define MEM_LIMIT      3 /* the most that it may hold */
+#define MEM_LEAST_FREE 4 /* the low-water mark of its free bytes */
+#define MEM_USED       5 /* live blocks, and those in threads' caches */
+
 struct mem_stats {
     long capacity;        /* always used_bytes + free_bytes + overhead_bytes */
     long used_bytes;      /* live blocks, at their usable size */
@@ -63,6 +75,21 @@ struct mem_block {
     long size;
     int used; /* 0 for a hole */
     unsigned int tag;
+};
+
+/* What a handler of memontrace hears of. */
+#define MEM_EVENT_ALLOC  1 /* `block` has `size` bytes, at `alignment` if that is not 0 */
+#define MEM_EVENT_RESIZE 2 /* `old_block` is now `block`, with `size` bytes */
+#define MEM_EVENT_FREE   3 /* `block` is gone */
+#define MEM_EVENT_REWIND 4 /* bump: every block that starts in `size` bytes at `block` is gone */
+
+struct mem_event {
+    int kind;
+    int handle;
+    void *block;
+    void *old_block;
+    long size;
+    long alignment;
 };
 
 #ifdef __cplusplus
@@ -83,14 +110,31 @@ int meminit(long n_bytes, unsigned int flags, int parm1, int *parm2);
 /* Opens a heap, control data and all, inside `buffer`, which may lie in a live block of another. */
 int meminit_at(void *buffer, long n_bytes, unsigned int flags, int parm1, int *parm2);
 
-/* Adds a region to a heap: `buffer`, or memory from the OS if that is NULL. */
+/* Opens a heap that takes memory from `source` as it needs it, up to `limit` bytes, and gives back
+ * what it no longer uses. The source is MEM_OS or an open heap, its parent. */
+int meminit_from(int source, long limit, unsigned int flags, int parm1, int *parm2);
+
+/* Changes a growing heap's limit. Live blocks stay, even above it. */
+int memlimit(int handle, long limit);
+
+/* Sets how long free pages of OS memory are kept: 0 is not at all, -1 for ever. */
+int memkeep(int handle, long milliseconds);
+
+/* Adds a region to a fixed heap: `buffer`, or memory from the OS if that is NULL. */
 int memextend(int handle, void *buffer, long n_bytes);
 
-/* Frees every block without visiting any, and destroys the heaps inside this one. */
+/* Frees every block at once, and destroys the heap's children and the heaps inside it. */
 int memreset(int handle);
 
 /* As memreset, then closes the handle and returns the heap's OS memory. */
 int memdestroy(int handle);
+
+/* Stops a heap from serving requests, and destroys it when its last block is freed. */
+int memretire(int handle);
+
+/* In libmem-malloc only. Sends this thread's malloc and new to a general, TLSF or free-list heap,
+ * and returns the previous choice. 0 stands for the process's own heap. */
+int memuse(int handle);
 
 /* ---- Blocks ---- */
 
@@ -142,6 +186,13 @@ long memcompact(int handle);
 
 /* Fills in a heap's figures without visiting its blocks. */
 int memstats(int handle, struct mem_stats *stats);
+
+/* Reads one figure, such as MEM_HELD, without disturbing any thread's cache. */
+long memgauge(int handle, int gauge);
+
+/* Calls `handler` for each allocation, resize and free, with the heap locked. NULL removes it. */
+int memontrace(int handle, void (*handler)(const struct mem_event *event, void *context),
+               void *context);
 
 /* Visits blocks and holes in address order, region by region, until `visit` returns non-zero, and
  * returns that value. `visit` must not call into this heap. */

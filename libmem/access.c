@@ -27,6 +27,6 @@ size_t mem_heap_compact(struct mem_heap *heap)
     size_t n_moved = 0;
     (void)mem_heap_reclaim(heap);
     for (struct mem_region *region = &heap->first; region; region = region->next)
-        n_moved += policy_of(heap)->movable->compact(region->arena);
+        n_moved += policy_of(heap)->movable->compact(region->arena, NULL, NULL);
     return n_moved;
 }

@@ -30,7 +30,7 @@ MEM_INLINE void *alloc_plain(struct mem_heap *heap, long n_bytes, const char *ca
     heap_unlock_if(locking, heap);
     if (MEM_UNLIKELY(!block))
         return alloc_slowly(heap->handle, n_bytes, call);
-    watch_show(block, (size_t)n_bytes);
+    sanitizer_show(block, (size_t)n_bytes);
     return block;
 }
 
@@ -67,7 +67,7 @@ void *memcalloc(int handle, long count, long size)
         return NULL;
     if (!MEM_HAS_OS || (size_t)n_bytes < MEM_PAGE)
         return __builtin_memset(block, 0, (size_t)n_bytes);
-    watch_reveal(block, (size_t)n_bytes);
+    sanitizer_reveal(block, (size_t)n_bytes);
     mem_os_zero(block, (size_t)n_bytes, region_at(block)->from_os);
     return block;
 }

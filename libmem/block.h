@@ -44,7 +44,7 @@ MEM_INLINE bool block_give_back(struct mem_region *region, void *block)
         return false;
     size_t size = used_before - region->arena->used_bytes;
     region->heap->taken_bytes -= size;
-    watch_hide(block, size);
+    sanitizer_hide(block, size);
     if (MEM_HAS_OS && MEM_UNLIKELY(size >= MEM_LARGE_BLOCK))
         mem_block_return_pages(region, block, size);
     return true;

@@ -23,12 +23,12 @@
 #ifndef MEM_HEAP_H
 #define MEM_HEAP_H
 
-#include "bits.h"
-#include "offers.h"
+#include "base/bits.h"
+#include "base/options.h"
+#include "base/sanitizer.h"
 #include "os/os.h"
 #include "policy/policy.h"
 #include "report.h"
-#include "watch.h"
 
 #include <stdatomic.h>
 
@@ -106,7 +106,7 @@ MEM_INLINE const struct mem_policy *policy_of(const struct mem_heap *heap)
 
 MEM_INLINE bool heap_has(const struct mem_heap *heap, unsigned flag)
 {
-    return heap->flags & MEM_OFFERS(flag);
+    return heap->flags & MEM_BUILT(flag);
 }
 
 /* False for a bump heap, which cannot tell its blocks apart. */
@@ -118,13 +118,13 @@ MEM_INLINE bool heap_knows_blocks(const struct mem_heap *heap)
 /* The bytes that options add to each block. */
 MEM_INLINE size_t heap_trailer(const struct mem_heap *heap)
 {
-    return MEM_OFFERS(MEM_CHECKED | MEM_TAGGED) ? heap->config.trailer : 0;
+    return MEM_BUILT(MEM_CHECKED | MEM_TAGGED) ? heap->config.trailer : 0;
 }
 
 /* The bytes that its list of slab sizes takes. */
 MEM_INLINE size_t heap_sizes_bytes(const struct mem_heap *heap)
 {
-    return MEM_OFFERS(MEM_SLAB) ? heap->config.n_sizes * sizeof(uint32_t) : 0;
+    return MEM_BUILT(MEM_SLAB) ? heap->config.n_sizes * sizeof(uint32_t) : 0;
 }
 
 /* ---- registry.c ---- */
@@ -160,7 +160,7 @@ void mem_refuse_call(const char *call, int handle, unsigned flag);
 /* As mem_heap_for, for a call that only heaps with `flag` offer. */
 MEM_ALWAYS_INLINE struct mem_heap *heap_with(const char *call, int handle, unsigned flag)
 {
-    struct mem_heap *heap = MEM_OFFERS(flag) ? heap_of(handle) : NULL;
+    struct mem_heap *heap = MEM_BUILT(flag) ? heap_of(handle) : NULL;
     if (heap && heap_has(heap, flag))
         return heap;
     mem_refuse_call(call, handle, flag);
@@ -173,12 +173,12 @@ MEM_INLINE void heap_lock_if(bool locking, const struct mem_heap *heap)
 {
     if (locking)
         mem_lock(heap->lock);
-    watch_pause();
+    sanitizer_pause();
 }
 
 MEM_INLINE void heap_unlock_if(bool locking, const struct mem_heap *heap)
 {
-    watch_resume();
+    sanitizer_resume();
     if (locking)
         mem_unlock(heap->lock);
 }
@@ -198,12 +198,12 @@ MEM_INLINE void heap_lock_nested(const struct mem_heap *heap)
 {
     if (heap->lock)
         mem_lock_nested(heap->lock);
-    watch_pause();
+    sanitizer_pause();
 }
 
 MEM_INLINE void heap_unlock_nested(const struct mem_heap *heap)
 {
-    watch_resume();
+    sanitizer_resume();
     if (heap->lock)
         mem_unlock_nested(heap->lock);
 }

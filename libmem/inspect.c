@@ -71,9 +71,9 @@ static int present(void *context, struct mem_span span, bool used)
         block.size = (long)trailer.last_size;
         block.tag = trailer.tag;
     }
-    watch_resume();
+    sanitizer_resume();
     int result = walk->visit(&block, walk->context);
-    watch_pause();
+    sanitizer_pause();
     return result;
 }
 

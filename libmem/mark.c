@@ -45,7 +45,7 @@ static bool rewind_to(struct mem_heap *heap, size_t mark)
     for (heap->floor = region; region; region = region->next, mark = 0) {
         struct mem_arena *arena = region->arena;
         size_t used_before = arena->used_bytes;
-        watch_hide(arena->base + mark, used_before - mark);
+        sanitizer_hide(arena->base + mark, used_before - mark);
         policy_of(heap)->rewind(arena, mark);
         heap_count(heap, arena, used_before);
     }

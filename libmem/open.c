@@ -74,7 +74,7 @@ static int refuse(const char *call, const struct mem_region *region, struct obst
 
 static int choose_policy(const char *call, struct mem_heap *draft)
 {
-    unsigned flags = draft->flags & ~MEM_OFFERS(MEM_OPTIONS);
+    unsigned flags = draft->flags & ~MEM_BUILT(MEM_OPTIONS);
     draft->policy = MEM_ONLY_POLICY ? NULL : mem_policy_for(flags);
     if (MEM_ONLY_POLICY ? flags != MEM_ONLY_POLICY : !draft->policy)
         return mem_misuse(call, "flags 0x%x are not one policy and options of this build",
@@ -161,7 +161,7 @@ static int take_handle(void)
 static int open_heap(const char *call, char *buffer, long n_bytes, unsigned flags, int parm1,
                      const int *parm2)
 {
-    uint32_t sizes[MEM_OFFERS(MEM_SLAB) ? MEM_MAX_SLAB_SIZES : 1];
+    uint32_t sizes[MEM_BUILT(MEM_SLAB) ? MEM_MAX_SLAB_SIZES : 1];
     struct mem_heap draft = {.flags = flags, .config.sizes = sizes};
     if (choose_policy(call, &draft) != 0 || check_range(call, buffer, n_bytes) != 0)
         return -1;
@@ -186,7 +186,7 @@ static int open_heap(const char *call, char *buffer, long n_bytes, unsigned flag
     if (!obstacle.error && (draft.handle = take_handle()) < 0)
         obstacle = (struct obstacle){EMFILE, "all " TEXT_OF(MEM_MAX_HEAPS) " heaps are open"};
     if (!obstacle.error) {
-        watch_show(start, layout.control);
+        sanitizer_show(start, layout.control);
         struct mem_heap *heap = place_heap(&draft, start + layout.header, parts);
         install(&heap->first, &layout);
         struct mem_slot *slot = &mem_slots[slot_number(heap->handle)];
@@ -244,7 +244,7 @@ int memextend(int handle, void *buffer, long n_bytes)
     mem_lock(&mem_registry_lock);
     struct obstacle obstacle = mem_nesting_survey(&draft, heap);
     if (!obstacle.error) {
-        watch_show(start, layout.control);
+        sanitizer_show(start, layout.control);
         struct mem_region *region = (struct mem_region *)(start + layout.header);
         *region = draft;
         install(region, &layout);

@@ -74,9 +74,9 @@ void mem_quarantine_add(struct mem_region *region, struct mem_span span, size_t 
 static uint32_t digest_of(const struct entry *entry)
 {
     size_t size = min_size(entry->size, MEM_MOST_FILLED);
-    watch_reveal(entry->block, size);
+    sanitizer_reveal(entry->block, size);
     uint32_t digest = mem_digest(entry->block, size);
-    watch_hide(entry->block, size);
+    sanitizer_hide(entry->block, size);
     return digest;
 }
 

@@ -28,6 +28,6 @@ long memsize(const void *block)
         if (mem_heap_leave(heap, __func__, EINVAL) != 0)
             return -1;
     }
-    watch_expose(block, size);
+    sanitizer_expose(block, size);
     return (long)size;
 }

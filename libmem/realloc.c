@@ -37,7 +37,7 @@ static char *refit(const struct mem_live_block *block, size_t size, size_t room,
     heap_count(heap, arena, used_before);
     heap->hidden_bytes -= block->span.size - block->trailer.size;
     size_t extent = block->span.size + (arena->used_bytes - used_before);
-    watch_resize(start, way == SLIDE ? extent : max_size(extent, block->span.size), size);
+    sanitizer_resize(start, way == SLIDE ? extent : max_size(extent, block->span.size), size);
     mem_block_hand_out(block->region, start, size, block->trailer.tag);
     if (MEM_HAS_OS && extent < block->span.size && block->span.size - extent >= MEM_LARGE_BLOCK)
         mem_block_return_pages(block->region, start + extent, block->span.size - extent);
@@ -102,12 +102,12 @@ static void *attempt_in_bump(struct mem_heap *heap, struct mem_request *request)
 
     growth->old_size = used_before - (size_t)(growth->block - arena->base);
     if (!open || size > MEM_MAX_REQUEST || !policy_of(heap)->resize(arena, growth->block, size)) {
-        growth->old_size = watch_visible(growth->block, growth->old_size);
+        growth->old_size = sanitizer_visible(growth->block, growth->old_size);
         return mem_request_take(heap, request, size);
     }
     heap_count(heap, arena, used_before);
     heap_update_peak(heap);
-    watch_resize(growth->block, max_size(size, growth->old_size), size);
+    sanitizer_resize(growth->block, max_size(size, growth->old_size), size);
     growth->needs_copy = false;
     return growth->block;
 }
@@ -157,7 +157,7 @@ static bool must_grow(struct growth *growth, void **result)
 /* With the heap unlocked, so that a long copy keeps no other thread waiting. */
 static void *copy_and_free(void *to, void *from, size_t size, const char *call)
 {
-    __builtin_memcpy(to, from, watch_visible(from, size));
+    __builtin_memcpy(to, from, sanitizer_visible(from, size));
     block_free(from, call);
     return to;
 }
@@ -168,7 +168,7 @@ static void *resize(struct mem_region *region, void *block, long n_bytes, const 
     size_t size = (size_t)n_bytes;
     size_t cached_size = mem_cache_live_size(region, block);
     if (size <= cached_size) {
-        watch_resize(block, cached_size, size);
+        sanitizer_resize(block, cached_size, size);
         return block;
     }
     void *result = NULL;
@@ -188,9 +188,9 @@ static void *resize(struct mem_region *region, void *block, long n_bytes, const 
     result = mem_request_serve(heap, &growth.request);
     if (result && growth.needs_copy) {
         /* A bump block's size is unknown, so its copy may read on into other threads' blocks. */
-        watch_ignore_reads(!heap_knows_blocks(heap));
+        sanitizer_ignore_reads(!heap_knows_blocks(heap));
         result = copy_and_free(result, growth.block, min_size(size, growth.old_size), call);
-        watch_heed_reads(!heap_knows_blocks(heap));
+        sanitizer_heed_reads(!heap_knows_blocks(heap));
     }
     return result;
 }

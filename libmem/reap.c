@@ -19,7 +19,7 @@ static int gather(void *context, struct mem_span span, bool used)
     if (is_wanted || trailer.state == MEM_BLOCK_DAMAGED)
         mem_trailer_verify(harvest->heap, span);
     if (is_wanted) {
-        watch_show(span.start, sizeof harvest->chain);
+        sanitizer_show(span.start, sizeof harvest->chain);
         __builtin_memcpy(span.start, &harvest->chain, sizeof harvest->chain);
         harvest->chain = span.start;
     }

@@ -68,15 +68,15 @@ void mem_region_start(struct mem_region *region, char *base, size_t size, bool z
     struct mem_arena *arena = region->arena;
     if (!zeroed) {
         size_t control_bytes = policy_of(heap)->plan(&heap->config, size).control;
-        watch_reveal(arena, control_bytes);
+        sanitizer_reveal(arena, control_bytes);
         mem_os_zero(arena, control_bytes, region->from_os);
     }
     arena->base = base;
     arena->size = size;
-    watch_pause();
+    sanitizer_pause();
     policy_of(heap)->init(arena, &heap->config);
-    watch_resume();
-    watch_hide(base, min_size(size, MOST_HIDDEN_AT_START));
+    sanitizer_resume();
+    sanitizer_hide(base, min_size(size, MOST_HIDDEN_AT_START));
     if (zeroed && policy_of(heap)->sweeps_arena && size > SWEPT_IN_SMALL_PAGES)
         mem_os_prefer_huge_pages(base + SWEPT_IN_SMALL_PAGES, size - SWEPT_IN_SMALL_PAGES);
     if (heap->caches)
@@ -85,6 +85,7 @@ void mem_region_start(struct mem_region *region, char *base, size_t size, bool z
 
 void mem_region_unwatch(const struct mem_region *region)
 {
-    for (size_t done = 0; MEM_WATCHED && done < region->arena->size; done += MEM_CHUNK)
-        watch_expose(region->arena->base + done, min_size(MEM_CHUNK, region->arena->size - done));
+    for (size_t done = 0; MEM_SANITIZED && done < region->arena->size; done += MEM_CHUNK)
+        sanitizer_expose(region->arena->base + done,
+                         min_size(MEM_CHUNK, region->arena->size - done));
 }

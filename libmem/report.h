@@ -2,7 +2,7 @@
 #ifndef MEM_REPORT_H
 #define MEM_REPORT_H
 
-#include "bits.h"
+#include "base/bits.h"
 #include "os/os.h"
 
 #pragma GCC visibility push(hidden)

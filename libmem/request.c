@@ -36,7 +36,7 @@ static void *search(struct mem_heap *heap, const struct mem_request *request, si
             block = take_new(policy_of(heap), arena, request, room_for(heap, request, size));
         if (block) {
             heap_count(heap, arena, used_before);
-            watch_show(block, size);
+            sanitizer_show(block, size);
             mem_block_hand_out(region, block, size, request->tag);
             return block;
         }

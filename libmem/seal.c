@@ -47,7 +47,7 @@ static uint32_t sizes_seal(const struct mem_heap *heap)
 
 void mem_heap_seal(struct mem_heap *heap)
 {
-    watch_reveal(heap, sizeof *heap); /* the seal covers padding too */
+    sanitizer_reveal(heap, sizeof *heap); /* the seal covers padding too */
     heap->seal = heap_seal(heap);
     heap->sizes_seal = sizes_seal(heap);
 }

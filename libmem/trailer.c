@@ -12,27 +12,27 @@ struct record {
 /* The library's own bytes are hidden from a watching tool but for the moment they are used. */
 static void copy_hidden(void *to, const void *from, size_t size, const void *hidden)
 {
-    watch_reveal(hidden, size);
+    sanitizer_reveal(hidden, size);
     __builtin_memcpy(to, from, size);
-    watch_hide(hidden, size);
+    sanitizer_hide(hidden, size);
 }
 
 static void fill(char *start, size_t size, int byte)
 {
     size = min_size(size, MEM_MOST_FILLED);
-    watch_reveal(start, size);
+    sanitizer_reveal(start, size);
     __builtin_memset(start, byte, size);
-    watch_hide(start, size);
+    sanitizer_hide(start, size);
 }
 
 static bool is_filled(const char *start, size_t size, int byte)
 {
     size = min_size(size, MEM_MOST_FILLED);
     unsigned differences = 0;
-    watch_reveal(start, size);
+    sanitizer_reveal(start, size);
     for (size_t i = 0; i < size; i++)
         differences |= (unsigned)((unsigned char)start[i] ^ byte);
-    watch_hide(start, size);
+    sanitizer_hide(start, size);
     return differences == 0;
 }
 

@@ -1,7 +1,7 @@
 # Each *_test.c in these folders is one Check program. Other folders hang their checks on `test` too.
 #   api/      the public interface, as a program sees it
 #   policy/   each policy alone, against a model
-#   watch/    what a memory checker sees; run by watch.mk
+#   sanitizer/  what a memory checker sees; run by sanitizer.mk
 
 CHECK_CFLAGS ?= $(shell pkg-config --cflags check)
 CHECK_LIBS ?= $(shell pkg-config --libs check)
@@ -9,7 +9,7 @@ CHECK_LIBS ?= $(shell pkg-config --libs check)
 suites_in = $(patsubst %.c,$(BUILD)/%,$(wildcard $(1)/*_test.c))
 API_SUITES := $(call suites_in,tests/api)
 SUITES := $(API_SUITES) $(call suites_in,tests/policy)
-ALL_SUITES := $(SUITES) $(call suites_in,tests/watch)
+ALL_SUITES := $(SUITES) $(call suites_in,tests/sanitizer)
 TEST_SUPPORT := $(call objects_of,$(wildcard tests/support/*.c))
 
 $(BUILD)/obj/tests/%.o: OWN_FLAGS = -Ilibmem -Itests $(CHECK_CFLAGS) -Wno-conversion

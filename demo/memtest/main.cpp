@@ -3,7 +3,7 @@
 #include "my_allocator.hpp"
 
 extern "C" {
-#include "memfit/policies.h"
+#include "common/policies.h"
 }
 
 #include <bsd/libutil.h>

@@ -104,7 +104,7 @@ MEM_INLINE void *bin_pop(struct cache_bin *bin, size_t size)
     void *block = bin->top[-1];
     if (MEM_LIKELY(block)) {
         bin->top--;
-        watch_show(block, size);
+        sanitizer_show(block, size);
     }
     return block;
 }
@@ -115,7 +115,7 @@ MEM_INLINE bool bin_push(struct cache_bin *bin, void *block)
     void **top = bin->top;
     if (MEM_UNLIKELY(top == bin->limit || top[-1] == block))
         return false;
-    watch_hide(block, bin->size);
+    sanitizer_hide(block, bin->size);
     *top = block;
     bin->top = top + 1;
     return true;

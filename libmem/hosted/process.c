@@ -127,12 +127,12 @@ static void before_fork(void)
     mem_lock(&threads_lock);
     mem_lock(&mem_report_lock);
 
-    watch_pause();
+    sanitizer_pause();
     for (struct mem_thread *thread = all_threads; thread; thread = thread->next)
         for (unsigned slot = 0; thread != mem_this_thread && slot < MEM_MAX_HEAPS; slot++)
             if (has_cache(thread, slot))
                 reclaim_silently(heap_in_slot(slot));
-    watch_resume();
+    sanitizer_resume();
 }
 
 static void after_fork(void)

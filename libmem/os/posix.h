@@ -2,7 +2,7 @@
 #ifndef MEM_POSIX_H
 #define MEM_POSIX_H
 
-#include "bits.h"
+#include "base/bits.h"
 
 #include <errno.h>
 #include <stdatomic.h>

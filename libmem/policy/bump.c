@@ -6,7 +6,7 @@
  *
  * Nothing is recorded about a block, so only a rewind gives room back. Every call is O(1).
  */
-#include "bits.h"
+#include "base/bits.h"
 #include "policy/policy.h"
 
 struct bump {

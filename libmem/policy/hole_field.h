@@ -2,19 +2,19 @@
 #ifndef MEM_HOLE_FIELD_H
 #define MEM_HOLE_FIELD_H
 
-#include "watch.h"
+#include "base/sanitizer.h"
 
 #include <stdint.h>
 
 /* It lies in bytes that have held a user's data of any type. */
 typedef uint32_t __attribute__((may_alias)) hole_field;
 
-static MEM_UNWATCHED uint32_t peek(const hole_field *field)
+static MEM_UNSANITIZED uint32_t peek(const hole_field *field)
 {
     return *field;
 }
 
-static MEM_UNWATCHED void poke(hole_field *field, size_t value)
+static MEM_UNSANITIZED void poke(hole_field *field, size_t value)
 {
     *field = (uint32_t)value;
 }

@@ -97,6 +97,9 @@ struct mem_fault {
 /* Sees one block or hole; a non-zero result ends the walk. */
 typedef int mem_visitor(void *context, struct mem_span span, bool used);
 
+/* Asked just before compaction moves a block down to `to`; false keeps the block where it is. */
+typedef bool mem_move_guard(void *context, struct mem_span block, void *to);
+
 /* Blocks that compaction may move. The policy hides each one's `ref` beyond its usable size, and
  * `resize` and `slide` keep it, though they leave *ref to the caller. */
 struct mem_movable_ops {
@@ -104,7 +107,7 @@ struct mem_movable_ops {
     /* NULL if the live block is not movable. */
     void **(*ref_of)(const struct mem_arena *arena, const void *block);
     /* Moves each block whose *ref points at it, updates *ref, and returns how many moved. */
-    size_t (*compact)(struct mem_arena *arena);
+    size_t (*compact)(struct mem_arena *arena, mem_move_guard *may_move, void *context);
 };
 
 struct mem_class_ops;
@@ -137,6 +140,10 @@ struct mem_policy {
     /* Both give NULL if there is no room. `alignment` is a power of two. */
     void *(*alloc)(struct mem_arena *arena, size_t size);
     void *(*alloc_aligned)(struct mem_arena *arena, size_t size, size_t alignment);
+
+    /* Optional. alloc_aligned may pass over a hole that would just do, to bound its cost. This one
+     * tries every hole, and is the last resort of a request that would fail. */
+    void *(*alloc_aligned_anywhere)(struct mem_arena *arena, size_t size, size_t alignment);
 
     /* False, and no change, unless a live block starts at `block`. */
     bool (*free)(struct mem_arena *arena, void *block);

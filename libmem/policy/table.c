@@ -1,10 +1,10 @@
 /* The policies of this build. */
-#include "offers.h"
+#include "base/options.h"
 #include "policy/policy.h"
 
 /* The formatter would give each row three lines. */
 /* clang-format off */
-#define ROW(flag, fit, policy) case (flag) | (fit): return MEM_OFFERS(flag) ? &(policy) : NULL
+#define ROW(flag, fit, policy) case (flag) | (fit): return MEM_BUILT(flag) ? &(policy) : NULL
 /* clang-format on */
 
 const struct mem_policy *mem_policy_for(unsigned flags)

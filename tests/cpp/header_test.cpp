@@ -2,7 +2,7 @@
 #include <libmem.hpp>
 
 extern "C" {
-#include "memfit/policies.h"
+#include "common/policies.h"
 }
 #include "support/suite.h"
 

@@ -1,5 +1,5 @@
 /* Runs each example as a user would, from the top of the tree, and reads what it prints. */
-#include "memfit/policies.h"
+#include "common/policies.h"
 #include "support/suite.h"
 
 #include <regex.h>

@@ -5,7 +5,7 @@ API_MODEL := $(call objects_of,$(wildcard tests/fuzz/api_model*.c))
 API_FUZZER := $(BUILD)/tests/fuzz/api_fuzz
 API_CORPUS := $(BUILD)/corpus
 
-$(BUILD)/tests/api/model_test $(BUILD)/tests/watch/watch_test: $(API_MODEL)
+$(BUILD)/tests/api/model_test $(BUILD)/tests/sanitizer/sanitizer_test: $(API_MODEL)
 
 $(API_FUZZER): $(API_MODEL) $(LIB_A) $(call objects_of,tests/fuzz/api_fuzz.c \
     $(addprefix tests/support/,audit.c kinds.c workers.c))

@@ -6,11 +6,11 @@ TRACE_CORPUS := $(BUILD)/fuzz/trace-$(if $(FUZZ_SECONDS),corpus,scratch)
 TRACE_FUZZER_SOURCES := tests/fuzz/trace_fuzz.c tools/memfit/trace.c tools/memfit/text.c \
     $(wildcard tools/memfit/read/*.c)
 
-$(call objects_of,tests/fuzz/trace_fuzz.c): OWN_FLAGS = -Itools/memfit
+$(call objects_of,tests/fuzz/trace_fuzz.c): OWN_FLAGS = -Itools/memfit -Itools/common
 
 $(TRACE_FUZZER): $(TRACE_FUZZER_SOURCES) $(wildcard tools/memfit/*.h tools/memfit/read/*.h)
 	@mkdir -p $(@D)
-	clang -std=c11 -D_GNU_SOURCE -Itools/memfit $(WARNINGS) -O1 -g \
+	clang -std=c11 -D_GNU_SOURCE -Itools/memfit -Itools/common $(WARNINGS) -O1 -g \
 	    -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all $(filter %.c,$^) -o $@
 
 .PHONY: fuzz-trace

@@ -3,9 +3,9 @@
 MEMFIT_SUITES := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/memfit/*_test.c))
 MEMFIT_PARTS := $(call objects_of,$(filter-out %/main.c %/command.c, \
     $(wildcard tools/memfit/compare/*.c tools/memfit/read/*.c)) \
-    $(addprefix tools/memfit/,fit.c policies.c replay.c slab_sizes.c text.c trace.c))
+    tools/common/policies.c $(addprefix tools/memfit/,fit.c replay.c slab_sizes.c text.c trace.c))
 
-$(BUILD)/obj/tests/memfit/%.o: OWN_FLAGS = -Itests -Itools/memfit $(CHECK_CFLAGS) -Wno-conversion
+$(BUILD)/obj/tests/memfit/%.o: OWN_FLAGS = -Itests -Itools/memfit -Itools/common $(CHECK_CFLAGS) -Wno-conversion
 
 # To see that the verifier notices a faulty allocator, its test stands in front of these calls.
 $(BUILD)/tests/memfit/verify_test: WRAPPED = -Wl,--wrap=memalloc,--wrap=memrealloc

@@ -1,5 +1,5 @@
 /* The bump policy, against a position that moves a byte at a time. */
-#include "bits.h"
+#include "base/bits.h"
 #include "support/offsets.h"
 #include "support/suite.h"
 

@@ -36,7 +36,7 @@ START_TEST(leaves_one_hole_at_the_end)
     struct test_arena test;
     void *refs[N_BLOCKS];
     open_striped(&test, _i, refs);
-    ck_assert_uint_eq(test.policy->movable->compact(test.arena), N_BLOCKS / 2);
+    ck_assert_uint_eq(test.policy->movable->compact(test.arena, NULL, NULL), N_BLOCKS / 2);
     for (int i = 1; i < N_BLOCKS; i += 2) {
         char expected[SIZE];
         memset(expected, i, SIZE);
@@ -46,7 +46,7 @@ START_TEST(leaves_one_hole_at_the_end)
     struct mem_usage usage = test.policy->measure(test.arena);
     ck_assert_uint_eq(usage.free_blocks, 1);
     ck_assert_uint_eq(usage.largest, N_BLOCKS / 2 * FOOTPRINT);
-    ck_assert_uint_eq(test.policy->movable->compact(test.arena), 0);
+    ck_assert_uint_eq(test.policy->movable->compact(test.arena, NULL, NULL), 0);
     arena_assert_sound(&test);
     arena_close(&test);
 }
@@ -60,7 +60,7 @@ START_TEST(a_block_stays_if_its_ref_points_elsewhere)
     open_striped(&test, _i, refs);
     char *pinned = refs[PINNED];
     refs[PINNED] = NULL;
-    ck_assert_uint_eq(test.policy->movable->compact(test.arena), N_BLOCKS / 2 - 1);
+    ck_assert_uint_eq(test.policy->movable->compact(test.arena, NULL, NULL), N_BLOCKS / 2 - 1);
     ck_assert_ptr_null(refs[PINNED]);
     ck_assert_ptr_eq(test.policy->find(test.arena, pinned).start, pinned);
     ck_assert_ptr_eq(refs[PINNED + 2], pinned + FOOTPRINT);

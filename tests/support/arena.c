@@ -1,6 +1,6 @@
 #include "support/arena.h"
 
-#include "bits.h"
+#include "base/bits.h"
 #include "support/suite.h"
 
 #include <sys/mman.h>

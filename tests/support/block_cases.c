@@ -1,7 +1,7 @@
 /* The cases that the free list and TLSF share. */
 #include "support/block_model.h"
 
-#include "policy/blocks/blocks.h"
+#include "policy/fit/blocks.h"
 #include "support/suite.h"
 
 #include <limits.h>

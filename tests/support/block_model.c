@@ -1,8 +1,8 @@
 #include "support/block_model.h"
 
-#include "bits.h"
+#include "base/bits.h"
+#include "base/sanitizer.h"
 #include "support/suite.h"
-#include "watch.h"
 
 #include <string.h>
 
@@ -137,7 +137,7 @@ static char pattern_of(const struct model *self, const struct owner *owner)
 /* Blocks are shown and hidden as a heap would, so a sanitizer sees the policy stray. */
 static void fill(const struct model *self, struct owner *owner, size_t size)
 {
-    watch_resize(owner->block, size, size);
+    sanitizer_resize(owner->block, size, size);
     owner->size = size;
     memset(owner->block, pattern_of(self, owner), size);
 }
@@ -176,7 +176,7 @@ static void resize(struct model *self, struct owner *owner, size_t size)
     char *old = owner->block, *expected = old;
     int i = item_at(self, old);
     size_t needed = footprint(owner, size), reach = self->items[i].size + hole_size(self, i + 1);
-    watch_resize(old, owner->size, min_size(size, owner->size));
+    sanitizer_resize(old, owner->size, min_size(size, owner->size));
     REQUIRE(self->policy->resize(self->arena, old, size) == (needed <= reach));
     if (needed > reach) {
         size_t before = hole_size(self, i - 1);
@@ -195,7 +195,7 @@ static void resize(struct model *self, struct owner *owner, size_t size)
 static void release(struct model *self, struct owner *owner)
 {
     verify(self, owner, owner->size);
-    watch_hide(owner->block, owner->size);
+    sanitizer_hide(owner->block, owner->size);
     REQUIRE(self->policy->free(self->arena, owner->block));
     REQUIRE(!self->policy->free(self->arena, owner->block));
     give_back(self, owner);
@@ -206,7 +206,7 @@ static void compact(struct model *self)
     void *refs[MAX_LIVE];
     for (int i = 0; i < MAX_LIVE; i++)
         refs[i] = self->owners[i].ref;
-    size_t n_moved = self->policy->movable->compact(self->arena);
+    size_t n_moved = self->policy->movable->compact(self->arena, NULL, NULL);
     for (int i = 1; i < self->n_items; i++) {
         struct item item = self->items[i];
         struct owner *owner = item.owner;
@@ -305,7 +305,7 @@ void model_run(const struct mem_policy *policy, struct model_script script)
         .last = test.arena->base,
         .seed = script.arena_size,
     };
-    watch_hide(test.arena->base, test.arena->size);
+    sanitizer_hide(test.arena->base, test.arena->size);
     for (; model.step < script.n_steps; model.step++) {
         take_step(&model, script);
         if (model.step % STEPS_PER_AUDIT == 0)
@@ -319,6 +319,6 @@ void model_run(const struct mem_policy *policy, struct model_script script)
     }
     arena_assert_sound(&test);
     ck_assert_uint_eq(policy->measure(test.arena).largest, test.arena->size);
-    watch_show(test.arena->base, test.arena->size);
+    sanitizer_show(test.arena->base, test.arena->size);
     arena_close(&test);
 }

@@ -1,6 +1,6 @@
 #include "support/offsets.h"
 
-#include "bits.h"
+#include "base/bits.h"
 #include "support/suite.h"
 
 #include <limits.h>

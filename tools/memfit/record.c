@@ -2,8 +2,8 @@
  * memfit record. The program leaves its calls in shared memory and memfit writes the file, so the
  * trace is whole however the program ends, and the program never meets a descriptor of ours.
  */
-#include "../preload/environment.h"
 #include "commands.h"
+#include "environment.h"
 #include "launch/launch.h"
 #include "options.h"
 #include "record/child.h"

@@ -1,6 +1,6 @@
 /* memfit run: becomes the command, so its input, output, signals and status need no passing on. */
-#include "../preload/environment.h"
 #include "commands.h"
+#include "environment.h"
 #include "launch/launch.h"
 #include "options.h"
 

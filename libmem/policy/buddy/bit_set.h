@@ -7,7 +7,7 @@
 #ifndef MEM_BIT_SET_H
 #define MEM_BIT_SET_H
 
-#include "bits.h"
+#include "base/bits.h"
 
 #define BIT_SET_MAX_LEVELS 7u /* enough for two numbers to each byte of the largest arena */
 

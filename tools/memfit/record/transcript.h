@@ -2,7 +2,7 @@
 #ifndef MEMFIT_TRANSCRIPT_H
 #define MEMFIT_TRANSCRIPT_H
 
-#include "../preload/ring.h"
+#include "../../record/ring.h"
 #include "output.h"
 #include "read/live.h"
 

@@ -10,7 +10,7 @@
  *
  * Each operation takes O(log n) in the part of the arena that has been used.
  */
-#include "policy/blocks/freelist.h"
+#include "policy/fit/freelist.h"
 
 #define GROUP_BITS 3
 #define GROUP      ((size_t)1 << GROUP_BITS)

@@ -7,17 +7,17 @@
 #ifndef MEM_FREELIST_H
 #define MEM_FREELIST_H
 
-#include "policy/blocks/carve.h"
+#include "policy/fit/carve.h"
 
 /* A free list refuses an aligned request only after it has tried every hole. */
 #define EVERY_HOLE SIZE_MAX
 
-static MEM_UNWATCHED void **read_ref(const struct blocks *self, struct run block)
+static MEM_UNSANITIZED void **read_ref(const struct blocks *self, struct run block)
 {
     return ((void ***)address_of(self, end_of(block)))[-1];
 }
 
-static MEM_UNWATCHED void write_ref(struct blocks *self, struct run block, void **ref)
+static MEM_UNSANITIZED void write_ref(struct blocks *self, struct run block, void **ref)
 {
     ((void ***)address_of(self, end_of(block)))[-1] = ref;
 }
@@ -100,7 +100,7 @@ static struct run move_into(struct blocks *self, struct run room, struct run blo
     void **ref = detach_ref(self, from);
     erase_length(self, block);
     join_at(self, block.at);
-    watch_move_down(to, from, block.length * GRANULE - REF_BYTES);
+    sanitizer_move_down(to, from, block.length * GRANULE - REF_BYTES);
     block.at = room.at;
     split_at(self, end_of(block));
     record_length(self, block);
@@ -111,7 +111,7 @@ static struct run move_into(struct blocks *self, struct run room, struct run blo
 
 /* One pass. It pushes a room ahead of it, which swallows each hole and stops at each block that
  * must stay. */
-static size_t compact(struct mem_arena *arena)
+static size_t compact(struct mem_arena *arena, mem_move_guard *may_move, void *context)
 {
     struct blocks *self = (struct blocks *)arena;
     struct run room = {FIRST_GRANULE, 0};
@@ -125,7 +125,9 @@ static size_t compact(struct mem_arena *arena)
                 join_at(self, run.at);
             room.length += run.length;
         } else if (room.length > 0 && is_movable(self, run) &&
-                   *read_ref(self, run) == address_of(self, run.at)) {
+                   *read_ref(self, run) == address_of(self, run.at) &&
+                   (!may_move || may_move(context, mem_blocks_find(arena, address_of(self, run.at)),
+                                          address_of(self, room.at)))) {
             room = move_into(self, room, run);
             n_moved++;
         } else {

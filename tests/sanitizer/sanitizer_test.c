@@ -1,8 +1,8 @@
 /* Small faulty programs that AddressSanitizer or Valgrind must report, at the faulty access and no
  * sooner, and correct ones on which they must be silent. */
+#include "base/sanitizer.h"
 #include "fuzz/api_model.h"
 #include "support/heaps.h"
-#include "watch.h"
 
 #include <stdatomic.h>
 #include <unistd.h>

@@ -11,7 +11,7 @@
  * Each operation follows one path down. That is about log2 of the bin's holes long, and for no
  * order of frees longer than a length and an address have bits. Nothing is ever rebalanced.
  */
-#include "policy/blocks/freelist.h"
+#include "policy/fit/freelist.h"
 
 #define EXACT_BITS 5
 #define EXACT_BINS ((size_t)1 << EXACT_BITS)

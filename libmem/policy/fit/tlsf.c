@@ -11,7 +11,7 @@
  *
  * Allocating, freeing and resizing take a bounded number of steps, however many holes there are.
  */
-#include "policy/blocks/carve.h"
+#include "policy/fit/carve.h"
 
 #define STEP_BITS 4
 #define STEPS     ((size_t)1 << STEP_BITS)

@@ -18,7 +18,7 @@
  *
  * Cost: O(1) for an object, O(log n) for a plain block or a slab.
  */
-#include "policy/slabs/slabs.h"
+#include "policy/slab/engine.h"
 
 enum {
     STEPS = 8,                /* in each doubling */

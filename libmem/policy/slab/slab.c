@@ -7,8 +7,8 @@
  *
  * Cost: O(1). Beside the arena, 20 bytes a slab and a bit for each object of the smallest size.
  */
-#include "policy/slabs/slab_sizes.h"
-#include "policy/slabs/slabs.h"
+#include "policy/slab/engine.h"
+#include "policy/slab/sizes.h"
 
 struct slab_arena {
     struct slabs slabs;

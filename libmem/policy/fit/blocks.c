@@ -1,5 +1,5 @@
 /* Opening, reading and checking an arena of blocks: all that needs no index of holes. */
-#include "policy/blocks/blocks.h"
+#include "policy/fit/blocks.h"
 
 static size_t tags_offset(size_t state_bytes)
 {

@@ -1,5 +1,5 @@
 /* Reading the slab engine's state: finding, counting, walking and checking. */
-#include "policy/slabs/slabs.h"
+#include "policy/slab/engine.h"
 
 struct mem_span mem_slabs_find(const struct mem_arena *arena, const void *address)
 {

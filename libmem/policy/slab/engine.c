@@ -1,5 +1,5 @@
 /* Making slabs, and taking and giving their objects. slabs.h draws the layout. */
-#include "policy/slabs/slabs.h"
+#include "policy/slab/engine.h"
 
 static size_t class_table_bytes(struct slab_shape shape)
 {

@@ -5,7 +5,7 @@
 #ifndef MEM_CARVE_H
 #define MEM_CARVE_H
 
-#include "policy/blocks/blocks.h"
+#include "policy/fit/blocks.h"
 
 /* A search for a hole that holds `length` granules at a multiple of `alignment` bytes. */
 struct aligned_search {
@@ -123,8 +123,8 @@ MEM_INLINE void *reshape(struct blocks *self, struct run block, size_t previous,
         unmake_hole(self, before);
         join_at(self, block.at);
         if (length > 0)
-            watch_move_down(address_of(self, room.at), address_of(self, block.at),
-                            block.length * GRANULE);
+            sanitizer_move_down(address_of(self, room.at), address_of(self, block.at),
+                                block.length * GRANULE);
     }
     void *address = occupy(self, room, length);
     index_forget(self, before);

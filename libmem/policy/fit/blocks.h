@@ -18,7 +18,7 @@
 #ifndef MEM_BLOCKS_H
 #define MEM_BLOCKS_H
 
-#include "bits.h"
+#include "base/bits.h"
 #include "policy/hole_field.h"
 #include "policy/policy.h"
 

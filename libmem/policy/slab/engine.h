@@ -16,7 +16,7 @@
 #ifndef MEM_SLABS_H
 #define MEM_SLABS_H
 
-#include "bits.h"
+#include "base/bits.h"
 #include "policy/classes.h"
 
 #include <stdatomic.h>

@@ -1,6 +1,6 @@
-#include "policy/slabs/slab_sizes.h"
+#include "policy/slab/sizes.h"
 
-#include "policy/slabs/slabs.h"
+#include "policy/slab/engine.h"
 
 _Static_assert(MEM_MAX_SLAB_SIZES <= MAX_SLAB_CLASSES, "each size needs a class");
 
