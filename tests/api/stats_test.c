@@ -53,6 +53,49 @@ START_TEST(figures_are_exact_and_agree_with_the_walk)
 }
 END_TEST
 
+enum { MAPPED_SIZE = 20008, UNSEEN = 0, IN_HOLE, IN_BLOCK, N_STATES };
+
+struct byte_map {
+    char *buffer;
+    char states[MAPPED_SIZE];
+};
+
+static int paint(const struct mem_block *block, void *context)
+{
+    struct byte_map *map = context;
+    REQUIRE(lies_in(block->address, block->size, map->buffer, MAPPED_SIZE));
+    char *states = map->states + ((char *)block->address - map->buffer);
+    REQUIRE(is_zero(states, block->size));
+    memset(states, block->used ? IN_BLOCK : IN_HOLE, block->size);
+    return 0;
+}
+
+/* The three figures add up by construction, so each is counted here byte by byte. */
+START_TEST(every_byte_of_a_buffer_is_used_free_or_overhead)
+{
+    static const unsigned options[] = {0, MEM_CHECKED, MEM_TAGGED};
+    for (int i = 0; i < (_i == BUMP ? 1 : COUNT_OF(options)); i++) {
+        struct byte_map map = {.buffer = new_buffer(MAPPED_SIZE + 3) + 3};
+        int heap = open_heap_at(map.buffer, _i, options[i], MAPPED_SIZE / 2);
+        REQUIRE(memextend(heap, map.buffer + MAPPED_SIZE / 2, MAPPED_SIZE / 2) == 0);
+        for (long size = 1; size < 200; size += 3) {
+            void *block = memalloc(heap, size);
+            if (size % 4 == 0)
+                memfree(block);
+        }
+        REQUIRE(memwalk(heap, paint, &map) == 0);
+        long n_bytes[N_STATES] = {0};
+        for (int at = 0; at < MAPPED_SIZE; at++)
+            n_bytes[(int)map.states[at]]++;
+        struct mem_stats stats = stats_of(heap);
+        ck_assert_int_eq(stats.capacity, MAPPED_SIZE);
+        ck_assert_int_eq(stats.used_bytes, n_bytes[IN_BLOCK]);
+        ck_assert_int_eq(stats.free_bytes, n_bytes[IN_HOLE]);
+        ck_assert_int_eq(stats.overhead_bytes, n_bytes[UNSEEN]);
+    }
+}
+END_TEST
+
 START_TEST(largest_free_can_be_had_until_nothing_is_left)
 {
     int heap = open_heap(_i, 0, 16 * KIB);
@@ -292,6 +335,7 @@ Suite *test_suite(void)
     TCase *tests = add_reporting_case(suite);
     add_for_all(tests, a_new_heap_is_all_free);
     add_for_freeing(tests, figures_are_exact_and_agree_with_the_walk);
+    add_for_all(tests, every_byte_of_a_buffer_is_used_free_or_overhead);
     add_for_all(tests, largest_free_can_be_had_until_nothing_is_left);
     add_for_freeing(tests, the_peak_stays_and_failures_are_counted);
     add_for_freeing(tests, the_walk_shows_each_block_in_address_order);

@@ -97,7 +97,7 @@ START_TEST(madvise_is_refused)
     fake_os.refuses_madvise = true;
     int heap = open_heap(_i, 0, 64 * MIB);
     use_thoroughly(heap);
-    ck_assert_int_le(memtrim(heap), 0);
+    ck_assert_int_eq(memtrim(heap), 0);
     long size = _i == SLAB ? 256 : 256 * KIB;
     memfree(alloc_stamped(heap, size, 1));
     ck_assert(is_zero(memcalloc(heap, 1, size), size));
