@@ -6,6 +6,7 @@
 #include <stdarg.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
+#include <time.h>
 #include <unistd.h>
 
 /* The counters are relaxed so that they order nothing that the library has not. */
@@ -17,6 +18,7 @@ int __real_munmap(void *start, size_t length);
 int __real_madvise(void *start, size_t length, int advice);
 long __real_sysconf(int name);
 long __real_syscall(long number, ...);
+int __real_clock_gettime(clockid_t clock, struct timespec *time);
 
 struct fake_os fake_os = {.maps_left = -1};
 
@@ -101,4 +103,23 @@ int sched_setaffinity(pid_t thread, size_t size, const cpu_set_t *processors)
     if (fake_os.refuses_affinity)
         return refuse(EPERM);
     return (int)__real_syscall(SYS_sched_setaffinity, (long)thread, size, processors);
+}
+
+enum { MS_PER_SECOND = 1000, NS_PER_MS = 1000000 };
+
+int __wrap_clock_gettime(clockid_t clock, struct timespec *time)
+{
+    long long now = READ(fake_os.stopped_at);
+    if (now == 0)
+        return __real_clock_gettime(clock, time);
+    *time = (struct timespec){now / MS_PER_SECOND, now % MS_PER_SECOND * NS_PER_MS};
+    return 0;
+}
+
+void pass_time(long milliseconds)
+{
+    struct timespec now;
+    if (READ(fake_os.stopped_at) == 0 && __real_clock_gettime(CLOCK_MONOTONIC, &now) == 0)
+        ADD(fake_os.stopped_at, (now.tv_sec + 1LL) * MS_PER_SECOND);
+    ADD(fake_os.stopped_at, milliseconds);
 }

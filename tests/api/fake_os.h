@@ -12,11 +12,15 @@ struct fake_os {
     bool refuses_madvise;     /* as for locked pages */
     atomic_int barrier_error; /* the errno with which membarrier fails, or 0 */
     bool refuses_affinity;    /* as in a sandbox */
+    atomic_llong stopped_at;  /* the milliseconds that every clock shows, or 0 while they run */
 
     atomic_long mapped_bytes;
     atomic_long n_refusals;
 };
 
 extern struct fake_os fake_os;
+
+/* Stops the clocks, if they run, and moves them on. From then on time passes only here. */
+void pass_time(long milliseconds);
 
 #endif
