@@ -31,7 +31,7 @@ struct Options {
     std::fprintf(out,
                  "usage: memtest [-b blocksize] [-s memsize] [-p policy] [a b]\n"
                  "Computes Ackermann's A(a, b), by default A(%ld, %ld), allocating in every call.\n"
-                 "  -b  basic block of the two buddy policies (%zu)\n"
+                 "  -b  basic block of the buddy policies and the free list (%zu)\n"
                  "  -s  size of the heap (%zuk); sizes take k, m or g\n"
                  "  -p  policy (%s), one of:\n     ",
                  defaults.a, defaults.b, defaults.block_size, defaults.heap_size / 1024,

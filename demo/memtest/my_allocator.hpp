@@ -3,8 +3,8 @@
 
 #include <libmem.hpp>
 
-/* A heap of `size` bytes, handed out in basic blocks. Only the two buddy policies have those; the
- * others ignore `basic_block_size`. The constructor throws as libmem::heap's does. */
+/* A heap of `size` bytes, handed out in basic blocks. The buddy policies and the free list have
+ * those; the others ignore `basic_block_size`. The constructor throws as libmem::heap's does. */
 class MyAllocator
 {
 public:
@@ -22,6 +22,7 @@ public:
 
 private:
     libmem::heap heap_;
+    std::size_t unit_;
     long n_allocations_ = 0;
 };
 

@@ -21,6 +21,22 @@ START_TEST(hands_out_fibonacci_blocks_until_full)
 }
 END_TEST
 
+START_TEST(the_free_list_hands_out_whole_basic_blocks)
+{
+    for (const unsigned fit : {MEM_FIRST_FIT, MEM_NEXT_FIT, MEM_BEST_FIT, MEM_WORST_FIT}) {
+        MyAllocator allocator(basic_block, 4 * basic_block, MEM_FREELIST | fit);
+        ck_assert_ptr_null(allocator.Malloc(0));
+        ck_assert_ptr_null(allocator.Malloc(SIZE_MAX));
+        ck_assert_int_eq(memsize(allocator.Malloc(1)), basic_block);
+        ck_assert_int_eq(memsize(allocator.Malloc(basic_block)), basic_block);
+        ck_assert_int_eq(memsize(allocator.Malloc(basic_block + 1)), 2 * basic_block);
+        ck_assert_ptr_null(allocator.Malloc(1));
+    }
+    MyAllocator odd(40, 4096, MEM_FREELIST);
+    ck_assert_int_eq(memsize(odd.Malloc(49)), 2 * 48);
+}
+END_TEST
+
 START_TEST(free_says_whether_it_freed)
 {
     memonerror([](const char *, void *) {}, nullptr);
@@ -60,8 +76,9 @@ Suite *test_suite(void)
 {
     Suite *suite = suite_create("MyAllocator");
     TCase *tests = add_case(suite, "class");
-    for (const TTest *test : {hands_out_fibonacci_blocks_until_full, free_says_whether_it_freed,
-                              new_and_delete_use_the_allocator})
+    for (const TTest *test :
+         {hands_out_fibonacci_blocks_until_full, the_free_list_hands_out_whole_basic_blocks,
+          free_says_whether_it_freed, new_and_delete_use_the_allocator})
         tcase_add_test(tests, test);
     return suite;
 }
