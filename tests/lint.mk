@@ -2,7 +2,7 @@
 # make format  lays out all code as clang-format wants it
 
 # Folders that hold the project's own files, which leaves out $(BUILD).
-SOURCE_FOLDERS := $(wildcard include libmem tools demo bench tests docs packaging)
+SOURCE_FOLDERS := $(wildcard include libmem ports tools demo bench tests docs packaging)
 files_named = $(sort $(shell find $(SOURCE_FOLDERS) -type f -name '$(1)'))
 
 UNITS = $(call files_named,*.c) $(call files_named,*.cpp)
