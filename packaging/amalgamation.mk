@@ -1,0 +1,14 @@
+# make amalgamation  the library as two files, $(BUILD)/libmem.c and $(BUILD)/libmem.h
+
+AMALGAMATION := $(BUILD)/libmem.c $(BUILD)/libmem.h
+
+.PHONY: amalgamation
+amalgamation: $(AMALGAMATION)
+
+$(BUILD)/libmem.c: packaging/amalgamate.awk $(LIB_SOURCES) $(wildcard libmem/*/*.h libmem/*/*/*.h) \
+    $(BUILD)/libmem.h
+	awk -v version=$(VERSION) -f $< $(sort $(LIB_SOURCES)) >$@
+
+$(BUILD)/libmem.h: include/libmem.h
+	@mkdir -p $(@D)
+	cp $< $@
