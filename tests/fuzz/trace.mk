@@ -3,7 +3,7 @@
 
 TRACE_FUZZER := $(BUILD)/fuzz/trace_fuzz
 TRACE_CORPUS := $(BUILD)/fuzz/trace-$(if $(FUZZ_SECONDS),corpus,scratch)
-TRACE_FUZZER_SOURCES := tests/fuzz/trace_fuzz.c tools/memfit/trace.c tools/memfit/text.c \
+TRACE_FUZZER_SOURCES := tests/fuzz/trace_fuzz.c $(addprefix tools/memfit/,sites.c text.c trace.c) \
     $(wildcard tools/memfit/read/*.c)
 
 $(call objects_of,tests/fuzz/trace_fuzz.c): OWN_FLAGS = -Itools/memfit -Itools/common

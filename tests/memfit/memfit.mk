@@ -1,9 +1,7 @@
 # memfit's readers and search are tested in process, and its command line from outside.
 
 MEMFIT_SUITES := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/memfit/*_test.c))
-MEMFIT_PARTS := $(call objects_of,$(filter-out %/main.c %/command.c, \
-    $(wildcard tools/memfit/compare/*.c tools/memfit/read/*.c)) \
-    tools/common/policies.c $(addprefix tools/memfit/,fit.c replay.c slab_sizes.c text.c trace.c))
+MEMFIT_PARTS := $(BUILD)/memfit-parts.a
 
 $(BUILD)/obj/tests/memfit/%.o: OWN_FLAGS = -Itests -Itools/memfit -Itools/common $(CHECK_CFLAGS) -Wno-conversion
 
@@ -13,7 +11,7 @@ $(BUILD)/tests/memfit/verify_test: WRAPPED = -Wl,--wrap=memalloc,--wrap=memreall
 $(MEMFIT_SUITES): $(BUILD)/%: $(BUILD)/obj/%.o $(MEMFIT_PARTS) $(LIB_A) \
     $(call objects_of,tests/memfit/sample.c tests/support/main.c)
 	@mkdir -p $(@D)
-	$(LINK_C) $(WRAPPED) $(filter %.o,$^) $(LIB_A) $(CHECK_LIBS) -o $@
+	$(LINK_C) $(WRAPPED) $(filter %.o,$^) $(MEMFIT_PARTS) $(LIB_A) $(MEMFIT_LIBS) $(CHECK_LIBS) -o $@
 
 .PHONY: test-memfit $(MEMFIT_SUITES:=.run)
 test: test-memfit

@@ -2,6 +2,8 @@
 #ifndef MEMFIT_COMMANDS_H
 #define MEMFIT_COMMANDS_H
 
+#include "trace.h"
+
 #include <stdbool.h>
 
 int command_compare(int argc, char **argv);
@@ -14,5 +16,16 @@ int command_run(int argc, char **argv);
  * why, sets the status that memfit should exit with, and returns false. */
 bool record_command(const char *output_path, char *const command[], int command_stdout_fd,
                     int *status);
+
+/* What a recording holds beyond one process's calls of malloc. Each implies `threads`. */
+struct record_options {
+    bool threads, stacks, heaps, children;
+};
+
+/* Records `command`, with its standard output on command_stdout_fd, and reads the trace, which
+ * borrows `name`. Warns if the command failed. If there is no trace it prints why, sets `status` to
+ * what memfit should exit with, and returns false. */
+bool record_and_read(struct trace_set *set, const char *name, char *const command[],
+                     struct record_options options, int command_stdout_fd, int *status);
 
 #endif

@@ -4,9 +4,14 @@ MEMFIT := $(BUILD)/memfit
 MEMFIT_OBJECTS := $(call objects_of,$(wildcard tools/memfit/*.c tools/memfit/*/*.c) \
     tools/common/policies.c)
 BSD_LIBS ?= -lbsd
+MEMFIT_LIBS = $(BSD_LIBS)
 
 $(MEMFIT_OBJECTS): OWN_FLAGS += -Itools/memfit -Itools/common
 
 all: $(MEMFIT)
 $(MEMFIT): $(MEMFIT_OBJECTS) $(LIB_A)
-	$(LINK_C) $(filter %.o,$^) $(LIB_A) $(BSD_LIBS) -o $@
+	$(LINK_C) $(filter %.o,$^) $(LIB_A) $(MEMFIT_LIBS) -o $@
+
+# For the tests, each of which takes from it what it needs.
+$(BUILD)/memfit-parts.a: $(filter-out %/memfit/main.o,$(MEMFIT_OBJECTS))
+	rm -f $@ && $(AR) qcs $@ $^

@@ -11,6 +11,7 @@
 #include "text.h"
 
 #include <err.h>
+#include <errno.h>
 #include <getopt.h>
 #include <stdlib.h>
 #include <string.h>
@@ -169,6 +170,40 @@ bool record_command(const char *output_path, char *const command[], int command_
     enum outcome outcome = record(&recording, output_path);
     *status = status_after(&recording, outcome);
     return outcome == RECORDED;
+}
+
+bool record_and_read(struct trace_set *set, const char *name, char *const command[],
+                     struct record_options options, int command_stdout_fd, int *status)
+{
+    (void)options;
+    const char *folder = getenv("TMPDIR");
+    folder = folder != NULL && folder[0] != '\0' ? folder : P_tmpdir;
+    char path[PATH_MAX];
+    snprintf(path, sizeof path, "%s/memfit-XXXXXX", folder);
+    int fd = mkstemp(path);
+    if (fd < 0) {
+        complain_about(folder, "cannot make a temporary file: %s; set TMPDIR", strerror(errno));
+        *status = EXIT_FAILURE;
+        return false;
+    }
+    close(fd);
+
+    bool is_recorded = record_command(path, command, command_stdout_fd, status);
+    FILE *in = is_recorded ? fopen(path, "rbe") : NULL;
+    if (is_recorded && in == NULL)
+        complain_about(path, "%s", strerror(errno));
+    unlink(path);
+    if (!is_recorded)
+        return false;
+    if (*status > 0)
+        complain_about(name,
+                       "warning: it ended with status %d, so it may not have done its usual work",
+                       *status);
+    bool is_read = in != NULL && trace_set_read(set, in, name, stderr);
+    if (in != NULL)
+        fclose(in);
+    *status = is_read ? EXIT_SUCCESS : EXIT_FAILURE;
+    return is_read;
 }
 
 int command_record(int argc, char **argv)

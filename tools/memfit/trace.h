@@ -2,6 +2,8 @@
 #ifndef MEMFIT_TRACE_H
 #define MEMFIT_TRACE_H
 
+#include "sites.h"
+
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -24,8 +26,23 @@ struct trace_op {
     uint8_t kind;            /* enum trace_kind */
     uint8_t alignment_shift; /* TRACE_ALLOC: log2 of the alignment asked for; 0 for none */
     bool grows_huge_block;   /* TRACE_REALLOC: the block held over TRACE_HUGE_BYTES, and grows */
+    bool is_rewound;         /* TRACE_FREE: by a bump heap's rewind or reset, newest block first */
 };
 
+enum { TRACE_MAX_SLAB_SIZES = 64 };
+
+/* How a program opened one of libmem's heaps. A serial log tells only the handle. */
+struct trace_heap {
+    int handle;      /* 0 if the trace is of malloc */
+    int source;      /* of meminit_from; 0 for a fixed heap */
+    int64_t n_bytes; /* its size or limit; 0 if unknown */
+    unsigned int flags;
+    int parm1;
+    int *sizes;     /* parm2, ended by 0; or NULL */
+    uint32_t stack; /* of the call that opened it */
+};
+
+/* The calls to one heap: a process's malloc, or a heap of libmem's. */
 struct trace {
     const char *name;     /* not owned */
     struct trace_op *ops; /* one for each operation in the file, in order */
@@ -34,15 +51,49 @@ struct trace {
     int64_t peak_live_bytes;
     int64_t largest_request;
     int64_t largest_alignment; /* 1 if no request is aligned */
+
+    /* What follows is 0 or NULL if the file does not tell it. */
+    struct call_sites *sites;
+    uint32_t *stack_of_op;  /* for each operation; NO_STACK for a free */
+    uint32_t *thread_of_op; /* for each operation, below n_threads; NULL if there is one thread */
+    uint32_t n_threads;     /* that made a call, over the whole run */
+    char *label;            /* "cc1plus (process 4711)", "heap 100, opened by main (a.c:7)" */
+    int process;            /* the pid, if children were followed */
+    size_t n_inherited_ops; /* the first ones stand for the blocks that were live at its fork */
+    struct trace_heap heap;
 };
 
-/* Reads a .rep, .script or mtrace file; "-" is standard input. Prints warnings on stderr. If the
- * file cannot be read it prints why, leaves nothing to release and returns false. */
+/* All that a file holds, in the order in which the processes started and the heaps opened. */
+struct trace_set {
+    const char *name;     /* not owned */
+    struct trace *traces; /* at least one; they share `sites`, and the set owns them */
+    size_t n_traces;
+    struct call_sites *sites;
+    bool has_heaps, has_children;
+    int64_t peak_live_bytes; /* of all together, without what a fork inherits */
+};
+
+/* Reads a file in any format; "-" is standard input. Prints warnings on stderr. If the file cannot
+ * be read it prints why, leaves nothing to release and returns false. */
+bool trace_set_load(struct trace_set *set, const char *path);
+
+/* As trace_set_load, from an open stream. Warnings and errors go to `messages`. */
+bool trace_set_read(struct trace_set *set, FILE *in, const char *name, FILE *messages);
+
+void trace_set_release(struct trace_set *set);
+
+/* The first of those with the highest peak. */
+const struct trace *largest_trace(const struct trace_set *set);
+
+/* As the three above, for a caller that wants only the largest trace. */
 bool trace_load(struct trace *trace, const char *path);
-
-/* As trace_load, from an open stream. Warnings and errors go to `messages`. */
 bool trace_read(struct trace *trace, FILE *in, const char *name, FILE *messages);
-
 void trace_release(struct trace *trace);
+
+/* The frame that names an operation's call site, or NO_FRAME. */
+static inline uint32_t site_of_op(const struct trace *trace, size_t op)
+{
+    return trace->stack_of_op == NULL ? NO_FRAME : site_of(trace->sites, trace->stack_of_op[op]);
+}
 
 #endif
