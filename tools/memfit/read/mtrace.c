@@ -12,7 +12,11 @@ struct call {
     const char *size; /* NULL after '-' and '<' */
 };
 
+#define FORK_ADVICE "record with 'memfit record --children', which keeps processes apart"
+
 struct log_state {
+    bool has_started;      /* there was a '= Start', and no '= End' since */
+    uint64_t restart_line; /* of the first '= Start' while has_started, or 0 */
     uint64_t realloc_line; /* of a '<' that waits for its '>', or 0 */
     struct block_name realloc_address;
     uint64_t n_clashes, first_clash_line; /* addresses handed out while live */
@@ -95,20 +99,24 @@ static bool add_request(struct reader *reader, struct log_state *state, const st
            add_realloc(reader, id, call->address, size);
 }
 
-static bool read_marker(struct reader *reader, char *text)
+static bool read_marker(struct reader *reader, struct log_state *state, char *text)
 {
     size_t length = strlen(text);
     const char *word = cut_last_word(text, &length);
-    if (strcasecmp(word, "Start") == 0 || strcasecmp(word, "End") == 0)
-        return true;
-    return refuse(reader, "expected '= Start' or '= End'");
+    bool is_start = strcasecmp(word, "Start") == 0;
+    if (!is_start && strcasecmp(word, "End") != 0)
+        return refuse(reader, "expected '= Start' or '= End'");
+    if (is_start && state->has_started && state->restart_line == 0)
+        state->restart_line = reader->lines.number;
+    state->has_started = is_start;
+    return true;
 }
 
 static bool read_log_line(struct reader *reader, struct log_state *state)
 {
     char *text = reader->lines.text + strspn(reader->lines.text, " ");
     if (text[0] == '=')
-        return read_marker(reader, text + 1);
+        return read_marker(reader, state, text + 1);
 
     struct call call = {0};
     if (!read_call(reader, text, &call))
@@ -130,13 +138,24 @@ static bool read_log_line(struct reader *reader, struct log_state *state)
 bool read_mtrace(struct reader *reader)
 {
     struct log_state state = {0};
-    bool is_cut_off;
+    bool is_cut_off, is_well_formed = true;
     do {
         is_cut_off = !reader->lines.has_line_end;
-    } while (!is_cut_off && read_log_line(reader, &state) && next_line(reader));
+    } while (!is_cut_off && (is_well_formed = read_log_line(reader, &state)) && next_line(reader));
+
+    /* A child inherits the log and its buffer, and both write that in pieces that ignore lines. */
+    size_t n_ops = reader->trace->n_ops;
+    if (!is_well_formed && state.has_started && n_ops > 0 && n_ops < TRACE_MAX_OPERATIONS)
+        return refuse(reader,
+                      "a forked child that shares the log tears it like this; " FORK_ADVICE);
     if (reader->has_failed)
         return false;
 
+    if (state.restart_line != 0) {
+        warn_at(reader, state.restart_line,
+                "the log starts again, as when a forked child shares it, so two processes' calls "
+                "may be mixed; " FORK_ADVICE);
+    }
     if (state.n_clashes > 0) {
         warn_at(reader, state.first_clash_line,
                 "the address is still live, so its block is taken as freed (lines like it: %" PRIu64
