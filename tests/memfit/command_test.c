@@ -166,18 +166,25 @@ START_TEST(progress_shows_on_a_terminal)
 
 /* AddressSanitizer itself touches an eighth of every heap. */
 #ifndef __SANITIZE_ADDRESS__
-START_TEST(huge_blocks_are_not_touched)
+static const char *const huge_traces[] = {
+    "printf 'a 0 2000000000\\na 1 8\\nr 0 2500000000\\n'",
+    "seq 0 7 | sed 's/.*/a & 900000000/'; seq 0 7 | sed 's/.*/r & 950000000/'",
+    /* 62 GB of copies, and of a bump heap */
+    "seq 10000 | awk '{ print \"r\", $1 % 10, 4000000 + $1 * 7919 % 4400000 }'",
+};
+
+START_TEST(huge_blocks_are_neither_touched_nor_copied)
 {
-    enum { MOST_RESIDENT_KIB = 400 * 1024 };
+    enum { MOST_RESIDENT_KIB = 400 * 1024, MOST_PAGE_FAULTS = 200000 };
     if (sizeof(long) < sizeof(int64_t))
         return;
-    ck_assert_int_eq(shell("printf 'a 0 2000000000\\na 1 8\\nr 0 2500000000\\n' |"
-                           "memfit compare --json -p first-fit,bump"),
-                     0);
-    ck_assert_int_eq(count_in_output("\"smallest_heap\": 4"), 2);
+    setenv("TRACE", huge_traces[_i], 1);
+    ck_assert_int_eq(shell("eval \"$TRACE\" | memfit compare --json -p first-fit,bump"), 0);
+    ck_assert_int_eq(count_in_output("\"obstacle\": null"), 2);
     struct rusage usage;
     getrusage(RUSAGE_CHILDREN, &usage);
     ck_assert_int_lt(usage.ru_maxrss, MOST_RESIDENT_KIB);
+    ck_assert_int_lt(usage.ru_minflt, MOST_PAGE_FAULTS);
 }
 #endif
 
@@ -193,7 +200,8 @@ Suite *test_suite(void)
                         COUNT_OF(pasted));
     tcase_add_test(compare, progress_shows_on_a_terminal);
 #ifndef __SANITIZE_ADDRESS__
-    tcase_add_test(compare, huge_blocks_are_not_touched);
+    tcase_add_loop_test(compare, huge_blocks_are_neither_touched_nor_copied, 0,
+                        COUNT_OF(huge_traces));
 #endif
     return suite;
 }

@@ -72,8 +72,6 @@ static const struct {
     {"a 0 3000000000\n", "slab", "no slab holds a request of 3,000,000,000 bytes"},
     {"a 0 9000000000000000000\n", "tlsf", "needs more than the"},
     {"a 0 8 4611686018427387904\n", "best-fit", "needs more than the"},
-    {"a 0 900000000\na 1 900000000\nr 0 900000001\nr 1 900000001\nr 0 900000002\n", "bump",
-     "copies"},
 };
 
 START_TEST(a_policy_that_cannot_run_says_why)

@@ -23,7 +23,6 @@ enum {
     SLABS_IN_SMALL_HEAP = 32,
     CONTROL_ALLOWANCE = 1 << 20,
     GIB_SHIFT = 30,
-    MOST_GIB_COPIED = 2,
 };
 
 struct search {
@@ -187,22 +186,6 @@ static long find_ceiling(const struct trace *trace)
     return n_bytes < (double)LARGEST_HEAP ? round_down((long)n_bytes) : LARGEST_HEAP;
 }
 
-/* A bump heap copies into fresh memory whenever a block other than its newest is resized, so a
- * replay could touch more memory than the machine has. */
-static bool bump_copies_too_much(const struct trace *trace)
-{
-    double copied = 0;
-    uint32_t newest = 0;
-    for (size_t i = 0; i < trace->n_ops; i++) {
-        const struct trace_op *op = &trace->ops[i];
-        if (op->kind == TRACE_REALLOC && op->id != newest && !op->grows_huge_block)
-            copied += (double)op->size;
-        if (op->kind == TRACE_ALLOC || op->kind == TRACE_REALLOC)
-            newest = op->id;
-    }
-    return copied > (double)((int64_t)MOST_GIB_COPIED << GIB_SHIFT);
-}
-
 static void explain_failure(const struct search *search)
 {
     const struct stage *stage = search->stage;
@@ -217,7 +200,7 @@ static void explain_failure(const struct search *search)
                  grouped(stage->trace->largest_alignment).text);
     } else if (search->ceiling == LARGEST_HEAP) {
         snprintf(obstacle, OBSTACLE_BYTES, "needs more than the %ld GiB that one buffer can have",
-                 LARGEST_HEAP >> GIB_SHIFT);
+                 ((LARGEST_HEAP - 1) >> GIB_SHIFT) + 1);
     } else {
         snprintf(obstacle, OBSTACLE_BYTES, "refuses a request even in %s bytes",
                  grouped(search->ceiling).text);
@@ -231,9 +214,6 @@ static void try_all_setups(struct search *search)
     if (flags == MEM_SLAB && trace->largest_request > LARGEST_SLAB_OBJECT) {
         snprintf(search->best->obstacle, OBSTACLE_BYTES, "no slab holds a request of %s bytes",
                  grouped(trace->largest_request).text);
-    } else if (flags == MEM_BUMP && bump_copies_too_much(trace)) {
-        snprintf(search->best->obstacle, OBSTACLE_BYTES,
-                 "its reallocations would fill more than %d GiB with copies", MOST_GIB_COPIED);
     } else if (flags == MEM_SLAB) {
         try_slabs(search);
     } else if (flags == MEM_BUDDY) {

@@ -3,6 +3,7 @@
 #define MEMFIT_REPLAY_H
 
 #include "policies.h"
+#include "replay_resize.h"
 #include "trace.h"
 
 #include <libmem.h>
@@ -14,8 +15,9 @@ enum {
     HEAP_PAGE = 4096, /* the unit of slabs, and the most that a heap aligns its arena to */
 };
 
-/* The most that one region holds, or that a 32-bit process can hope to map. */
-#define LARGEST_HEAP (sizeof(long) > sizeof(int32_t) ? (long)LARGEST_REGION : 1L << 30)
+/* The most that a region holds, which is a mebibyte short of its nominal limit, or that a 32-bit
+ * process can hope to map. */
+#define LARGEST_HEAP (sizeof(long) > sizeof(int32_t) ? (long)LARGEST_REGION - (1L << 20) : 1L << 30)
 
 /* What meminit_at takes, besides the buffer. */
 struct heap_setup {
@@ -63,8 +65,7 @@ bool trace_runs_in_arena(struct stage *stage, const struct heap_setup *setup, lo
 /* The time of the quickest of several such replays; negative if the trace does not run. */
 double nanoseconds_per_op(struct stage *stage, const struct heap_setup *setup, long n_bytes);
 
-/* Makes one call. Returns false, and leaves `blocks` as it was, if the heap is full. A huge block
- * grows by an allocation and a free, since copying it would touch all its memory. */
+/* Makes one call. Returns false, and leaves `blocks` as it was, if the heap is full. */
 static inline bool replay_op(int heap, const struct trace_op *op, void **blocks)
 {
     if (op->kind == TRACE_FREE) {
@@ -80,16 +81,13 @@ static inline bool replay_op(int heap, const struct trace_op *op, void **blocks)
     void *block;
     if (op->alignment_shift != 0)
         block = memalloc_aligned(heap, size, 1L << op->alignment_shift);
-    else if (op->kind == TRACE_ALLOC || op->grows_huge_block)
+    else if (op->kind == TRACE_ALLOC)
         block = memalloc(heap, size);
     else
-        block = memrealloc(heap, blocks[op->id], size);
-    if (block == NULL)
-        return false;
-    if (op->grows_huge_block)
-        memfree(blocks[op->id]);
-    blocks[op->id] = block;
-    return true;
+        block = resize_keeping_head(heap, blocks[op->id], size);
+    if (block != NULL)
+        blocks[op->id] = block;
+    return block != NULL;
 }
 
 #endif

@@ -6,9 +6,9 @@
 #include <string.h>
 
 enum {
-    EDGE_BYTES = 32768,     /* of a longer block, only this much at each end is filled */
-    MOST_TOUCHED = 1 << 30, /* beyond this, only a sample of the blocks is */
-    N_PATTERNS = 251,       /* a prime, so that neighbours rarely share a pattern */
+    EDGE_BYTES = HEAD_BYTES / 2, /* of a longer block, only this much at each end is filled */
+    MOST_TOUCHED = 1 << 28,      /* beyond this, only a sample of the blocks is */
+    N_PATTERNS = 251,            /* a prime, so that neighbours rarely share a pattern */
 };
 
 struct content {
@@ -98,7 +98,7 @@ static const char *verify_op(struct verifier *verifier, const struct trace_op *o
     const char *fault = check_place(verifier, op);
     if (fault != NULL)
         return fault;
-    if (!op->grows_huge_block && !is_intact(verifier, op->id, op->size))
+    if (!is_intact(verifier, op->id, op->size < HEAD_BYTES ? op->size : HEAD_BYTES))
         return "a reallocation lost the block's contents";
     fill(verifier, op->id, op->size);
     return NULL;
