@@ -1,6 +1,4 @@
 # What a program that replays traces must be linked with; replay_resize.c says why.
 
-REPLAYERS := $(MEMFIT) $(MEMFIT_SUITES)
-
-$(REPLAYERS): private LINK_C += -pthread -Wl,--wrap=memcpy,--wrap=memmove
-$(REPLAYERS): $(call objects_of,$(wildcard tools/memfit/replay_*.c))
+$(MEMFIT) $(MEMFIT_SUITES): private LINK_C += -pthread -Wl,--wrap=memcpy,--wrap=memmove
+$(MEMFIT_SUITES): $(call objects_of,tools/memfit/replay_resize.c)
