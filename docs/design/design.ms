@@ -3,9 +3,11 @@
 .so strings.gen
 .TITLE "The design of libmem" "Bounded heaps for C: how they work, and what they cost"
 .so goal.ms
-.so dispatcher.ms
+.so basics.ms
 .so policies.ms
+.so dispatcher.ms
 .so threads.ms
 .so building.ms
 .so testing.ms
 .so memtest.ms
+.so references.ms

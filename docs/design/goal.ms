@@ -45,13 +45,3 @@ _
 _
 .TE
 .KE
-.LP
-In what follows, a
-.I region
-is one range of memory in a heap, and its
-.I arena
-is the part that blocks are cut from.
-A
-.I hole
-is free space that a policy keeps as one piece.
-In the figures, live blocks are blue, holes are white and control data is yellow.

@@ -147,7 +147,7 @@ With
 an allocation takes \*[instructions.general] instructions and \*[ns.general]\ ns,
 against the Fibonacci buddy's \*[instructions.fibonacci] and \*[ns.fibonacci]\ ns.
 The price is memory: its peak, which counts the blocks in the cache, is \*[peak.general]\ KiB against \*[peak.fibonacci].
-Where memory matters more, best fit rounds only to 16 bytes, and needs \*[peak.best-fit]\ KiB at \*[instructions.best-fit] instructions.
+Where memory matters more, best fit rounds only to a whole number of basic blocks, and needs \*[peak.best-fit]\ KiB at \*[instructions.best-fit] instructions.
 Bump takes \*[instructions.bump] instructions, but since it frees nothing it touches \*[peak.bump]\ KiB of fresh pages, and takes \*[ns.bump]\ ns.
 .FIGURE
 .PS

@@ -26,6 +26,9 @@ _
 .KE
 .
 .TOPIC "Buddy"
+In a buddy system (Knowlton 1965) every block comes from halving a larger one, and coalesces only with its other half, its
+.I buddy .
+That makes the neighbour easy to find, at the price of few sizes.
 .LEAD Layout
 A block of order \fIk\fP is 2\v'-0.35m'\s-3\fIk\fP\s+3\v'0.35m' pages long and lies at a multiple of its length.
 Nothing is ever written in the arena.
@@ -64,9 +67,11 @@ Flipping bit \fIk\fP of a block's place gives its buddy.
 For as long as the buddy is a hole of the same order, the two merge.
 .LEAD Cost
 Splitting, merging and finding a row's next hole are O(log\ \fIn\fP).
-Above one page, rounding wastes up to half of a block.
+Above one page, internal fragmentation takes up to half of a block.
+Two free neighbours that are not buddies stay apart, which is external fragmentation.
 .
 .TOPIC "Fibonacci buddy"
+Splitting a block unevenly gives more sizes to round to (Hirschberg 1973).
 .LEAD Layout
 Blocks are 1, 1, 2, 3, 5, 8, ... basic blocks long; a block's place in that series is its
 .I rank .
@@ -92,21 +97,58 @@ A bit scan finds the least rank from there up that has a hole, and the newest su
 It is split, keeping the left part for as long as that fits;
 one last split keeps the right part, if that is a closer fit than the whole.
 .LEAD Freeing
-An address alone does not tell on which side the buddy lies, so every part carries two bits of
-.I lineage :
-whether it is a right part, and the same bit of an ancestor, which a split would otherwise lose.
-From rank and side follow the buddy's place and rank.
-If the tag there shows such a hole, the two merge, and the whole looks for its own buddy.
+An address alone does not tell on which side the buddy lies, so every part carries two bits (Cranston and Thomas 1975).
+Its
+.I "side bit"
+is 0 in a left part and 1 in a right part.
+Its
+.I "inheritance bit"
+keeps a bit of the whole, which a split would otherwise lose.
+A root has (0,\ 0), and three rules do the rest, with \fIF\fP(\fIr\fP) for the length of rank \fIr\fP.
+.IP \(bu 2n
+Splitting a whole with bits (\fIs\fP,\ \fIi\fP) gives the left part (0,\ \fIi\fP) and the right part (1,\ \fIs\fP).
+.IP \(bu
+Coalescing undoes that: the whole's side bit is the right part's inheritance bit, and its inheritance bit is the left part's.
+.IP \(bu
+A left part of rank \fIr\fP at \fIa\fP has its buddy at \fIa\fP\ +\ \fIF\fP(\fIr\fP), with rank \fIr\fP\ +\ 1.
+A right part has its buddy at \fIa\fP\ \-\ \fIF\fP(\fIr\fP\ \-\ 1), with rank \fIr\fP\ \-\ 1.
+.LP
+If the tag at the buddy's place shows a hole of that rank, the two coalesce, and the whole looks for its own buddy.
+A hole of a lower rank there means that the buddy is split, and some of it is in use.
+.FIGURE
+.PS
+right; w = 0.3
+A: hole(13*w, "13 (0, 0)")
+B: hole(5*w, "5 (0, 0)") with .nw at A.sw - (0, 0.08); B8: hole(8*w, "8 (\f[HB]1\fP, 0)")
+C: hole(3*w, "3 (0, 0)") with .nw at B8.sw - (0, 0.08); C5: hole(5*w, "5 (1, \f[HB]1\fP)")
+D: hole(2*w, "2 (0, \f[HB]1\fP)") with .nw at C5.sw - (0, 0.08); hole(3*w, "3 (1, 1)")
+.PE
+.CAPTION Length (side, inheritance) through three splits. In bold, the side bit of the 8 as it is handed down.
 .LEAD Cost
 One step for each split or merge, so O(log\ \fIn\fP).
 From 2 up, neighbouring sizes differ by a factor near 1.6, so the worst rounding wastes less than in the binary buddy.
+Peterson and Norman (1977) compare the fragmentation of the two.
 .
 .TOPIC "The free list: first, next, best and worst fit"
+A free list cuts a block of just the length asked for, and coalesces with any free neighbour.
+Its
+.I fit
+says which of the holes that are long enough it takes:
+the lowest, the next after the previous block, the shortest or the longest.
+.LEAD "Boundary tags"
+A free must learn the block's length, and whether its neighbours are holes.
+The textbook's answer (Knuth 1997) is a
+.I "boundary tag"
+at both ends of every block and hole, which gives its length and says whether it is free.
+The word before a block's header is then its lower neighbour's footer, and the word after its footer is the upper one's header.
+That costs two words a block, or one if only holes have footers, and a program that overruns a block destroys a tag.
+libmem answers the same questions from a bitmap beside the arena, which costs 1/64 of the arena however many blocks it has.
+So the bitmap is the smaller for blocks that average under 64 times the size of their tags.
 .LEAD Layout
 The arena is a row of 16-byte granules, divided into runs: blocks, holes, and a free
 .I tail
 at the end.
-The boundary tags are two bits for each granule, beside the arena.
+Its tags are two bits for each granule, beside the arena.
 A start bit marks the first granule of a run, and an aux bit there makes the run a hole.
 The nearest start bits give a run's length and its neighbours.
 A run that covers whole words of the bitmap records its length in the aux bits of the first and last of them,
@@ -114,22 +156,30 @@ so neither question needs a scan.
 .FIGURE
 .PS
 right; w = 0.3
-A: used(2*w, "block"); hole(5*w, "hole"); used(3*w, "movable block"); used(2*w, "block"); hole(4*w, "tail")
+define tag { control(0.19, $1) }
+T: tag("2u"); used(2*w - 0.38); tag("2u"); tag("5f"); hole(5*w - 0.38, "hole"); tag("5f")
+tag("3u"); used(3*w - 0.38, "block"); tag("3u"); tag("2u"); used(2*w - 0.38); tag("2u")
+tag("4f"); hole(4*w - 0.38, "hole"); tag("4f")
+name(T.w, "\f[HB]the textbook's\fP")
+"a header and a footer give the length, and u for used or f for free" ljust at T.nw + (0, 0.1)
+A: used(2*w, "block") with .nw at T.sw - (0, 0.2)
+hole(5*w, "hole"); used(3*w, "movable block"); used(2*w, "block"); hole(4*w, "tail")
+move from A.w left 0.85; move to A.e; right
 define granule { [ down; bits(w, $1); bits(w, $2) ] }
 S: granule("\f[HB]1\fP", "0") with .nw at A.sw - (0, 0.04)
 granule("0", "0"); granule("\f[HB]1\fP", "\f[HB]1\fP"); for i = 1 to 4 do { granule("0", "0") }
 granule("\f[HB]1\fP", "0"); granule("0", "\f[HB]1\fP"); granule("0", "0")
 granule("\f[HB]1\fP", "0"); granule("0", "0"); granule("\f[HB]1\fP", "0"); for i = 1 to 3 do { granule("0", "0") }
-name(A.w, "arena"); name(S.w + (0, 0.08), "start"); name(S.w - (0, 0.08), "aux")
+name(A.w, "\f[HB]libmem's\fP"); name(S.w + (0, 0.08), "start"); name(S.w - (0, 0.08), "aux")
 .PE
-.CAPTION The block format of the free list, which TLSF shares. An aux bit on the second granule marks a movable block.
+.CAPTION The same five runs under both kinds of boundary tag. An aux bit on a second granule marks a movable block.
 .LEAD Initialization
 The whole arena is the tail, and the index of holes is empty.
 .LEAD Allocation
 A block is cut from the low end of a hole, or of the tail.
 Each fit chooses exactly what a linear scan would, but through an index.
 First, next and worst fit all ask for the lowest hole of some length from some address up,
-and a tree of maxima answers that.
+and a tree of maxima answers that (Brent 1989).
 A leaf holds the longest hole that starts in one word of the tags, and each entry above holds the longest of eight below.
 First fit descends from the root, next fit starts where it last handed out a block,
 and worst fit asks for the length that the root holds.
@@ -162,16 +212,16 @@ line from N0.s to N00.n; line from N0.s to N01.n; line from N1.s to N11.n
 .CAPTION The two indexes of holes. The tree is drawn with smaller groups than its real ones of eight.
 .LEAD Freeing
 The tags show whether either neighbour is free.
-Free neighbours leave the index, and the merged run enters it or joins the tail.
+Free neighbours leave the index, and the coalesced run enters it or joins the tail.
 A movable block ends with the address of the pointer that refers to it.
-Compaction makes one pass, which slides such blocks down and updates their pointers.
+Compaction, the one cure for external fragmentation, slides such blocks down in one pass and updates their pointers.
 .LEAD Cost
 O(log\ \fIn\fP) for each call.
 A request for more than the usual alignment may try every hole before it fails.
 .
 .TOPIC "TLSF"
 .LEAD "Layout and initialization"
-Two-level segregated fit has the free list's blocks and tail, with another index.
+Two-level segregated fit (Masmano and others 2004) has the free list's blocks and tail, with another index.
 Holes are classed by power of two, and then in 16 equal steps.
 Each class is a doubly linked list through its holes, and two levels of bitmap say which lists have any.
 All start empty.
@@ -194,6 +244,7 @@ A bounded number of steps, however many holes there are.
 The price is that a request can miss a hole of its own class, one within 1/16 of its size.
 .
 .TOPIC "Slab"
+Where all blocks have one size, any hole fits any request, and nothing need be split or coalesced (Bonwick 1994).
 .LEAD Layout
 The arena is a row of equal frames.
 A frame in use is a slab, cut into objects of one of the sizes that the caller listed, its
@@ -256,6 +307,7 @@ In memory from the OS, large freed blocks give their pages back, beyond a reserv
 O(1) for an object, and O(log\ \fIn\fP) for a plain block or a new slab.
 .
 .TOPIC "Bump"
+Blocks that die together need no record of their own (Hanson 1990).
 The state is a position, which starts at 0, and the address of the newest block, the only one that can grow in place.
 A request aligns the position and advances it.
 A free does nothing; room comes back only when

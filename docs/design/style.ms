@@ -67,6 +67,12 @@
 \&\\$3\%\f[CR]\s-1\\$1\s+1\fP\\$2
 ..
 .
+.\" WORK authors year title, then where it appeared.
+.de WORK
+.XP
+\\$1 (\\$2). \\$3.
+..
+.
 .\" FIGURE, a picture or table, then CAPTION text. It floats if the page has no room for it.
 .de FIGURE
 .KF

@@ -1,7 +1,8 @@
 .SECTION "Threads"
 Each heap has one lock, which guards all that is in it.
 While glibc says that the process has one thread, taking it is a plain store, and common calls skip even that.
-Slab and general heaps avoid the lock for most calls, through a cache for each thread.
+Slab and general heaps avoid the lock for most calls, through a cache for each thread,
+much as Bonwick and Adams (2001) gave one to each processor.
 .TOPIC "Thread caches"
 A thread has a table with an entry for each heap.
 The entry leads to a cache, which has a
