@@ -6,6 +6,9 @@
 #include <stddef.h>
 #include <stdint.h>
 
+_Static_assert(sizeof(int) == 4 && (sizeof(size_t) == 4 || sizeof(size_t) == 8),
+               "libmem needs an int of 32 bits, and a size_t of 32 or 64");
+
 #define MEM_LIKELY(condition)   __builtin_expect(!!(condition), 1)
 #define MEM_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 #define MEM_NOINLINE            __attribute__((noinline))
@@ -22,26 +25,42 @@
 #define MEM_SHORTCUTS true
 #endif
 
-/* Bitmaps are arrays of the machine's own word. */
-typedef unsigned long mem_word;
+/* Bitmaps are arrays of the machine's own word. That is not `long`, which is narrower on Win64. */
+typedef size_t mem_word;
 #define MEM_WORD_BITS (sizeof(mem_word) * 8)
-_Static_assert(sizeof(mem_word) == sizeof(size_t), "a word must hold a size");
 
 /* A bitmap's nth bit, within the word that holds it. */
-static inline mem_word bit_at(size_t n)
+MEM_ALWAYS_INLINE mem_word bit_at(size_t n)
 {
     return (mem_word)1 << n % MEM_WORD_BITS;
 }
 
-/* The next two need a word that is not 0. */
-static inline unsigned lowest_bit(mem_word word)
+/* The four scans need a word that is not 0. Where the processor has no instruction for them, as on
+ * a Cortex-M0 or RV32I, the compiler's runtime supplies one of bounded time. */
+MEM_ALWAYS_INLINE unsigned lowest_bit64(uint64_t word)
 {
-    return (unsigned)__builtin_ctzl(word);
+    return (unsigned)__builtin_ctzll(word);
 }
 
-static inline unsigned highest_bit(mem_word word)
+MEM_ALWAYS_INLINE unsigned highest_bit64(uint64_t word)
 {
-    return (unsigned)(MEM_WORD_BITS - 1) ^ (unsigned)__builtin_clzl(word);
+    return 63 ^ (unsigned)__builtin_clzll(word);
+}
+
+MEM_ALWAYS_INLINE unsigned lowest_bit(mem_word word)
+{
+    return MEM_WORD_BITS == 64 ? lowest_bit64(word) : (unsigned)__builtin_ctz((unsigned)word);
+}
+
+MEM_ALWAYS_INLINE unsigned highest_bit(mem_word word)
+{
+    return MEM_WORD_BITS == 64 ? highest_bit64(word) : 31 - (unsigned)__builtin_clz((unsigned)word);
+}
+
+static inline unsigned popcount(mem_word word)
+{
+    return (unsigned)(MEM_WORD_BITS == 64 ? __builtin_popcountll(word)
+                                          : __builtin_popcount((unsigned)word));
 }
 
 static inline bool is_power_of_two(size_t n)
