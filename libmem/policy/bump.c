@@ -4,10 +4,17 @@
  *     [ older blocks and padding ][ newest ][ free ]
  *     0                           newest    used_bytes
  *
- * Nothing is recorded about a block, so only a rewind gives room back. Every call is O(1).
+ * Nothing is recorded about a block, so only a rewind gives room back.
+ *
+ * Cost: every call is O(1).
+ *
+ * Source: Hanson, "Fast allocation and deallocation of memory based on object lifetimes", 1990.
  */
 #include "base/bits.h"
+#include "base/options.h"
 #include "policy/policy.h"
+
+#if (MEM_POLICIES) & MEM_BUMP
 
 struct bump {
     struct mem_arena arena;
@@ -29,12 +36,12 @@ static void bump_init(struct mem_arena *arena, const struct mem_config *config)
 }
 
 /* No type that fits in `size` bytes needs more than this. */
-static size_t natural_alignment(size_t size)
+static size_t bump_alignment(size_t size)
 {
     return MEM_LIKELY(size >= MEM_ALIGN) ? MEM_ALIGN : (size_t)1 << highest_bit(size);
 }
 
-MEM_INLINE void *place(struct mem_arena *arena, size_t start, size_t size)
+MEM_INLINE void *bump_place(struct mem_arena *arena, size_t start, size_t size)
 {
     if (MEM_UNLIKELY(start + size > arena->size))
         return NULL;
@@ -44,16 +51,16 @@ MEM_INLINE void *place(struct mem_arena *arena, size_t start, size_t size)
 
 static void *bump_alloc(struct mem_arena *arena, size_t size)
 {
-    return place(arena, align_up(arena->used_bytes, natural_alignment(size)), size);
+    return bump_place(arena, align_up(arena->used_bytes, bump_alignment(size)), size);
 }
 
 static void *bump_alloc_aligned(struct mem_arena *arena, size_t size, size_t alignment)
 {
-    alignment = max_size(alignment, natural_alignment(size));
+    alignment = max_size(alignment, bump_alignment(size));
     size_t padding = padding_before(arena->base + arena->used_bytes, alignment);
     if (padding > arena->size - arena->used_bytes)
         return NULL;
-    return place(arena, arena->used_bytes + padding, size);
+    return bump_place(arena, arena->used_bytes + padding, size);
 }
 
 static bool bump_free(struct mem_arena *arena, void *block)
@@ -74,8 +81,8 @@ static bool bump_resize(struct mem_arena *arena, void *block, size_t size)
 {
     struct bump *self = (struct bump *)arena;
     /* A tiny block may stand where a larger one would be misaligned. */
-    if (block != self->newest || padding_before(block, natural_alignment(size)) != 0 ||
-        !place(arena, (size_t)((char *)block - arena->base), size))
+    if (block != self->newest || padding_before(block, bump_alignment(size)) != 0 ||
+        !bump_place(arena, (size_t)((char *)block - arena->base), size))
         return false;
     arena->used_bytes = max_size(arena->used_bytes, self->kept);
     return true;
@@ -90,7 +97,7 @@ static void bump_rewind(struct mem_arena *arena, size_t used_bytes)
 }
 
 /* A smaller request needs less padding, so it may fit where an aligned one does not. */
-static size_t largest_request(const struct mem_arena *arena)
+static size_t bump_largest_request(const struct mem_arena *arena)
 {
     for (size_t alignment = MEM_ALIGN; alignment > 0; alignment /= 2) {
         size_t start = align_up(arena->used_bytes, alignment);
@@ -107,7 +114,7 @@ static struct mem_usage bump_measure(const struct mem_arena *arena)
     return (struct mem_usage){.used_blocks = arena->used_bytes > 0,
                               .free_bytes = arena->size - arena->used_bytes,
                               .free_blocks = arena->used_bytes < arena->size,
-                              .largest = largest_request(arena)};
+                              .largest = bump_largest_request(arena)};
 }
 
 static int bump_walk(const struct mem_arena *arena, mem_visitor *visit, void *context)
@@ -143,3 +150,5 @@ const struct mem_policy mem_bump_policy = {
     .check = bump_check,
     .rewind = bump_rewind,
 };
+
+#endif

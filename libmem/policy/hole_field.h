@@ -6,7 +6,7 @@
 
 #include <stdint.h>
 
-/* It lies in bytes that have held a user's data of any type. */
+/* It may alias anything, since it lies in bytes that have held the program's data. */
 typedef uint32_t __attribute__((may_alias)) hole_field;
 
 static MEM_UNSANITIZED uint32_t peek(const hole_field *field)

@@ -274,19 +274,19 @@ START_TEST(every_flipped_bit_is_noticed)
     ASSERT_FIELD_GUARDED(&heap, self->arena.used_bytes);
     ASSERT_FIELD_GUARDED(&heap, self->n_blocks);
     ASSERT_FIELD_GUARDED(&heap, self->n_holes);
-    ASSERT_FIELD_GUARDED(&heap, self->shape);
-    struct row *end = self->rows + self->shape.n_orders;
-    for (struct row *row = self->rows; row < end; row++) {
+    ASSERT_FIELD_GUARDED(&heap, self->geometry);
+    struct buddy_row *end = self->rows + self->geometry.n_orders;
+    for (struct buddy_row *row = self->rows; row < end; row++) {
         /* A bound that is too low does no harm. */
-        assert_each_flip_noticed(&heap, row, offsetof(struct row, larger_from));
+        assert_each_flip_noticed(&heap, row, offsetof(struct buddy_row, larger_from));
         size_t bound = row->larger_from;
         row->larger_from = row + 1 < end ? min_size(row[1].lowest, row[1].larger_from) + 1 : 0;
         ck_assert(damage_is_noticed(&heap) || (row + 1 < end && row->larger_from == 0));
         row->larger_from = bound;
     }
-    size_t last_start = self->shape.n_pages + self->shape.starts_skew;
+    size_t last_start = self->geometry.n_pages + self->geometry.starts_skew;
     assert_each_flip_noticed(
-        &heap, end, (char *)&self->shape.starts[last_start / MEM_WORD_BITS + 1] - (char *)end);
+        &heap, end, (char *)&self->geometry.starts[last_start / MEM_WORD_BITS + 1] - (char *)end);
     arena_close(&heap);
 }
 END_TEST

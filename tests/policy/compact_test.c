@@ -69,6 +69,52 @@ START_TEST(a_block_stays_if_its_ref_points_elsewhere)
 }
 END_TEST
 
+struct guard {
+    void *refused;
+    struct mem_span blocks[N_BLOCKS];
+    char *targets[N_BLOCKS];
+    int n_asked;
+};
+
+static bool may_move(void *context, struct mem_span block, void *to)
+{
+    struct guard *guard = context;
+    /* Block 2n + 1 is full of that number, and has not moved yet. */
+    ck_assert_int_eq(block.start[SIZE - 1], 2 * guard->n_asked + 1);
+    guard->blocks[guard->n_asked] = block;
+    guard->targets[guard->n_asked++] = to;
+    return block.start != guard->refused;
+}
+
+START_TEST(the_guard_sees_each_move_and_can_refuse_it)
+{
+    enum { REFUSED = 3 };
+    static const int targets[] = {0, 1, 4, 5};
+    struct test_arena test;
+    void *refs[N_BLOCKS];
+    open_striped(&test, _i, refs);
+    struct guard guard = {.refused = refs[REFUSED]};
+    ck_assert_uint_eq(test.policy->movable->compact(test.arena, may_move, &guard), 3);
+    ck_assert_int_eq(guard.n_asked, COUNT_OF(targets));
+    for (int n = 0; n < guard.n_asked; n++) {
+        int i = 2 * n + 1;
+        char expected[SIZE];
+        memset(expected, i, SIZE);
+        ck_assert_ptr_eq(guard.blocks[n].start, test.arena->base + i * FOOTPRINT);
+        ck_assert_uint_eq(guard.blocks[n].size, SIZE);
+        ck_assert_ptr_eq(guard.targets[n], test.arena->base + targets[n] * FOOTPRINT);
+        ck_assert_ptr_eq(refs[i], i == REFUSED ? guard.refused : guard.targets[n]);
+        ck_assert_mem_eq(refs[i], expected, SIZE);
+    }
+    arena_assert_sound(&test);
+
+    /* It is still movable, and takes the two after it along. */
+    ck_assert_uint_eq(test.policy->movable->compact(test.arena, NULL, NULL), 3);
+    arena_assert_sound(&test);
+    arena_close(&test);
+}
+END_TEST
+
 START_TEST(a_bad_free_leaves_a_block_movable)
 {
     struct test_arena test;
@@ -89,6 +135,7 @@ Suite *test_suite(void)
     tcase_add_loop_test(test_case, agrees_with_a_linear_scan, 0, N_FITS * COUNT_OF(scripts));
     tcase_add_loop_test(test_case, leaves_one_hole_at_the_end, 0, N_FITS);
     tcase_add_loop_test(test_case, a_block_stays_if_its_ref_points_elsewhere, 0, N_FITS);
+    tcase_add_loop_test(test_case, the_guard_sees_each_move_and_can_refuse_it, 0, N_FITS);
     tcase_add_loop_test(test_case, a_bad_free_leaves_a_block_movable, 0, N_FITS);
     return suite;
 }

@@ -201,24 +201,24 @@ END_TEST
 
 START_TEST(the_table_holds_fibonacci_numbers)
 {
-    for (unsigned rank = 2; rank < N_RANKS; rank++)
-        ck_assert_uint_eq(units_in(rank), units_in(rank - 1) + units_in(rank - 2));
-    ck_assert((uint64_t)units_in(N_RANKS - 1) + units_in(N_RANKS - 2) > UINT32_MAX);
+    for (unsigned rank = 2; rank < FIB_RANKS; rank++)
+        ck_assert_uint_eq(fib_units_in(rank), fib_units_in(rank - 1) + fib_units_in(rank - 2));
+    ck_assert((uint64_t)fib_units_in(FIB_RANKS - 1) + fib_units_in(FIB_RANKS - 2) > UINT32_MAX);
 }
 END_TEST
 
 /* The guess changes only at a power of two, and the answer only at a Fibonacci number. */
 START_TEST(ranks_are_right_at_every_boundary)
 {
-    ck_assert_uint_eq(rank_above(0), 0);
-    for (unsigned rank = 2; rank < N_RANKS; rank++) {
-        ck_assert_uint_eq(rank_above(units_in(rank) - 1), rank);
-        ck_assert_uint_eq(rank_above(units_in(rank)), rank + 1);
+    ck_assert_uint_eq(fib_rank_above(0), 0);
+    for (unsigned rank = 2; rank < FIB_RANKS; rank++) {
+        ck_assert_uint_eq(fib_rank_above(fib_units_in(rank) - 1), rank);
+        ck_assert_uint_eq(fib_rank_above(fib_units_in(rank)), rank + 1);
     }
     for (uint64_t power = 2; power <= (uint64_t)UINT32_MAX + 1; power *= 2) {
         for (uint64_t n = power - 1; n <= power && n <= UINT32_MAX; n++) {
-            unsigned rank = rank_above(n);
-            ck_assert(units_in(rank - 1) <= n && (rank == N_RANKS || units_in(rank) > n));
+            unsigned rank = fib_rank_above(n);
+            ck_assert(fib_units_in(rank - 1) <= n && (rank == FIB_RANKS || fib_units_in(rank) > n));
         }
     }
 }
@@ -271,9 +271,10 @@ START_TEST(every_flipped_bit_is_noticed)
     ASSERT_FIELD_GUARDED(&heap, self->ranks_with_holes);
     ASSERT_FIELD_GUARDED(&heap, self->first_hole);
     assert_each_flip_noticed(&heap, self->tags, self->n_units + 1);
-    for (unsigned rank = 0; rank < N_RANKS; rank++) {
-        for (uint32_t at = self->first_hole[rank]; at != NO_HOLE; at = hole_at(self, at)->next) {
-            struct hole *hole = hole_at(self, at);
+    for (unsigned rank = 0; rank < FIB_RANKS; rank++) {
+        for (uint32_t at = self->first_hole[rank]; at != FIB_NO_HOLE;
+             at = fib_hole_at(self, at)->next) {
+            struct fib_hole *hole = fib_hole_at(self, at);
             ASSERT_FIELD_GUARDED(&heap, hole->next);
             ASSERT_FIELD_GUARDED(&heap, hole->lineage);
             if (at != self->first_hole[rank])
@@ -287,7 +288,7 @@ END_TEST
 START_TEST(a_circular_list_is_a_fault)
 {
     open_fibonacci(13 * MEM_ALIGN, 0);
-    struct hole *hole = hole_at((struct fibonacci *)heap.arena, 0);
+    struct fib_hole *hole = fib_hole_at((struct fibonacci *)heap.arena, 0);
     hole->next = hole->previous = 0;
     struct mem_fault fault = mem_fibonacci_policy.check(heap.arena, &heap.config);
     ck_assert_ptr_nonnull(fault.what);
@@ -300,7 +301,7 @@ START_TEST(a_hole_in_no_list_is_a_fault)
 {
     open_fibonacci(13 * MEM_ALIGN, 0);
     struct fibonacci *self = (struct fibonacci *)heap.arena;
-    self->first_hole[rank_of(self->tags[0])] = NO_HOLE;
+    self->first_hole[fib_rank_of(self->tags[0])] = FIB_NO_HOLE;
     self->ranks_with_holes = 0;
     ck_assert_pstr_eq(mem_fibonacci_policy.check(heap.arena, &heap.config).what,
                       "a hole is in no list");

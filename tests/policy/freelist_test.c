@@ -1,4 +1,5 @@
 /* The four fits. Loop tests run once for each. */
+#include "base/bits.h"
 #include "support/block_model.h"
 #include "support/suite.h"
 
@@ -72,9 +73,35 @@ START_TEST(finds_the_one_aligned_hole_among_many)
         test.policy->alloc(test.arena, SIZE);
     for (int i = 2; i < N_BLOCKS; i += 2)
         test.policy->free(test.arena, test.arena->base + i * SIZE);
-    ck_assert_ptr_eq(test.policy->alloc_aligned(test.arena, SIZE, ALIGNMENT),
+    ck_assert_ptr_eq(test.policy->alloc_aligned_anywhere(test.arena, SIZE, ALIGNMENT),
                      test.arena->base + ALIGNED * SIZE);
-    ck_assert_ptr_null(test.policy->alloc_aligned(test.arena, SIZE, ALIGNMENT));
+    ck_assert_ptr_null(test.policy->alloc_aligned_anywhere(test.arena, SIZE, ALIGNMENT));
+    arena_assert_sound(&test);
+    arena_close(&test);
+}
+END_TEST
+
+/* Holes of one length, of which only the highest starts on a page boundary. */
+START_TEST(best_fit_reuses_an_exact_hole_on_a_page_boundary)
+{
+    enum { N_HOLES = 200 };
+    size_t size = MEM_PAGE << _i;
+    struct test_arena test;
+    open_blocks(&test, &mem_best_fit_policy, 2 * N_HOLES * size + 8 * size);
+    char *holes[N_HOLES];
+    for (int i = 0; i < N_HOLES; i++) {
+        ck_assert_ptr_nonnull(test.policy->alloc(test.arena, MEM_ALIGN));
+        holes[i] = test.policy->alloc(test.arena, size);
+    }
+    ck_assert_ptr_nonnull(test.policy->alloc(test.arena, MEM_PAGE - N_HOLES * MEM_ALIGN));
+    char *aligned = test.policy->alloc(test.arena, size);
+    ck_assert_uint_eq(padding_before(aligned, MEM_PAGE), 0);
+    ck_assert_ptr_nonnull(test.policy->alloc(test.arena, MEM_ALIGN));
+
+    for (int i = 0; i < N_HOLES; i++)
+        ck_assert(test.policy->free(test.arena, holes[i]));
+    ck_assert(test.policy->free(test.arena, aligned));
+    ck_assert_ptr_eq(test.policy->alloc_aligned(test.arena, size, MEM_PAGE), aligned);
     arena_assert_sound(&test);
     arena_close(&test);
 }
@@ -119,6 +146,7 @@ Suite *test_suite(void)
     tcase_add_loop_test(placement, neighbours_merge, 0, N_FITS);
     tcase_add_loop_test(placement, each_fit_picks_its_own_hole, 0, N_FITS);
     tcase_add_loop_test(placement, finds_the_one_aligned_hole_among_many, 0, N_FITS);
+    tcase_add_loop_test(placement, best_fit_reuses_an_exact_hole_on_a_page_boundary, 0, 9);
     tcase_add_loop_test(placement, reuses_aligned_holes, 0, N_FITS);
     tcase_add_loop_test(placement, serves_its_whole_arena, 0, N_FITS);
     tcase_add_loop_test(placement, touches_little_of_a_huge_arena, 0, N_FITS);

@@ -39,6 +39,21 @@ START_TEST(largest_is_what_it_will_serve)
 }
 END_TEST
 
+/* A hole, a block that keeps it apart, and a tail that is half or twice as long as the hole. */
+START_TEST(takes_the_shorter_of_a_hole_and_the_tail)
+{
+    enum { HOLE = 8 << 10 };
+    size_t tail = _i ? 2 * HOLE : HOLE / 2;
+    struct test_arena test;
+    open_blocks(&test, tlsf, HOLE + MEM_ALIGN + tail);
+    char *hole = tlsf->alloc(test.arena, HOLE), *between = tlsf->alloc(test.arena, 1);
+    ck_assert(tlsf->free(test.arena, hole));
+    ck_assert_ptr_eq(tlsf->alloc(test.arena, 100), tail < HOLE ? between + MEM_ALIGN : hole);
+    ck_assert_uint_eq(tlsf->measure(test.arena).largest, tail < HOLE ? HOLE : tail);
+    arena_close(&test);
+}
+END_TEST
+
 START_TEST(reuses_aligned_holes)
 {
     assert_reuses_aligned_hole(tlsf);
@@ -76,6 +91,7 @@ Suite *test_suite(void)
     TCase *placement = add_case(suite, "placement");
     tcase_add_loop_test(placement, agrees_with_a_list_of_blocks, 0, COUNT_OF(scripts));
     tcase_add_test(placement, largest_is_what_it_will_serve);
+    tcase_add_loop_test(placement, takes_the_shorter_of_a_hole_and_the_tail, 0, 2);
     tcase_add_test(placement, reuses_aligned_holes);
     tcase_add_test(placement, serves_its_whole_arena);
     tcase_add_test(placement, touches_little_of_a_huge_arena);

@@ -155,8 +155,12 @@ static void allocate(struct model *self, struct owner *owner, size_t size, size_
     char *block = owner->movable  ? policy->movable->alloc(self->arena, size, &owner->ref)
                   : alignment > 1 ? policy->alloc_aligned(self->arena, size, alignment)
                                   : policy->alloc(self->arena, size);
-    if (alignment <= MEM_ALIGN)
+    if (alignment <= MEM_ALIGN) {
         REQUIRE((block != NULL) == (needed <= largest));
+    } else if (!block && policy->alloc_aligned_anywhere) {
+        REQUIRE(!scan(self, needed + alignment - MEM_ALIGN, 1));
+        block = policy->alloc_aligned_anywhere(self->arena, size, alignment);
+    }
     if (policy != &mem_tlsf_policy && (!block || alignment <= MEM_ALIGN))
         REQUIRE(block == scan(self, needed, alignment));
     if (!block) {

@@ -18,7 +18,10 @@ long block_alloc(struct test_arena *self, size_t size)
 
 long block_alloc_aligned(struct test_arena *self, size_t size, size_t alignment)
 {
-    return offset_of(self, self->policy->alloc_aligned(self->arena, size, alignment));
+    char *block = self->policy->alloc_aligned(self->arena, size, alignment);
+    if (!block && self->policy->alloc_aligned_anywhere)
+        block = self->policy->alloc_aligned_anywhere(self->arena, size, alignment);
+    return offset_of(self, block);
 }
 
 bool block_free(struct test_arena *self, long offset)

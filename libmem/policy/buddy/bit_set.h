@@ -49,8 +49,8 @@ static inline struct bit_set bit_set_at(mem_word *words, size_t n_words)
     return set;
 }
 
-/* In a sparse set no branch could guess whether a word of level 0 is empty, so the next three
- * always go to level 1. */
+/* In a sparse set, a branch on whether a word of level 0 is empty would often be mispredicted, so
+ * the next three always go on to level 1. */
 
 MEM_INLINE void bit_set_add(const struct bit_set *set, size_t n)
 {

@@ -13,27 +13,32 @@
  *               0
  *
  * A block's order is its distance to the next start. Each row remembers its lowest hole, and a page
- * below which no larger hole lies, so most requests look at one row alone. Splitting, merging and
- * finding a row's next hole are O(log n). It all takes just over three bits a page.
+ * below which no larger hole lies, so most requests look at one row alone.
+ *
+ * Cost: splitting, merging and finding a row's next hole are O(log n). The maps take just over
+ * three bits a page.
+ *
+ * Source: Knowlton, "A fast storage allocator", 1965.
  */
 #ifndef MEM_BUDDY_H
 #define MEM_BUDDY_H
 
+#include "base/options.h"
 #include "policy/buddy/bit_set.h"
 #include "policy/policy.h"
 
 #pragma GCC visibility push(hidden)
 
-#define NO_PAGE SIZE_MAX
+#define BUDDY_NO_PAGE SIZE_MAX
 
-struct row {
+struct buddy_row {
     size_t first_bit, end_bit; /* its place in `holes`: whole words */
-    size_t lowest;             /* its lowest hole, or NO_PAGE */
+    size_t lowest;             /* its lowest hole, or BUDDY_NO_PAGE */
     size_t larger_from;        /* no larger hole starts below this page; ascends from row to row */
 };
 
 /* All that follows from the arena's place and its page size. */
-struct shape {
+struct buddy_geometry {
     size_t page_shift, n_pages, n_orders;
     size_t origin;
     mem_word *starts;     /* the arena's end counts as a start */
@@ -44,89 +49,89 @@ struct shape {
 struct buddy {
     struct mem_arena arena;
     size_t n_blocks, n_holes;
-    struct shape shape;
-    struct row rows[]; /* then the words of `holes` and `starts` */
+    struct buddy_geometry geometry;
+    struct buddy_row rows[]; /* then the words of `holes` and `starts` */
 };
 
 /* A block or hole. */
-struct extent {
+struct buddy_node {
     size_t page;
     unsigned order;
 };
 
-static inline size_t pages_in(unsigned order)
+static inline size_t buddy_pages_in(unsigned order)
 {
     return (size_t)1 << order;
 }
 
-static inline size_t bytes_in(const struct buddy *self, unsigned order)
+static inline size_t buddy_bytes_in(const struct buddy *self, unsigned order)
 {
-    return pages_in(order) << self->shape.page_shift;
+    return buddy_pages_in(order) << self->geometry.page_shift;
 }
 
-static inline size_t page_at(const struct buddy *self, const void *address)
+static inline size_t buddy_page_at(const struct buddy *self, const void *address)
 {
-    return (size_t)((const char *)address - self->arena.base) >> self->shape.page_shift;
+    return (size_t)((const char *)address - self->arena.base) >> self->geometry.page_shift;
 }
 
-static inline char *address_of(const struct buddy *self, size_t page)
+static inline char *buddy_address(const struct buddy *self, size_t page)
 {
-    return self->arena.base + (page << self->shape.page_shift);
+    return self->arena.base + (page << self->geometry.page_shift);
 }
 
-/* It may lie outside the arena. */
-static inline struct extent buddy_of(const struct buddy *self, struct extent extent)
+/* The other half of the node's parent. It may lie outside the arena. */
+static inline struct buddy_node buddy_of(const struct buddy *self, struct buddy_node node)
 {
-    size_t origin = self->shape.origin;
-    return (struct extent){((extent.page - origin) ^ pages_in(extent.order)) + origin,
-                           extent.order};
+    size_t origin = self->geometry.origin;
+    return (struct buddy_node){((node.page - origin) ^ buddy_pages_in(node.order)) + origin,
+                               node.order};
 }
 
 /* ---- Starts ---- */
 
-static inline bool is_start(const struct buddy *self, size_t page)
+static inline bool buddy_is_start(const struct buddy *self, size_t page)
 {
-    return bit_is_set(self->shape.starts, page + self->shape.starts_skew);
+    return bit_is_set(self->geometry.starts, page + self->geometry.starts_skew);
 }
 
-static inline void toggle_start(struct buddy *self, size_t page)
+static inline void buddy_toggle_start(struct buddy *self, size_t page)
 {
-    size_t bit = page + self->shape.starts_skew;
-    self->shape.starts[bit / MEM_WORD_BITS] ^= bit_at(bit);
+    size_t bit = page + self->geometry.starts_skew;
+    self->geometry.starts[bit / MEM_WORD_BITS] ^= bit_at(bit);
 }
 
 /* The block or hole that starts at `page`. */
-MEM_INLINE struct extent extent_at(const struct buddy *self, size_t page)
+MEM_INLINE struct buddy_node buddy_node_at(const struct buddy *self, size_t page)
 {
-    /* What starts inside a word ends with it at the latest. */
-    size_t bit = page + self->shape.starts_skew;
-    mem_word later = self->shape.starts[bit / MEM_WORD_BITS] >> 1 | bit_at(MEM_WORD_BITS - 1);
+    /* A node that starts inside a word ends within it, so the word's end counts as a start. */
+    size_t bit = page + self->geometry.starts_skew;
+    mem_word later = self->geometry.starts[bit / MEM_WORD_BITS] >> 1 | bit_at(MEM_WORD_BITS - 1);
     size_t n_pages = lowest_bit(later >> bit % MEM_WORD_BITS) + 1;
     if (MEM_UNLIKELY(n_pages == MEM_WORD_BITS))
-        while (!is_start(self, page + n_pages))
+        while (!buddy_is_start(self, page + n_pages))
             n_pages *= 2;
-    return (struct extent){page, lowest_bit(n_pages)};
+    return (struct buddy_node){page, lowest_bit(n_pages)};
 }
 
 /* ---- Holes ---- */
 
-static inline size_t hole_bit(const struct buddy *self, struct extent extent)
+static inline size_t buddy_hole_bit(const struct buddy *self, struct buddy_node node)
 {
-    return self->rows[extent.order].first_bit + (extent.page >> extent.order);
+    return self->rows[node.order].first_bit + (node.page >> node.order);
 }
 
-static inline bool is_hole(const struct buddy *self, struct extent extent)
+static inline bool buddy_is_hole(const struct buddy *self, struct buddy_node node)
 {
-    return extent.page < self->shape.n_pages &&
-           bit_is_set(self->shape.holes.level[0], hole_bit(self, extent));
+    return node.page < self->geometry.n_pages &&
+           bit_is_set(self->geometry.holes.level[0], buddy_hole_bit(self, node));
 }
 
-/* The page that a member of `holes` stands for; NO_PAGE if it is beyond this order's row. */
-static inline size_t page_of_bit(const struct buddy *self, unsigned order, size_t bit)
+/* The page that a member of `holes` stands for; BUDDY_NO_PAGE if it is beyond this order's row. */
+static inline size_t buddy_page_of_bit(const struct buddy *self, unsigned order, size_t bit)
 {
-    const struct row *row = &self->rows[order];
-    size_t page = (bit - row->first_bit) << order | self->shape.origin % pages_in(order);
-    return bit < row->end_bit ? page : NO_PAGE;
+    const struct buddy_row *row = &self->rows[order];
+    size_t page = (bit - row->first_bit) << order | self->geometry.origin % buddy_pages_in(order);
+    return bit < row->end_bit ? page : BUDDY_NO_PAGE;
 }
 
 static inline size_t words_in_row(size_t n_pages, unsigned order)
@@ -134,7 +139,7 @@ static inline size_t words_in_row(size_t n_pages, unsigned order)
     return (n_pages >> order) / MEM_WORD_BITS + 1;
 }
 
-struct shape mem_buddy_shape(const struct mem_arena *arena, size_t page_size);
+struct buddy_geometry mem_buddy_geometry(const struct mem_arena *arena, size_t page_size);
 
 struct mem_span mem_buddy_find(const struct mem_arena *arena, const void *address);
 struct mem_usage mem_buddy_measure(const struct mem_arena *arena);

@@ -1,7 +1,9 @@
 /* Fibonacci buddy: splitting and merging. fibonacci.h has the algorithm and the layout. */
 #include "policy/fibonacci/fibonacci.h"
 
-const uint32_t mem_fibonacci_units[N_RANKS] = {
+#if (MEM_POLICIES) & MEM_FIBONACCI
+
+const uint32_t mem_fibonacci_units[FIB_RANKS] = {
     1,         1,         2,         3,         5,          8,          13,        21,
     34,        55,        89,        144,       233,        377,        610,       987,
     1597,      2584,      4181,      6765,      10946,      17711,      28657,     46368,
@@ -11,77 +13,78 @@ const uint32_t mem_fibonacci_units[N_RANKS] = {
 
 /* ---- Lists of holes ---- */
 
-MEM_INLINE void add_hole(struct fibonacci *self, struct part part)
+MEM_INLINE void fib_add_hole(struct fibonacci *self, struct fib_part part)
 {
-    struct hole *hole = hole_at(self, part.start);
+    struct fib_hole *hole = fib_hole_at(self, part.start);
     uint32_t next = self->first_hole[part.rank];
     /* With no next hole the store lands harmlessly in this one, which saves a branch. */
-    poke(&hole_at(self, next == NO_HOLE ? part.start : next)->previous, part.start);
+    poke(&fib_hole_at(self, next == FIB_NO_HOLE ? part.start : next)->previous, part.start);
     poke(&hole->next, next);
     poke(&hole->lineage, part.lineage);
     self->first_hole[part.rank] = part.start;
     self->ranks_with_holes |= (uint64_t)1 << part.rank;
-    self->tags[part.start] = hole_tag(part.rank);
+    self->tags[part.start] = fib_hole_tag(part.rank);
     self->n_holes++;
 }
 
-MEM_INLINE struct part take_first_hole(struct fibonacci *self, unsigned rank)
+MEM_INLINE struct fib_part fib_take_first_hole(struct fibonacci *self, unsigned rank)
 {
     uint32_t start = self->first_hole[rank];
-    const struct hole *hole = hole_at(self, start);
+    const struct fib_hole *hole = fib_hole_at(self, start);
     uint32_t next = peek(&hole->next);
     self->first_hole[rank] = next;
-    self->ranks_with_holes ^= (uint64_t)(next == NO_HOLE) << rank;
+    self->ranks_with_holes ^= (uint64_t)(next == FIB_NO_HOLE) << rank;
     self->n_holes--;
-    return (struct part){start, rank, peek(&hole->lineage)};
+    return (struct fib_part){start, rank, peek(&hole->lineage)};
 }
 
-MEM_INLINE struct part take_hole(struct fibonacci *self, uint32_t start, unsigned rank)
+MEM_INLINE struct fib_part fib_take_hole(struct fibonacci *self, uint32_t start, unsigned rank)
 {
     if (self->first_hole[rank] == start)
-        return take_first_hole(self, rank);
-    const struct hole *hole = hole_at(self, start);
+        return fib_take_first_hole(self, rank);
+    const struct fib_hole *hole = fib_hole_at(self, start);
     uint32_t next = peek(&hole->next);
     uint32_t previous = peek(&hole->previous);
-    poke(&hole_at(self, previous)->next, next);
-    poke(&hole_at(self, next == NO_HOLE ? start : next)->previous, previous);
+    poke(&fib_hole_at(self, previous)->next, next);
+    poke(&fib_hole_at(self, next == FIB_NO_HOLE ? start : next)->previous, previous);
     self->n_holes--;
-    return (struct part){start, rank, peek(&hole->lineage)};
+    return (struct fib_part){start, rank, peek(&hole->lineage)};
 }
 
 /* ---- Buddies ---- */
 
-/* A part's buddy, if that is one whole hole; NO_HOLE otherwise. */
-MEM_INLINE uint32_t free_buddy(const struct fibonacci *self, struct part part)
+/* A part's buddy, if that is one whole hole; FIB_NO_HOLE otherwise. */
+MEM_INLINE uint32_t fib_free_buddy(const struct fibonacci *self, struct fib_part part)
 {
     unsigned is_right = part.lineage & IS_RIGHT;
     unsigned rank = part.rank + 1 - 2 * is_right;
-    uint32_t distance = units_in(part.rank - is_right);
+    uint32_t distance = fib_units_in(part.rank - is_right);
     uint32_t start = is_right ? part.start - distance : part.start + distance;
-    return self->tags[start] == hole_tag(rank) ? start : NO_HOLE;
+    return self->tags[start] == fib_hole_tag(rank) ? start : FIB_NO_HOLE;
 }
 
-MEM_INLINE struct part whole_of(struct part left, struct part right)
+MEM_INLINE struct fib_part fib_whole_of(struct fib_part left, struct fib_part right)
 {
-    return (struct part){left.start, left.rank + 2,
-                         (left.lineage & SPLIT_WAS_RIGHT) | right.lineage / SPLIT_WAS_RIGHT};
+    return (struct fib_part){left.start, left.rank + 2,
+                             (left.lineage & SPLIT_WAS_RIGHT) | right.lineage / SPLIT_WAS_RIGHT};
 }
 
-MEM_INLINE struct part merge(struct fibonacci *self, struct part part, uint32_t buddy)
+MEM_INLINE struct fib_part fib_merge(struct fibonacci *self, struct fib_part part, uint32_t buddy)
 {
     if (part.lineage & IS_RIGHT) {
         self->tags[part.start] = 0;
-        return whole_of(take_hole(self, buddy, part.rank - 1), part);
+        return fib_whole_of(fib_take_hole(self, buddy, part.rank - 1), part);
     }
     self->tags[buddy] = 0;
-    return whole_of(part, take_hole(self, buddy, part.rank + 1));
+    return fib_whole_of(part, fib_take_hole(self, buddy, part.rank + 1));
 }
 
-/* Gives away right parts for as long as the left has at least this rank. */
-MEM_INLINE struct part keep_left(struct fibonacci *self, struct part part, unsigned rank)
+/* Makes holes of right parts for as long as the left has at least this rank. */
+MEM_INLINE struct fib_part fib_keep_left(struct fibonacci *self, struct fib_part part,
+                                         unsigned rank)
 {
-    for (; part.rank >= rank + 2; part = left_of(part))
-        add_hole(self, right_of(part));
+    for (; part.rank >= rank + 2; part = fib_left_of(part))
+        fib_add_hole(self, fib_right_of(part));
     return part;
 }
 
@@ -89,61 +92,61 @@ MEM_INLINE struct part keep_left(struct fibonacci *self, struct part part, unsig
 
 _Static_assert(MEM_MAX_REQUEST / MEM_ALIGN <= UINT32_MAX, "units are counted in 32 bits");
 
-/* The least rank that holds `size` bytes; N_RANKS if none does. */
-MEM_INLINE unsigned rank_for(const struct fibonacci *self, size_t size)
+/* The least rank that holds `size` bytes; FIB_RANKS if none does. */
+MEM_INLINE unsigned fib_rank_for(const struct fibonacci *self, size_t size)
 {
     size_t n =
         self->divisor.inverse == 1 ? (size - 1) >> self->divisor.shift : (size - 1) / self->unit;
-    return rank_above((uint32_t)n);
+    return fib_rank_above((uint32_t)n);
 }
 
 /* The unit that starts at `address`. Any other address gives a number beyond the arena. */
-MEM_INLINE size_t unit_at(const struct fibonacci *self, const void *address)
+MEM_INLINE size_t fib_unit_at(const struct fibonacci *self, const void *address)
 {
     size_t product = (size_t)((const char *)address - self->arena.base) * self->divisor.inverse;
     unsigned shift = self->divisor.shift;
     return product >> shift | product << (MEM_WORD_BITS - shift);
 }
 
-MEM_INLINE struct part live_block(const struct fibonacci *self, size_t start)
+MEM_INLINE struct fib_part fib_live_block(const struct fibonacci *self, size_t start)
 {
     unsigned tag = self->tags[start];
-    return (struct part){(uint32_t)start, rank_of(tag), tag % N_LINEAGES};
+    return (struct fib_part){(uint32_t)start, fib_rank_of(tag), tag % N_LINEAGES};
 }
 
-MEM_INLINE void *hand_out(struct fibonacci *self, struct part block)
+MEM_INLINE void *fib_hand_out(struct fibonacci *self, struct fib_part block)
 {
-    self->arena.used_bytes += units_in(block.rank) * self->unit;
-    self->tags[block.start] = live_tag(block);
-    return address_of(self, block.start);
+    self->arena.used_bytes += fib_units_in(block.rank) * self->unit;
+    self->tags[block.start] = fib_live_tag(block);
+    return fib_address(self, block.start);
 }
 
 static void *fibonacci_alloc(struct mem_arena *arena, size_t size)
 {
     struct fibonacci *self = (struct fibonacci *)arena;
-    unsigned rank = rank_for(self, size);
+    unsigned rank = fib_rank_for(self, size);
     uint64_t fitting = self->ranks_with_holes >> rank;
     if (MEM_UNLIKELY(!fitting))
         return NULL;
 
-    struct part block = take_first_hole(self, rank + (unsigned)__builtin_ctzll(fitting));
-    block = keep_left(self, block, rank);
+    struct fib_part block = fib_take_first_hole(self, rank + lowest_bit64(fitting));
+    block = fib_keep_left(self, block, rank);
     if (block.rank > rank && block.rank > 1) {
-        add_hole(self, left_of(block));
-        block = right_of(block);
+        fib_add_hole(self, fib_left_of(block));
+        block = fib_right_of(block);
     }
     self->n_blocks++;
-    return hand_out(self, block);
+    return fib_hand_out(self, block);
 }
 
-static size_t unit_alignment(size_t unit)
+static size_t fib_unit_alignment(size_t unit)
 {
     return min_size(alignment_of(unit), MEM_PAGE);
 }
 
 static void *fibonacci_alloc_aligned(struct mem_arena *arena, size_t size, size_t alignment)
 {
-    if (alignment > unit_alignment(((struct fibonacci *)arena)->unit))
+    if (alignment > fib_unit_alignment(((struct fibonacci *)arena)->unit))
         return NULL;
     return fibonacci_alloc(arena, size);
 }
@@ -151,26 +154,27 @@ static void *fibonacci_alloc_aligned(struct mem_arena *arena, size_t size, size_
 static bool fibonacci_free(struct mem_arena *arena, void *block)
 {
     struct fibonacci *self = (struct fibonacci *)arena;
-    size_t start = unit_at(self, block);
-    if (MEM_UNLIKELY(start >= self->n_units || !is_live(self->tags[start])))
+    size_t start = fib_unit_at(self, block);
+    if (MEM_UNLIKELY(start >= self->n_units || !fib_is_live(self->tags[start])))
         return false;
 
-    struct part part = live_block(self, start);
-    arena->used_bytes -= units_in(part.rank) * self->unit;
+    struct fib_part part = fib_live_block(self, start);
+    arena->used_bytes -= fib_units_in(part.rank) * self->unit;
     self->n_blocks--;
-    for (uint32_t buddy; (buddy = free_buddy(self, part)) != NO_HOLE;)
-        part = merge(self, part, buddy);
-    add_hole(self, part);
+    for (uint32_t buddy; (buddy = fib_free_buddy(self, part)) != FIB_NO_HOLE;)
+        part = fib_merge(self, part, buddy);
+    fib_add_hole(self, part);
     return true;
 }
 
-static bool can_grow(const struct fibonacci *self, struct part part, unsigned rank)
+static bool fib_can_grow(const struct fibonacci *self, struct fib_part part, unsigned rank)
 {
     while (part.rank < rank) {
-        uint32_t buddy = free_buddy(self, part);
-        if (buddy == NO_HOLE || part.lineage & IS_RIGHT)
+        uint32_t buddy = fib_free_buddy(self, part);
+        if (buddy == FIB_NO_HOLE || part.lineage & IS_RIGHT)
             return false;
-        part = whole_of(part, (struct part){.lineage = peek(&hole_at(self, buddy)->lineage)});
+        part = fib_whole_of(part,
+                            (struct fib_part){.lineage = peek(&fib_hole_at(self, buddy)->lineage)});
     }
     return true;
 }
@@ -178,15 +182,15 @@ static bool can_grow(const struct fibonacci *self, struct part part, unsigned ra
 static bool fibonacci_resize(struct mem_arena *arena, void *block, size_t size)
 {
     struct fibonacci *self = (struct fibonacci *)arena;
-    struct part part = live_block(self, unit_at(self, block));
-    unsigned rank = rank_for(self, size);
-    if (!can_grow(self, part, rank))
+    struct fib_part part = fib_live_block(self, fib_unit_at(self, block));
+    unsigned rank = fib_rank_for(self, size);
+    if (!fib_can_grow(self, part, rank))
         return false;
 
-    arena->used_bytes -= units_in(part.rank) * self->unit;
+    arena->used_bytes -= fib_units_in(part.rank) * self->unit;
     while (part.rank < rank)
-        part = merge(self, part, free_buddy(self, part));
-    hand_out(self, keep_left(self, part, rank));
+        part = fib_merge(self, part, fib_free_buddy(self, part));
+    fib_hand_out(self, fib_keep_left(self, part, rank));
     return true;
 }
 
@@ -209,28 +213,28 @@ static struct mem_plan fibonacci_plan(const struct mem_config *config, size_t ar
 {
     return (struct mem_plan){.control =
                                  offsetof(struct fibonacci, tags) + arena_size / config->unit + 1,
-                             .alignment = unit_alignment(config->unit),
+                             .alignment = fib_unit_alignment(config->unit),
                              .step = config->unit};
 }
 
 static bool fibonacci_admits(const struct mem_config *config, size_t size, size_t alignment)
 {
     (void)size;
-    return alignment <= unit_alignment(config->unit);
+    return alignment <= fib_unit_alignment(config->unit);
 }
 
 static void fibonacci_init(struct mem_arena *arena, const struct mem_config *config)
 {
     struct fibonacci *self = (struct fibonacci *)arena;
     self->unit = config->unit;
-    self->divisor = divisor_for(config->unit);
+    self->divisor = fib_divisor_for(config->unit);
     self->n_units = (uint32_t)(arena->size / config->unit);
-    for (unsigned rank = 0; rank < N_RANKS; rank++)
-        self->first_hole[rank] = NO_HOLE;
+    for (unsigned rank = 0; rank < FIB_RANKS; rank++)
+        self->first_hole[rank] = FIB_NO_HOLE;
     for (uint32_t start = 0; start < self->n_units;) {
-        struct part root = root_at(self, start);
-        add_hole(self, root);
-        start += units_in(root.rank);
+        struct fib_part root = fib_root_at(self, start);
+        fib_add_hole(self, root);
+        start += fib_units_in(root.rank);
     }
 }
 
@@ -250,3 +254,5 @@ const struct mem_policy mem_fibonacci_policy = {
     .walk = mem_fibonacci_walk,
     .check = mem_fibonacci_check,
 };
+
+#endif

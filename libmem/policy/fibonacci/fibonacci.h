@@ -6,45 +6,51 @@
  *     [    5    ][        8        ]
  *     [ 2 ][ 3  ]
  *
- * The arena is a row of such trees, largest first. Each root passes for a left part; its buddy
- * would be larger than itself, and so is never found.
+ * The arena is a row of such trees, largest first. A root is marked as a left part. It never
+ * merges, since its buddy would have to be larger than itself, and what follows it is smaller.
  *
  * Blocks have no header. The control data holds a tag byte for each unit, which is 0 unless a
  * block or hole starts there. Holes of one rank form a list, linked through their first bytes.
  *
- * A request takes the newest hole of the least rank that fits. It costs one step for each split,
- * and a free one for each merge: O(log n) at worst.
+ * Cost: a request takes the newest hole of the least rank that fits, and one step for each split. A
+ * free takes one for each merge. Both are O(log n) at worst.
+ *
+ * Sources: Hirschberg, "A class of dynamic memory allocation algorithms", 1973; the two bits of
+ * lineage follow Cranston and Thomas, "A simplified recombination scheme for the Fibonacci buddy
+ * system", 1975.
  */
 #ifndef MEM_FIBONACCI_H
 #define MEM_FIBONACCI_H
 
 #include "base/bits.h"
+#include "base/options.h"
 #include "policy/hole_field.h"
 #include "policy/policy.h"
 
 #pragma GCC visibility push(hidden)
 
 /* Enough for any count of units that fits in 32 bits. */
-#define N_RANKS 47u
-extern const uint32_t mem_fibonacci_units[N_RANKS];
+#define FIB_RANKS 47u
+extern const uint32_t mem_fibonacci_units[FIB_RANKS];
 
-/* What a merge must know. A split overwrites the whole's IS_RIGHT, so the right part's start keeps
- * it as SPLIT_WAS_RIGHT for as long as anything starts there. */
+/* IS_RIGHT says on which side a part's buddy lies. SPLIT_WAS_RIGHT is the inheritance bit: in a
+ * split, the right part inherits the whole's IS_RIGHT, and the left part the whole's inheritance
+ * bit. A merge takes both back. */
 enum lineage { IS_RIGHT = 1, SPLIT_WAS_RIGHT = 2, N_LINEAGES = 4 };
 
 /* A live block's tag holds its rank and lineage. A hole's has room only for its rank. */
-enum { FIRST_LIVE_TAG = N_LINEAGES, FIRST_HOLE_TAG = FIRST_LIVE_TAG + N_RANKS * N_LINEAGES };
-_Static_assert(FIRST_HOLE_TAG + N_RANKS <= UINT8_MAX, "a tag is one byte");
+enum { FIRST_LIVE_TAG = N_LINEAGES, FIRST_HOLE_TAG = FIRST_LIVE_TAG + FIB_RANKS * N_LINEAGES };
+_Static_assert(FIRST_HOLE_TAG + FIB_RANKS <= UINT8_MAX, "a tag is one byte");
 
-#define NO_HOLE UINT32_MAX
+#define FIB_NO_HOLE UINT32_MAX
 
 /* Links are unit numbers. The first hole of a list has no meaningful `previous`. */
-struct hole {
+struct fib_hole {
     hole_field next, previous, lineage;
 };
 
 /* Divides by the unit without a division: unit = odd << shift, and odd * inverse = 1. */
-struct divisor {
+struct fib_divisor {
     size_t inverse;
     unsigned shift;
 };
@@ -52,90 +58,90 @@ struct divisor {
 struct fibonacci {
     struct mem_arena arena;
     size_t unit;
-    struct divisor divisor;
+    struct fib_divisor divisor;
     uint32_t n_units;
     uint32_t n_blocks, n_holes;
     uint64_t ranks_with_holes;
-    uint32_t first_hole[N_RANKS];
+    uint32_t first_hole[FIB_RANKS];
     uint8_t tags[]; /* one more than there are units, so that the last root can seek its buddy */
 };
 
 /* A block or hole. */
-struct part {
+struct fib_part {
     uint32_t start;
     unsigned rank;
     unsigned lineage;
 };
 
-static inline uint32_t units_in(unsigned rank)
+static inline uint32_t fib_units_in(unsigned rank)
 {
     return mem_fibonacci_units[rank];
 }
 
-/* The least rank with more than `n` units, or N_RANKS. That is about 23/16 log2(n) + 20/16, a
+/* The least rank with more than `n` units, or FIB_RANKS. That is about 23/16 log2(n) + 20/16, a
  * guess that is never over and at most two short. */
-static inline unsigned rank_above(uint32_t n)
+static inline unsigned fib_rank_above(uint32_t n)
 {
     enum { SLOPE = 23, INTERCEPT = 20, SCALE = 16 };
     unsigned guess = (highest_bit(n | 1) * SLOPE + INTERCEPT) / SCALE - (n == 0);
-    return guess + (units_in(guess) <= n) + (units_in(guess + 1) <= n);
+    return guess + (fib_units_in(guess) <= n) + (fib_units_in(guess + 1) <= n);
 }
 
-static inline uint8_t live_tag(struct part block)
+static inline uint8_t fib_live_tag(struct fib_part block)
 {
     return (uint8_t)(FIRST_LIVE_TAG + block.rank * N_LINEAGES + block.lineage);
 }
 
-static inline uint8_t hole_tag(unsigned rank)
+static inline uint8_t fib_hole_tag(unsigned rank)
 {
     return (uint8_t)(FIRST_HOLE_TAG + rank);
 }
 
-static inline bool is_live(unsigned tag)
+static inline bool fib_is_live(unsigned tag)
 {
     return tag >= FIRST_LIVE_TAG && tag < FIRST_HOLE_TAG;
 }
 
-static inline unsigned rank_of(unsigned tag)
+static inline unsigned fib_rank_of(unsigned tag)
 {
     return tag < FIRST_HOLE_TAG ? (tag - FIRST_LIVE_TAG) / N_LINEAGES : tag - FIRST_HOLE_TAG;
 }
 
-static inline struct part left_of(struct part whole)
+static inline struct fib_part fib_left_of(struct fib_part whole)
 {
-    return (struct part){whole.start, whole.rank - 2, whole.lineage & SPLIT_WAS_RIGHT};
+    return (struct fib_part){whole.start, whole.rank - 2, whole.lineage & SPLIT_WAS_RIGHT};
 }
 
-static inline struct part right_of(struct part whole)
+static inline struct fib_part fib_right_of(struct fib_part whole)
 {
-    return (struct part){whole.start + units_in(whole.rank - 2), whole.rank - 1,
-                         IS_RIGHT | (whole.lineage & IS_RIGHT) * SPLIT_WAS_RIGHT};
+    return (struct fib_part){whole.start + fib_units_in(whole.rank - 2), whole.rank - 1,
+                             IS_RIGHT | (whole.lineage & IS_RIGHT) * SPLIT_WAS_RIGHT};
 }
 
 /* The tree that starts at unit `start`. */
-static inline struct part root_at(const struct fibonacci *self, uint32_t start)
+static inline struct fib_part fib_root_at(const struct fibonacci *self, uint32_t start)
 {
-    return (struct part){start, rank_above(self->n_units - start) - 1, 0};
+    return (struct fib_part){start, fib_rank_above(self->n_units - start) - 1, 0};
 }
 
-static inline char *address_of(const struct fibonacci *self, uint32_t start)
+static inline char *fib_address(const struct fibonacci *self, uint32_t start)
 {
     return self->arena.base + start * self->unit;
 }
 
-static inline struct hole *hole_at(const struct fibonacci *self, uint32_t start)
+static inline struct fib_hole *fib_hole_at(const struct fibonacci *self, uint32_t start)
 {
-    return (struct hole *)address_of(self, start);
+    return (struct fib_hole *)fib_address(self, start);
 }
 
-static inline struct divisor divisor_for(size_t unit)
+static inline struct fib_divisor fib_divisor_for(size_t unit)
 {
     unsigned shift = lowest_bit(unit);
     size_t odd = unit >> shift;
     size_t inverse = 1;
     while (odd * inverse != 1) /* Newton's method doubles the correct bits each time */
         inverse *= 2 - odd * inverse;
-    return (struct divisor){inverse, shift};
+    return (struct fib_divisor){inverse, shift};
 }
 
 struct mem_span mem_fibonacci_find(const struct mem_arena *arena, const void *address);

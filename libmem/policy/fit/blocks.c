@@ -1,6 +1,8 @@
 /* Opening, reading and checking an arena of blocks: all that needs no index of holes. */
 #include "policy/fit/blocks.h"
 
+#if (MEM_POLICIES) & MEM_ON_BLOCKS
+
 static size_t tags_offset(size_t state_bytes)
 {
     return align_up(state_bytes, sizeof(struct tags));
@@ -21,10 +23,10 @@ void mem_blocks_init(struct blocks *self, size_t state_bytes)
     self->tags[1].start = bit_at(FIRST_GRANULE);
 }
 
-static struct mem_span usable_span(const struct blocks *self, struct run run)
+static struct mem_span run_usable_span(const struct blocks *self, struct run run)
 {
     size_t hidden = is_movable(self, run) ? REF_BYTES : 0;
-    return (struct mem_span){address_of(self, run.at), run.length * GRANULE - hidden};
+    return (struct mem_span){granule_address(self, run.at), run.length * GRANULE - hidden};
 }
 
 /* Only an address deep inside a run makes this scan. */
@@ -47,7 +49,7 @@ struct mem_span mem_blocks_find(const struct mem_arena *arena, const void *addre
     at = start_at_or_before(self, at);
     if (has_aux(self, at))
         return none;
-    struct mem_span span = usable_span(self, run_at(self, at));
+    struct mem_span span = run_usable_span(self, run_at(self, at));
     return (const char *)address < span.start + span.size ? span : none;
 }
 
@@ -57,20 +59,20 @@ int mem_blocks_walk(const struct mem_arena *arena, mem_visitor *visit, void *con
     int result = 0;
     for (size_t at = FIRST_GRANULE; at < self->limit && result == 0;) {
         bool is_tail = at == self->tail;
-        struct run run = is_tail ? tail_of(self) : run_at(self, at);
-        result = visit(context, usable_span(self, run), !is_tail && !has_aux(self, at));
-        at = end_of(run);
+        struct run run = is_tail ? tail_run(self) : run_at(self, at);
+        result = visit(context, run_usable_span(self, run), !is_tail && !has_aux(self, at));
+        at = run_end(run);
     }
     return result;
 }
 
 struct mem_usage mem_blocks_measure(const struct blocks *self, size_t longest)
 {
-    size_t tail_length = tail_of(self).length;
+    size_t tail_length = tail_run(self).length;
     return (struct mem_usage){
         .used_blocks = self->n_blocks,
         .free_bytes = self->arena.size - self->arena.used_bytes - self->n_movable * REF_BYTES,
-        .free_blocks = (size_t)self->n_holes + (tail_length > 0),
+        .free_blocks = count_holes(self) + (tail_length > 0),
         .largest = max_size(longest, tail_length) * GRANULE,
     };
 }
@@ -95,7 +97,7 @@ static size_t start_after(const struct blocks *self, size_t at)
 /* Whether the aux bits after a run's first granule hold its mark and its length, and no more. */
 static bool has_sound_interior(const struct blocks *self, struct run run, bool marked)
 {
-    size_t first = run.at / MEM_WORD_BITS, last = end_of(run) / MEM_WORD_BITS;
+    size_t first = run.at / MEM_WORD_BITS, last = run_end(run) / MEM_WORD_BITS;
     for (size_t word = first; word <= last; word++) {
         mem_word aux = self->tags[word].aux;
         if (marked && word == (run.at + 1) / MEM_WORD_BITS)
@@ -103,7 +105,7 @@ static bool has_sound_interior(const struct blocks *self, struct run run, bool m
         if (word == first)
             aux &= ~(bit_at(run.at) * 2 - 1);
         if (word == last)
-            aux &= bit_at(end_of(run)) - 1;
+            aux &= bit_at(run_end(run)) - 1;
         bool is_record = word != first && word != last && (word == first + 1 || word == last - 1);
         if (aux != (is_record ? run.length << RECORD_SHIFT : 0))
             return false;
@@ -137,14 +139,16 @@ struct mem_fault mem_blocks_check(const struct blocks *self, size_t state_bytes)
         bool is_hole = has_aux(self, at), marked = !is_hole && is_movable(self, run);
         if (!has_sound_interior(self, run, marked) ||
             (is_hole && (end == self->tail || has_aux(self, end))))
-            return (struct mem_fault){"a boundary tag is damaged", address_of(self, at)};
+            return (struct mem_fault){"a boundary tag is damaged", granule_address(self, at)};
         n_holes += is_hole;
         n_blocks += !is_hole;
         n_movable += marked;
-        used_bytes += is_hole ? 0 : usable_span(self, run).size;
+        used_bytes += is_hole ? 0 : run_usable_span(self, run).size;
     }
-    if (n_blocks != self->n_blocks || n_holes != self->n_holes || n_movable != self->n_movable ||
-        used_bytes != self->arena.used_bytes)
+    if (n_blocks != self->n_blocks || n_holes != count_holes(self) ||
+        n_movable != self->n_movable || used_bytes != self->arena.used_bytes)
         return (struct mem_fault){"the totals disagree with the blocks", self};
-    return NO_FAULT;
+    return BLOCKS_SOUND;
 }
+
+#endif

@@ -14,15 +14,22 @@
  * needs a scan. All other bits are 0: the map is touched only where runs meet.
  *
  * A hole's first granule belongs to the policy's index. A movable block ends with its `ref`.
+ *
+ * Source: the boundary tags of Knuth, The Art of Computer Programming, vol. 1, section 2.5, 1968,
+ * moved out of the blocks into a bitmap.
  */
 #ifndef MEM_BLOCKS_H
 #define MEM_BLOCKS_H
 
 #include "base/bits.h"
+#include "base/options.h"
 #include "policy/hole_field.h"
 #include "policy/policy.h"
 
 #pragma GCC visibility push(hidden)
+
+/* The policies that lay their arenas out like this. */
+#define MEM_ON_BLOCKS (MEM_FREELIST | MEM_TLSF | MEM_GENERAL)
 
 #define GRANULE MEM_ALIGN
 
@@ -46,7 +53,8 @@ struct blocks {
     struct mem_arena arena;
     struct tags *tags;
     size_t tail, limit; /* the tail's first granule, and the one after the arena's last */
-    uint32_t n_blocks, n_holes, n_movable;
+    uint32_t n_runs;    /* blocks and holes */
+    uint32_t n_blocks, n_movable;
 };
 
 /* In granules. A length of 0 means that there is no such run. */
@@ -54,73 +62,79 @@ struct run {
     size_t at, length;
 };
 
-#define NO_RUN   ((struct run){NO_GRANULE, 0})
-#define NO_FAULT ((struct mem_fault){NULL, NULL})
+#define NO_RUN       ((struct run){NO_GRANULE, 0})
+#define BLOCKS_SOUND ((struct mem_fault){NULL, NULL})
 
 /* ---- Granules and addresses ---- */
 
-MEM_INLINE size_t end_of(struct run run)
+MEM_ALWAYS_INLINE size_t run_end(struct run run)
 {
     return run.at + run.length;
 }
 
-MEM_INLINE size_t granules_for(size_t bytes)
+MEM_ALWAYS_INLINE size_t granules_for(size_t bytes)
 {
     return (bytes + GRANULE - 1) / GRANULE;
 }
 
-MEM_INLINE void *address_of(const struct blocks *self, size_t at)
+MEM_ALWAYS_INLINE void *granule_address(const struct blocks *self, size_t at)
 {
     return self->arena.base + (at - FIRST_GRANULE) * GRANULE;
 }
 
-MEM_INLINE size_t granule_of(const struct blocks *self, const void *address)
+MEM_ALWAYS_INLINE size_t granule_of(const struct blocks *self, const void *address)
 {
     return (size_t)((const char *)address - self->arena.base) / GRANULE + FIRST_GRANULE;
 }
 
-MEM_INLINE struct run tail_of(const struct blocks *self)
+MEM_ALWAYS_INLINE struct run tail_run(const struct blocks *self)
 {
     return (struct run){self->tail, self->limit - self->tail};
 }
 
+MEM_ALWAYS_INLINE size_t count_holes(const struct blocks *self)
+{
+    return self->n_runs - self->n_blocks;
+}
+
 /* ---- Tags ---- */
 
-/* With the word before the arena, the one that holds `limit`, and one more to read ahead into. */
-MEM_INLINE size_t tag_words_for(size_t arena_size)
+/* Counts the word before the arena, the one that holds `limit`, and one that length_at may read. */
+MEM_ALWAYS_INLINE size_t tag_words_for(size_t arena_size)
 {
     return (FIRST_GRANULE + arena_size / GRANULE) / MEM_WORD_BITS + 2;
 }
 
-MEM_INLINE struct tags *tags_at(const struct blocks *self, size_t at)
+MEM_ALWAYS_INLINE struct tags *tags_at(const struct blocks *self, size_t at)
 {
     return &self->tags[at / MEM_WORD_BITS];
 }
 
-MEM_INLINE bool has_start(const struct blocks *self, size_t at)
+MEM_ALWAYS_INLINE bool has_start(const struct blocks *self, size_t at)
 {
-    return tags_at(self, at)->start >> at % MEM_WORD_BITS & 1;
+    return tags_at(self, at)->start & bit_at(at);
 }
 
-MEM_INLINE bool has_aux(const struct blocks *self, size_t at)
+MEM_ALWAYS_INLINE bool has_aux(const struct blocks *self, size_t at)
 {
-    return tags_at(self, at)->aux >> at % MEM_WORD_BITS & 1;
+    return tags_at(self, at)->aux & bit_at(at);
 }
 
-MEM_INLINE bool is_live_block(const struct blocks *self, const void *address)
+MEM_ALWAYS_INLINE bool is_live_block(const struct blocks *self, const void *address)
 {
     size_t at = granule_of(self, address);
     return (uintptr_t)address % GRANULE == 0 && at < self->tail && has_start(self, at) &&
            !has_aux(self, at);
 }
 
-MEM_INLINE bool is_movable(const struct blocks *self, struct run block)
+MEM_ALWAYS_INLINE bool is_movable(const struct blocks *self, struct run block)
 {
     return block.length > 1 && has_aux(self, block.at + 1);
 }
 
-/* Of the block or hole that starts at `at`. It reads across the word's edge to save a branch. */
-MEM_INLINE size_t length_at(const struct blocks *self, size_t at)
+/* The length of the block or hole that starts at `at`. Two words are read at once, which saves a
+ * branch for a short run that crosses from one to the next. */
+MEM_ALWAYS_INLINE size_t length_at(const struct blocks *self, size_t at)
 {
     const struct tags *tags = tags_at(self, at);
     size_t bit = at % MEM_WORD_BITS, bits_after = MEM_WORD_BITS - 1 - bit;
@@ -132,8 +146,8 @@ MEM_INLINE size_t length_at(const struct blocks *self, size_t at)
     return tags[1].aux >> RECORD_SHIFT;
 }
 
-/* Of the block or hole that ends where another run starts. */
-MEM_INLINE size_t length_before(const struct blocks *self, size_t end)
+/* The length of the block or hole that ends at `end`, where another run starts. */
+MEM_ALWAYS_INLINE size_t length_before(const struct blocks *self, size_t end)
 {
     const struct tags *tags = tags_at(self, end);
     size_t bit = end % MEM_WORD_BITS, bits_after = MEM_WORD_BITS - 1 - bit;
@@ -145,28 +159,28 @@ MEM_INLINE size_t length_before(const struct blocks *self, size_t end)
     return tags[-1].aux >> RECORD_SHIFT;
 }
 
-MEM_INLINE struct run run_at(const struct blocks *self, size_t at)
+MEM_ALWAYS_INLINE struct run run_at(const struct blocks *self, size_t at)
 {
     return (struct run){at, length_at(self, at)};
 }
 
-MEM_INLINE void write_record(struct blocks *self, struct run run, size_t value)
+MEM_ALWAYS_INLINE struct run run_of(const struct blocks *self, const void *address)
 {
-    if (MEM_LIKELY(run.length <= MEM_WORD_BITS))
-        return;
-    struct tags *first = tags_at(self, run.at) + 1, *last = tags_at(self, end_of(run)) - 1;
-    if (first <= last)
-        first->aux = last->aux = value << RECORD_SHIFT;
+    return run_at(self, granule_of(self, address));
 }
 
-MEM_INLINE void record_length(struct blocks *self, struct run run)
+/* The next two give a length of 0 if the block's neighbour is not a hole. */
+MEM_ALWAYS_INLINE struct run hole_after(const struct blocks *self, struct run block)
 {
-    write_record(self, run, run.length);
+    size_t at = run_end(block);
+    return (struct run){at, has_aux(self, at) ? length_at(self, at) : 0};
 }
 
-MEM_INLINE void erase_length(struct blocks *self, struct run run)
+MEM_ALWAYS_INLINE struct run hole_before(const struct blocks *self, struct run block)
 {
-    write_record(self, run, 0);
+    size_t length = length_before(self, block.at);
+    return has_aux(self, block.at - length) ? (struct run){block.at - length, length}
+                                            : (struct run){block.at, 0};
 }
 
 /* ---- Operations that need no index. `state_bytes` is the size of all before the tags. ---- */

@@ -8,74 +8,80 @@
  *
  *     control: [ struct by_address | levels, from the root down to the leaves | tags ]
  *
- * Each operation takes O(log n) in the part of the arena that has been used.
+ * Cost: each operation takes O(log n) in the part of the arena that has been used.
+ *
+ * Source: Brent, "Efficient implementation of the first-fit strategy for dynamic storage
+ * allocation", 1989.
  */
-#include "policy/fit/freelist.h"
+#include "policy/fit/movable.h"
 
-#define GROUP_BITS 3
-#define GROUP      ((size_t)1 << GROUP_BITS)
+#if (MEM_POLICIES) & MEM_FREELIST
+
+#define TREE_GROUP_BITS 3
+#define TREE_GROUP      ((size_t)1 << TREE_GROUP_BITS)
 
 /* Enough for 2^27 leaves, and a root. */
-#define MAX_LEVELS 10
-_Static_assert(MEM_MAX_ARENA / GRANULE / MEM_WORD_BITS < (size_t)1 << GROUP_BITS * (MAX_LEVELS - 1),
+#define TREE_MAX_LEVELS 10
+_Static_assert(MEM_MAX_ARENA / GRANULE / MEM_WORD_BITS <
+                   (size_t)1 << TREE_GROUP_BITS * (TREE_MAX_LEVELS - 1),
                "the tree must cover the largest arena");
 
 struct by_address {
     struct blocks blocks;
     uint32_t last;    /* next fit: the granule last handed out */
-    uint32_t resume;  /* a hole ends after `last` if and only if it starts here or later */
+    uint32_t resume;  /* next fit: holes that start here or later are those that end after `last` */
     uint32_t highest; /* no hole has started above this granule */
     uint32_t height;  /* the level whose first entry is the root; the leaves are level 0 */
-    uint32_t level_start[MAX_LEVELS];
+    uint32_t level_start[TREE_MAX_LEVELS];
     uint32_t longest[];
 };
 
-/* A whole number of groups, or none above the highest root that the arena can need. */
-static size_t entries_in_level(size_t arena_size, size_t level)
+/* A level has a whole number of groups. It is empty if the arena is too small to need it. */
+static size_t tree_level_entries(size_t arena_size, size_t level)
 {
     size_t last_leaf = tag_words_for(arena_size) - 1;
-    if (level > 0 && last_leaf >> (level - 1) * GROUP_BITS == 0)
+    if (level > 0 && last_leaf >> (level - 1) * TREE_GROUP_BITS == 0)
         return 0;
-    return align_up((last_leaf >> level * GROUP_BITS) + 1, GROUP);
+    return align_up((last_leaf >> level * TREE_GROUP_BITS) + 1, TREE_GROUP);
 }
 
 /* Fills in where each level starts, and returns the size of the state with all of them. */
-static size_t lay_out(size_t arena_size, uint32_t level_start[MAX_LEVELS])
+static size_t tree_lay_out(size_t arena_size, uint32_t level_start[TREE_MAX_LEVELS])
 {
     size_t n_entries = 0;
-    for (size_t level = MAX_LEVELS; level-- > 0;) {
+    for (size_t level = TREE_MAX_LEVELS; level-- > 0;) {
         level_start[level] = (uint32_t)n_entries;
-        n_entries += entries_in_level(arena_size, level);
+        n_entries += tree_level_entries(arena_size, level);
     }
     return sizeof(struct by_address) + n_entries * sizeof(uint32_t);
 }
 
-MEM_INLINE uint32_t *entry_at(const struct blocks *self, size_t level, size_t position)
+MEM_INLINE uint32_t *tree_entry(const struct blocks *self, size_t level, size_t position)
 {
     struct by_address *tree = (struct by_address *)self;
     return &tree->longest[tree->level_start[level] + position];
 }
 
-MEM_INLINE size_t height_of(const struct blocks *self)
+MEM_INLINE size_t tree_height(const struct blocks *self)
 {
     return ((const struct by_address *)self)->height;
 }
 
-MEM_INLINE size_t longest_hole(const struct blocks *self)
+MEM_INLINE size_t tree_longest(const struct blocks *self)
 {
-    return *entry_at(self, height_of(self), 0);
+    return *tree_entry(self, tree_height(self), 0);
 }
 
-MEM_INLINE bool is_covered(const struct blocks *self, size_t word)
+MEM_INLINE bool tree_covers(const struct blocks *self, size_t word)
 {
-    return word >> height_of(self) * GROUP_BITS == 0;
+    return word >> tree_height(self) * TREE_GROUP_BITS == 0;
 }
 
 MEM_INLINE uint32_t longest_in_group(const uint32_t *group)
 {
     uint32_t longest = 0;
 #pragma GCC unroll 8
-    for (size_t i = 0; i < GROUP; i++)
+    for (size_t i = 0; i < TREE_GROUP; i++)
         longest = group[i] > longest ? group[i] : longest;
     return longest;
 }
@@ -85,7 +91,7 @@ MEM_INLINE mem_word fits_in_group(const uint32_t *group, size_t length)
 {
     mem_word fits = 0;
 #pragma GCC unroll 8
-    for (size_t i = GROUP; i-- > 0;)
+    for (size_t i = TREE_GROUP; i-- > 0;)
         fits = fits * 2 + (group[i] >= length);
     return fits;
 }
@@ -115,111 +121,148 @@ MEM_INLINE struct run first_in_word(const struct blocks *self, size_t word, mem_
 }
 
 /* Needs an entry that is at least `length`. */
-MEM_INLINE struct run first_below(const struct blocks *self, size_t level, size_t position,
-                                  size_t length)
+MEM_INLINE struct run tree_first_below(const struct blocks *self, size_t level, size_t position,
+                                       size_t length)
 {
     while (level-- > 0) {
-        position *= GROUP;
-        position += lowest_bit(fits_in_group(entry_at(self, level, position), length));
+        position *= TREE_GROUP;
+        position += lowest_bit(fits_in_group(tree_entry(self, level, position), length));
     }
     return first_in_word(self, position, holes_in_word(self, position), length);
 }
 
 /* The lowest hole of at least `length` that starts at `from` or later. */
-static struct run first_from(const struct blocks *self, size_t from, size_t length)
+static struct run tree_first_from(const struct blocks *self, size_t from, size_t length)
 {
     size_t position = from / MEM_WORD_BITS;
-    if (from > ((const struct by_address *)self)->highest || longest_hole(self) < length)
+    if (from > ((const struct by_address *)self)->highest || tree_longest(self) < length)
         return NO_RUN;
     mem_word holes = holes_in_word(self, position) & ~(bit_at(from) - 1);
     struct run hole = first_in_word(self, position, holes, length);
     if (hole.length)
         return hole;
-    for (size_t level = 0; level < height_of(self); level++, position /= GROUP) {
-        const uint32_t *group = entry_at(self, level, align_down(position, GROUP));
-        mem_word later = fits_in_group(group, length) >> position % GROUP >> 1;
+    for (size_t level = 0; level < tree_height(self); level++, position /= TREE_GROUP) {
+        const uint32_t *group = tree_entry(self, level, align_down(position, TREE_GROUP));
+        mem_word later = fits_in_group(group, length) >> position % TREE_GROUP >> 1;
         if (later)
-            return first_below(self, level, position + 1 + lowest_bit(later), length);
+            return tree_first_below(self, level, position + 1 + lowest_bit(later), length);
     }
     return NO_RUN;
 }
 
-MEM_INLINE void index_add(struct blocks *self, struct run hole)
+MEM_INLINE void tree_add(struct blocks *self, struct run hole)
 {
     struct by_address *tree = (struct by_address *)self;
+    record_length(self, hole);
     if (hole.at <= tree->last) {
-        size_t resume = end_of(hole) > tree->last ? hole.at : max_size(tree->resume, end_of(hole));
+        size_t resume =
+            run_end(hole) > tree->last ? hole.at : max_size(tree->resume, run_end(hole));
         tree->resume = (uint32_t)resume;
     }
 
     size_t position = hole.at / MEM_WORD_BITS;
     tree->highest = (uint32_t)max_size(tree->highest, hole.at);
-    for (; MEM_UNLIKELY(!is_covered(self, position)); tree->height++)
-        *entry_at(self, tree->height + 1, 0) = (uint32_t)longest_hole(self);
-    for (size_t level = 0, height = tree->height; level <= height; level++, position /= GROUP) {
-        uint32_t *entry = entry_at(self, level, position);
+    for (; MEM_UNLIKELY(!tree_covers(self, position)); tree->height++)
+        *tree_entry(self, tree->height + 1, 0) = (uint32_t)tree_longest(self);
+    for (size_t level = 0, height = tree->height; level <= height;
+         level++, position /= TREE_GROUP) {
+        uint32_t *entry = tree_entry(self, level, position);
         if (*entry >= hole.length)
             break;
         *entry = (uint32_t)hole.length;
     }
 }
 
-/* Waiting lets what replaces the hole hold the maxima up, so that fewer fall only to rise again. */
-MEM_INLINE void index_remove(struct blocks *self, struct run hole)
+/* Lowers the maxima that a former hole set. It is called after what replaces the hole has been
+ * added, so that few of them fall only to rise again. The hole's length may be 0. */
+MEM_INLINE void tree_forget(struct blocks *self, struct run hole)
 {
-    (void)self, (void)hole;
-}
-
-MEM_INLINE void index_forget(struct blocks *self, struct run hole)
-{
-    size_t position = hole.at / MEM_WORD_BITS, height = height_of(self);
+    size_t position = hole.at / MEM_WORD_BITS, height = tree_height(self);
     if (!hole.length)
         return;
-    uint32_t *entry = entry_at(self, 0, position);
+    uint32_t *entry = tree_entry(self, 0, position);
     if (*entry != hole.length)
         return;
     *entry = (uint32_t)longest_in_word(self, position);
     for (size_t level = 0; level < height; level++) {
-        const uint32_t *group = entry - position % GROUP;
-        position /= GROUP;
-        entry = entry_at(self, level + 1, position);
+        const uint32_t *group = entry - position % TREE_GROUP;
+        position /= TREE_GROUP;
+        entry = tree_entry(self, level + 1, position);
         if (*entry != hole.length)
             return;
         *entry = longest_in_group(group);
     }
 }
 
-MEM_INLINE struct run index_find(const struct blocks *self, size_t length)
+MEM_INLINE struct run tree_find(const struct blocks *self, size_t length)
 {
-    return longest_hole(self) >= length ? first_below(self, height_of(self), 0, length) : NO_RUN;
+    return tree_longest(self) >= length ? tree_first_below(self, tree_height(self), 0, length)
+                                        : NO_RUN;
 }
 
-static struct run index_search(const struct blocks *self, struct aligned_search *search)
+static struct run tree_search(const struct blocks *self, struct aligned_search *search)
 {
     for (size_t from = FIRST_GRANULE; search->tries > 0; search->tries--) {
-        struct run hole = first_from(self, from, search->length);
-        if (!hole.length || suits(self, hole, search))
+        struct run hole = tree_first_from(self, from, search->length);
+        if (!hole.length || run_suits(self, hole, search))
             return hole;
-        from = end_of(hole);
+        from = run_end(hole);
     }
     return NO_RUN;
 }
 
+/* ---- Splitting and coalescing ---- */
+
+static void *tree_cut(struct blocks *self, struct run from, size_t length)
+{
+    bool is_hole = from.at != self->tail;
+    if (is_hole)
+        erase_length(self, from);
+    struct run rest = split_off_block(self, from, length);
+    if (rest.length > 0)
+        tree_add(self, rest);
+    if (is_hole)
+        tree_forget(self, from);
+    return granule_address(self, from.at);
+}
+
+MEM_INLINE void tree_release(struct blocks *self, struct run hole)
+{
+    struct run before = hole_before(self, hole), after = hole_after(self, hole);
+    mark_free(self, hole);
+    if (before.length > 0) {
+        erase_length(self, before);
+        hole = coalesce(self, before, hole);
+    }
+    if (after.length > 0) {
+        erase_length(self, after);
+        hole = coalesce(self, hole, after);
+    }
+    if (!coalesce_with_tail(self, hole))
+        tree_add(self, hole);
+    tree_forget(self, before);
+    tree_forget(self, after);
+}
+
+static const struct hole_index tree_index = {tree_find, tree_search, tree_cut, tree_release};
+
 /* ---- The three fits ---- */
 
-static void *cut(struct blocks *self, struct run hole, size_t length)
+/* With NO_RUN for a hole, it takes the tail. */
+MEM_INLINE void *tree_take(struct blocks *self, struct run hole, size_t length)
 {
-    return hole.length ? cut_from_hole(self, hole, length) : cut_from_tail(self, length);
+    struct run from = hole.length ? hole : tail_run(self);
+    return from.length >= length ? tree_cut(self, from, length) : NULL;
 }
 
 static void *first_fit_alloc(struct mem_arena *arena, size_t size)
 {
     struct blocks *self = (struct blocks *)arena;
     size_t length = granules_for(size);
-    return cut(self, index_find(self, length), length);
+    return tree_take(self, tree_find(self, length), length);
 }
 
-static void *remember(struct mem_arena *arena, void *block)
+static void *next_fit_remember(struct mem_arena *arena, void *block)
 {
     struct by_address *tree = (struct by_address *)arena;
     if (block)
@@ -231,79 +274,117 @@ static void *next_fit_alloc(struct mem_arena *arena, size_t size)
 {
     struct blocks *self = (struct blocks *)arena;
     size_t length = granules_for(size);
-    struct run hole = first_from(self, ((struct by_address *)self)->resume, length);
-    if (!hole.length && tail_of(self).length < length)
-        hole = index_find(self, length);
-    return remember(arena, cut(self, hole, length));
+    struct run hole = tree_first_from(self, ((struct by_address *)self)->resume, length);
+    if (!hole.length && tail_run(self).length < length)
+        hole = tree_find(self, length);
+    return next_fit_remember(arena, tree_take(self, hole, length));
 }
 
 static void *worst_fit_alloc(struct mem_arena *arena, size_t size)
 {
     struct blocks *self = (struct blocks *)arena;
-    size_t length = granules_for(size), longest = longest_hole(self);
-    if (longest < length || longest < tail_of(self).length)
-        return cut_from_tail(self, length);
-    return cut(self, index_find(self, longest), length);
+    size_t length = granules_for(size), longest = tree_longest(self);
+    if (longest < length || longest < tail_run(self).length)
+        return tree_take(self, NO_RUN, length);
+    return tree_take(self, tree_find(self, longest), length);
 }
 
-static void *alloc_over_aligned(struct mem_arena *arena, size_t size, size_t alignment)
+static void *tree_alloc_aligned(struct mem_arena *arena, size_t size, size_t alignment)
 {
-    return carve_aligned((struct blocks *)arena, size, alignment, EVERY_HOLE);
+    return mem_carve_aligned((struct blocks *)arena, &tree_index, size, alignment);
+}
+
+static void *tree_alloc_aligned_anywhere(struct mem_arena *arena, size_t size, size_t alignment)
+{
+    return mem_carve_aligned_anywhere((struct blocks *)arena, &tree_index, size, alignment);
+}
+
+static void *next_fit_alloc_aligned_anywhere(struct mem_arena *arena, size_t size, size_t alignment)
+{
+    return next_fit_remember(arena, tree_alloc_aligned_anywhere(arena, size, alignment));
 }
 
 static void *first_fit_alloc_aligned(struct mem_arena *arena, size_t size, size_t alignment)
 {
-    return alignment > GRANULE ? alloc_over_aligned(arena, size, alignment)
+    return alignment > GRANULE ? tree_alloc_aligned(arena, size, alignment)
                                : first_fit_alloc(arena, size);
 }
 
 static void *next_fit_alloc_aligned(struct mem_arena *arena, size_t size, size_t alignment)
 {
-    return alignment > GRANULE ? remember(arena, alloc_over_aligned(arena, size, alignment))
-                               : next_fit_alloc(arena, size);
+    return alignment > GRANULE
+               ? next_fit_remember(arena, tree_alloc_aligned(arena, size, alignment))
+               : next_fit_alloc(arena, size);
 }
 
 static void *worst_fit_alloc_aligned(struct mem_arena *arena, size_t size, size_t alignment)
 {
-    return alignment > GRANULE ? alloc_over_aligned(arena, size, alignment)
+    return alignment > GRANULE ? tree_alloc_aligned(arena, size, alignment)
                                : worst_fit_alloc(arena, size);
 }
 
 static void *first_fit_alloc_movable(struct mem_arena *arena, size_t size, void **ref)
 {
-    return with_ref(arena, first_fit_alloc(arena, movable_size(size)), ref);
+    return mem_movable_attach(arena, first_fit_alloc(arena, movable_size(size)), ref);
 }
 
 static void *next_fit_alloc_movable(struct mem_arena *arena, size_t size, void **ref)
 {
-    return with_ref(arena, next_fit_alloc(arena, movable_size(size)), ref);
+    return mem_movable_attach(arena, next_fit_alloc(arena, movable_size(size)), ref);
 }
 
 static void *worst_fit_alloc_movable(struct mem_arena *arena, size_t size, void **ref)
 {
-    return with_ref(arena, worst_fit_alloc(arena, movable_size(size)), ref);
+    return mem_movable_attach(arena, worst_fit_alloc(arena, movable_size(size)), ref);
 }
 
 /* ---- The rest of the table ---- */
 
+static bool tree_free(struct mem_arena *arena, void *address)
+{
+    struct blocks *self = (struct blocks *)arena;
+    if (MEM_UNLIKELY(!is_live_block(self, address)))
+        return false;
+    struct run block = run_of(self, address);
+    if (MEM_UNLIKELY(self->n_movable > 0))
+        mem_movable_detach(self, block);
+    tree_release(self, block);
+    return true;
+}
+
+static bool tree_resize(struct mem_arena *arena, void *block, size_t size)
+{
+    return mem_movable_resize((struct blocks *)arena, &tree_index, block, size, false) != NULL;
+}
+
+static void *tree_slide(struct mem_arena *arena, void *block, size_t size)
+{
+    return mem_movable_resize((struct blocks *)arena, &tree_index, block, size, true);
+}
+
+static size_t tree_compact(struct mem_arena *arena, mem_move_guard *may_move, void *context)
+{
+    return mem_movable_compact((struct blocks *)arena, &tree_index, may_move, context);
+}
+
 static struct mem_plan tree_plan(const struct mem_config *config, size_t arena_size)
 {
     (void)config;
-    uint32_t level_start[MAX_LEVELS];
-    return mem_blocks_plan(lay_out(arena_size, level_start), arena_size);
+    uint32_t level_start[TREE_MAX_LEVELS];
+    return mem_blocks_plan(tree_lay_out(arena_size, level_start), arena_size);
 }
 
 static void tree_init(struct mem_arena *arena, const struct mem_config *config)
 {
     (void)config;
     struct by_address *tree = (struct by_address *)arena;
-    mem_blocks_init(&tree->blocks, lay_out(arena->size, tree->level_start));
+    mem_blocks_init(&tree->blocks, tree_lay_out(arena->size, tree->level_start));
 }
 
 static struct mem_usage tree_measure(const struct mem_arena *arena)
 {
     const struct blocks *self = (const struct blocks *)arena;
-    return mem_blocks_measure(self, longest_hole(self));
+    return mem_blocks_measure(self, tree_longest(self));
 }
 
 static size_t last_hole_in_word(const struct blocks *self, size_t word)
@@ -312,14 +393,14 @@ static size_t last_hole_in_word(const struct blocks *self, size_t word)
 }
 
 /* What an entry must hold, if the tags and the level below are sound. */
-static size_t expected_entry(const struct blocks *self, size_t level, size_t position)
+static size_t tree_expected_entry(const struct blocks *self, size_t level, size_t position)
 {
     size_t size = self->arena.size;
     if (level == 0)
         return position <= self->tail / MEM_WORD_BITS ? longest_in_word(self, position) : 0;
-    if (level > height_of(self) || position * GROUP >= entries_in_level(size, level - 1))
+    if (level > tree_height(self) || position * TREE_GROUP >= tree_level_entries(size, level - 1))
         return 0;
-    return longest_in_group(entry_at(self, level - 1, position * GROUP));
+    return longest_in_group(tree_entry(self, level - 1, position * TREE_GROUP));
 }
 
 static struct mem_fault tree_check(const struct mem_arena *arena, const struct mem_config *config)
@@ -327,39 +408,42 @@ static struct mem_fault tree_check(const struct mem_arena *arena, const struct m
     (void)config;
     const struct by_address *tree = (const struct by_address *)arena;
     const struct blocks *self = &tree->blocks;
-    uint32_t level_start[MAX_LEVELS];
-    struct mem_fault fault = mem_blocks_check(self, lay_out(arena->size, level_start));
+    uint32_t level_start[TREE_MAX_LEVELS];
+    struct mem_fault fault = mem_blocks_check(self, tree_lay_out(arena->size, level_start));
     if (fault.what)
         return fault;
 
     fault = (struct mem_fault){"the tree of holes is damaged", tree};
-    if (tree->height >= MAX_LEVELS || !entries_in_level(arena->size, tree->height) ||
+    if (tree->height >= TREE_MAX_LEVELS || !tree_level_entries(arena->size, tree->height) ||
         tree->resume > tree->last || tree->last >= self->limit || tree->highest >= self->limit ||
-        !is_covered(self, tree->highest / MEM_WORD_BITS))
+        !tree_covers(self, tree->highest / MEM_WORD_BITS))
         return fault;
-    for (size_t level = 0; level < MAX_LEVELS; level++) {
+    for (size_t level = 0; level < TREE_MAX_LEVELS; level++) {
         if (tree->level_start[level] != level_start[level])
             return fault;
-        for (size_t i = 0, n = entries_in_level(arena->size, level); i < n; i++) {
-            const uint32_t *entry = entry_at(self, level, i);
-            if (*entry != expected_entry(self, level, i) ||
+        for (size_t i = 0, n = tree_level_entries(arena->size, level); i < n; i++) {
+            const uint32_t *entry = tree_entry(self, level, i);
+            if (*entry != tree_expected_entry(self, level, i) ||
                 (level == 0 && *entry && last_hole_in_word(self, i) > tree->highest))
                 return (struct mem_fault){fault.what, entry};
         }
     }
-    return NO_FAULT;
+    return BLOCKS_SOUND;
 }
 
 #define TREE_OPERATIONS                                                                            \
-    FREELIST_OPERATIONS, .plan = tree_plan, .init = tree_init, .measure = tree_measure,            \
-                         .check = tree_check
+    .hole_margin = GRANULE, .plan = tree_plan, .init = tree_init, .free = tree_free,               \
+    .find = mem_blocks_find, .resize = tree_resize, .slide = tree_slide, .measure = tree_measure,  \
+    .walk = mem_blocks_walk, .check = tree_check
 
 const struct mem_policy mem_first_fit_policy = {
     TREE_OPERATIONS,
     .name = "first-fit",
     .alloc = first_fit_alloc,
     .alloc_aligned = first_fit_alloc_aligned,
-    .movable = &(const struct mem_movable_ops){first_fit_alloc_movable, ref_of, compact},
+    .alloc_aligned_anywhere = tree_alloc_aligned_anywhere,
+    .movable =
+        &(const struct mem_movable_ops){first_fit_alloc_movable, mem_movable_ref_of, tree_compact},
 };
 
 const struct mem_policy mem_next_fit_policy = {
@@ -368,7 +452,9 @@ const struct mem_policy mem_next_fit_policy = {
     .sweeps_arena = true,
     .alloc = next_fit_alloc,
     .alloc_aligned = next_fit_alloc_aligned,
-    .movable = &(const struct mem_movable_ops){next_fit_alloc_movable, ref_of, compact},
+    .alloc_aligned_anywhere = next_fit_alloc_aligned_anywhere,
+    .movable =
+        &(const struct mem_movable_ops){next_fit_alloc_movable, mem_movable_ref_of, tree_compact},
 };
 
 const struct mem_policy mem_worst_fit_policy = {
@@ -377,5 +463,9 @@ const struct mem_policy mem_worst_fit_policy = {
     .sweeps_arena = true,
     .alloc = worst_fit_alloc,
     .alloc_aligned = worst_fit_alloc_aligned,
-    .movable = &(const struct mem_movable_ops){worst_fit_alloc_movable, ref_of, compact},
+    .alloc_aligned_anywhere = tree_alloc_aligned_anywhere,
+    .movable =
+        &(const struct mem_movable_ops){worst_fit_alloc_movable, mem_movable_ref_of, tree_compact},
 };
+
+#endif

@@ -3,25 +3,31 @@
  *
  * Holes are sorted into bins, one for each short length and then one for each power of two, and a
  * bitmap says which bins have any. A bin is a binary trie through its holes. A hole's path spells
- * the bits of its length that the bin leaves open, then a hash of its address. Each hole also ranks
- * before all those below it, so the root is the bin's best fit for any request that it can hold.
+ * the bits of its length that the bin leaves open, then whether it starts off a page boundary, then
+ * a hash of its address. The trie is also a heap, ordered by length and then address, so the root
+ * is the bin's best fit for any request that it can hold.
  *
  *     control: [ struct by_size | a root for each bin the arena can hold | tags ]
  *
- * Each operation follows one path down. That is about log2 of the bin's holes long, and for no
- * order of frees longer than a length and an address have bits. Nothing is ever rebalanced.
+ * Cost: each operation follows one path down. That is about log2 of the bin's holes long, and never
+ * longer than a length and an address have bits. Nothing is ever rebalanced.
+ *
+ * Source: each bin is the radix tree of McCreight, "Priority search trees", 1985.
  */
-#include "policy/fit/freelist.h"
+#include "policy/fit/movable.h"
 
-#define EXACT_BITS 5
-#define EXACT_BINS ((size_t)1 << EXACT_BITS)
+/* General keeps its slabs and large blocks in a best fit, but moves none. */
+#if (MEM_POLICIES) & (MEM_FREELIST | MEM_GENERAL)
+
+#define TRIE_EXACT_BITS 5
+#define TRIE_EXACT_BINS ((size_t)1 << TRIE_EXACT_BITS)
 
 /* Ranks and paths are a length and an address of this many bits each. */
-#define FIELD_BITS 32
-#define PATH_BITS  64
+#define TRIE_FIELD_BITS 32
+#define TRIE_PATH_BITS  64
 
 /* 2^32 over the golden ratio: it is odd, so no two addresses hash alike. */
-#define HASH_FACTOR 0x9E3779B1u
+#define TRIE_HASH_FACTOR 0x9E3779B1u
 
 struct by_size {
     struct blocks blocks;
@@ -30,104 +36,118 @@ struct by_size {
 };
 
 /* In a hole's first granule. */
-struct node {
+struct trie_node {
     hole_field child[2], length;
 };
 
-MEM_INLINE struct node *node_at(const struct blocks *self, size_t at)
+MEM_INLINE struct trie_node *trie_node_at(const struct blocks *self, size_t at)
 {
-    return address_of(self, at);
+    return granule_address(self, at);
 }
 
-MEM_INLINE struct run hole_of(const struct blocks *self, size_t at)
+MEM_INLINE struct run trie_hole(const struct blocks *self, size_t at)
 {
-    return (struct run){at, peek(&node_at(self, at)->length)};
+    return (struct run){at, peek(&trie_node_at(self, at)->length)};
 }
 
-MEM_INLINE size_t child_of(const struct blocks *self, size_t at, size_t side)
+MEM_INLINE size_t trie_child(const struct blocks *self, size_t at, size_t side)
 {
-    return peek(&node_at(self, at)->child[side]);
+    return peek(&trie_node_at(self, at)->child[side]);
 }
 
-MEM_INLINE size_t bin_of(size_t length)
+MEM_INLINE size_t trie_bin_of(size_t length)
 {
-    return length < EXACT_BINS ? length : EXACT_BINS - EXACT_BITS + highest_bit(length);
+    return length < TRIE_EXACT_BINS ? length
+                                    : TRIE_EXACT_BINS - TRIE_EXACT_BITS + highest_bit(length);
 }
 
-MEM_INLINE uint64_t bin_bit(size_t bin)
+MEM_INLINE uint64_t trie_bin_bit(size_t bin)
 {
     return (uint64_t)1 << bin;
 }
 
-static size_t bins_for(size_t arena_size)
+static size_t trie_bins_for(size_t arena_size)
 {
-    return bin_of(arena_size / GRANULE) + 1;
+    return trie_bin_of(arena_size / GRANULE) + 1;
 }
 
-static size_t state_bytes(size_t arena_size)
+static size_t trie_state_bytes(size_t arena_size)
 {
-    return sizeof(struct by_size) + bins_for(arena_size) * sizeof(uint32_t);
+    return sizeof(struct by_size) + trie_bins_for(arena_size) * sizeof(uint32_t);
 }
 
-MEM_INLINE uint64_t rank_of(struct run hole)
+MEM_INLINE uint64_t trie_rank(struct run hole)
 {
-    return (uint64_t)hole.length << FIELD_BITS | hole.at;
+    return (uint64_t)hole.length << TRIE_FIELD_BITS | hole.at;
 }
 
-/* Read from the top bit down. At address 0 it is the leftmost path that a length can have. */
-MEM_INLINE uint64_t path_of(struct run hole)
+/* Paths are read from the top bit down. This is the leftmost that a length can have. */
+MEM_INLINE uint64_t trie_first_path(size_t length)
 {
-    unsigned open_bits = hole.length < EXACT_BINS ? 0 : highest_bit(hole.length);
-    uint32_t hash = (uint32_t)hole.at * HASH_FACTOR;
-    return ((uint64_t)hole.length << FIELD_BITS | hash) << (FIELD_BITS - open_bits);
+    return length < TRIE_EXACT_BINS ? 0
+                                    : (uint64_t)length << (TRIE_PATH_BITS - highest_bit(length));
 }
 
-MEM_INLINE size_t next_turn(uint64_t path)
+/* Of the long holes of one length, those on a page boundary go left, where a search starts. */
+MEM_INLINE uint64_t trie_path(const struct blocks *self, struct run hole)
 {
-    return (size_t)(path >> (PATH_BITS - 1));
+    uint64_t hash = (uint32_t)((uint32_t)hole.at * TRIE_HASH_FACTOR);
+    if (hole.length < TRIE_EXACT_BINS)
+        return hash << TRIE_FIELD_BITS;
+    uint64_t off_page = (uintptr_t)granule_address(self, hole.at) % MEM_PAGE != 0;
+    return trie_first_path(hole.length) | (off_page << TRIE_FIELD_BITS | hash)
+                                              << (TRIE_FIELD_BITS - 1 - highest_bit(hole.length));
 }
 
-MEM_INLINE void index_add(struct blocks *self, struct run hole)
+MEM_INLINE size_t trie_turn(uint64_t path)
+{
+    return (size_t)(path >> (TRIE_PATH_BITS - 1));
+}
+
+MEM_INLINE void trie_add(struct blocks *self, struct run hole)
 {
     struct by_size *index = (struct by_size *)self;
-    size_t bin = bin_of(hole.length);
-    index->bins_in_use |= bin_bit(bin);
-    poke(&node_at(self, hole.at)->length, hole.length);
+    size_t bin = trie_bin_of(hole.length);
+    record_length(self, hole);
+    index->bins_in_use |= trie_bin_bit(bin);
+    poke(&trie_node_at(self, hole.at)->length, hole.length);
 
     /* At each level the better of two holes stays, and the other goes on down its own path. */
     uint32_t *link = &index->roots[bin];
     for (size_t at, depth = 0; (at = peek(link)) != NO_GRANULE; depth++) {
-        struct run other = hole_of(self, at);
-        struct node *node = node_at(self, at);
-        if (rank_of(hole) < rank_of(other)) {
-            node = node_at(self, hole.at);
-            poke(&node->child[0], child_of(self, at, 0));
-            poke(&node->child[1], child_of(self, at, 1));
+        struct run other = trie_hole(self, at);
+        struct trie_node *node = trie_node_at(self, at);
+        if (trie_rank(hole) < trie_rank(other)) {
+            node = trie_node_at(self, hole.at);
+            poke(&node->child[0], trie_child(self, at, 0));
+            poke(&node->child[1], trie_child(self, at, 1));
             poke(link, hole.at);
             hole = other;
         }
-        link = &node->child[next_turn(path_of(hole) << depth)];
+        link = &node->child[trie_turn(trie_path(self, hole) << depth)];
     }
-    poke(&node_at(self, hole.at)->child[0], NO_GRANULE);
-    poke(&node_at(self, hole.at)->child[1], NO_GRANULE);
+    poke(&trie_node_at(self, hole.at)->child[0], NO_GRANULE);
+    poke(&trie_node_at(self, hole.at)->child[1], NO_GRANULE);
     poke(link, hole.at);
 }
 
-MEM_INLINE void index_remove(struct blocks *self, struct run hole)
+MEM_INLINE void trie_remove(struct blocks *self, struct run hole)
 {
     struct by_size *index = (struct by_size *)self;
-    size_t bin = bin_of(hole.length);
+    size_t bin = trie_bin_of(hole.length);
     uint32_t *link = &index->roots[bin];
-    for (uint64_t path = path_of(hole); peek(link) != hole.at; path <<= 1)
-        link = &node_at(self, peek(link))->child[next_turn(path)];
+    erase_length(self, hole);
+    if (*link != hole.at)
+        for (uint64_t path = trie_path(self, hole); peek(link) != hole.at; path <<= 1)
+            link = &trie_node_at(self, peek(link))->child[trie_turn(path)];
 
     /* The better child moves up into the gap, and leaves a gap a level down. */
-    size_t left = child_of(self, hole.at, 0), right = child_of(self, hole.at, 1);
+    size_t left = trie_child(self, hole.at, 0), right = trie_child(self, hole.at, 1);
     while (left | right) {
-        bool side =
-            !left || (right && rank_of(hole_of(self, right)) < rank_of(hole_of(self, left)));
+        bool side = !left ||
+                    (right && trie_rank(trie_hole(self, right)) < trie_rank(trie_hole(self, left)));
         size_t heir = side ? right : left, sibling = side ? left : right;
-        struct node *node = node_at(self, heir);
+        struct trie_node *node = trie_node_at(self, heir);
         left = peek(&node->child[0]);
         right = peek(&node->child[1]);
         poke(link, heir);
@@ -138,53 +158,47 @@ MEM_INLINE void index_remove(struct blocks *self, struct run hole)
     index->bins_in_use ^= (uint64_t)!index->roots[bin] << bin;
 }
 
-/* Removing it was enough. */
-MEM_INLINE void index_forget(struct blocks *self, struct run hole)
-{
-    (void)self, (void)hole;
-}
-
 /* The first hole on the request's own path that fits is the best. Failing that, it is the top of
  * the last subtree that the path left on its right. */
-MEM_INLINE size_t best_below(const struct blocks *self, size_t at, size_t length)
+MEM_INLINE size_t trie_best_below(const struct blocks *self, size_t at, size_t length)
 {
     size_t passed = NO_GRANULE;
-    for (uint64_t path = path_of((struct run){0, length}); at; path <<= 1) {
-        if (hole_of(self, at).length >= length)
+    for (uint64_t path = trie_first_path(length); at; path <<= 1) {
+        if (trie_hole(self, at).length >= length)
             return at;
-        if (next_turn(path) == 0 && child_of(self, at, 1))
-            passed = child_of(self, at, 1);
-        at = child_of(self, at, next_turn(path));
+        if (trie_turn(path) == 0 && trie_child(self, at, 1))
+            passed = trie_child(self, at, 1);
+        at = trie_child(self, at, trie_turn(path));
     }
     return passed;
 }
 
-MEM_INLINE struct run index_find(const struct blocks *self, size_t length)
+MEM_INLINE struct run trie_find(const struct blocks *self, size_t length)
 {
     const struct by_size *index = (const struct by_size *)self;
-    size_t bin = bin_of(length);
-    if (length >= EXACT_BINS) {
-        bool has_holes = index->bins_in_use & bin_bit(bin);
-        size_t at = has_holes ? best_below(self, index->roots[bin], length) : NO_GRANULE;
+    size_t bin = trie_bin_of(length);
+    if (length >= TRIE_EXACT_BINS) {
+        bool has_holes = index->bins_in_use & trie_bin_bit(bin);
+        size_t at = has_holes ? trie_best_below(self, index->roots[bin], length) : NO_GRANULE;
         if (at)
-            return hole_of(self, at);
+            return trie_hole(self, at);
         bin++;
     }
     uint64_t bins = index->bins_in_use >> bin;
-    return bins ? hole_of(self, index->roots[bin + (size_t)__builtin_ctzll(bins)]) : NO_RUN;
+    return bins ? trie_hole(self, index->roots[bin + lowest_bit64(bins)]) : NO_RUN;
 }
 
-/* Tries a subtree's holes, shortest first or nearly, but for those left of `path`. */
-static struct run search_below(const struct blocks *self, size_t at, uint64_t path,
-                               struct aligned_search *search)
+/* Tries a subtree's holes in preorder, skipping the branches left of `path`: they are too short. */
+static struct run trie_search_below(const struct blocks *self, size_t at, uint64_t path,
+                                    struct aligned_search *search)
 {
-    for (; at && search->tries > 0; at = child_of(self, at, 1)) {
-        struct run hole = hole_of(self, at);
-        if (suits(self, hole, search))
+    for (; at && search->tries > 0; at = trie_child(self, at, 1)) {
+        struct run hole = trie_hole(self, at);
+        if (run_suits(self, hole, search))
             return hole;
         search->tries -= hole.length >= search->length;
-        if (next_turn(path) == 0) {
-            hole = search_below(self, child_of(self, at, 0), path << 1, search);
+        if (trie_turn(path) == 0) {
+            hole = trie_search_below(self, trie_child(self, at, 0), path << 1, search);
             if (hole.length)
                 return hole;
             path = 0;
@@ -194,52 +208,124 @@ static struct run search_below(const struct blocks *self, size_t at, uint64_t pa
     return NO_RUN;
 }
 
-static struct run index_search(const struct blocks *self, struct aligned_search *search)
+static struct run trie_search(const struct blocks *self, struct aligned_search *search)
 {
     const struct by_size *index = (const struct by_size *)self;
-    size_t own_bin = bin_of(search->length);
+    size_t own_bin = trie_bin_of(search->length);
     struct run hole = NO_RUN;
     uint64_t bins = index->bins_in_use >> own_bin << own_bin;
-    for (; bins && !hole.length; bins &= bins - 1) {
-        size_t bin = (size_t)__builtin_ctzll(bins);
-        uint64_t path = bin == own_bin ? path_of((struct run){0, search->length}) : 0;
-        hole = search_below(self, index->roots[bin], path, search);
+    /* Enough more to get past the holes that lie above the first on a page boundary. */
+    search->tries += highest_bit(search->length);
+    for (; bins && !hole.length && search->tries > 0; bins &= bins - 1) {
+        size_t bin = lowest_bit64(bins);
+        uint64_t path = bin == own_bin ? trie_first_path(search->length) : 0;
+        hole = trie_search_below(self, index->roots[bin], path, search);
     }
     return hole;
 }
 
+/* ---- Splitting and coalescing ---- */
+
+static void *trie_cut(struct blocks *self, struct run from, size_t length)
+{
+    if (from.at != self->tail)
+        trie_remove(self, from);
+    struct run rest = split_off_block(self, from, length);
+    if (rest.length > 0)
+        trie_add(self, rest);
+    return granule_address(self, from.at);
+}
+
+MEM_INLINE void trie_release(struct blocks *self, struct run hole)
+{
+    mark_free(self, hole);
+    struct run before = hole_before(self, hole);
+    if (before.length > 0) {
+        trie_remove(self, before);
+        hole = coalesce(self, before, hole);
+    }
+    if (has_aux(self, run_end(hole))) {
+        struct run after = trie_hole(self, run_end(hole));
+        trie_remove(self, after);
+        hole = coalesce(self, hole, after);
+    }
+    if (!coalesce_with_tail(self, hole))
+        trie_add(self, hole);
+}
+
+static const struct hole_index trie_index = {trie_find, trie_search, trie_cut, trie_release};
+
+/* ---- The policy ---- */
+
 static struct mem_plan best_fit_plan(const struct mem_config *config, size_t arena_size)
 {
     (void)config;
-    return mem_blocks_plan(state_bytes(arena_size), arena_size);
+    return mem_blocks_plan(trie_state_bytes(arena_size), arena_size);
 }
 
 static void best_fit_init(struct mem_arena *arena, const struct mem_config *config)
 {
     (void)config;
-    mem_blocks_init((struct blocks *)arena, state_bytes(arena->size));
+    mem_blocks_init((struct blocks *)arena, trie_state_bytes(arena->size));
 }
 
 static void *best_fit_alloc(struct mem_arena *arena, size_t size)
 {
     struct blocks *self = (struct blocks *)arena;
-    size_t length = granules_for(size), tail_length = tail_of(self).length;
-    struct run hole = index_find(self, length);
-    if (!hole.length || (tail_length < hole.length && tail_length >= length))
-        return cut_from_tail(self, length);
-    return cut_from_hole(self, hole, length);
+    size_t length = granules_for(size);
+    struct run from = hole_or_shorter_tail(self, trie_find(self, length), length);
+    return from.length ? trie_cut(self, from, length) : NULL;
 }
 
 static void *best_fit_alloc_aligned(struct mem_arena *arena, size_t size, size_t alignment)
 {
     if (alignment <= GRANULE)
         return best_fit_alloc(arena, size);
-    return carve_aligned((struct blocks *)arena, size, alignment, EVERY_HOLE);
+
+    /* Where whole pages come and go, the best fit is aligned already. */
+    struct blocks *self = (struct blocks *)arena;
+    size_t length = granules_for(size);
+    struct run from = trie_find(self, length);
+    if (!from.length)
+        from = tail_run(self);
+    if (from.length < length)
+        return NULL;
+    if (MEM_LIKELY(gap_before_aligned(self, from, alignment) == 0))
+        return trie_cut(self, from, length);
+    return mem_carve_aligned(self, &trie_index, size, alignment);
 }
 
-static void *best_fit_alloc_movable(struct mem_arena *arena, size_t size, void **ref)
+static void *best_fit_alloc_aligned_anywhere(struct mem_arena *arena, size_t size, size_t alignment)
 {
-    return with_ref(arena, best_fit_alloc(arena, movable_size(size)), ref);
+    return mem_carve_aligned_anywhere((struct blocks *)arena, &trie_index, size, alignment);
+}
+
+static bool best_fit_free(struct mem_arena *arena, void *address)
+{
+    struct blocks *self = (struct blocks *)arena;
+    if (MEM_UNLIKELY(!is_live_block(self, address)))
+        return false;
+    struct run block = run_of(self, address);
+    if (MEM_BUILT(MEM_FREELIST) && MEM_UNLIKELY(self->n_movable > 0))
+        mem_movable_detach(self, block);
+    trie_release(self, block);
+    return true;
+}
+
+static bool best_fit_resize(struct mem_arena *arena, void *block, size_t size)
+{
+    struct blocks *self = (struct blocks *)arena;
+    if (MEM_BUILT(MEM_FREELIST) && self->n_movable > 0)
+        return mem_movable_resize(self, &trie_index, block, size, false) != NULL;
+    return mem_carve_resize(self, &trie_index, block, size) != NULL;
+}
+
+static void *best_fit_slide(struct mem_arena *arena, void *block, size_t size)
+{
+    struct blocks *self = (struct blocks *)arena;
+    if (MEM_BUILT(MEM_FREELIST) && self->n_movable > 0)
+        return mem_movable_resize(self, &trie_index, block, size, true);
+    return mem_carve_slide(self, &trie_index, block, size);
 }
 
 /* The longest hole ends the rightmost path of the last bin. */
@@ -249,15 +335,15 @@ static struct mem_usage best_fit_measure(const struct mem_arena *arena)
     const struct blocks *self = &index->blocks;
     size_t longest = 0;
     if (index->bins_in_use) {
-        size_t at = index->roots[PATH_BITS - 1 - __builtin_clzll(index->bins_in_use)];
-        for (; at; at = child_of(self, at, child_of(self, at, 1) != NO_GRANULE))
-            longest = hole_of(self, at).length;
+        size_t at = index->roots[highest_bit64(index->bins_in_use)];
+        for (; at; at = trie_child(self, at, trie_child(self, at, 1) != NO_GRANULE))
+            longest = trie_hole(self, at).length;
     }
     return mem_blocks_measure(self, longest);
 }
 
 /* Where the checker stands in a trie. */
-struct place {
+struct trie_place {
     size_t bin, depth;
     uint64_t path; /* the turns so far, from the top bit down */
     uint64_t parent_rank;
@@ -265,24 +351,25 @@ struct place {
 
 /* Returns the first bad field, if any. A hole has one path and ranks rise along it, so none can be
  * counted twice. */
-static const uint32_t *check_below(const struct blocks *self, const uint32_t *link,
-                                   struct place place, size_t *n_holes)
+static const uint32_t *trie_check_below(const struct blocks *self, const uint32_t *link,
+                                        struct trie_place place, size_t *n_holes)
 {
     if (peek(link) == NO_GRANULE)
         return NULL;
     struct run hole = {peek(link), mem_blocks_hole_length(self, peek(link))};
-    if (!hole.length || bin_of(hole.length) != place.bin || rank_of(hole) <= place.parent_rank ||
-        place.depth == PATH_BITS || (path_of(hole) & ~(UINT64_MAX >> place.depth)) != place.path)
+    if (!hole.length || trie_bin_of(hole.length) != place.bin ||
+        trie_rank(hole) <= place.parent_rank || place.depth == TRIE_PATH_BITS ||
+        (trie_path(self, hole) & ~(UINT64_MAX >> place.depth)) != place.path)
         return link;
-    const struct node *node = node_at(self, hole.at);
+    const struct trie_node *node = trie_node_at(self, hole.at);
     if (peek(&node->length) != hole.length)
         return &node->length;
     ++*n_holes;
-    place.parent_rank = rank_of(hole);
+    place.parent_rank = trie_rank(hole);
     place.depth++;
-    const uint32_t *bad = check_below(self, &node->child[0], place, n_holes);
-    place.path |= (uint64_t)1 << (PATH_BITS - place.depth);
-    return bad ? bad : check_below(self, &node->child[1], place, n_holes);
+    const uint32_t *bad = trie_check_below(self, &node->child[0], place, n_holes);
+    place.path |= (uint64_t)1 << (TRIE_PATH_BITS - place.depth);
+    return bad ? bad : trie_check_below(self, &node->child[1], place, n_holes);
 }
 
 static struct mem_fault best_fit_check(const struct mem_arena *arena,
@@ -290,28 +377,58 @@ static struct mem_fault best_fit_check(const struct mem_arena *arena,
 {
     (void)config;
     const struct by_size *index = (const struct by_size *)arena;
-    struct mem_fault fault = mem_blocks_check(&index->blocks, state_bytes(arena->size));
+    struct mem_fault fault = mem_blocks_check(&index->blocks, trie_state_bytes(arena->size));
     if (fault.what)
         return fault;
 
     size_t n_holes = 0;
     uint64_t bins_in_use = 0;
-    for (size_t bin = 0; bin < bins_for(arena->size); bin++) {
+    for (size_t bin = 0; bin < trie_bins_for(arena->size); bin++) {
         const uint32_t *root = &index->roots[bin];
-        const void *bad = check_below(&index->blocks, root, (struct place){.bin = bin}, &n_holes);
+        const void *bad =
+            trie_check_below(&index->blocks, root, (struct trie_place){.bin = bin}, &n_holes);
         if (bad)
             return (struct mem_fault){"a link between holes is damaged", bad};
-        bins_in_use |= *root ? bin_bit(bin) : 0;
+        bins_in_use |= *root ? trie_bin_bit(bin) : 0;
     }
-    if (n_holes != index->blocks.n_holes || bins_in_use != index->bins_in_use)
+    if (n_holes != count_holes(&index->blocks) || bins_in_use != index->bins_in_use)
         return (struct mem_fault){"the bins disagree with the holes", index};
-    return NO_FAULT;
+    return BLOCKS_SOUND;
 }
 
-static const struct mem_movable_ops best_fit_movable = {best_fit_alloc_movable, ref_of, compact};
+#if (MEM_POLICIES) & MEM_FREELIST
+static void *best_fit_alloc_movable(struct mem_arena *arena, size_t size, void **ref)
+{
+    return mem_movable_attach(arena, best_fit_alloc(arena, movable_size(size)), ref);
+}
+
+static size_t best_fit_compact(struct mem_arena *arena, mem_move_guard *may_move, void *context)
+{
+    return mem_movable_compact((struct blocks *)arena, &trie_index, may_move, context);
+}
+
+static const struct mem_movable_ops best_fit_movable = {best_fit_alloc_movable, mem_movable_ref_of,
+                                                        best_fit_compact};
+#endif
 
 const struct mem_policy mem_best_fit_policy = {
-    FREELIST_OPERATIONS,         .name = "best-fit",      .plan = best_fit_plan,
-    .init = best_fit_init,       .alloc = best_fit_alloc, .alloc_aligned = best_fit_alloc_aligned,
-    .measure = best_fit_measure, .check = best_fit_check, .movable = &best_fit_movable,
+    .name = "best-fit",
+    .hole_margin = GRANULE,
+    .plan = best_fit_plan,
+    .init = best_fit_init,
+    .alloc = best_fit_alloc,
+    .alloc_aligned = best_fit_alloc_aligned,
+    .alloc_aligned_anywhere = best_fit_alloc_aligned_anywhere,
+    .free = best_fit_free,
+    .find = mem_blocks_find,
+    .resize = best_fit_resize,
+    .slide = best_fit_slide,
+    .measure = best_fit_measure,
+    .walk = mem_blocks_walk,
+    .check = best_fit_check,
+#if (MEM_POLICIES) & MEM_FREELIST
+    .movable = &best_fit_movable,
+#endif
 };
+
+#endif

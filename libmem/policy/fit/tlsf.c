@@ -4,206 +4,253 @@
  * Holes are sorted into classes, first by power of two and then into 16 equal steps. Each class is
  * a doubly linked list through its holes, and two levels of bitmap say which lists have any. A
  * request takes the head of its own class if that is long enough, else the head of the next class
- * that has one, else the tail. So it can miss only a hole of its own class, within 1/16 of its
- * size.
+ * that has one. So it can miss only a hole of its own class, within 1/16 of its size. The tail is
+ * taken instead if it is the shorter fit, so that small blocks do not break up the longest hole.
  *
  *     control: [ struct tlsf | a list head for each class the arena can hold | tags ]
  *
- * Allocating, freeing and resizing take a bounded number of steps, however many holes there are.
+ * Cost: allocating, freeing and resizing take a bounded number of steps, whatever the heap holds.
+ *
+ * Source: Masmano, Ripoll, Crespo and Real, "TLSF: a new dynamic memory allocator for real-time
+ * systems", 2004.
  */
 #include "policy/fit/carve.h"
 
-#define STEP_BITS 4
-#define STEPS     ((size_t)1 << STEP_BITS)
+#if (MEM_POLICIES) & MEM_TLSF
+
+#define TLSF_STEP_BITS 4
+#define TLSF_STEPS     ((size_t)1 << TLSF_STEP_BITS)
 
 /* Each length below this is a class of its own. */
-#define EXACT_CLASSES (2 * STEPS)
+#define TLSF_EXACT_CLASSES (2 * TLSF_STEPS)
 
-/* Lengths have at most 32 bits. */
-#define MAX_CLASSES ((32 - STEP_BITS + 1) * STEPS)
-#define CLASS_WORDS (MAX_CLASSES / MEM_WORD_BITS + 1)
+#define TLSF_LENGTH_BITS (MEM_WORD_BITS == 64 ? 32 : 27)
+_Static_assert((uint64_t)MEM_MAX_ARENA / GRANULE >> TLSF_LENGTH_BITS == 0, "a class for each");
+
+/* With room for one more class, which is always empty. */
+#define TLSF_CLASS_WORDS ((TLSF_LENGTH_BITS - TLSF_STEP_BITS + 1) * TLSF_STEPS / MEM_WORD_BITS + 1)
 
 struct tlsf {
     struct blocks blocks;
     mem_word words_in_use;
-    mem_word classes_in_use[CLASS_WORDS];
+    mem_word classes_in_use[TLSF_CLASS_WORDS];
     uint32_t heads[];
 };
 
 /* In a hole's first granule. */
-struct node {
+struct tlsf_node {
     hole_field next, previous, length, class;
 };
 
-MEM_INLINE struct node *node_at(const struct blocks *self, size_t at)
+MEM_ALWAYS_INLINE struct tlsf_node *tlsf_node_at(const struct blocks *self, size_t at)
 {
-    return address_of(self, at);
+    return granule_address(self, at);
 }
 
-MEM_INLINE size_t class_of(size_t length)
+MEM_ALWAYS_INLINE size_t tlsf_class_of(size_t length)
 {
-    if (MEM_LIKELY(length < EXACT_CLASSES))
+    if (MEM_LIKELY(length < TLSF_EXACT_CLASSES))
         return length;
-    size_t shift = highest_bit(length) - STEP_BITS;
-    return shift * STEPS + (length >> shift);
+    size_t shift = highest_bit(length) - TLSF_STEP_BITS;
+    return shift * TLSF_STEPS + (length >> shift);
 }
 
-static size_t classes_for(size_t arena_size)
+static size_t tlsf_classes_for(size_t arena_size)
 {
-    return class_of(arena_size / GRANULE) + 1;
+    return tlsf_class_of(arena_size / GRANULE) + 1;
 }
 
-static size_t state_bytes(size_t arena_size)
+static size_t tlsf_state_bytes(size_t arena_size)
 {
-    return sizeof(struct tlsf) + classes_for(arena_size) * sizeof(uint32_t);
+    return sizeof(struct tlsf) + tlsf_classes_for(arena_size) * sizeof(uint32_t);
 }
 
-MEM_INLINE bool is_in_use(const struct tlsf *tlsf, size_t class)
+/* ---- The lists ---- */
+
+MEM_ALWAYS_INLINE bool tlsf_has_holes(const struct tlsf *tlsf, size_t class)
 {
     return tlsf->classes_in_use[class / MEM_WORD_BITS] & bit_at(class);
 }
 
-MEM_INLINE struct run head_of(const struct tlsf *tlsf, size_t class)
+MEM_ALWAYS_INLINE struct run tlsf_head(const struct tlsf *tlsf, size_t class)
 {
     size_t at = tlsf->heads[class];
-    return (struct run){at, peek(&node_at(&tlsf->blocks, at)->length)};
+    return (struct run){at, peek(&tlsf_node_at(&tlsf->blocks, at)->length)};
 }
 
-/* The head of the first class from `class` up that has one. */
-MEM_INLINE struct run head_from(const struct tlsf *tlsf, size_t class)
-{
-    size_t word = class / MEM_WORD_BITS;
-    mem_word classes = tlsf->classes_in_use[word] & ~(bit_at(class) - 1);
-    if (!classes) {
-        mem_word words = tlsf->words_in_use & ~(bit_at(word) * 2 - 1);
-        if (!words)
-            return NO_RUN;
-        word = lowest_bit(words);
-        classes = tlsf->classes_in_use[word];
-    }
-    return head_of(tlsf, word * MEM_WORD_BITS + lowest_bit(classes));
-}
-
-/* Points `next` back at `previous`. Whether there is a next is a toss-up, so rather than branch,
- * this writes into the hole `spare` if there is none. */
-MEM_INLINE void link_back(struct blocks *self, size_t next, size_t previous, size_t spare)
-{
-    if (MEM_SHORTCUTS)
-        poke(&node_at(self, next | (spare & (0 - (size_t)!next)))->previous, previous);
-    else if (next)
-        poke(&node_at(self, next)->previous, previous);
-}
-
-MEM_INLINE void index_add(struct blocks *self, struct run hole)
-{
-    struct tlsf *tlsf = (struct tlsf *)self;
-    size_t class = class_of(hole.length), next = tlsf->heads[class];
-    struct node *node = node_at(self, hole.at);
-    link_back(self, next, hole.at, hole.at);
-    poke(&node->next, next);
-    poke(&node->previous, NO_GRANULE);
-    poke(&node->length, hole.length);
-    poke(&node->class, class);
-    tlsf->heads[class] = (uint32_t)hole.at;
-    tlsf->classes_in_use[class / MEM_WORD_BITS] |= bit_at(class);
-    tlsf->words_in_use |= bit_at(class / MEM_WORD_BITS);
-}
-
-MEM_INLINE void remove_head(struct tlsf *tlsf, size_t at, size_t class)
-{
-    size_t next = peek(&node_at(&tlsf->blocks, at)->next), word = class / MEM_WORD_BITS;
-    link_back(&tlsf->blocks, next, NO_GRANULE, at);
-    tlsf->heads[class] = (uint32_t)next;
-    tlsf->classes_in_use[word] ^= (mem_word)!next << class % MEM_WORD_BITS;
-    if (MEM_UNLIKELY(!tlsf->classes_in_use[word]))
-        tlsf->words_in_use &= ~bit_at(word);
-}
-
-MEM_INLINE void index_remove(struct blocks *self, struct run hole)
-{
-    const struct node *node = node_at(self, hole.at);
-    size_t next = peek(&node->next), previous = peek(&node->previous);
-    if (previous) {
-        poke(&node_at(self, previous)->next, next);
-        link_back(self, next, previous, hole.at);
-    } else {
-        remove_head((struct tlsf *)self, hole.at, peek(&node->class));
-    }
-}
-
-/* Removing it was enough. */
-MEM_INLINE void index_forget(struct blocks *self, struct run hole)
-{
-    (void)self, (void)hole;
-}
-
-MEM_INLINE struct run index_find(const struct blocks *self, size_t length)
+MEM_ALWAYS_INLINE struct run tlsf_find(const struct blocks *self, size_t length)
 {
     const struct tlsf *tlsf = (const struct tlsf *)self;
-    if (MEM_UNLIKELY(length >= self->limit))
-        return NO_RUN;
-    size_t class = class_of(length);
-    struct run hole = head_from(tlsf, class);
-    return MEM_LIKELY(hole.length >= length) ? hole : head_from(tlsf, class + 1);
+    /* At most two rounds, since every hole of the next class is long enough. */
+    for (size_t class = tlsf_class_of(length);; class ++) {
+        size_t word = class / MEM_WORD_BITS;
+        mem_word classes = tlsf->classes_in_use[word] & (0 - bit_at(class));
+        if (!classes) {
+            mem_word words = tlsf->words_in_use >> word >> 1;
+            if (!words)
+                return NO_RUN;
+            word += 1 + lowest_bit(words);
+            classes = tlsf->classes_in_use[word];
+        }
+        struct run hole = tlsf_head(tlsf, word * MEM_WORD_BITS + lowest_bit(classes));
+        if (MEM_LIKELY(hole.length >= length))
+            return hole;
+    }
+}
+
+/* Sets the `previous` of the hole `next`, if there is one. A processor cannot predict whether there
+ * is, so rather than branch, the fast build writes into the hole `spare` if there is none. */
+MEM_ALWAYS_INLINE void tlsf_link_back(struct blocks *self, size_t next, size_t previous,
+                                      size_t spare)
+{
+    if (MEM_SHORTCUTS)
+        poke(&tlsf_node_at(self, next | (spare & (0 - (size_t)!next)))->previous, previous);
+    else if (next)
+        poke(&tlsf_node_at(self, next)->previous, previous);
+}
+
+MEM_INLINE void tlsf_link(struct blocks *self, size_t at, size_t length)
+{
+    struct tlsf *tlsf = (struct tlsf *)self;
+    record_length(self, (struct run){at, length});
+    size_t class = tlsf_class_of(length), next = tlsf->heads[class], word = class / MEM_WORD_BITS;
+    struct tlsf_node *node = tlsf_node_at(self, at);
+    tlsf_link_back(self, next, at, at);
+    tlsf->heads[class] = (uint32_t)at;
+    poke(&node->next, next);
+    poke(&node->previous, NO_GRANULE);
+    poke(&node->length, length);
+    poke(&node->class, class);
+    if (MEM_UNLIKELY(!tlsf->classes_in_use[word]))
+        tlsf->words_in_use |= (mem_word)1 << word;
+    tlsf->classes_in_use[word] |= bit_at(class);
+}
+
+MEM_ALWAYS_INLINE void tlsf_set_head(struct tlsf *tlsf, size_t class, size_t next)
+{
+    size_t word = class / MEM_WORD_BITS;
+    tlsf->heads[class] = (uint32_t)next;
+    if (!MEM_SHORTCUTS && next)
+        return;
+    tlsf->classes_in_use[word] ^= (mem_word)!next << class % MEM_WORD_BITS;
+    if (MEM_UNLIKELY(!tlsf->classes_in_use[word]))
+        tlsf->words_in_use ^= (mem_word)1 << word;
+}
+
+/* Returns the hole's length. */
+MEM_INLINE size_t tlsf_unlink(struct blocks *self, size_t at)
+{
+    const struct tlsf_node *node = tlsf_node_at(self, at);
+    size_t next = peek(&node->next), previous = peek(&node->previous);
+    size_t length = peek(&node->length);
+    erase_length(self, (struct run){at, length});
+    tlsf_link_back(self, next, previous, at);
+    if (previous)
+        poke(&tlsf_node_at(self, previous)->next, next);
+    else
+        tlsf_set_head((struct tlsf *)self, peek(&node->class), next);
+    return length;
+}
+
+/* ---- Splitting and coalescing ---- */
+
+MEM_ALWAYS_INLINE void *tlsf_cut(struct blocks *self, struct run from, size_t length)
+{
+    if (from.at != self->tail)
+        tlsf_unlink(self, from.at);
+    struct run rest = split_off_block(self, from, length);
+    if (rest.length > 0)
+        tlsf_link(self, rest.at, rest.length);
+    return granule_address(self, from.at);
+}
+
+MEM_ALWAYS_INLINE void tlsf_release(struct blocks *self, struct run hole)
+{
+    mark_free(self, hole);
+    size_t before = hole.at - length_before(self, hole.at), after = run_end(hole);
+    if (has_aux(self, before))
+        hole = coalesce(self, (struct run){before, tlsf_unlink(self, before)}, hole);
+    if (has_aux(self, after))
+        hole = coalesce(self, hole, (struct run){after, tlsf_unlink(self, after)});
+    if (!coalesce_with_tail(self, hole))
+        tlsf_link(self, hole.at, hole.length);
 }
 
 /* One try, so that an aligned request costs the same whatever the lists hold. */
-static struct run index_search(const struct blocks *self, struct aligned_search *search)
+static struct run tlsf_search(const struct blocks *self, struct aligned_search *search)
 {
-    struct run hole = index_find(self, search->length);
-    return suits(self, hole, search) ? hole : NO_RUN;
+    struct run hole = tlsf_find(self, search->length);
+    return run_suits(self, hole, search) ? hole : NO_RUN;
 }
+
+static struct run tlsf_find_ample(const struct blocks *self, size_t length)
+{
+    return length < self->limit ? hole_or_shorter_tail(self, tlsf_find(self, length), length)
+                                : NO_RUN;
+}
+
+static const struct hole_index tlsf_index = {tlsf_find_ample, tlsf_search, tlsf_cut, tlsf_release};
+
+/* ---- The policy ---- */
 
 static struct mem_plan tlsf_plan(const struct mem_config *config, size_t arena_size)
 {
     (void)config;
-    return mem_blocks_plan(state_bytes(arena_size), arena_size);
+    return mem_blocks_plan(tlsf_state_bytes(arena_size), arena_size);
 }
 
 static void tlsf_init(struct mem_arena *arena, const struct mem_config *config)
 {
     (void)config;
-    mem_blocks_init((struct blocks *)arena, state_bytes(arena->size));
+    mem_blocks_init((struct blocks *)arena, tlsf_state_bytes(arena->size));
 }
 
-static void *tlsf_alloc_aligned(struct mem_arena *arena, size_t size, size_t alignment)
+static MEM_NOINLINE void *tlsf_find_and_cut(struct blocks *self, size_t length)
 {
-    return carve_aligned((struct blocks *)arena, size, alignment, 0);
-}
-
-static MEM_NOINLINE void *find_and_cut(struct blocks *self, size_t length)
-{
-    struct run hole = index_find(self, length);
-    return hole.length ? cut_from_hole(self, hole, length) : cut_from_tail(self, length);
+    struct run from = hole_or_shorter_tail(self, tlsf_find(self, length), length);
+    return from.length ? tlsf_cut(self, from, length) : NULL;
 }
 
 static void *tlsf_alloc(struct mem_arena *arena, size_t size)
 {
-    if (!MEM_SHORTCUTS)
-        return tlsf_alloc_aligned(arena, size, GRANULE);
     struct tlsf *tlsf = (struct tlsf *)arena;
+    struct blocks *self = &tlsf->blocks;
     size_t length = granules_for(size);
-    if (length < EXACT_CLASSES && is_in_use(tlsf, length)) {
-        struct run hole = {tlsf->heads[length], length};
-        remove_head(tlsf, hole.at, length);
-        return take_whole(&tlsf->blocks, hole);
-    }
-    return find_and_cut(&tlsf->blocks, length);
+    if (!MEM_SHORTCUTS || length >= TLSF_EXACT_CLASSES || !tlsf_has_holes(tlsf, length))
+        return tlsf_find_and_cut(self, length);
+
+    /* The common case: a short hole of just this length. */
+    size_t at = tlsf->heads[length], next = peek(&tlsf_node_at(self, at)->next);
+    tlsf_link_back(self, next, NO_GRANULE, at);
+    tlsf_set_head(tlsf, length, next);
+    mark_used(self, (struct run){at, length});
+    return granule_address(self, at);
+}
+
+static void *tlsf_alloc_aligned(struct mem_arena *arena, size_t size, size_t alignment)
+{
+    if (alignment <= GRANULE)
+        return tlsf_alloc(arena, size);
+    return mem_carve_aligned((struct blocks *)arena, &tlsf_index, size, alignment);
 }
 
 static bool tlsf_free(struct mem_arena *arena, void *block)
 {
-    return carve_free((struct blocks *)arena, block);
+    struct blocks *self = (struct blocks *)arena;
+    if (MEM_UNLIKELY(!is_live_block(self, block)))
+        return false;
+    tlsf_release(self, run_of(self, block));
+    return true;
 }
 
 static bool tlsf_resize(struct mem_arena *arena, void *block, size_t size)
 {
-    return carve_resize((struct blocks *)arena, block, size, false) != NULL;
+    return mem_carve_resize((struct blocks *)arena, &tlsf_index, block, size) != NULL;
 }
 
 static void *tlsf_slide(struct mem_arena *arena, void *block, size_t size)
 {
-    return carve_resize((struct blocks *)arena, block, size, true);
+    return mem_carve_slide((struct blocks *)arena, &tlsf_index, block, size);
 }
 
 static struct mem_usage tlsf_measure(const struct mem_arena *arena)
@@ -213,7 +260,7 @@ static struct mem_usage tlsf_measure(const struct mem_arena *arena)
     if (tlsf->words_in_use) {
         size_t word = highest_bit(tlsf->words_in_use);
         size_t class = word * MEM_WORD_BITS + highest_bit(tlsf->classes_in_use[word]);
-        longest = head_of(tlsf, class).length;
+        longest = tlsf_head(tlsf, class).length;
     }
     return mem_blocks_measure(&tlsf->blocks, longest);
 }
@@ -223,24 +270,24 @@ static struct mem_fault tlsf_check(const struct mem_arena *arena, const struct m
     (void)config;
     const struct tlsf *tlsf = (const struct tlsf *)arena;
     const struct blocks *self = &tlsf->blocks;
-    struct mem_fault fault = mem_blocks_check(self, state_bytes(arena->size));
+    struct mem_fault fault = mem_blocks_check(self, tlsf_state_bytes(arena->size));
     if (fault.what)
         return fault;
 
     fault = (struct mem_fault){"a list of holes is damaged", tlsf};
-    size_t n_listed = 0, n_classes = classes_for(arena->size);
+    size_t n_listed = 0, n_classes = tlsf_classes_for(arena->size);
     mem_word words_in_use = 0;
-    for (size_t class = 0; class < CLASS_WORDS * MEM_WORD_BITS; class ++) {
+    for (size_t class = 0; class < TLSF_CLASS_WORDS * MEM_WORD_BITS; class ++) {
         size_t at = class < n_classes ? tlsf->heads[class] : NO_GRANULE;
-        if (is_in_use(tlsf, class) != (at != NO_GRANULE))
+        if (tlsf_has_holes(tlsf, class) != (at != NO_GRANULE))
             return fault;
         /* A loop cannot pass: the hole that closes it would need two predecessors. */
         for (size_t previous = NO_GRANULE; at; n_listed++) {
             size_t length = mem_blocks_hole_length(self, at);
-            if (!length || class_of(length) != class)
+            if (!length || tlsf_class_of(length) != class)
                 return (struct mem_fault){fault.what,
-                                          previous ? address_of(self, previous) : fault.where};
-            const struct node *node = node_at(self, at);
+                                          previous ? granule_address(self, previous) : fault.where};
+            const struct tlsf_node *node = tlsf_node_at(self, at);
             if (peek(&node->length) != length || peek(&node->class) != class ||
                 peek(&node->previous) != previous)
                 return (struct mem_fault){fault.what, node};
@@ -249,7 +296,8 @@ static struct mem_fault tlsf_check(const struct mem_arena *arena, const struct m
             at = peek(&node->next);
         }
     }
-    return n_listed == self->n_holes && words_in_use == tlsf->words_in_use ? NO_FAULT : fault;
+    return n_listed == count_holes(self) && words_in_use == tlsf->words_in_use ? BLOCKS_SOUND
+                                                                               : fault;
 }
 
 const struct mem_policy mem_tlsf_policy = {
@@ -267,3 +315,5 @@ const struct mem_policy mem_tlsf_policy = {
     .walk = mem_blocks_walk,
     .check = tlsf_check,
 };
+
+#endif
