@@ -3,8 +3,8 @@
 MEMFIT := $(BUILD)/memfit
 MEMFIT_OBJECTS := $(call objects_of,$(wildcard tools/memfit/*.c tools/memfit/*/*.c) \
     tools/common/policies.c)
-BSD_LIBS ?= -lbsd
-MEMFIT_LIBS = $(BSD_LIBS)
+# libdw names call sites, and the C++ runtime demangles them.
+MEMFIT_LIBS ?= -ldw -lstdc++
 
 $(MEMFIT_OBJECTS): OWN_FLAGS += -Itools/memfit -Itools/common
 

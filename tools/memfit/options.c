@@ -1,13 +1,13 @@
 #include "options.h"
 
-#include <bsd/libutil.h>
+#include "size.h"
+
 #include <getopt.h>
 #include <limits.h>
 #include <stdarg.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <string.h>
-#include <strings.h>
 
 enum { LONGEST_NAME = 64 };
 
@@ -32,29 +32,17 @@ int option_error(const char *command, int option, char *const argv[])
     return usage_error(command, "unknown option %s", word);
 }
 
-/* expand_number ignores whatever follows the first letter, so "8 elephants" is caught here. */
-static bool is_size_suffix(const char *suffix)
-{
-    bool has_prefix = *suffix != '\0' && strchr("kKmMgGtT", *suffix) != NULL;
-    if (has_prefix)
-        suffix++;
-    return *suffix == '\0' || strcasecmp(suffix, "B") == 0 ||
-           (has_prefix && strcasecmp(suffix, "iB") == 0);
-}
-
 bool parse_size(const char *command, const char *text, long *n_bytes)
 {
-    const char *digits = text + strspn(text, "0"); /* a leading zero would mean octal */
-    size_t n_digits = strspn(digits, "0123456789");
-    if (n_digits == 0 || !is_size_suffix(digits + n_digits)) {
+    int64_t number = size_from_text(text);
+    if (number <= 0) {
         usage_error(command,
                     "'%s' is not a size; give a positive whole number such as 65536, "
                     "512k or 8M",
                     text);
         return false;
     }
-    uint64_t number;
-    if (expand_number(digits, &number) != 0 || number > LARGEST_REGION) {
+    if (number > LARGEST_REGION) {
         usage_error(command, "the size %s is more than " LARGEST_REGION_TEXT, text);
         return false;
     }
@@ -71,14 +59,7 @@ const struct policy *parse_policy(const char *command, const char *name)
     const struct policy *policy = policy_named(name);
     if (policy != NULL)
         return policy;
-
-    char known[N_POLICIES * LONGEST_NAME];
-    size_t length = 0;
-    for (int i = 0; i < N_POLICIES; i++) {
-        length += (size_t)snprintf(known + length, sizeof known - length, "%s%s", i ? ", " : "",
-                                   policies[i].name);
-    }
-    usage_error(command, "unknown policy '%s'; choose from %s", name, known);
+    usage_error(command, "unknown policy '%s'; choose from %s", name, all_policy_names().text);
     return NULL;
 }
 

@@ -58,6 +58,7 @@ struct trace {
     uint32_t *thread_of_op; /* for each operation, below n_threads; NULL if there is one thread */
     uint32_t n_threads;     /* that made a call, over the whole run */
     char *label;            /* "cc1plus (process 4711)", "heap 100, opened by main (a.c:7)" */
+    char *program;          /* the name of the program, if children were followed */
     int process;            /* the pid, if children were followed */
     size_t n_inherited_ops; /* the first ones stand for the blocks that were live at its fork */
     struct trace_heap heap;
@@ -70,6 +71,7 @@ struct trace_set {
     size_t n_traces;
     struct call_sites *sites;
     bool has_heaps, has_children;
+    bool lacks_processes;    /* from record_and_read: the command ran some that were not recorded */
     int64_t peak_live_bytes; /* of all together, without what a fork inherits */
 };
 
