@@ -150,9 +150,9 @@ START_TEST(operations_have_dense_ids_sizes_and_alignments)
 {
     struct trace trace = trace_of("a 900 10\na 7 20 4096\nr 7 35\nf 900\nf 900\na 55 3\n");
     static const struct trace_op expected[] = {
-        {10, 0, TRACE_ALLOC, 0, false, false},   {20, 1, TRACE_ALLOC, 12, false, false},
-        {35, 1, TRACE_REALLOC, 0, false, false}, {10, 0, TRACE_FREE, 0, false, false},
-        {0, 0, TRACE_NOTHING, 0, false, false},  {3, 0, TRACE_ALLOC, 0, false, false},
+        {10, 0, TRACE_ALLOC, 0, false},   {20, 1, TRACE_ALLOC, 12, false},
+        {35, 1, TRACE_REALLOC, 0, false}, {10, 0, TRACE_FREE, 0, false},
+        {0, 0, TRACE_NOTHING, 0, false},  {3, 0, TRACE_ALLOC, 0, false},
     };
     ck_assert_uint_eq(trace.n_ops, COUNT_OF(expected));
     for (int i = 0; i < COUNT_OF(expected); i++) {
@@ -209,8 +209,10 @@ START_TEST(the_line_limit_is_exact)
 START_TEST(operations_beyond_the_limit_are_refused)
 {
     char messages[256] = "";
-    struct trace full = {.name = "sample", .n_ops = TRACE_MAX_OPERATIONS};
-    struct reader reader = {.trace = &full, .messages = fmemopen(messages, sizeof messages, "w")};
+    struct trace_set set = {.name = "sample"};
+    struct reader reader = {.set = &set,
+                            .n_ops = TRACE_MAX_OPERATIONS,
+                            .messages = fmemopen(messages, sizeof messages, "w")};
     ck_assert(!add_nothing(&reader));
     fclose(reader.messages);
     assert_one_message(messages, "limit of 50,000,000 operations");

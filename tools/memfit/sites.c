@@ -1,9 +1,13 @@
 #include "sites.h"
 
+#include "text.h"
+
 #include <inttypes.h>
+#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 enum { LONGEST_FUNCTION = 200 };
 
@@ -25,9 +29,12 @@ static void free_texts(struct call_frame *frame)
 struct call_sites *sites_create(void)
 {
     struct call_sites *sites = calloc(1, sizeof *sites);
+    if (sites == NULL)
+        return NULL;
+    live_open(&sites->alike_frames);
+    live_open(&sites->alike_stacks);
     struct call_frame unknown = {.function = "", .file = "", .library = ""};
-    if (sites != NULL && sites_add_frame(sites, &unknown) &&
-        sites_add_stack(sites, NO_FRAME, NO_STACK))
+    if (sites_add_frame(sites, &unknown) && sites_add_stack(sites, NO_FRAME, NO_STACK))
         return sites;
     sites_destroy(sites);
     return NULL;
@@ -41,7 +48,27 @@ void sites_destroy(struct call_sites *sites)
         free_texts(&sites->frames[i]);
     free(sites->frames);
     free(sites->stacks);
+    live_close(&sites->alike_frames);
+    live_close(&sites->alike_stacks);
     free(sites);
+}
+
+/* Returns the first number that came with this key, or NO_ID if memory ran out. */
+static uint32_t first_with(struct live_table *table, uint64_t key, uint32_t number)
+{
+    bool is_new;
+    uint32_t id = live_number(table, key, &is_new);
+    if (id != NO_ID && is_new)
+        table->blocks[id].stack = number;
+    return id == NO_ID ? NO_ID : table->blocks[id].stack;
+}
+
+/* Inlining and unrolling put one line at many addresses. */
+static uint64_t key_of(const struct call_frame *frame)
+{
+    bool has_line = frame->line != 0;
+    uint64_t hash = hash_text(has_line ? frame->file : frame->library, FIRST_HASH);
+    return hash_text(frame->function, hash) + (has_line ? frame->line : frame->offset);
 }
 
 bool sites_add_frame(struct call_sites *sites, const struct call_frame *frame)
@@ -55,7 +82,9 @@ bool sites_add_frame(struct call_sites *sites, const struct call_frame *frame)
     copy.function = strdup(frame->function);
     copy.file = strdup(frame->file);
     copy.library = strdup(frame->library);
-    if (copy.function == NULL || copy.file == NULL || copy.library == NULL) {
+    copy.first_alike = first_with(&sites->alike_frames, key_of(frame), sites->n_frames);
+    if (copy.function == NULL || copy.file == NULL || copy.library == NULL ||
+        copy.first_alike == NO_ID) {
         free_texts(&copy);
         return false;
     }
@@ -78,12 +107,31 @@ static bool starts_with_any(const char *text, const char *const prefixes[])
     return false;
 }
 
-/* Whether a frame only passes a request on for its caller. */
-static bool is_plumbing(const struct call_frame *frame)
+/* A template's name starts with its return type, which ends at the last blank outside brackets. */
+static const char *without_return_type(const char *function)
 {
-    static const char *const libraries[] = {"libc.so",    "libc-2.",   "ld-linux",  "ld-musl",
-                                            "libstdc++.", "libc++.",   "libc++abi", "libgcc_s.",
-                                            "libpthread", "libmem.so", "libmem-",   NULL};
+    const char *name = function;
+    int depth = 0;
+    for (const char *c = function; *c != '\0' && (*c != '(' || depth > 0); c++) {
+        if (depth == 0 && strncmp(c, "operator", strlen("operator")) == 0)
+            break;
+        depth += (*c == '<') - (*c == '>');
+        if (*c == ' ' && depth == 0)
+            name = c + 1;
+    }
+    return name;
+}
+
+static bool is_loader_frame(const struct call_frame *frame)
+{
+    return starts_with_any(base_name(frame->library), (const char *[]){"ld-linux", "ld-2.", NULL});
+}
+
+bool is_allocator_frame(const struct call_frame *frame)
+{
+    static const char *const libraries[] = {"libc.so",   "libc-2.",   "ld-musl",   "libstdc++.",
+                                            "libc++.",   "libc++abi", "libgcc_s.", "libpthread",
+                                            "libmem.so", "libmem-",   NULL};
     static const char *const scopes[] = {"operator new", "std::", "__gnu_cxx::", NULL};
     static const char *const wrappers[] = {"xmalloc",  "xcalloc",   "xrealloc",  "xstrdup",
                                            "g_malloc", "g_malloc0", "g_realloc", "g_strdup"};
@@ -91,9 +139,17 @@ static bool is_plumbing(const struct call_frame *frame)
         if (strcmp(frame->function, wrappers[i]) == 0)
             return true;
     }
-    return starts_with_any(base_name(frame->library), libraries) ||
-           starts_with_any(frame->function, scopes) || strstr(frame->file, "/include/c++/") ||
+    return is_loader_frame(frame) || starts_with_any(base_name(frame->library), libraries) ||
+           starts_with_any(without_return_type(frame->function), scopes) ||
+           strstr(frame->file, "/include/c++/") != NULL ||
            strcmp(base_name(frame->file), "libmem.hpp") == 0;
+}
+
+/* What these allocate, no program can free. */
+static bool keeps_its_blocks(const struct call_frame *frame)
+{
+    return is_loader_frame(frame) || strstr(frame->function, "_IO_file_doallocate") != NULL ||
+           strstr(frame->function, "setlocale") != NULL || strstr(frame->function, "tzset") != NULL;
 }
 
 bool sites_add_stack(struct call_sites *sites, uint32_t frame, uint32_t caller)
@@ -102,28 +158,44 @@ bool sites_add_stack(struct call_sites *sites, uint32_t frame, uint32_t caller)
     if (stacks == NULL)
         return false;
     sites->stacks = stacks;
-    uint32_t site = is_plumbing(&sites->frames[frame]) ? stacks[caller].site : frame;
-    stacks[sites->n_stacks++] = (struct call_stack){frame, caller, site};
-    return true;
+
+    const struct call_frame *innermost = &sites->frames[frame];
+    struct call_stack stack = {.frame = frame, .caller = caller, .site = innermost->first_alike};
+    if (is_allocator_frame(innermost)) {
+        stack.site = stacks[caller].site;
+        stack.is_runtimes_own = stacks[caller].is_runtimes_own || keeps_its_blocks(innermost);
+    }
+    uint64_t callers = sites->n_stacks == 0 ? 0 : stacks[caller].first_alike;
+    stack.first_alike =
+        first_with(&sites->alike_stacks, callers << 32 | innermost->first_alike, sites->n_stacks);
+    stacks[sites->n_stacks++] = stack;
+    return stack.first_alike != NO_ID;
 }
 
 uint32_t site_of(const struct call_sites *sites, uint32_t stack)
 {
     const struct call_stack *node = &sites->stacks[stack];
-    return node->site != NO_FRAME ? node->site : node->frame;
+    return node->site != NO_FRAME ? node->site : sites->frames[node->frame].first_alike;
 }
 
-struct frame_text frame_name(const struct call_sites *sites, uint32_t index)
+static const char *from_working_folder(const char *path)
 {
-    if (index == NO_FRAME)
-        return (struct frame_text){"an unknown call site"};
-    const struct call_frame *frame = &sites->frames[index];
+    static char folder[PATH_MAX];
+    if (*folder == '\0' && getcwd(folder, sizeof folder) == NULL)
+        return path;
+    size_t length = strlen(folder);
+    return strncmp(path, folder, length) == 0 && path[length] == '/' ? path + length + 1 : path;
+}
+
+struct frame_text describe_frame(const struct call_frame *frame)
+{
     struct frame_text name;
     char place[sizeof name.text - LONGEST_FUNCTION - sizeof "... ()"];
     if (frame->line != 0) {
-        size_t length = strlen(frame->file), most = sizeof place - sizeof ":4294967295";
-        snprintf(place, sizeof place, "%s:%" PRIu32,
-                 frame->file + (length > most ? length - most : 0), frame->line);
+        const char *file = from_working_folder(frame->file);
+        size_t length = strlen(file), most = sizeof place - sizeof ":4294967295";
+        snprintf(place, sizeof place, "%s:%" PRIu32, file + (length > most ? length - most : 0),
+                 frame->line);
     } else {
         snprintf(place, sizeof place, "%s%s0x%" PRIx64, base_name(frame->library),
                  *frame->library ? "+" : "", frame->offset);
@@ -134,4 +206,10 @@ struct frame_text frame_name(const struct call_sites *sites, uint32_t index)
         snprintf(name.text, sizeof name.text, "%.*s%s (%s)", LONGEST_FUNCTION, frame->function,
                  strlen(frame->function) > LONGEST_FUNCTION ? "..." : "", place);
     return name;
+}
+
+struct frame_text frame_name(const struct call_sites *sites, uint32_t frame)
+{
+    return frame == NO_FRAME ? (struct frame_text){"an unknown call site"}
+                             : describe_frame(&sites->frames[frame]);
 }

@@ -1,5 +1,7 @@
 #include "text.h"
 
+#include "allocate.h"
+
 #include <inttypes.h>
 #include <stdarg.h>
 #include <stdbool.h>
@@ -120,4 +122,26 @@ struct counted_text counted(int64_t number, const char *noun)
     snprintf(result.text, sizeof result.text, "%s %s%s", grouped(number).text, noun,
              number == 1 ? "" : "s");
     return result;
+}
+
+char *joined_words(char *const words[], size_t width)
+{
+    char *text = NULL;
+    size_t length;
+    FILE *out = or_exit(open_memstream(&text, &length));
+    fputs(words[0], out);
+    for (int i = 1; words[i] != NULL; i++) {
+        bool fits = (size_t)ftell(out) + 1 + strlen(words[i]) <= width;
+        fprintf(out, " %s", fits ? words[i] : "...");
+        if (!fits)
+            break;
+    }
+    return or_exit(fclose(out) == 0 ? text : NULL);
+}
+
+uint64_t hash_text(const char *text, uint64_t hash)
+{
+    for (; *text != '\0'; text++)
+        hash = (hash ^ (unsigned char)*text) * UINT64_C(0x100000001b3);
+    return hash;
 }

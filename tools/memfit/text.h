@@ -33,4 +33,13 @@ struct counted_text {
 /* The count and a short noun, with an s if it takes one: "1 byte", "4,096 bytes". */
 struct counted_text counted(int64_t number, const char *noun);
 
+/* The words with blanks between them, to be freed. Leaves out those that would pass `width`, but
+ * never the first. */
+char *joined_words(char *const words[], size_t width);
+
+#define FIRST_HASH UINT64_C(0xcbf29ce484222325)
+
+/* FNV-1a, going on from `hash`. */
+uint64_t hash_text(const char *text, uint64_t hash);
+
 #endif

@@ -1,6 +1,7 @@
 /* Opens a trace and tells its format from its first line. The formats are in read/. */
 #include "trace.h"
 
+#include "read/foreign.h"
 #include "read/reader.h"
 #include "text.h"
 
@@ -9,18 +10,25 @@
 #include <stdlib.h>
 #include <string.h>
 
-static bool read_any_format(struct reader *reader)
+/* How far into a file of other text a log is looked for. */
+enum { MOST_FOREIGN_BYTES = 64 << 20 };
+
+static bool read_by_first_line(struct reader *reader)
 {
-    const char *unpacker = lines_unpacker(&reader->lines);
-    if (unpacker != NULL)
-        return refuse(reader, "the trace is compressed; pipe it in with '%s', and name it '-'",
-                      unpacker);
     if (!next_line(reader)) {
+        if (reader->is_annotated || reader->has_failed)
+            return !reader->has_failed;
         reader->lines.number = 0;
-        return !reader->has_failed && refuse(reader, "the trace is empty: it holds no operations");
+        return refuse(reader, "the trace is empty: it holds no operations");
     }
 
     const char *text = reader->lines.text + strspn(reader->lines.text, " ");
+    if (is_serial_log_line(text))
+        return read_serial_log(reader);
+    if (is_valgrind_line(text))
+        return read_valgrind(reader);
+    if (is_heaptrack_line(text))
+        return refuse_heaptrack(reader);
     bool has_sign = text[0] == '-' || text[0] == '+';
     if (isdigit((unsigned char)text[has_sign]))
         return read_rep(reader);
@@ -28,22 +36,72 @@ static bool read_any_format(struct reader *reader)
         return read_mtrace(reader);
     if (strchr("arfARF", text[0]) != NULL)
         return read_script(reader);
-    return refuse(reader, "'%.40s' does not start a .rep, .script or mtrace file", text);
+    return refuse(reader,
+                  "'%.40s' does not start a .rep, .script or mtrace file, and no line is "
+                  "Valgrind's or memprinttrace's",
+                  text);
+}
+
+typedef bool read_function(struct reader *reader);
+
+/* A log starts with whatever the program printed, which may even look like the start of a trace.
+ * Moves on to the log's first line and returns its reader, or NULL. */
+static read_function *find_log(struct reader *reader)
+{
+    struct lines *lines = &reader->lines;
+    if (reader->n_ops > 0 || reader->is_annotated || reader->set->n_traces > 1)
+        return NULL;
+    for (size_t n_bytes = 0; n_bytes < MOST_FOREIGN_BYTES; n_bytes += strlen(lines->text) + 1) {
+        if (is_serial_log_line(lines->text))
+            return read_serial_log;
+        enum line_status status = lines_next(lines);
+        if (status == LINE_NO_MORE || status == LINE_UNREADABLE)
+            break;
+        if (is_valgrind_line(lines->text))
+            return read_valgrind;
+    }
+    return NULL;
+}
+
+static bool read_any_format(struct reader *reader)
+{
+    const char *unpacker = lines_unpacker(&reader->lines);
+    if (unpacker != NULL && is_heaptrack_name(reader->set->name))
+        return refuse_heaptrack(reader);
+    if (unpacker != NULL)
+        return refuse(reader, "the trace is compressed; pipe it in with '%s', and name it '-'",
+                      unpacker);
+
+    /* What the first line's reader says is held back, in case the file turns out to be a log. */
+    FILE *messages = reader->messages;
+    char *held = NULL;
+    size_t n_held = 0;
+    FILE *holder = open_memstream(&held, &n_held);
+    if (holder == NULL)
+        return refuse_for_memory(reader);
+    reader->messages = holder;
+    bool is_read = read_by_first_line(reader);
+    reader->messages = messages;
+    fclose(holder);
+
+    read_function *read_log = is_read ? NULL : find_log(reader);
+    if (read_log == NULL && held != NULL)
+        fputs(held, messages);
+    free(held);
+    reader->has_failed = false;
+    return read_log != NULL ? read_log(reader) : is_read;
 }
 
 bool trace_set_read(struct trace_set *set, FILE *in, const char *name, FILE *messages)
 {
-    *set = (struct trace_set){.name = name, .traces = malloc(sizeof *set->traces), .n_traces = 1};
-    if (set->traces == NULL)
-        return false;
-    set->traces[0] = (struct trace){.name = name, .largest_alignment = 1};
-    struct reader reader = {.trace = set->traces, .messages = messages};
-    live_open(&reader.live);
+    *set = (struct trace_set){.name = name};
+    struct reader reader = {.set = set, .messages = messages};
     lines_open(&reader.lines, in);
 
-    bool is_read = read_any_format(&reader);
-    set->peak_live_bytes = set->traces[0].peak_live_bytes;
-    live_close(&reader.live);
+    bool is_read = start_trace(&reader) && read_any_format(&reader);
+    finish_traces(&reader);
+    for (size_t i = 0; is_read && i < set->n_traces; i++)
+        is_read = label_trace(&set->traces[i]) || refuse_for_memory(&reader);
     if (!is_read)
         trace_set_release(set);
     return is_read;
@@ -115,6 +173,7 @@ void trace_release(struct trace *trace)
     free(trace->stack_of_op);
     free(trace->thread_of_op);
     free(trace->label);
+    free(trace->program);
     free(trace->heap.sizes);
     sites_destroy(trace->sites);
     *trace = (struct trace){0};

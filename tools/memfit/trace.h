@@ -10,7 +10,6 @@
 #include <stdio.h>
 
 enum { TRACE_MAX_LINE_BYTES = 65536, TRACE_MAX_OPERATIONS = 50000000 };
-enum { TRACE_HUGE_BYTES = 1 << 30 };
 
 /* The readers settle every oddity of a file, so these hold without exception. */
 enum trace_kind {
@@ -25,7 +24,6 @@ struct trace_op {
     uint32_t id;             /* below n_ids, not the file's own; used again after a free */
     uint8_t kind;            /* enum trace_kind */
     uint8_t alignment_shift; /* TRACE_ALLOC: log2 of the alignment asked for; 0 for none */
-    bool grows_huge_block;   /* TRACE_REALLOC: the block held over TRACE_HUGE_BYTES, and grows */
     bool is_rewound;         /* TRACE_FREE: by a bump heap's rewind or reset, newest block first */
 };
 
@@ -56,7 +54,7 @@ struct trace {
     struct call_sites *sites;
     uint32_t *stack_of_op;  /* for each operation; NO_STACK for a free */
     uint32_t *thread_of_op; /* for each operation, below n_threads; NULL if there is one thread */
-    uint32_t n_threads;     /* that made a call, over the whole run */
+    uint32_t n_threads;     /* that made a call; one may take the number of one that was joined */
     char *label;            /* "cc1plus (process 4711)", "heap 100, opened by main (a.c:7)" */
     char *program;          /* the name of the program, if children were followed */
     int process;            /* the pid, if children were followed */

@@ -1,5 +1,7 @@
 #include "launch.h"
 
+#include "text.h"
+
 #include <err.h>
 #include <errno.h>
 #include <inttypes.h>
@@ -48,15 +50,6 @@ static bool find_library(const char *name, char path[PATH_MAX])
     return false;
 }
 
-/* FNV-1a. */
-static uint64_t hash_of(const char *text)
-{
-    uint64_t hash = UINT64_C(0xcbf29ce484222325);
-    for (; *text != '\0'; text++)
-        hash = (hash ^ (unsigned char)*text) * UINT64_C(0x100000001b3);
-    return hash;
-}
-
 /* Nobody else may be able to change what the link in it points at. */
 static bool make_own_folder(const char *folder)
 {
@@ -74,7 +67,7 @@ static bool link_under_plain_name(const char *path, char link[PATH_MAX])
         char folder[PATH_MAX];
         if (places[i] != NULL && *places[i] == '/' && !strpbrk(places[i], special_characters) &&
             format_path(folder, "%s/memfit-%ju", places[i], (uintmax_t)geteuid()) &&
-            format_path(link, "%s/%016" PRIx64 ".so", folder, hash_of(path)) &&
+            format_path(link, "%s/%016" PRIx64 ".so", folder, hash_text(path, FIRST_HASH)) &&
             make_own_folder(folder) && (symlink(path, link) == 0 || errno == EEXIST))
             return true;
     }

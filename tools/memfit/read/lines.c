@@ -1,5 +1,6 @@
 #include "lines.h"
 
+#include <ctype.h>
 #include <limits.h>
 #include <string.h>
 
@@ -34,10 +35,13 @@ static bool starts_as(struct lines *lines, int unit_bytes, bool is_big_endian)
 /* A trace starts with ASCII or a byte order mark, so its first unit gives the encoding away. */
 void lines_open(struct lines *lines, FILE *in)
 {
-    memset(lines, 0, offsetof(struct lines, text));
+    memset(lines, 0, offsetof(struct lines, text) + 1);
     lines->in = in;
     lines->start_length = fread(lines->start, 1, sizeof lines->start, in);
     lines->unit_bytes = 1;
+    /* A serial line often gives a zero byte as the board starts. */
+    if (lines->start[0] == 0 && isprint(lines->start[2]) && isprint(lines->start[3]))
+        return;
     for (int unit_bytes = WIDEST_UNIT; unit_bytes > 1; unit_bytes /= 2) {
         if (starts_as(lines, unit_bytes, false) || starts_as(lines, unit_bytes, true))
             return;
@@ -106,13 +110,15 @@ enum line_status lines_next(struct lines *lines)
     if (c == END_OF_TEXT)
         return ferror(lines->in) ? LINE_UNREADABLE : LINE_NO_MORE;
 
-    lines->number++;
+    lines->number += !lines->is_in_line;
+    lines->is_in_line = false;
     size_t length = 0;
     for (size_t n_read = 0; c != '\n' && c != '\r' && c != END_OF_TEXT; n_read++) {
-        if (c == '\0')
-            return LINE_BINARY;
-        if (n_read == TRACE_MAX_LINE_BYTES)
-            return LINE_TOO_LONG;
+        if (c == '\0' || n_read == TRACE_MAX_LINE_BYTES) {
+            lines->text[length] = '\0';
+            lines->is_in_line = true;
+            return c == '\0' ? LINE_BINARY : LINE_TOO_LONG;
+        }
         lines->text[length++] = (char)(is_ascii_blank(c) ? ' ' : c);
         if (c >= FIRST_NON_ASCII)
             length = settle_wide_blank(lines->text, length);

@@ -15,6 +15,7 @@ struct lines {
     int unit_bytes; /* 1, or 2 for UTF-16, or 4 for UTF-32 */
     bool is_big_endian;
     bool follows_carriage_return;
+    bool is_in_line; /* the last call stopped short of the line's end */
 
     /* The current line */
     uint64_t number;
@@ -24,7 +25,8 @@ struct lines {
 
 void lines_open(struct lines *lines, FILE *in);
 
-/* Tabs, no-break spaces and byte order marks all arrive as plain spaces. */
+/* Tabs, no-break spaces and byte order marks all arrive as plain spaces. After a line that
+ * is too long or binary, `text` holds its start, and the next call goes on with the rest. */
 enum line_status lines_next(struct lines *lines);
 
 /* The program that would unpack the stream, or NULL if it does not look compressed. */

@@ -1,8 +1,9 @@
 #include "live.h"
 
 #include <stdlib.h>
+#include <string.h>
 
-enum { FIRST_CAPACITY = 64, HALF_WORD_BITS = 32 };
+enum { FIRST_CAPACITY = 4, HALF_WORD_BITS = 32 };
 
 #define GOLDEN_RATIO UINT64_C(0x9E3779B97F4A7C15)
 
@@ -16,13 +17,37 @@ static uint32_t *bucket_of(const struct live_table *table, uint64_t name)
 
 void live_open(struct live_table *table)
 {
-    *table = (struct live_table){.first_spare = NO_ID};
+    *table = (struct live_table){.first_spare = NO_ID, .newest = NO_ID};
 }
 
 void live_close(struct live_table *table)
 {
     free(table->blocks);
     free(table->buckets);
+    live_open(table);
+}
+
+bool live_copy(struct live_table *copy, const struct live_table *table)
+{
+    *copy = *table;
+    if (table->capacity == 0)
+        return true;
+    copy->blocks = reallocarray(NULL, table->capacity, sizeof *copy->blocks);
+    copy->buckets = reallocarray(NULL, table->capacity, sizeof *copy->buckets);
+    if (copy->blocks == NULL || copy->buckets == NULL) {
+        live_close(copy);
+        return false;
+    }
+    memcpy(copy->blocks, table->blocks, table->n_ids * sizeof *copy->blocks);
+    memcpy(copy->buckets, table->buckets, table->capacity * sizeof *copy->buckets);
+    return true;
+}
+
+static void put_in_bucket(struct live_table *table, uint32_t id)
+{
+    uint32_t *bucket = bucket_of(table, table->blocks[id].name);
+    table->blocks[id].next = *bucket;
+    *bucket = id;
 }
 
 static bool grow(struct live_table *table)
@@ -45,7 +70,7 @@ static bool grow(struct live_table *table)
     for (uint32_t i = 0; i < old_capacity; i++) {
         for (uint32_t id = old_buckets[i], next; id != NO_ID; id = next) {
             next = blocks[id].next;
-            live_give_name(table, id, blocks[id].name);
+            put_in_bucket(table, id);
         }
     }
     free(old_buckets);
@@ -61,6 +86,7 @@ uint32_t live_take_id(struct live_table *table)
     }
     if (table->n_ids == table->capacity && !grow(table))
         return NO_ID;
+    table->blocks[table->n_ids] = (struct live_block){0};
     return table->n_ids++;
 }
 
@@ -72,10 +98,15 @@ void live_return_id(struct live_table *table, uint32_t id)
 
 void live_give_name(struct live_table *table, uint32_t id, uint64_t name)
 {
-    uint32_t *bucket = bucket_of(table, name);
     table->blocks[id].name = name;
-    table->blocks[id].next = *bucket;
-    *bucket = id;
+    put_in_bucket(table, id);
+    if (!table->keeps_order)
+        return;
+    table->blocks[id].older = table->newest;
+    table->blocks[id].newer = NO_ID;
+    if (table->newest != NO_ID)
+        table->blocks[table->newest].newer = id;
+    table->newest = id;
 }
 
 void live_drop_name(struct live_table *table, uint32_t id)
@@ -84,6 +115,12 @@ void live_drop_name(struct live_table *table, uint32_t id)
     while (*link != id)
         link = &table->blocks[*link].next;
     *link = table->blocks[id].next;
+    if (!table->keeps_order)
+        return;
+    uint32_t older = table->blocks[id].older, newer = table->blocks[id].newer;
+    if (older != NO_ID)
+        table->blocks[older].newer = newer;
+    *(newer != NO_ID ? &table->blocks[newer].older : &table->newest) = older;
 }
 
 uint32_t live_find(const struct live_table *table, uint64_t name)
@@ -93,5 +130,30 @@ uint32_t live_find(const struct live_table *table, uint64_t name)
     uint32_t id = *bucket_of(table, name);
     while (id != NO_ID && table->blocks[id].name != name)
         id = table->blocks[id].next;
+    return id;
+}
+
+/* A range's blocks were made one after another, so the first that is outside it ends the search. */
+bool live_rewind(const struct live_table *table, uint64_t start, uint64_t n_bytes,
+                 bool (*end)(void *context, uint32_t id), void *context)
+{
+    uint32_t id = n_bytes == 0 ? NO_ID : table->newest;
+    while (id != NO_ID && table->blocks[id].name - start >= n_bytes)
+        id = table->blocks[id].older;
+    while (id != NO_ID && table->blocks[id].name - start < n_bytes) {
+        uint32_t older = table->blocks[id].older;
+        if (!end(context, id))
+            return false;
+        id = older;
+    }
+    return true;
+}
+
+uint32_t live_number(struct live_table *table, uint64_t name, bool *is_new)
+{
+    uint32_t id = live_find(table, name);
+    *is_new = id == NO_ID;
+    if (*is_new && (id = live_take_id(table)) != NO_ID)
+        live_give_name(table, id, name);
     return id;
 }

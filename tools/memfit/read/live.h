@@ -1,5 +1,5 @@
-/* The blocks that are live while a file is read: a hash table from the file's names for them, which
- * may be any 64-bit numbers, to small ids that are used again. */
+/* A hash table from any 64-bit names to small ids that are used again. It holds the blocks that are
+ * live while a file is read or written, and numbers threads, heaps and stacks as well. */
 #ifndef MEMFIT_LIVE_H
 #define MEMFIT_LIVE_H
 
@@ -11,7 +11,9 @@
 struct live_block {
     uint64_t name;
     int64_t size;
-    uint32_t next; /* in its bucket, or among the spare ids */
+    uint32_t next;         /* in its bucket, or among the spare ids */
+    uint32_t stack;        /* for the table's user, as `size` is */
+    uint32_t older, newer; /* by when they were named, if the table keeps order */
 };
 
 struct live_table {
@@ -20,10 +22,15 @@ struct live_table {
     uint32_t capacity; /* of both arrays; a power of two */
     uint32_t n_ids;
     uint32_t first_spare;
+    bool keeps_order; /* set before the first name is given */
+    uint32_t newest;
 };
 
 void live_open(struct live_table *table);
 void live_close(struct live_table *table);
+
+/* Opens `copy` with the same ids and names. Returns false if memory ran out. */
+bool live_copy(struct live_table *copy, const struct live_table *table);
 
 /* Returns an id that has no name yet, or NO_ID if memory ran out. */
 uint32_t live_take_id(struct live_table *table);
@@ -34,5 +41,13 @@ void live_drop_name(struct live_table *table, uint32_t id);
 
 /* Returns NO_ID if no block has the name. */
 uint32_t live_find(const struct live_table *table, uint64_t name);
+
+/* Finds the name's id, or gives it one. Returns NO_ID if memory ran out. */
+uint32_t live_number(struct live_table *table, uint64_t name, bool *is_new);
+
+/* Calls `end` for the blocks that a bump heap's rewind frees: those whose names lie in n_bytes at
+ * `start`, newest first. The table must keep order. `end` drops the name, or returns false. */
+bool live_rewind(const struct live_table *table, uint64_t start, uint64_t n_bytes,
+                 bool (*end)(void *context, uint32_t id), void *context);
 
 #endif

@@ -17,7 +17,7 @@ report(struct reader *reader, uint64_t line, const char *label, const char *form
     vsnprintf(message, sizeof message, format, values);
 
     fputs("memfit: ", reader->messages);
-    write_plain_text(reader->messages, reader->trace->name);
+    write_plain_text(reader->messages, reader->set->name);
     if (line != 0)
         fprintf(reader->messages, ": line %" PRIu64, line);
     fprintf(reader->messages, ": %s", label);
@@ -33,6 +33,11 @@ bool refuse(struct reader *reader, const char *format, ...)
     va_end(values);
     reader->has_failed = true;
     return false;
+}
+
+bool refuse_for_memory(struct reader *reader)
+{
+    return refuse(reader, "there is not enough memory to hold the trace");
 }
 
 void warn_at(struct reader *reader, uint64_t line, const char *format, ...)
@@ -60,11 +65,16 @@ bool next_line(struct reader *reader)
         case LINE_UNREADABLE:
             return refuse(reader, "%s", strerror(errno));
         }
-        const char *text = reader->lines.text;
+        char *text = reader->lines.text;
         while (*text == ' ')
             text++;
-        if (*text != '\0' && *text != '#')
+        if (*text == '\0')
+            continue;
+        /* A shell's prompt can stand before the first line of a serial log. */
+        if (*text != '#' || (reader->n_ops == 0 && is_serial_log_line(text)))
             return true;
+        if (!read_annotation(reader, text + 1))
+            return false;
     }
 }
 

@@ -7,13 +7,33 @@
 #include "live.h"
 #include "trace.h"
 
+/* What the reader keeps beside each trace of the set. */
+struct trace_state {
+    size_t ops_capacity;
+    int64_t live_bytes, inherited_bytes;
+    struct live_table live, threads;
+    bool has_ended, is_dropped;
+    size_t forked_from, kept_fork; /* indexes of traces; 0 for none */
+};
+
 struct reader {
-    struct trace *trace;
+    struct trace_set *set;
+    struct trace_state *states;
+    size_t traces_capacity;
+    struct trace *trace; /* the one that operations go to, and its state */
+    struct trace_state *state;
+    size_t n_ops;       /* in all traces */
+    int64_t live_bytes; /* likewise, without what was inherited */
+
+    /* What is known of the next operation */
+    bool has_threads, has_stacks;
+    uint64_t thread;
+    uint32_t stack;
+    bool is_rewinding;
+
+    bool is_annotated; /* a "#memfit" line has been read */
     FILE *messages;
     bool has_failed;
-    size_t ops_capacity;
-    int64_t live_bytes;
-    struct live_table live;
     struct lines lines;
 };
 
@@ -27,6 +47,14 @@ struct block_name {
 bool read_rep(struct reader *reader);
 bool read_script(struct reader *reader);
 bool read_mtrace(struct reader *reader);
+bool read_serial_log(struct reader *reader);
+
+/* Whether the line holds one that memprinttrace wrote. */
+bool is_serial_log_line(const char *text);
+
+/* Reads a comment that starts a line, or one that follows an operation; `text` is after the '#'. */
+bool read_annotation(struct reader *reader, char *text);
+bool read_operation_note(struct reader *reader, char *text);
 
 /* ---- Text ---- */
 
@@ -35,6 +63,7 @@ bool next_line(struct reader *reader);
 
 /* Reports a fault in the current line. Returns false. */
 __attribute__((format(printf, 2, 3))) bool refuse(struct reader *reader, const char *format, ...);
+bool refuse_for_memory(struct reader *reader);
 
 /* A line of 0 stands for the whole file. */
 __attribute__((format(printf, 3, 4))) void warn_at(struct reader *reader, uint64_t line,
@@ -57,5 +86,26 @@ bool add_nothing(struct reader *reader);
 bool add_alloc(struct reader *reader, struct block_name name, int64_t size, uint64_t alignment);
 bool add_realloc(struct reader *reader, uint32_t id, struct block_name new_name, int64_t size);
 bool add_free(struct reader *reader, uint32_t id);
+
+/* Counts the current trace's live bytes anew. */
+bool change_live_bytes(struct reader *reader, int64_t change);
+
+/* ---- Traces ---- */
+
+/* Adds an empty trace to the set, and makes it the current one. */
+bool start_trace(struct reader *reader);
+void select_trace(struct reader *reader, size_t index);
+
+/* Starts a trace whose first operations allocate the blocks that are live in the current one. */
+bool fork_trace(struct reader *reader);
+
+/* Ends the current trace. Its blocks are freed or else stay, as leaks. */
+bool end_trace(struct reader *reader, bool frees_blocks);
+
+/* Releases the states, and leaves out the traces that were dropped. */
+void finish_traces(struct reader *reader);
+
+/* Sets `label` from what else a trace says of itself. */
+bool label_trace(struct trace *trace);
 
 #endif

@@ -13,6 +13,7 @@ enum { NO_SIZE = -1 };
 struct words {
     int count;
     const char *word[MOST_WORDS + 1]; /* one spare, to name it when there are too many */
+    char *comment;
 };
 
 /* What an `a` line without a size needs, and what the warning about such lines says. */
@@ -25,7 +26,9 @@ static struct words split_line(struct reader *reader)
 {
     struct words words = {0};
     char *next = reader->lines.text;
-    *strchrnul(next, '#') = '\0';
+    char *mark = strchrnul(next, '#');
+    words.comment = *mark == '#' ? mark + 1 : mark;
+    *mark = '\0';
     while (words.count <= MOST_WORDS) {
         while (*next == ' ')
             next++;
@@ -109,7 +112,7 @@ static bool read_operation(struct reader *reader, struct repeats *repeats)
     if (words.count > last + 1)
         return refuse(reader, "unexpected '%.40s' after the operation", words.word[last + 1]);
     struct block_name name;
-    if (!read_id(reader, words.word[ID], &name))
+    if (!read_id(reader, words.word[ID], &name) || !read_operation_note(reader, words.comment))
         return false;
 
     if (letter == 'a')
@@ -169,6 +172,8 @@ bool read_rep(struct reader *reader)
 
     /* Editions count ids in different ways, so only a count that none could give is reported. */
     const struct trace *trace = reader->trace;
+    if (reader->set->n_traces > 1)
+        return true;
     if (header[HEADER_OPERATIONS] != trace->n_ops) {
         warn_at(reader, 0,
                 "the header's count is wrong: it says %" PRId64 " operation%s, "
