@@ -1,23 +1,27 @@
-# make bench          runs the benchmarks; BENCH_ARGS goes to the driver, $(BUILD)/bench/bench
+# make bench          runs the benchmarks
+#     PEERS='NAME[@VERSION]=LIBRARY ...'  further mallocs, or others in place of Debian's
+#     SUITE=FILE                          a list of outside programs to time
+#     BENCH_ARGS='...'                    goes to the driver; see $(BUILD)/bench/bench -h
 # make bench-build    only builds them
-# make bench-publish  measures everything anew into bench/results; redraws the charts and design.pdf
-# make bench-charts   only draws the charts in docs/img, with gnuplot
 
 BENCH_DIR := $(BUILD)/bench
-BENCH_PEERS := $(addprefix $(BENCH_DIR)/on-,mimalloc jemalloc tcmalloc)
+BENCH = $(BENCH_DIR)/bench $(addprefix -P ,$(PEERS)) $(if $(SUITE),-s $(call quoted,$(SUITE)))
 
-# The workloads are compiled twice: for libmem, and for whichever malloc is linked.
+# The workloads are compiled twice: for libmem's own calls, and for malloc.
 WORKLOAD_SOURCES := $(wildcard bench/workload/*.c)
 WORKLOADS_ON_LIBMEM := $(call objects_of,$(WORKLOAD_SOURCES))
 WORKLOADS_ON_MALLOC := $(patsubst bench/workload/%.c,$(BUILD)/obj/bench/on-malloc/%.o,\
     $(filter-out %/heaps.c,$(WORKLOAD_SOURCES)))
+WORKLOADS_OF_MALLOC := $(call objects_of,$(wildcard $(addprefix bench/workload/malloc/*.,c cpp)))
 BENCH_DRIVER_OBJECTS := $(call objects_of,$(wildcard bench/driver/*.c))
 WORKLOAD_LIBS := -pthread -lm -ldl
 
+# The compiler would otherwise drop calls, and the writes before a free.
+KEEP_MALLOC_CALLS := $(addprefix -fno-builtin-,malloc calloc realloc aligned_alloc free)
+
 $(BENCH_DRIVER_OBJECTS): OWN_FLAGS = -Ibench
 $(WORKLOADS_ON_LIBMEM): OWN_FLAGS = -Ibench -DBENCH_LIBMEM
-# The compiler would otherwise drop calls, and the writes before a free.
-$(WORKLOADS_ON_MALLOC): OWN_FLAGS = -Ibench -fno-builtin-malloc -fno-builtin-free
+$(WORKLOADS_ON_MALLOC) $(WORKLOADS_OF_MALLOC): OWN_FLAGS = -Ibench $(KEEP_MALLOC_CALLS)
 
 $(WORKLOADS_ON_MALLOC): $(BUILD)/obj/bench/on-malloc/%.o: bench/workload/%.c $(BUILD)/settings
 	@mkdir -p $(@D)
@@ -35,20 +39,32 @@ $(BENCH_DIR)/on-libmem-a: $(WORKLOADS_ON_LIBMEM) $(LIB_A) | $(BENCH_DIR)
 $(BENCH_DIR)/on-libmem-so: $(WORKLOADS_ON_LIBMEM) $(LIB_SO) | $(BENCH_DIR)
 	$(LINK_C) $^ -Wl,-rpath,'$$ORIGIN/..' $(WORKLOAD_LIBS) -o $@
 
-$(BENCH_DIR)/on-glibc: $(WORKLOADS_ON_MALLOC) | $(BENCH_DIR)
-	$(LINK_C) $^ $(WORKLOAD_LIBS) -o $@
+$(BENCH_DIR)/on-malloc: $(WORKLOADS_ON_MALLOC) $(WORKLOADS_OF_MALLOC) | $(BENCH_DIR)
+	$(LINK_CXX) $^ $(WORKLOAD_LIBS) -o $@
 
-# A peer that is not installed gets no program, and the driver says so.
-peer_library = $(filter /%,$(shell $(CC) -print-file-name=lib$(1:tcmalloc=tcmalloc_minimal).so))
-$(BENCH_PEERS): $(BENCH_DIR)/on-%: $(WORKLOADS_ON_MALLOC) | $(BENCH_DIR)
-	$(if $(call peer_library,$*),$(LINK_C) $^ $(call peer_library,$*) $(WORKLOAD_LIBS) -o $@)
+# One program for each library that can give a tenant its memory, if that library is installed.
+package_of_talloc := talloc
+package_of_apr := apr-1
+package_flags = $(if $(package_of_$(1)),$(shell pkg-config --silence-errors $(2) $(package_of_$(1))))
+TENANT_LIBRARIES := libmem malloc \
+    $(foreach library,talloc apr,$(if $(call package_flags,$(library),--libs),$(library)))
+TENANT_PROGRAMS := $(addprefix $(BENCH_DIR)/tenants-,$(TENANT_LIBRARIES))
+
+$(BUILD)/obj/bench/tenants/%.o: OWN_FLAGS = -Ibench $(KEEP_MALLOC_CALLS) \
+    $(patsubst -I%,-isystem %,$(call package_flags,$(basename $(@F)),--cflags-only-I))
+
+$(BENCH_DIR)/tenants-libmem: $(LIB_A)
+$(TENANT_PROGRAMS): $(BENCH_DIR)/tenants-%: $(BUILD)/obj/bench/tenants/%.o \
+    $(call objects_of,bench/tenants/main.c bench/workload/job.c) | $(BENCH_DIR)
+	$(LINK_C) $(filter %.o,$^) $(filter %.a,$^) $(call package_flags,$*,--libs) $(WORKLOAD_LIBS) -o $@
 
 .PHONY: bench-build
-bench-build: $(addprefix $(BENCH_DIR)/,bench on-libmem-a on-libmem-so on-glibc) $(BENCH_PEERS)
+bench-build: $(addprefix $(BENCH_DIR)/,bench on-libmem-a on-libmem-so on-malloc) \
+    $(BUILD)/libmem-preload.so
 
 # A recipe of `bench` itself, so that no other benchmark runs beside it under make -j.
 bench: bench-build
-	$(BENCH_DIR)/bench $(BENCH_ARGS)
+	$(BENCH) $(BENCH_ARGS)
 
 BENCH_RESULTS ?= bench/results
 BENCH_CHARTS ?= docs/img

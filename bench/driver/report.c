@@ -35,18 +35,17 @@ struct series ratios(const struct series *over, const struct series *under)
 }
 
 /* A narrowed run gets files of its own, so that it cannot be published as a whole one. */
-void report_begin(const char *section, const char *title)
+void report_begin(const char *table)
 {
     bool partial = options.workloads || options.policies || options.allocators || options.live ||
-                   options.by_cpu;
-    snprintf(tsv_path, sizeof tsv_path, "%s/%s%s.tsv", options.folder, section,
+                   options.tenants || options.by_cpu;
+    snprintf(tsv_path, sizeof tsv_path, "%s/%s%s.tsv", options.folder, table,
              partial ? ".partial" : "");
     if (!(tsv = fopen(tsv_path, "w")))
         err(EXIT_FAILURE, "%s", tsv_path);
     fputs("subject\tworkload\tlive\tbaseline\tmedian\tlow\thigh\tsubject_median\tbaseline_median\t"
           "rounds\ttarget\tverdict\n",
           tsv);
-    printf("\n== %s: %s (%d rounds) ==\n", section, title, options.rounds);
 }
 
 void report_end(void)
@@ -86,7 +85,10 @@ static void record(const struct row *row, struct summary figure)
 
 static void print_figure(struct summary figure, const char *mark)
 {
-    int width = printf("%5.2f (%.2f-%.2f)%s", figure.median, figure.low, figure.high, mark);
+    int width = printf("%5.2f", figure.median);
+    if (options.rounds > 1)
+        width += printf(" (%.2f-%.2f)", figure.low, figure.high);
+    width += printf("%s", mark);
     printf("%*s", width < CELL_WIDTH ? CELL_WIDTH - width : 1, "");
 }
 
@@ -107,7 +109,7 @@ void report_line(const struct row *row, const char *unit)
     if (isnan(figure.median))
         return;
     record(row, figure);
-    printf("%-10s %-16s", row->subject, row->workload);
+    printf("%-10s %-17s", row->subject, row->workload);
     if (row->live)
         printf(" %6ld live", row->live);
     printf(" %4s %-13s", *row->baseline != '-' ? "over" : "", row->baseline);
@@ -124,9 +126,8 @@ void report_ratio(const char *subject, const char *baseline, const struct trial 
                   const struct trial *other, double target, const char *unit)
 {
     report_line(&(struct row){.subject = subject,
-                              .workload = own->workload,
+                              .workload = own->task.name,
                               .baseline = baseline,
-                              .live = own->live,
                               .own = &own->result,
                               .other = &other->result,
                               .figure = ratios(&own->result, &other->result),

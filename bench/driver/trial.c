@@ -1,33 +1,15 @@
+/* Runs tasks in interleaved rounds, and takes a figure from each run. */
 #include "driver.h"
 
-#include <err.h>
-#include <limits.h>
 #include <math.h>
-#include <spawn.h>
 #include <stdlib.h>
-#include <sys/wait.h>
-#include <unistd.h>
-
-enum { MOST_ARGUMENTS = 16, TEXT_BYTES = 256 };
-
-static struct {
-    const char *name, *program;
-    const char *file; /* how the name of the file that allocates must begin */
-    bool usable;
-} allocators[N_ALLOCATORS] = {
-    [LIBMEM_A] = {"libmem.a", "on-libmem-a", "on-libmem-a", false},
-    [LIBMEM_SO] = {"libmem.so", "on-libmem-so", "libmem.so", false},
-    [GLIBC] = {"glibc", "on-glibc", "libc.so", false},
-    [MIMALLOC] = {"mimalloc", "on-mimalloc", "libmimalloc", false},
-    [JEMALLOC] = {"jemalloc", "on-jemalloc", "libjemalloc", false},
-    [TCMALLOC] = {"tcmalloc", "on-tcmalloc", "libtcmalloc", false},
-};
 
 static bool some_failed;
 
-const char *allocator_name(int allocator)
+void note_failure(const char *command, const char *allocator, const char *output)
 {
-    return allocators[allocator].name;
+    some_failed = true;
+    fprintf(stderr, "This failed on %s: %s\n%s", allocator, command, output);
 }
 
 bool any_trial_failed(void)
@@ -35,114 +17,92 @@ bool any_trial_failed(void)
     return some_failed;
 }
 
-struct command {
-    char *argv[MOST_ARGUMENTS];
-    int argc;
-    char path[PATH_MAX], numbers[MOST_ARGUMENTS][TEXT_BYTES];
-};
-
-static void add_word(struct command *command, const char *word)
+struct trial trial_of(int allocator, const char *workload, const char *flags, const char *policy)
 {
-    command->argv[command->argc++] = (char *)word;
+    char *arguments = policy ? formatted("-p %s %s %s", policy, flags, workload)
+                             : formatted("%s %s", flags, workload);
+    return (struct trial){.task = {.name = workload, .arguments = arguments},
+                          .allocator = allocator,
+                          .policy = policy};
 }
 
-static void add_number(struct command *command, char option, long number)
+static double printed_figure(const char *output)
 {
-    if (number == 0)
-        return;
-    snprintf(command->numbers[command->argc], TEXT_BYTES, "-%c%ld", option, number);
-    add_word(command, command->numbers[command->argc]);
-}
-
-static void compose(struct command *command, const struct trial *trial)
-{
-    snprintf(command->path, sizeof command->path, "%s/%s", options.folder,
-             allocators[trial->allocator].program);
-    add_word(command, command->path);
-    if (trial->policy) {
-        add_word(command, "-p");
-        add_word(command, trial->policy);
-    }
-    add_number(command, 'l', trial->live);
-    add_number(command, 'k', trial->heaps);
-    add_number(command, 'n', trial->steps);
-    add_word(command, trial->workload);
-}
-
-/* Runs a command and reads its line of output. */
-static bool capture(const struct command *command, char line[TEXT_BYTES])
-{
-    int ends[2], status;
-    pid_t child;
-    posix_spawn_file_actions_t actions;
-    if (pipe(ends) != 0)
-        err(EXIT_FAILURE, "pipe");
-    posix_spawn_file_actions_init(&actions);
-    posix_spawn_file_actions_adddup2(&actions, ends[1], STDOUT_FILENO);
-    bool started = posix_spawn(&child, command->path, &actions, NULL, command->argv, environ) == 0;
-    posix_spawn_file_actions_destroy(&actions);
-    close(ends[1]);
-    ssize_t length = read(ends[0], line, TEXT_BYTES - 1);
-    line[length > 0 ? length : 0] = '\0';
-    close(ends[0]);
-    return started && waitpid(child, &status, 0) == child && status == 0;
-}
-
-/* Returns the trial's figure; or NAN, and says why. */
-static double run_once(const struct trial *trial)
-{
-    struct command command = {0};
-    char line[TEXT_BYTES], *rest;
-    compose(&command, trial);
-    if (!capture(&command, line)) {
-        some_failed = true;
-        fputs("This failed:", stderr);
-        for (int i = 0; i < command.argc; i++)
-            fprintf(stderr, " %s", command.argv[i]);
-        fputc('\n', stderr);
+    char *rest, *end;
+    double by_wall = strtod(output, &rest), by_cpu = strtod(rest, &end);
+    if (end == rest)
         return NAN;
-    }
-    double by_wall = strtod(line, &rest), by_cpu = strtod(rest, &rest);
-    const char *space = strrchr(rest, ' '), *file = space ? space + 1 : "\n";
-    const char *expected = allocators[trial->allocator].file;
-    if (strncmp(file, expected, strlen(expected)) != 0) {
-        printf("Skipping %s: its program allocates from %s", allocator_name(trial->allocator),
-               file);
-        return NAN;
-    }
     return options.by_cpu ? by_cpu : by_wall;
 }
 
-void allocators_find(void)
+static double time_by_rate(const regex_t *rate, const char *output)
 {
-    for (int i = 0; i < N_ALLOCATORS; i++) {
-        struct trial probe = {.allocator = i, .workload = "pair", .steps = 1};
-        struct command command = {0};
-        if (!is_listed(options.allocators, allocators[i].name))
-            continue;
-        compose(&command, &probe);
-        if (access(command.path, X_OK) == 0)
-            allocators[i].usable = !isnan(run_once(&probe));
-        else
-            printf("Skipping %s: it is not installed (./run bench installs it)\n",
-                   allocators[i].name);
+    regmatch_t groups[2];
+    if (regexec(rate, output, COUNT(groups), groups, 0) != 0 || groups[1].rm_so < 0)
+        return NAN;
+    double throughput = strtod(output + groups[1].rm_so, NULL);
+    return throughput > 0 ? 1e9 / throughput : NAN;
+}
+
+/* `expected` keeps the first run's output. */
+static double figure_of(const struct task *task, const struct outcome *outcome, char **expected)
+{
+    if (!outcome->succeeded)
+        return NAN;
+    if (task->measure == PRINTED)
+        return printed_figure(outcome->output);
+    if (task->measure == THROUGHPUT)
+        return time_by_rate(task->rate, outcome->output);
+    if (task->measure == TIME_SAME_OUTPUT) {
+        if (!*expected)
+            *expected = formatted("%s", outcome->output);
+        if (strcmp(*expected, outcome->output) != 0)
+            return NAN;
     }
+    return options.by_cpu ? outcome->cpu_ms : outcome->wall_ms;
+}
+
+static void run_once(struct trial *trial, int round, char **expected)
+{
+    static const char *const LACKING[] = {[PRINTED] = "It printed no figure.\n",
+                                          [TIME] = "",
+                                          [TIME_SAME_OUTPUT] =
+                                              "An earlier run printed otherwise.\n",
+                                          [THROUGHPUT] = "The pattern finds no rate in that.\n"};
+    const struct task *task = &trial->task;
+    const struct allocator *allocator = &allocators[trial->allocator];
+    char *command = task->command ? formatted("%s", task->command)
+                                  : formatted("'%s/%s' %s", options.folder, allocator->program,
+                                              task->arguments);
+    struct outcome outcome = process_run(command, task->directory, allocator->library);
+    double figure = figure_of(task, &outcome, expected);
+    if (isnan(figure)) {
+        note_failure(command, allocator->name, outcome.output);
+        fputs(outcome.succeeded ? LACKING[task->measure] : "", stderr);
+    } else {
+        trial->result.of_round[round] = figure;
+        trial->resident.of_round[round] = outcome.resident_kib;
+    }
+    free(command);
 }
 
 static bool is_wanted(const struct trial *trial)
 {
-    return allocators[trial->allocator].usable &&
+    return (trial->task.command || trial->task.arguments) && allocators[trial->allocator].usable &&
            (!trial->policy || is_listed(options.policies, trial->policy));
 }
 
 void trials_run(struct trial *trials, int n_trials)
 {
+    char *expected = NULL;
     for (int round = 0; round < options.rounds; round++) {
         /* The order turns, so that no trial always follows the same one. */
         for (int i = 0; i < n_trials; i++) {
             struct trial *trial = &trials[round % 2 ? n_trials - 1 - i : i];
-            bool go_on = round == 0 ? is_wanted(trial) : !isnan(trial->result.of_round[round - 1]);
-            trial->result.of_round[round] = go_on ? run_once(trial) : NAN;
+            trial->result.of_round[round] = trial->resident.of_round[round] = NAN;
+            if (round == 0 ? is_wanted(trial) : !isnan(trial->result.of_round[round - 1]))
+                run_once(trial, round, &expected);
         }
     }
+    free(expected);
 }

@@ -1,4 +1,4 @@
-/* The allocator under test: libmem if BENCH_LIBMEM is defined, else the malloc that is linked. */
+/* The allocator under test: libmem if BENCH_LIBMEM is defined, else the process's malloc. */
 #ifndef BENCH_ALLOCATOR_H
 #define BENCH_ALLOCATOR_H
 
@@ -28,12 +28,15 @@ static inline int heap_open(unsigned int flags)
 
 #ifdef BENCH_LIBMEM
 #define heap_allocate(heap, size) memalloc(heap, (long)(size))
-#define heap_free(block)          memfree(block)
-#define heap_reset(heap)          ((void)memreset(heap))
+#define heap_allocate_aligned(heap, size, alignment)                                               \
+    memalloc_aligned(heap, (long)(size), (long)(alignment))
+#define heap_free(block) memfree(block)
+#define heap_reset(heap) ((void)memreset(heap))
 #else
-#define heap_allocate(heap, size) ((void)(heap), malloc(size))
-#define heap_free(block)          free(block)
-#define heap_reset(heap)          ((void)(heap))
+#define heap_allocate(heap, size)                    ((void)(heap), malloc(size))
+#define heap_allocate_aligned(heap, size, alignment) ((void)(heap), aligned_alloc(alignment, size))
+#define heap_free(block)                             free(block)
+#define heap_reset(heap)                             ((void)(heap))
 #endif
 
 #endif

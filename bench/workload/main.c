@@ -7,7 +7,7 @@
 #include <limits.h>
 #include <unistd.h>
 
-enum { EXIT_USAGE = 2, THOUSAND = 1000, MILLION = 1000000 };
+enum { EXIT_USAGE = 2, USUAL_SIZE = 64, THOUSAND = 1000, MILLION = 1000000 };
 
 static const struct workload {
     const char *name;
@@ -27,18 +27,32 @@ static const struct workload {
     {"hand-off", run_hand_off, SMALL_SIZES, {2 * MILLION, 1, 1, 2}, "ns"},
     {"pair", run_pair, SMALL_SIZES, {5 * MILLION, 1, 1, 1}, "ns"},
     {"resident", run_resident, MIXED_SIZES, {500 * THOUSAND, 4096, 1, 1}, "KiB"},
+    {"counted", run_counted, SMALL_SIZES, {MILLION, 1, 1, 1}, "ns"},
 #ifdef BENCH_LIBMEM
     {"free", run_free, SMALL_SIZES, {2 * MILLION, 4096, 1, 1}, "ns"},
     {"free-in-buffers", run_free_in_buffers, SMALL_SIZES, {2 * MILLION, 4096, 1, 1}, "ns"},
     {"open", run_open, SMALL_SIZES, {50 * THOUSAND, 1, 1, 1}, "ns"},
     {"fill", run_fill, POISSON_SIZES, {1, 1, 1, 16}, "%"},
+#else
+    {"large-buffers", run_large_buffers, SMALL_SIZES, {300, 12, 1, 1}, "ns"},
+    {"aligned", run_aligned, SMALL_SIZES, {2 * MILLION, 2048, 1, 1}, "ns"},
+    {"zeroed", run_zeroed, MIXED_SIZES, {200 * THOUSAND, 1024, 1, 1}, "ns"},
+    {"growing-arrays", run_growing_arrays, MIXED_SIZES, {200 * THOUSAND, 256, 1, 1}, "ns"},
+    {"brief-threads", run_brief_threads, SMALL_SIZES, {1500, 256, 1, 4}, "ns"},
+    {"containers", run_containers, SMALL_SIZES, {200 * THOUSAND, 4096, 1, 1}, "ns"},
+    {"sweep-malloc", run_sweep_malloc, SMALL_SIZES, {1, 256, 1, 1}, "ns"},
+    {"sweep-written", run_sweep_written, SMALL_SIZES, {1, 256, 1, 1}, "ns"},
+    {"sweep-calloc", run_sweep_calloc, SMALL_SIZES, {1, 256, 1, 1}, "ns"},
+    {"sweep-aligned", run_sweep_aligned, SMALL_SIZES, {1, 256, 1, 1}, "ns"},
+    {"sweep-realloc", run_sweep_realloc, SMALL_SIZES, {1, 256, 1, 1}, "ns"},
 #endif
 };
 
 static _Noreturn void usage(const char *program)
 {
     fprintf(stderr,
-            "usage: %s [-p policy] [-n steps] [-l live blocks] [-k heaps] [-t threads] workload\n"
+            "usage: %s [-p policy] [-n steps] [-l live blocks] [-k heaps] [-t threads]\n"
+            "       [-s size] [-a alignment] workload\n"
             "Prints the figure by the wall clock and by CPU time, its unit, and the allocator.\n"
             "Workloads:",
             program);
@@ -67,8 +81,8 @@ static unsigned int parse_policy(void)
 
 static struct settings parse_options(int argc, char **argv)
 {
-    struct settings given = {.flags = MEM_GENERAL};
-    for (int option; (option = getopt(argc, argv, "p:n:l:k:t:")) != -1;) {
+    struct settings given = {.flags = MEM_GENERAL, .size = USUAL_SIZE};
+    for (int option; (option = getopt(argc, argv, "p:n:l:k:t:s:a:")) != -1;) {
         if (option == 'p')
             given.flags = parse_policy();
         else if (option == 'n')
@@ -79,6 +93,10 @@ static struct settings parse_options(int argc, char **argv)
             given.heaps = parse_count(option, MOST_HEAPS);
         else if (option == 't')
             given.threads = parse_count(option, MOST_THREADS);
+        else if (option == 's')
+            given.size = parse_count(option, HEAP_BYTES);
+        else if (option == 'a')
+            given.alignment = parse_count(option, HEAP_BYTES);
         else
             usage(argv[0]);
     }

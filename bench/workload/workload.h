@@ -14,6 +14,7 @@ struct settings {
     long live;  /* blocks of each thread */
     long heaps;
     long threads;
+    long size, alignment; /* for the sweep, and for counting instructions */
     unsigned int flags;
 };
 
@@ -50,6 +51,20 @@ struct figure run_resident(const struct settings *settings); /* peak KiB */
 struct figure run_batch(const struct settings *settings);
 struct figure run_hand_off(const struct settings *settings);
 struct figure run_pair(const struct settings *settings);
+struct figure run_counted(const struct settings *settings);
+
+/* These call malloc and its kin by name. */
+struct figure run_large_buffers(const struct settings *settings);
+struct figure run_aligned(const struct settings *settings);
+struct figure run_zeroed(const struct settings *settings);
+struct figure run_growing_arrays(const struct settings *settings);
+struct figure run_brief_threads(const struct settings *settings);
+struct figure run_containers(const struct settings *settings);
+struct figure run_sweep_malloc(const struct settings *settings);
+struct figure run_sweep_written(const struct settings *settings);
+struct figure run_sweep_calloc(const struct settings *settings);
+struct figure run_sweep_aligned(const struct settings *settings);
+struct figure run_sweep_realloc(const struct settings *settings);
 
 /* These have no counterpart in malloc. */
 struct figure run_free(const struct settings *settings);
