@@ -131,10 +131,10 @@ START_TEST(refuses_bad_frees)
 }
 END_TEST
 
-/* Only best fit keeps anything in its holes: two links and a length. */
+/* Only best fit keeps anything in its holes: two links, a length and part of a path. */
 START_TEST(finds_damage)
 {
-    assert_damage_is_found(fit_policies[_i], _i == BEST ? 3 * sizeof(uint32_t) : 0);
+    assert_damage_is_found(fit_policies[_i], _i == BEST ? 4 * sizeof(uint32_t) : 0);
 }
 END_TEST
 

@@ -112,19 +112,20 @@ MEM_ALWAYS_INLINE struct tags *tags_at(const struct blocks *self, size_t at)
 
 MEM_ALWAYS_INLINE bool has_start(const struct blocks *self, size_t at)
 {
-    return tags_at(self, at)->start & bit_at(at);
+    return tags_at(self, at)->start >> at % MEM_WORD_BITS & 1;
 }
 
 MEM_ALWAYS_INLINE bool has_aux(const struct blocks *self, size_t at)
 {
-    return tags_at(self, at)->aux & bit_at(at);
+    return tags_at(self, at)->aux >> at % MEM_WORD_BITS & 1;
 }
 
 MEM_ALWAYS_INLINE bool is_live_block(const struct blocks *self, const void *address)
 {
     size_t at = granule_of(self, address);
-    return (uintptr_t)address % GRANULE == 0 && at < self->tail && has_start(self, at) &&
-           !has_aux(self, at);
+    const struct tags *tags = tags_at(self, at);
+    return (uintptr_t)address % GRANULE == 0 && at < self->tail &&
+           (tags->start & ~tags->aux) >> at % MEM_WORD_BITS & 1;
 }
 
 MEM_ALWAYS_INLINE bool is_movable(const struct blocks *self, struct run block)
@@ -132,31 +133,59 @@ MEM_ALWAYS_INLINE bool is_movable(const struct blocks *self, struct run block)
     return block.length > 1 && has_aux(self, block.at + 1);
 }
 
-/* The length of the block or hole that starts at `at`. Two words are read at once, which saves a
- * branch for a short run that crosses from one to the next. */
-MEM_ALWAYS_INLINE size_t length_at(const struct blocks *self, size_t at)
+/* Where a neighbouring run starts, and what it is. */
+struct neighbour {
+    size_t at;
+    bool is_hole;
+};
+
+/* The start bits that `mask` picks from tags[*word]. If there are none, it moves *word by `step`
+ * and gives all of that word's. A processor cannot predict which, so the fast build does not
+ * branch. */
+MEM_ALWAYS_INLINE mem_word nearest_starts(const struct blocks *self, size_t *word, mem_word mask,
+                                          size_t step)
 {
-    const struct tags *tags = tags_at(self, at);
-    size_t bit = at % MEM_WORD_BITS, bits_after = MEM_WORD_BITS - 1 - bit;
-    mem_word ahead = tags[0].start >> 1 >> bit | tags[1].start << bits_after;
-    if (MEM_LIKELY(ahead))
-        return 1 + (size_t)lowest_bit(ahead);
-    if (tags[1].start)
-        return 1 + bits_after + lowest_bit(tags[1].start);
-    return tags[1].aux >> RECORD_SHIFT;
+    mem_word starts = self->tags[*word].start & mask, if_none = 0 - (mem_word)!starts;
+    if (!MEM_SHORTCUTS)
+        return starts ? starts : self->tags[*word += step].start;
+    *word += step & if_none;
+    return starts | (self->tags[*word].start & if_none);
 }
 
-/* The length of the block or hole that ends at `end`, where another run starts. */
-MEM_ALWAYS_INLINE size_t length_before(const struct blocks *self, size_t end)
+/* After the block or hole that starts at `at`. */
+MEM_ALWAYS_INLINE struct neighbour next_run(const struct blocks *self, size_t at)
 {
-    const struct tags *tags = tags_at(self, end);
-    size_t bit = end % MEM_WORD_BITS, bits_after = MEM_WORD_BITS - 1 - bit;
-    mem_word behind = tags[0].start << 1 << bits_after | tags[-1].start >> bit;
-    if (MEM_LIKELY(behind))
-        return MEM_WORD_BITS - highest_bit(behind);
-    if (tags[-1].start)
-        return MEM_WORD_BITS + bit - highest_bit(tags[-1].start);
-    return tags[-1].aux >> RECORD_SHIFT;
+    size_t word = at / MEM_WORD_BITS;
+    mem_word starts = nearest_starts(self, &word, 0 - 2 * bit_at(at), 1);
+    mem_word aux = self->tags[word].aux;
+    if (MEM_LIKELY(starts))
+        return (struct neighbour){word * MEM_WORD_BITS + lowest_bit(starts),
+                                  aux >> lowest_bit(starts) & 1};
+    at += aux >> RECORD_SHIFT;
+    return (struct neighbour){at, has_aux(self, at)};
+}
+
+/* Before the run that starts at `at`. */
+MEM_ALWAYS_INLINE struct neighbour previous_run(const struct blocks *self, size_t at)
+{
+    size_t word = at / MEM_WORD_BITS;
+    mem_word starts = nearest_starts(self, &word, bit_at(at) - 1, (size_t)-1);
+    mem_word aux = self->tags[word].aux;
+    if (MEM_LIKELY(starts))
+        return (struct neighbour){word * MEM_WORD_BITS + highest_bit(starts),
+                                  aux >> highest_bit(starts) & 1};
+    at -= aux >> RECORD_SHIFT;
+    return (struct neighbour){at, has_aux(self, at)};
+}
+
+/* The length of the block or hole that starts at `at`. If it is short, one window on the start bits
+ * gives that sooner than next_run does. */
+MEM_INLINE size_t length_at(const struct blocks *self, size_t at)
+{
+    const struct tags *tags = tags_at(self, at);
+    size_t bit = at % MEM_WORD_BITS;
+    mem_word ahead = tags[0].start >> 1 >> bit | tags[1].start << (MEM_WORD_BITS - 1 - bit);
+    return MEM_SHORTCUTS && MEM_LIKELY(ahead) ? 1 + lowest_bit(ahead) : next_run(self, at).at - at;
 }
 
 MEM_ALWAYS_INLINE struct run run_at(const struct blocks *self, size_t at)
@@ -178,9 +207,9 @@ MEM_ALWAYS_INLINE struct run hole_after(const struct blocks *self, struct run bl
 
 MEM_ALWAYS_INLINE struct run hole_before(const struct blocks *self, struct run block)
 {
-    size_t length = length_before(self, block.at);
-    return has_aux(self, block.at - length) ? (struct run){block.at - length, length}
-                                            : (struct run){block.at, 0};
+    struct neighbour before = previous_run(self, block.at);
+    return before.is_hole ? (struct run){before.at, block.at - before.at}
+                          : (struct run){block.at, 0};
 }
 
 /* ---- Operations that need no index. `state_bytes` is the size of all before the tags. ---- */

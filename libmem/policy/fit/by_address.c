@@ -226,8 +226,9 @@ static void *tree_cut(struct blocks *self, struct run from, size_t length)
     return granule_address(self, from.at);
 }
 
-MEM_INLINE void tree_release(struct blocks *self, struct run hole)
+MEM_INLINE void tree_release(struct blocks *self, size_t at)
 {
+    struct run hole = run_at(self, at);
     struct run before = hole_before(self, hole), after = hole_after(self, hole);
     mark_free(self, hole);
     if (before.length > 0) {
@@ -345,10 +346,9 @@ static bool tree_free(struct mem_arena *arena, void *address)
     struct blocks *self = (struct blocks *)arena;
     if (MEM_UNLIKELY(!is_live_block(self, address)))
         return false;
-    struct run block = run_of(self, address);
     if (MEM_UNLIKELY(self->n_movable > 0))
-        mem_movable_detach(self, block);
-    tree_release(self, block);
+        mem_movable_detach(self, run_of(self, address));
+    tree_release(self, granule_of(self, address));
     return true;
 }
 

@@ -3,9 +3,9 @@
  *
  * Holes are sorted into bins, one for each short length and then one for each power of two, and a
  * bitmap says which bins have any. A bin is a binary trie through its holes. A hole's path spells
- * the bits of its length that the bin leaves open, then whether it starts off a page boundary, then
- * a hash of its address. The trie is also a heap, ordered by length and then address, so the root
- * is the bin's best fit for any request that it can hold.
+ * the bits of its length that the bin leaves open, then a hash of its address. The trie is also a
+ * heap, ordered by length and then address, so the root is the bin's best fit for any request that
+ * it can hold.
  *
  *     control: [ struct by_size | a root for each bin the arena can hold | tags ]
  *
@@ -21,6 +21,8 @@
 
 #define TRIE_EXACT_BITS 5
 #define TRIE_EXACT_BINS ((size_t)1 << TRIE_EXACT_BITS)
+
+#define TRIE_PAGE (MEM_PAGE / GRANULE)
 
 /* Ranks and paths are a length and an address of this many bits each. */
 #define TRIE_FIELD_BITS 32
@@ -38,6 +40,7 @@ struct by_size {
 /* In a hole's first granule. */
 struct trie_node {
     hole_field child[2], length;
+    hole_field path_start; /* the first half of its path, which is all that most need */
 };
 
 MEM_INLINE struct trie_node *trie_node_at(const struct blocks *self, size_t at)
@@ -81,22 +84,49 @@ MEM_INLINE uint64_t trie_rank(struct run hole)
     return (uint64_t)hole.length << TRIE_FIELD_BITS | hole.at;
 }
 
-/* Paths are read from the top bit down. This is the leftmost that a length can have. */
-MEM_INLINE uint64_t trie_first_path(size_t length)
+/*
+ * Paths are read from the top bit down, and those of shorter holes lie to the left. Whole pages are
+ * common, so they get a shorter spelling, with those on a page boundary first:
+ *
+ *     under a page    [ granules ][ hash ]
+ *     whole pages     [ pages ] 0 [ off a boundary? ][ hash ]
+ *     other lengths   [ pages ] 1 [ granules left over ][ hash ]
+ */
+MEM_INLINE uint64_t trie_spell(size_t length, bool off_boundary, uint32_t hash)
 {
-    return length < TRIE_EXACT_BINS ? 0
-                                    : (uint64_t)length << (TRIE_PATH_BITS - highest_bit(length));
+    if (length < TRIE_EXACT_BINS)
+        return (uint64_t)hash << TRIE_FIELD_BITS;
+    uint64_t pages = length / TRIE_PAGE, rest = length % TRIE_PAGE;
+    uint64_t key = !pages  ? rest
+                   : !rest ? pages << 2 | off_boundary
+                           : (pages << 1 | 1) * TRIE_PAGE | rest;
+    /* The key's leading 1 is the same for the whole bin, and is shifted out. */
+    return (key << TRIE_FIELD_BITS | hash) << (TRIE_FIELD_BITS - highest_bit64(key));
 }
 
-/* Of the long holes of one length, those on a page boundary go left, where a search starts. */
+/* The leftmost path that a length can have. */
+MEM_INLINE uint64_t trie_first_path(size_t length)
+{
+    return trie_spell(length, false, 0);
+}
+
 MEM_INLINE uint64_t trie_path(const struct blocks *self, struct run hole)
 {
-    uint64_t hash = (uint32_t)((uint32_t)hole.at * TRIE_HASH_FACTOR);
-    if (hole.length < TRIE_EXACT_BINS)
-        return hash << TRIE_FIELD_BITS;
-    uint64_t off_page = (uintptr_t)granule_address(self, hole.at) % MEM_PAGE != 0;
-    return trie_first_path(hole.length) | (off_page << TRIE_FIELD_BITS | hash)
-                                              << (TRIE_FIELD_BITS - 1 - highest_bit(hole.length));
+    bool off_boundary = gap_before_aligned(self, hole, MEM_PAGE) != 0;
+    return trie_spell(hole.length, off_boundary, (uint32_t)hole.at * TRIE_HASH_FACTOR);
+}
+
+MEM_INLINE uint32_t trie_path_start(const struct blocks *self, struct run hole)
+{
+    return (uint32_t)(trie_path(self, hole) >> TRIE_FIELD_BITS);
+}
+
+/* The side that a hole's path takes below this depth. */
+MEM_INLINE size_t trie_side(const struct blocks *self, struct run hole, size_t depth)
+{
+    if (MEM_UNLIKELY(depth >= TRIE_FIELD_BITS))
+        return trie_path(self, hole) >> (TRIE_PATH_BITS - 1 - depth) & 1;
+    return peek(&trie_node_at(self, hole.at)->path_start) >> (TRIE_FIELD_BITS - 1 - depth) & 1;
 }
 
 MEM_INLINE size_t trie_turn(uint64_t path)
@@ -111,6 +141,7 @@ MEM_INLINE void trie_add(struct blocks *self, struct run hole)
     record_length(self, hole);
     index->bins_in_use |= trie_bin_bit(bin);
     poke(&trie_node_at(self, hole.at)->length, hole.length);
+    poke(&trie_node_at(self, hole.at)->path_start, trie_path_start(self, hole));
 
     /* At each level the better of two holes stays, and the other goes on down its own path. */
     uint32_t *link = &index->roots[bin];
@@ -124,7 +155,7 @@ MEM_INLINE void trie_add(struct blocks *self, struct run hole)
             poke(link, hole.at);
             hole = other;
         }
-        link = &node->child[trie_turn(trie_path(self, hole) << depth)];
+        link = &node->child[trie_side(self, hole, depth)];
     }
     poke(&trie_node_at(self, hole.at)->child[0], NO_GRANULE);
     poke(&trie_node_at(self, hole.at)->child[1], NO_GRANULE);
@@ -137,9 +168,8 @@ MEM_INLINE void trie_remove(struct blocks *self, struct run hole)
     size_t bin = trie_bin_of(hole.length);
     uint32_t *link = &index->roots[bin];
     erase_length(self, hole);
-    if (*link != hole.at)
-        for (uint64_t path = trie_path(self, hole); peek(link) != hole.at; path <<= 1)
-            link = &trie_node_at(self, peek(link))->child[trie_turn(path)];
+    for (size_t depth = 0; peek(link) != hole.at; depth++)
+        link = &trie_node_at(self, peek(link))->child[trie_side(self, hole, depth)];
 
     /* The better child moves up into the gap, and leaves a gap a level down. */
     size_t left = trie_child(self, hole.at, 0), right = trie_child(self, hole.at, 1);
@@ -226,6 +256,13 @@ static struct run trie_search(const struct blocks *self, struct aligned_search *
 
 /* ---- Splitting and coalescing ---- */
 
+MEM_INLINE struct run trie_unlink(struct blocks *self, size_t at)
+{
+    struct run hole = trie_hole(self, at);
+    trie_remove(self, hole);
+    return hole;
+}
+
 static void *trie_cut(struct blocks *self, struct run from, size_t length)
 {
     if (from.at != self->tail)
@@ -236,19 +273,15 @@ static void *trie_cut(struct blocks *self, struct run from, size_t length)
     return granule_address(self, from.at);
 }
 
-MEM_INLINE void trie_release(struct blocks *self, struct run hole)
+MEM_INLINE void trie_release(struct blocks *self, size_t at)
 {
+    struct neighbour after = next_run(self, at), before = previous_run(self, at);
+    struct run hole = {at, after.at - at};
     mark_free(self, hole);
-    struct run before = hole_before(self, hole);
-    if (before.length > 0) {
-        trie_remove(self, before);
-        hole = coalesce(self, before, hole);
-    }
-    if (has_aux(self, run_end(hole))) {
-        struct run after = trie_hole(self, run_end(hole));
-        trie_remove(self, after);
-        hole = coalesce(self, hole, after);
-    }
+    if (before.is_hole)
+        hole = coalesce(self, trie_unlink(self, before.at), hole);
+    if (after.is_hole)
+        hole = coalesce(self, hole, trie_unlink(self, after.at));
     if (!coalesce_with_tail(self, hole))
         trie_add(self, hole);
 }
@@ -305,10 +338,9 @@ static bool best_fit_free(struct mem_arena *arena, void *address)
     struct blocks *self = (struct blocks *)arena;
     if (MEM_UNLIKELY(!is_live_block(self, address)))
         return false;
-    struct run block = run_of(self, address);
     if (MEM_BUILT(MEM_FREELIST) && MEM_UNLIKELY(self->n_movable > 0))
-        mem_movable_detach(self, block);
-    trie_release(self, block);
+        mem_movable_detach(self, run_of(self, address));
+    trie_release(self, granule_of(self, address));
     return true;
 }
 
@@ -364,6 +396,8 @@ static const uint32_t *trie_check_below(const struct blocks *self, const uint32_
     const struct trie_node *node = trie_node_at(self, hole.at);
     if (peek(&node->length) != hole.length)
         return &node->length;
+    if (peek(&node->path_start) != trie_path_start(self, hole))
+        return &node->path_start;
     ++*n_holes;
     place.parent_rank = trie_rank(hole);
     place.depth++;

@@ -45,7 +45,7 @@ static void *carve_aligned_from(struct blocks *self, const struct hole_index *in
     index->cut(self, from, padded.length);
     if (gap.length > 0) {
         carve_split(self, padded, gap.length);
-        index->release(self, gap);
+        index->release(self, gap.at);
     }
     return granule_address(self, run_end(gap));
 }
@@ -79,7 +79,7 @@ static void *carve_to_length(struct blocks *self, const struct hole_index *index
                              size_t length)
 {
     if (length < block.length) {
-        index->release(self, carve_split(self, block, length));
+        index->release(self, carve_split(self, block, length).at);
     } else if (length > block.length) {
         struct run after = free_run_after(self, block), added = {after.at, length - block.length};
         if (after.length < added.length)

@@ -38,13 +38,13 @@ MEM_ALWAYS_INLINE void erase_length(struct blocks *self, struct run run)
 
 MEM_ALWAYS_INLINE void split_at(struct blocks *self, size_t at)
 {
-    tags_at(self, at)->start ^= bit_at(at);
+    tags_at(self, at)->start |= bit_at(at);
     self->n_runs++;
 }
 
 MEM_ALWAYS_INLINE void join_at(struct blocks *self, size_t at)
 {
-    tags_at(self, at)->start ^= bit_at(at);
+    tags_at(self, at)->start &= ~bit_at(at);
     self->n_runs--;
 }
 
@@ -154,8 +154,8 @@ struct hole_index {
     /* Makes a block of the first `length` granules of a hole or the tail; returns its address. */
     void *(*cut)(struct blocks *self, struct run from, size_t length);
 
-    /* Frees a block that is not movable. */
-    void (*release)(struct blocks *self, struct run block);
+    /* Frees the block that starts at `at`, which is not movable. */
+    void (*release)(struct blocks *self, size_t at);
 };
 
 /* Takes a bounded number of the index's operations, and so may pass over a hole that would just

@@ -164,14 +164,15 @@ MEM_ALWAYS_INLINE void *tlsf_cut(struct blocks *self, struct run from, size_t le
     return granule_address(self, from.at);
 }
 
-MEM_ALWAYS_INLINE void tlsf_release(struct blocks *self, struct run hole)
+MEM_ALWAYS_INLINE void tlsf_release(struct blocks *self, size_t at)
 {
+    struct neighbour after = next_run(self, at), before = previous_run(self, at);
+    struct run hole = {at, after.at - at};
     mark_free(self, hole);
-    size_t before = hole.at - length_before(self, hole.at), after = run_end(hole);
-    if (has_aux(self, before))
-        hole = coalesce(self, (struct run){before, tlsf_unlink(self, before)}, hole);
-    if (has_aux(self, after))
-        hole = coalesce(self, hole, (struct run){after, tlsf_unlink(self, after)});
+    if (before.is_hole)
+        hole = coalesce(self, (struct run){before.at, tlsf_unlink(self, before.at)}, hole);
+    if (after.is_hole)
+        hole = coalesce(self, hole, (struct run){after.at, tlsf_unlink(self, after.at)});
     if (!coalesce_with_tail(self, hole))
         tlsf_link(self, hole.at, hole.length);
 }
@@ -234,12 +235,12 @@ static void *tlsf_alloc_aligned(struct mem_arena *arena, size_t size, size_t ali
     return mem_carve_aligned((struct blocks *)arena, &tlsf_index, size, alignment);
 }
 
-static bool tlsf_free(struct mem_arena *arena, void *block)
+static bool tlsf_free(struct mem_arena *arena, void *address)
 {
     struct blocks *self = (struct blocks *)arena;
-    if (MEM_UNLIKELY(!is_live_block(self, block)))
+    if (MEM_UNLIKELY(!is_live_block(self, address)))
         return false;
-    tlsf_release(self, run_of(self, block));
+    tlsf_release(self, granule_of(self, address));
     return true;
 }
 
