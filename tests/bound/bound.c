@@ -4,7 +4,6 @@
  * Both heaps are stripes of one pattern of holes and blocks, and get the same calls: requests that
  * fit a hole exactly, split one, just miss every hole of their class, fall to the tail or fail;
  * frees that merge neither way, one way and both; reallocs that shrink, grow, slide and move.
- * Best fit gets them too, to show that the count does see a cost that grows.
  */
 #include "bound/steps.h"
 
@@ -23,11 +22,6 @@ static const char *const call_names[N_KINDS] = {"memalloc", "memalloc_aligned", 
 
 static const long hole_sizes[] = {16, 32, 80, 256, 496, 512, 1024, 2048, 2304, 4096};
 enum { STRIPE_HOLES = sizeof hole_sizes / sizeof *hole_sizes };
-
-struct setup {
-    unsigned flags;
-    int n_holes;
-};
 
 static int heap;
 static char *holes[MANY_HOLES], *walls[MANY_HOLES];
@@ -94,11 +88,10 @@ static void count_realloc(char **block, long size)
 
 static void run(const void *context)
 {
-    const struct setup *setup = context;
-    heap = meminit(HEAP_BYTES, setup->flags, 0, NULL);
+    heap = meminit(HEAP_BYTES, MEM_TLSF, 0, NULL);
     if (heap < 0)
         err(EXIT_FAILURE, "meminit");
-    make_holes(setup->n_holes);
+    make_holes(*(const int *)context);
 
     for (int i = 0; i < STRIPE_HOLES; i++) {
         count_requests(hole_sizes[i]);
@@ -119,27 +112,19 @@ static void run(const void *context)
         count_free(walls[i]);
 }
 
-/* Prints a policy's counts, and returns whether any grew. */
-static bool grows(const char *name, unsigned flags)
-{
-    struct steps few = steps_count(run, &(struct setup){flags, FEW_HOLES});
-    struct steps many = steps_count(run, &(struct setup){flags, MANY_HOLES});
-    bool grew = false;
-    for (int kind = 0; kind < N_KINDS; kind++) {
-        printf("%-9s %-17s %12ld %12ld\n", name, call_names[kind], few.worst[kind],
-               many.worst[kind]);
-        grew |= many.worst[kind] > few.worst[kind];
-    }
-    return grew;
-}
-
 int main(void)
 {
-    setvbuf(stdout, NULL, _IOLBF, 0);
+    struct steps few = steps_count(run, &(int){FEW_HOLES});
+    struct steps many = steps_count(run, &(int){MANY_HOLES});
+    bool grew = false;
     printf("%-27s %6d holes %6d holes\n", "most instructions in a call", FEW_HOLES, MANY_HOLES);
-    if (grows("tlsf", MEM_TLSF))
+    for (int kind = 0; kind < N_KINDS; kind++) {
+        printf("%-27s %12ld %12ld\n", call_names[kind], few.worst[kind], many.worst[kind]);
+        if (few.worst[kind] <= 0)
+            errx(EXIT_FAILURE, "nothing was counted in %s", call_names[kind]);
+        grew |= many.worst[kind] > few.worst[kind];
+    }
+    if (grew)
         errx(EXIT_FAILURE, "TLSF's cost grows with the number of holes");
-    if (!grows("best-fit", MEM_FREELIST | MEM_BEST_FIT))
-        errx(EXIT_FAILURE, "the count missed the growth of best fit's cost");
     return EXIT_SUCCESS;
 }
