@@ -3,6 +3,7 @@
 #     SUITE=FILE                          a list of outside programs to time
 #     BENCH_ARGS='...'                    goes to the driver; see $(BUILD)/bench/bench -h
 # make bench-build    only builds them
+# make matrix-bench   tests the driver and the filling of tables, and runs each workload briefly
 
 BENCH_DIR := $(BUILD)/bench
 BENCH = $(BENCH_DIR)/bench $(addprefix -P ,$(PEERS)) $(if $(SUITE),-s $(call quoted,$(SUITE)))
@@ -62,33 +63,11 @@ $(TENANT_PROGRAMS): $(BENCH_DIR)/tenants-%: $(BUILD)/obj/bench/tenants/%.o \
 bench-build: $(addprefix $(BENCH_DIR)/,bench on-libmem-a on-libmem-so on-malloc) \
     $(BUILD)/libmem-preload.so
 
+.PHONY: matrix-bench
+matrix: matrix-bench
+matrix-bench: bench-build
+	bench/test.sh $(BENCH_DIR)
+
 # A recipe of `bench` itself, so that no other benchmark runs beside it under make -j.
 bench: bench-build
 	$(BENCH) $(BENCH_ARGS)
-
-BENCH_RESULTS ?= bench/results
-BENCH_CHARTS ?= docs/img
-
-# More rounds than `make bench` takes, for steadier medians.
-SPEED_ROUNDS ?= 21
-SCALING_ROUNDS ?= 5
-OTHER_ROUNDS ?= 9
-
-.PHONY: bench-publish bench-charts
-
-# One step after another, so that nothing runs beside a measurement under make -j.
-bench-publish: bench-build
-	rm -f $(BENCH_DIR)/*.tsv
-	$(BENCH_DIR)/bench -r $(SPEED_ROUNDS) speed
-	$(BENCH_DIR)/bench -r $(SCALING_ROUNDS) scaling
-	$(BENCH_DIR)/bench -r $(OTHER_ROUNDS) policies heaps memory
-	$(MAKE) --no-print-directory bench-programs PROGRAM_ROUNDS=$(OTHER_ROUNDS)
-	$(MAKE) --no-print-directory bench-memtest
-	bench/publish.sh $(BENCH_DIR) $(BENCH_RESULTS) "$$($(CC) --version | head -n 1), $(CFLAGS)"
-	$(MAKE) --no-print-directory bench-charts design.pdf
-
-bench-charts:
-	@mkdir -p $(BENCH_CHARTS)
-	for chart in speed scaling; do \
-	    gnuplot -c bench/charts/$$chart.gp $(BENCH_RESULTS) $(BENCH_CHARTS)/$$chart.svg || exit; \
-	done
