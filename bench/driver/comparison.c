@@ -152,7 +152,8 @@ static void report_table(const struct table *table)
 
 void compare(const struct comparison *comparison)
 {
-    struct trial *trials = calloc((size_t)(comparison->n_tasks * n_allocators), sizeof *trials);
+    struct trial *trials =
+        calloc((size_t)comparison->n_tasks * (size_t)n_allocators, sizeof *trials);
     if (!trials)
         err(EXIT_FAILURE, "cannot hold the results");
 
