@@ -1,0 +1,8 @@
+# make bench-firmware  flash, RAM, stack and instructions of a TLSF heap on a Cortex-M3, under qemu
+
+# For the linter, which reads this file with the host's compiler.
+$(call objects_of,bench/firmware/cost.c): OWN_FLAGS = $(BOARD_LINT_FLAGS)
+
+.PHONY: bench-firmware
+bench-firmware: $(BUILD)/libmem.c
+	@bench/firmware/cost.sh $(BUILD)
