@@ -7,7 +7,7 @@
 #include "launch/launch.h"
 #include "options.h"
 #include "record/child.h"
-#include "record/transcript.h"
+#include "record/rings.h"
 #include "text.h"
 
 #include <err.h>
@@ -15,28 +15,39 @@
 #include <getopt.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/shm.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <time.h>
 
 static const char help[] =
-    "Usage: memfit record -o FILE -- COMMAND [ARGUMENT...]\n"
+    "Usage: memfit record [OPTION]... -o FILE -- COMMAND [ARGUMENT...]\n"
     "\n"
-    "Runs a dynamically linked program and writes its allocations as a .rep trace. The trace has\n"
-    "all its threads and what it becomes by exec, but none of its child processes.\n"
+    "Runs a dynamically linked program and writes its allocations as a .rep trace.\n"
+    "The trace has all its threads and what it becomes by exec.\n"
     "\n"
-    "  -o, --output FILE  where the trace goes; - is standard output, and the command's own\n"
-    "                     output then goes to stderr\n"
+    "  -o, --output FILE  where the trace goes; - is standard output, and the\n"
+    "                     command's own output then goes to stderr\n"
+    "      --stacks       keep each block's call stack, for report and map\n"
+    "      --heaps        follow the program's libmem heaps in place of malloc\n"
+    "      --children     follow every process that the command starts\n"
+    "      --threads      keep each call's thread, as the three above also do\n"
     "  -h, --help         print this help\n"
     "\n"
     "Example:\n"
-    "  memfit record -o sort.rep -- sort /etc/services\n"
+    "  memfit record --stacks -o sort.rep -- sort /etc/services\n"
+    "  memfit report sort.rep\n"
     "  memfit compare sort.rep\n";
+
+/* A daemon never ends, so orphans are followed only until they have been quiet for so long. */
+enum { QUIET_SECONDS = 2 };
 
 struct recording {
     char *const *command;
     int command_stdout_fd;
     char *preload_list;
-    int segment;
-    struct ring *ring;
+    struct record_options options;
+    bool lacks_processes, has_running_orphans;
+    struct rings rings;
     struct child child;
     struct transcript transcript;
 };
@@ -48,26 +59,10 @@ enum outcome {
     FAILED,
 };
 
-static bool open_ring(struct recording *recording)
-{
-    recording->segment = shmget(IPC_PRIVATE, sizeof(struct ring), S_IRUSR | S_IWUSR);
-    void *memory = recording->segment < 0 ? (void *)-1 : shmat(recording->segment, NULL, 0);
-    if (memory == (void *)-1)
-        warn("cannot share %zu bytes of memory with the program", sizeof(struct ring));
-    /* Linux lets others attach it still, and frees it when the last of them has gone. */
-    if (recording->segment >= 0)
-        shmctl(recording->segment, IPC_RMID, NULL);
-    if (memory == (void *)-1)
-        return false;
-    recording->ring = memory;
-    recording->ring->reader_pid = getpid();
-    return true;
-}
-
 static _Noreturn void become_command(const struct recording *recording)
 {
     char setting[sizeof "-2147483648:-2147483648"];
-    snprintf(setting, sizeof setting, "%d:%d", (int)getpid(), recording->segment);
+    snprintf(setting, sizeof setting, "%d:%d", (int)getpid(), recording->rings.segment);
     int status = EXIT_CANNOT_RUN;
     if (setenv(RECORD_VARIABLE, setting, true) == 0 &&
         (recording->command_stdout_fd == STDOUT_FILENO ||
@@ -75,13 +70,43 @@ static _Noreturn void become_command(const struct recording *recording)
         status = exec_preloaded(recording->command, recording->preload_list);
     else
         warn("cannot run %s", recording->command[0]);
-    recording->ring->has_exec_failed = true;
+    recording->rings.session->has_exec_failed = true;
     _exit(status);
 }
 
-/* Returns once the program has ended and the ring is empty. */
+static double seconds_now(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + (double)now.tv_nsec * 1e-9;
+}
+
+static void follow_orphans(struct recording *recording)
+{
+    double last_heard = seconds_now();
+    for (bool was_busy = true, have_ended = false; !have_ended;) {
+        have_ended = orphans_have_ended(&recording->child, !was_busy);
+        was_busy = rings_drain(&recording->rings, &recording->transcript);
+        if (was_busy)
+            last_heard = seconds_now();
+        have_ended |= seconds_now() - last_heard > QUIET_SECONDS;
+    }
+    recording->has_running_orphans = recording->rings.n_taken > 0;
+}
+
+/* Each library that a stack passes through stays open. */
+static void allow_many_files(void)
+{
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_NOFILE, &limit) == 0)
+        setrlimit(RLIMIT_NOFILE, &(struct rlimit){limit.rlim_max, limit.rlim_max});
+}
+
+/* Returns once the program has ended and the rings are empty. */
 static enum outcome follow_command(struct recording *recording)
 {
+    if (recording->options.children)
+        prctl(PR_SET_CHILD_SUBREAPER, 1L);
     pid_t pid = child_fork(&recording->child);
     if (pid == 0)
         become_command(recording);
@@ -89,14 +114,17 @@ static enum outcome follow_command(struct recording *recording)
         warn("cannot run %s", recording->command[0]);
         return FAILED;
     }
+    allow_many_files();
 
     for (bool was_busy = false, has_ended = false; !has_ended;) {
         has_ended = child_has_ended(&recording->child, !was_busy);
-        was_busy = transcribe(&recording->transcript, recording->ring);
+        was_busy = rings_drain(&recording->rings, &recording->transcript);
     }
+    if (recording->options.children)
+        follow_orphans(recording);
     if (recording->transcript.has_started)
         return RECORDED;
-    if (recording->ring->has_exec_failed)
+    if (recording->rings.session->has_exec_failed)
         return NOT_STARTED;
     warnx("nothing was recorded: %s ended with status %d before it loaded the recorder",
           recording->command[0], child_exit_status(&recording->child));
@@ -104,18 +132,35 @@ static enum outcome follow_command(struct recording *recording)
 }
 
 /* A script is often recorded by mistake for the program that it starts. */
-static void explain_gaps(const struct recording *recording)
+static void explain_gaps(struct recording *recording)
 {
     const char *name = recording->command[0];
-    const struct ring *ring = recording->ring;
-    if (ring->has_children)
+    const struct session *session = recording->rings.session;
+    struct record_options options = recording->options;
+    bool has_lost_process = rings_lost_process(&recording->rings);
+    recording->lacks_processes = session->has_children || has_lost_process;
+
+    if (session->has_children)
         complain_about(name, "warning: it started other processes, which are not in the trace; "
-                             "name the program that does the work");
-    if (ring->n_open_execs > 0)
+                             "add --children to follow them");
+    if (has_lost_process && options.children)
+        complain_about(name, "warning: it ran a program that is not in the trace: one that is "
+                             "static or privileged, or that found no shared memory");
+    else if (has_lost_process)
         complain_about(name, "warning: the trace ends where it became a program that cannot be "
                              "recorded: one that is static, privileged or given a new environment");
-    else if (!ring->has_children && recording->transcript.output.n_operations == 0 &&
-             isatty(STDERR_FILENO))
+    if (recording->has_running_orphans)
+        complain_about(name, "warning: it left processes running, and their traces end here");
+    if (session->has_heaps)
+        complain_about(name, "warning: it opened libmem heaps, whose blocks are not in the trace; "
+                             "add --heaps to follow them");
+
+    const struct transcript *transcript = &recording->transcript;
+    if (recording->lacks_processes || session->has_heaps || transcript->output.n_operations > 0)
+        return;
+    if (options.heaps)
+        complain_about(name, "warning: it allocated nothing from a heap of libmem 1.1 or later");
+    else if (isatty(STDERR_FILENO))
         warnx("%s allocated nothing, or has a malloc of its own", name);
 }
 
@@ -124,7 +169,7 @@ static enum outcome record_into(struct recording *recording, const char *path)
     struct transcript *transcript = &recording->transcript;
     if (!output_open(&transcript->output, path))
         return FAILED;
-    live_open(&transcript->live);
+    transcript_open(transcript, recording->rings.session->options, recording->options.threads);
 
     enum outcome outcome = follow_command(recording);
     if (outcome != RECORDED)
@@ -135,7 +180,7 @@ static enum outcome record_into(struct recording *recording, const char *path)
         outcome = FAILED;
 
     child_release_signals(&recording->child);
-    live_close(&transcript->live);
+    transcript_close(transcript);
     return outcome;
 }
 
@@ -143,14 +188,18 @@ static enum outcome record(struct recording *recording, const char *path)
 {
     if (!accepts_preload(recording->command[0]))
         return REFUSED;
-    recording->preload_list = preload_list_with("libmem-record.so");
+    struct record_options options = recording->options;
+    recording->preload_list = preload_list_with(
+        options.stacks || options.heaps ? "libmem-record-stacks.so" : "libmem-record.so");
     if (recording->preload_list == NULL)
         return REFUSED;
 
     enum outcome outcome = FAILED;
-    if (open_ring(recording)) {
+    if (rings_open(&recording->rings, (options.stacks ? RECORDS_STACKS : 0) |
+                                          (options.heaps ? RECORDS_HEAPS : 0) |
+                                          (options.children ? RECORDS_CHILDREN : 0))) {
         outcome = record_into(recording, path);
-        shmdt(recording->ring);
+        rings_close(&recording->rings);
     }
     free(recording->preload_list);
     return outcome;
@@ -175,7 +224,6 @@ bool record_command(const char *output_path, char *const command[], int command_
 bool record_and_read(struct trace_set *set, const char *name, char *const command[],
                      struct record_options options, int command_stdout_fd, int *status)
 {
-    (void)options;
     const char *folder = getenv("TMPDIR");
     folder = folder != NULL && folder[0] != '\0' ? folder : P_tmpdir;
     char path[PATH_MAX];
@@ -188,7 +236,11 @@ bool record_and_read(struct trace_set *set, const char *name, char *const comman
     }
     close(fd);
 
-    bool is_recorded = record_command(path, command, command_stdout_fd, status);
+    struct recording recording = {
+        .command = command, .command_stdout_fd = command_stdout_fd, .options = options};
+    enum outcome outcome = record(&recording, path);
+    *status = status_after(&recording, outcome);
+    bool is_recorded = outcome == RECORDED;
     FILE *in = is_recorded ? fopen(path, "rbe") : NULL;
     if (is_recorded && in == NULL)
         complain_about(path, "%s", strerror(errno));
@@ -202,34 +254,56 @@ bool record_and_read(struct trace_set *set, const char *name, char *const comman
     bool is_read = in != NULL && trace_set_read(set, in, name, stderr);
     if (in != NULL)
         fclose(in);
+    set->lacks_processes = recording.lacks_processes;
     *status = is_read ? EXIT_SUCCESS : EXIT_FAILURE;
     return is_read;
 }
 
 int command_record(int argc, char **argv)
 {
-    static const struct option options[] = {{"output", required_argument, NULL, 'o'},
-                                            {"help", no_argument, NULL, 'h'},
-                                            {NULL, 0, NULL, 0}};
+    enum { OPTION_STACKS = 256, OPTION_HEAPS, OPTION_CHILDREN, OPTION_THREADS };
+    static const struct option options[] = {
+        {"output", required_argument, NULL, 'o'},
+        {"stacks", no_argument, NULL, OPTION_STACKS},
+        {"help", no_argument, NULL, 'h'},
+        {"heaps", no_argument, NULL, OPTION_HEAPS},
+        {"children", no_argument, NULL, OPTION_CHILDREN},
+        {"threads", no_argument, NULL, OPTION_THREADS},
+        {0},
+    };
+    struct recording recording = {0};
     const char *path = NULL;
     for (int option; (option = getopt_long(argc, argv, "+:o:h", options, NULL)) != -1;) {
-        if (option == 'h') {
+        switch (option) {
+        case 'o':
+            path = optarg;
+            break;
+        case OPTION_STACKS:
+            recording.options.stacks = true;
+            break;
+        case OPTION_HEAPS:
+            recording.options.heaps = true;
+            break;
+        case OPTION_CHILDREN:
+            recording.options.children = true;
+            break;
+        case OPTION_THREADS:
+            recording.options.threads = true;
+            break;
+        case 'h':
             fputs(help, stdout);
             return EXIT_SUCCESS;
-        }
-        if (option != 'o')
+        default:
             return option_error("record", option, argv);
-        path = optarg;
+        }
     }
     if (path == NULL)
         return usage_error("record", "name the trace's file with -o");
     if (optind == argc)
         return usage_error("record", "name a command to record, after --");
 
-    struct recording recording = {
-        .command = argv + optind,
-        .command_stdout_fd = strcmp(path, "-") == 0 ? STDERR_FILENO : STDOUT_FILENO,
-    };
+    recording.command = argv + optind;
+    recording.command_stdout_fd = strcmp(path, "-") == 0 ? STDERR_FILENO : STDOUT_FILENO;
     enum outcome outcome = record(&recording, path);
     if (outcome == RECORDED)
         child_share_fate(&recording.child);

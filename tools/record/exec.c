@@ -2,7 +2,9 @@
  * The calls that start a program. One that is static, or is given no environment, never loads the
  * recorder, so only its starter can tell memfit that the trace lacks it. The C library's own calls
  * among these cannot be interposed, which is why the whole family is here.
+ * When children are followed, an environment that lacks the recorder is given it back.
  */
+#include "channel.h"
 #include "interpose.h"
 #include "recorder.h"
 
@@ -29,6 +31,12 @@ void look_up_exec_family(void)
     LOOK_UP(posix_spawnp);
 }
 
+/* Declares room on the stack, since a child of vfork has no other, and points `envp` at it. */
+#define FOLLOW_ENVIRONMENT(envp)                                                                   \
+    library_start();                                                                               \
+    char *room[words_for_environment(envp)];                                                       \
+    (envp) = environment_with_recorder(envp, room)
+
 static int failed_with(long result)
 {
     note_failed_exec();
@@ -37,18 +45,21 @@ static int failed_with(long result)
 
 int execve(const char *path, char *const argv[], char *const envp[])
 {
+    FOLLOW_ENVIRONMENT(envp);
     note_exec();
     return failed_with(next.execve(path, argv, envp));
 }
 
 int execvpe(const char *file, char *const argv[], char *const envp[])
 {
+    FOLLOW_ENVIRONMENT(envp);
     note_exec();
     return failed_with(next.execvpe(file, argv, envp));
 }
 
 int fexecve(int fd, char *const argv[], char *const envp[])
 {
+    FOLLOW_ENVIRONMENT(envp);
     note_exec();
     return failed_with(next.fexecve(fd, argv, envp));
 }
@@ -56,6 +67,7 @@ int fexecve(int fd, char *const argv[], char *const envp[])
 /* Not every C library has one to pass it on to. */
 int execveat(int fd, const char *path, char *const argv[], char *const envp[], int flags)
 {
+    FOLLOW_ENVIRONMENT(envp);
     note_exec();
     return failed_with(syscall(SYS_execveat, fd, path, argv, envp, flags));
 }
@@ -114,23 +126,29 @@ int execlp(const char *file, const char *arg, ...)
     return result;
 }
 
-static int spawned_with(int error)
+static int spawn_by(__typeof__(posix_spawn) **spawn, pid_t *result, const char *program,
+                    const posix_spawn_file_actions_t *actions, const posix_spawnattr_t *attributes,
+                    char *const argv[], char *const envp[])
 {
-    if (error == 0)
-        note_child();
-    return error;
+    FOLLOW_ENVIRONMENT(envp);
+    pid_t pid;
+    int error = (*spawn)(&pid, program, actions, attributes, argv, envp);
+    if (error != 0)
+        return error;
+    note_spawned(pid);
+    if (result != NULL)
+        *result = pid;
+    return 0;
 }
 
 int posix_spawn(pid_t *pid, const char *path, const posix_spawn_file_actions_t *actions,
                 const posix_spawnattr_t *attributes, char *const argv[], char *const envp[])
 {
-    library_start();
-    return spawned_with(next.posix_spawn(pid, path, actions, attributes, argv, envp));
+    return spawn_by(&next.posix_spawn, pid, path, actions, attributes, argv, envp);
 }
 
 int posix_spawnp(pid_t *pid, const char *file, const posix_spawn_file_actions_t *actions,
                  const posix_spawnattr_t *attributes, char *const argv[], char *const envp[])
 {
-    library_start();
-    return spawned_with(next.posix_spawnp(pid, file, actions, attributes, argv, envp));
+    return spawn_by(&next.posix_spawnp, pid, file, actions, attributes, argv, envp);
 }

@@ -1,11 +1,26 @@
-# The library that memfit record loads into a program.
+# The libraries that memfit record loads into a program: one for a plain trace, one for stacks.
 
 RECORD_SO := $(BUILD)/libmem-record.so
+RECORD_STACKS_SO := $(BUILD)/libmem-record-stacks.so
+RECORDER_OBJECTS := $(INTERPOSE_OBJECTS) \
+    $(call preload_objects_of,$(addprefix record/,channel exec heaps inherit recorder))
 
-$(RECORD_SO): $(call preload_objects_of,record/recorder record/exec) $(INTERPOSE_OBJECTS) \
+# libunwind has the calls behind C++ exceptions too, so the compiler's own must be found first.
+UNWIND_LIBS ?= -Wl,--no-as-needed -lgcc_s -lunwind
+
+$(RECORD_SO): $(RECORDER_OBJECTS) $(call preload_objects_of,record/no_stack) \
     tools/record/exports.map
 	$(LINK_PRELOADED)
 
-PRELOAD_LIBRARIES += $(RECORD_SO)
-all: $(RECORD_SO)
-$(MEMFIT): | $(RECORD_SO)
+$(RECORD_STACKS_SO): $(RECORDER_OBJECTS) $(call preload_objects_of,record/libraries record/stack) \
+    $(BUILD)/record-stacks.map
+	$(LINK_PRELOADED) $(UNWIND_LIBS)
+
+# A linker may refuse a name that the library does not define, so only this list has pipe2.
+$(BUILD)/record-stacks.map: tools/record/exports.map
+	@mkdir -p $(@D)
+	sed 's/global:/& pipe2;/' $< >$@
+
+PRELOAD_LIBRARIES += $(RECORD_SO) $(RECORD_STACKS_SO)
+all: $(RECORD_SO) $(RECORD_STACKS_SO)
+$(MEMFIT): | $(RECORD_SO) $(RECORD_STACKS_SO)

@@ -7,17 +7,17 @@
  */
 #include "recorder.h"
 
+#include "channel.h"
 #include "environment.h"
 #include "interpose.h"
-#include "ring.h"
+#include "stack.h"
 
 #include <errno.h>
+#include <limits.h>
 #include <malloc.h>
 #include <pthread.h>
 #include <stdlib.h>
-#include <sys/shm.h>
-
-enum { DECIMAL = 10, PAUSE_MICROSECONDS = 500 };
+#include <sys/auxv.h>
 
 static struct {
     void *(*malloc)(size_t);
@@ -30,88 +30,56 @@ static struct {
 } next;
 
 static enum { UNSTARTED, LOOKING_UP, STARTED } phase;
-static struct ring *ring;
-static _Atomic pid_t recorded_pid; /* 0 if nothing is being recorded */
-static pthread_mutex_t ring_lock = PTHREAD_MUTEX_INITIALIZER;
 
 /* Where one call of the family is made of others, only the outermost counts. */
 static THREAD_LOCAL volatile unsigned int depth;
 
-/* Returns false if memfit is gone. */
-static bool wait_for_room(uint32_t n_written)
-{
-    while (n_written - atomic_load_explicit(&ring->n_read, memory_order_acquire) == RING_EVENTS) {
-        if (getppid() != ring->reader_pid)
-            return false;
-        int saved_errno = errno, cancel_state;
-        pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
-        usleep(PAUSE_MICROSECONDS);
-        pthread_setcancelstate(cancel_state, NULL);
-        errno = saved_errno;
-    }
-    return true;
-}
+/* The number of the event that this thread's fork made, for the child to find. */
+static THREAD_LOCAL uint64_t fork_number;
+static THREAD_LOCAL bool is_fork_followed;
 
-/* The caller holds the lock. */
-static void append(struct event event)
+/* The ring stays unlocked, since fork goes on to take the C library's locks, whose holders may be
+ * allocating. What other threads do meanwhile is left out of the child's inheritance. */
+static void prepare_fork(void)
 {
-    uint32_t n_written = atomic_load_explicit(&ring->n_written, memory_order_relaxed);
-    if (!wait_for_room(n_written)) {
-        recorded_pid = 0;
+    note_child();
+    is_fork_followed = records(RECORDS_CHILDREN) && is_recorded_process();
+    if (!is_fork_followed)
         return;
-    }
-    ring->events[n_written % RING_EVENTS] = event;
-    atomic_store_explicit(&ring->n_written, n_written + 1, memory_order_release);
+    pause_unwinding();
+    fork_number = note((struct event){.kind = EVENT_FORK}, NULL, 0);
 }
 
-static void note(struct event event)
+static void resume_parent(void)
 {
-    pthread_mutex_lock(&ring_lock);
-    append(event);
-    pthread_mutex_unlock(&ring_lock);
+    if (is_fork_followed)
+        resume_unwinding(false);
 }
 
-void note_child(void)
+static void resume_child(void)
 {
-    if (recorded_pid != 0)
-        ring->has_children = true;
-}
-
-void note_exec(void)
-{
-    library_start();
-    if (recorded_pid == getpid())
-        ring->n_open_execs++;
-    else
-        note_child();
-}
-
-void note_failed_exec(void)
-{
-    if (recorded_pid == getpid())
-        ring->n_open_execs--;
-}
-
-static void attach(const char *setting)
-{
-    char *colon;
-    bool is_recorded = strtol(setting, &colon, DECIMAL) == getpid();
-    void *memory = *colon == ':' ? shmat((int)strtol(colon + 1, NULL, DECIMAL), NULL, 0) : NULL;
-    if (memory == NULL || memory == (void *)-1) {
-        if (is_recorded)
-            write_line(STDERR_FILENO, "the recording ends here: this program cannot reach memfit");
+    if (!is_fork_followed)
         return;
-    }
-    ring = memory;
-    if (is_recorded) {
-        recorded_pid = getpid();
-        ring->n_open_execs = 0;
-        pthread_atfork(note_child, NULL, NULL);
-        note((struct event){.kind = EVENT_START});
-    } else {
-        ring->has_children = true;
-        shmdt(memory);
-    }
+    int saved_errno = errno;
+    resume_unwinding(true);
+    struct event event = {.kind = EVENT_FORKED, .address = fork_number, .size = (uint64_t)getpid()};
+    if (open_ring())
+        note(event, NULL, 0);
+    errno = saved_errno;
+}
+
+static void start_recording(const char *setting)
+{
+    if (!join_session(setting))
+        return;
+    pthread_atfork(prepare_fork, resume_parent, resume_child); /* musl's calls malloc */
+    remember_environment(setting);
+    if (!open_ring())
+        return;
+    const char *path = (const char *)getauxval(AT_EXECFN);
+    const char *name = path == NULL ? "" : strrchr(path, '/') ? strrchr(path, '/') + 1 : path;
+    note((struct event){.kind = EVENT_START, .size = (uint64_t)getpid()}, name,
+         strnlen(name, NAME_MAX));
 }
 
 void library_start(void)
@@ -131,7 +99,7 @@ void library_start(void)
 
     const char *setting = early_getenv(RECORD_VARIABLE);
     if (setting != NULL)
-        attach(setting);
+        start_recording(setting);
 }
 
 /* False for a request from dlsym itself, which can do without. */
@@ -144,16 +112,24 @@ static bool enter(void)
     return true;
 }
 
-/* Only the kernel can tell a child from its parent after vfork, _Fork or a bare clone. */
 static bool is_recorded_call(void)
 {
-    return depth == 1 && recorded_pid != 0 && recorded_pid == getpid();
+    return depth == 1 && !records(RECORDS_HEAPS) && is_recorded_process();
+}
+
+void note_request(struct event event, size_t alignment)
+{
+    event.alignment_shift = (uint16_t)__builtin_ctzll(rounded_alignment(alignment));
+    uint64_t stack[MOST_STACK_FRAMES];
+    size_t n_frames = records(RECORDS_STACKS) ? take_stack(stack) : 0;
+    note(event, stack, n_frames * sizeof *stack);
 }
 
 static void *leave_with(void *block, size_t size, size_t alignment)
 {
     if (block != NULL && is_recorded_call())
-        note((struct event){0, (uintptr_t)block, size, rounded_alignment(alignment), EVENT_ALLOC});
+        note_request((struct event){.kind = EVENT_ALLOC, .address = (uintptr_t)block, .size = size},
+                     alignment);
     depth--;
     return block;
 }
@@ -192,7 +168,7 @@ void free(void *block)
     if (block == NULL || !enter())
         return;
     if (is_recorded_call())
-        note((struct event){.kind = EVENT_FREE, .old_address = (uintptr_t)block});
+        note((struct event){.kind = EVENT_FREE, .old_address = (uintptr_t)block}, NULL, 0);
     next.free(block);
     depth--;
 }
@@ -200,14 +176,16 @@ void free(void *block)
 static void *recorded_realloc(void *old_block, size_t size)
 {
     struct event event = {.old_address = (uintptr_t)old_block, .size = size};
-    pthread_mutex_lock(&ring_lock);
+    uint64_t stack[MOST_STACK_FRAMES];
+    size_t n_frames = records(RECORDS_STACKS) ? take_stack(stack) : 0;
+    lock_ring();
     void *block = next.realloc(old_block, size);
     if (block != NULL || size == 0) {
         event.kind = block != NULL ? EVENT_REALLOC : EVENT_FREE;
         event.address = (uintptr_t)block;
-        append(event);
+        append(event, stack, n_frames * sizeof *stack);
     }
-    pthread_mutex_unlock(&ring_lock);
+    unlock_ring();
     return block;
 }
 

@@ -50,7 +50,26 @@ bool child_has_ended(struct child *child, bool may_wait)
         return false;
     if (is_for_child(child, &signal))
         kill(child->pid, signal.si_signo);
-    return waitpid(child->pid, &child->wait_status, WNOHANG) == child->pid;
+    int status;
+    for (pid_t pid; (pid = waitpid(-1, &status, WNOHANG)) > 0;) {
+        if (pid == child->pid) {
+            child->wait_status = status;
+            return true;
+        }
+    }
+    return false;
+}
+
+bool orphans_have_ended(struct child *child, bool may_wait)
+{
+    pid_t pid;
+    while ((pid = waitpid(-1, NULL, WNOHANG)) > 0)
+        continue;
+    if (pid < 0)
+        return true;
+    struct timespec patience = {.tv_nsec = may_wait ? MOMENT_NANOSECONDS : 0};
+    int signal = sigtimedwait(&child->held, NULL, &patience);
+    return signal == SIGINT || signal == SIGTERM || signal == SIGHUP || signal == SIGQUIT;
 }
 
 void child_release_signals(struct child *child)

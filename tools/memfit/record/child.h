@@ -20,6 +20,10 @@ pid_t child_fork(struct child *child);
 /* Waits a moment if asked to, passes on a signal if one came, and says whether the child ended. */
 bool child_has_ended(struct child *child, bool may_wait);
 
+/* After the child has ended, for a process that adopts orphans: waits a moment if asked to, and
+ * says whether they have all ended too, or a signal has come to say that memfit should not wait. */
+bool orphans_have_ended(struct child *child, bool may_wait);
+
 void child_release_signals(struct child *child);
 
 /* The exit status that a shell would give. */

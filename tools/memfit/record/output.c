@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
+#include <stdarg.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -13,7 +14,9 @@ enum {
     COUNT_COLUMNS = 15, /* the header's counts are padded, so that they can grow in place */
     HEADER_BYTES = 2 * (sizeof "0" + COUNT_COLUMNS + 1),
     MAX_DIGITS = 20,
-    LONGEST_LINE = 2 + 3 * (1 + MAX_DIGITS),
+    LONGEST_LINE = 3 + 4 * (1 + MAX_DIGITS),
+    LONGEST_FIELDS = 1024, /* of an annotation, before its texts */
+    LONGEST_TEXT = 4096,
     NEW_FILE_MODE = 0666,
 };
 
@@ -122,7 +125,7 @@ void output_flush(struct output *output)
 }
 
 /* The program waits whenever memfit falls behind, and printf would be most of memfit's time. */
-static void add_number(struct output *output, uint64_t number)
+static void add_number(struct output *output, char before, uint64_t number)
 {
     char digits[MAX_DIGITS];
     size_t n_digits = 0;
@@ -130,23 +133,64 @@ static void add_number(struct output *output, uint64_t number)
         digits[n_digits++] = (char)('0' + number % DECIMAL);
     while ((number /= DECIMAL) != 0);
 
-    output->buffer[output->n_buffered++] = ' ';
+    output->buffer[output->n_buffered++] = before;
     while (n_digits > 0)
         output->buffer[output->n_buffered++] = digits[--n_digits];
 }
 
-void output_add(struct output *output, char letter, const uint64_t numbers[], int n_numbers)
+void output_add(struct output *output, char letter, const uint64_t numbers[], int n_numbers,
+                uint32_t note)
 {
     if (sizeof output->buffer - output->n_buffered < LONGEST_LINE)
         output_flush(output);
     output->buffer[output->n_buffered++] = letter;
     for (int i = 0; i < n_numbers; i++)
-        add_number(output, numbers[i]);
+        add_number(output, ' ', numbers[i]);
+    if (note == NOTE_REWOUND) {
+        output->n_buffered += (size_t)sprintf(output->buffer + output->n_buffered, " #rewound");
+    } else if (note != 0) {
+        output->buffer[output->n_buffered++] = ' ';
+        add_number(output, '#', note);
+    }
     output->buffer[output->n_buffered++] = '\n';
 
     output->n_operations++;
     if (numbers[0] >= output->n_ids)
         output->n_ids = numbers[0] + 1;
+}
+
+static char *put_quoted(char *next, const char *text)
+{
+    next = stpcpy(next, " \"");
+    for (size_t i = 0; text[i] != '\0' && i < LONGEST_TEXT; i++) {
+        unsigned char byte = (unsigned char)text[i];
+        if (byte < ' ' || byte > '~' || byte == '"' || byte == '%')
+            next += sprintf(next, "%%%02X", byte);
+        else
+            *next++ = text[i];
+    }
+    return stpcpy(next, "\"");
+}
+
+void output_annotate(struct output *output, const char *const texts[], int n_texts,
+                     const char *format, ...)
+{
+    size_t longest = LONGEST_FIELDS + 2;
+    for (int i = 0; i < n_texts; i++)
+        longest += strlen("%00") * strnlen(texts[i], LONGEST_TEXT) + sizeof " \"\"";
+    if (sizeof output->buffer - output->n_buffered < longest)
+        output_flush(output);
+
+    char *next = stpcpy(output->buffer + output->n_buffered, "#");
+    va_list values;
+    va_start(values, format);
+    vsnprintf(next, LONGEST_FIELDS, format, values);
+    va_end(values);
+    next += strlen(next);
+    for (int i = 0; i < n_texts; i++)
+        next = put_quoted(next, texts[i]);
+    *next++ = '\n';
+    output->n_buffered = (size_t)(next - output->buffer);
 }
 
 static bool copy_spool(struct output *output)

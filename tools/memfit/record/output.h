@@ -9,6 +9,7 @@
 #include <sys/types.h>
 
 enum { OUTPUT_BUFFER_BYTES = 1 << 16 };
+#define NOTE_REWOUND UINT32_MAX
 
 struct output {
     const char *path;
@@ -25,8 +26,15 @@ struct output {
 /* "-" is standard output. Leaves the file's contents alone. Prints why if it fails. */
 bool output_open(struct output *output, const char *path);
 
-/* Adds a line: the letter, then the numbers, of which the first is an id. */
-void output_add(struct output *output, char letter, const uint64_t numbers[], int n_numbers);
+/* Adds a line: the letter, then the numbers, of which the first is an id, then a note, which is a
+ * stack's number, NOTE_REWOUND, or 0 for none. */
+void output_add(struct output *output, char letter, const uint64_t numbers[], int n_numbers,
+                uint32_t note);
+
+/* Adds a line: '#', what the format gives, then up to three texts in quotes. */
+__attribute__((format(printf, 4, 5))) void output_annotate(struct output *output,
+                                                           const char *const texts[], int n_texts,
+                                                           const char *format, ...);
 
 void output_flush(struct output *output);
 

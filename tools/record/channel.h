@@ -1,0 +1,48 @@
+/* The recorded process's end of the shared memory. Nothing here changes errno or calls malloc. */
+#ifndef RECORD_CHANNEL_H
+#define RECORD_CHANNEL_H
+
+#include "ring.h"
+
+#include <stdbool.h>
+#include <sys/types.h>
+
+#pragma GCC visibility push(hidden)
+
+/* NULL unless the process was started under memfit. */
+extern struct session *session;
+
+static inline bool records(uint32_t option)
+{
+    return session != NULL && (session->options & option) != 0;
+}
+
+/* Attaches the session that `setting` names. Returns whether this process is to be recorded. */
+bool join_session(const char *setting);
+
+/* Takes a ring for this process, after exec or fork. Returns false if there is none. */
+bool open_ring(void);
+
+/* Whether events can be noted. */
+bool is_recorded_process(void);
+
+/* Returns the event's number. */
+uint64_t note(struct event event, const void *payload, size_t n_payload_bytes);
+
+/* The same in three steps, for a caller that must keep other threads' events out meanwhile. */
+void lock_ring(void);
+uint64_t append(struct event event, const void *payload, size_t n_payload_bytes);
+void unlock_ring(void);
+
+/* For the calls that start a program. All are safe after vfork. */
+void note_child(void);
+void note_exec(void);
+void note_failed_exec(void);
+void note_spawned(pid_t pid);
+
+/* Returns when memfit has taken all that was noted. */
+void wait_until_read(void);
+
+#pragma GCC visibility pop
+
+#endif
