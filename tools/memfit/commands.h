@@ -9,6 +9,7 @@
 int command_compare(int argc, char **argv);
 int command_map(int argc, char **argv);
 int command_record(int argc, char **argv);
+int command_report(int argc, char **argv);
 int command_run(int argc, char **argv);
 
 /* Runs `command` with its standard output on command_stdout_fd and writes its trace to

@@ -16,6 +16,7 @@ static const struct command {
     {"compare", command_compare, "find the best policy and heap size for a trace or a program"},
     {"map", command_map, "draw a trace's heap as a web page"},
     {"record", command_record, "write a program's allocations as a trace"},
+    {"report", command_report, "name the lines that hold the peak, leak and allocate most"},
     {"run", command_run, "run a program with its malloc on a libmem heap"},
 };
 
@@ -26,7 +27,8 @@ static void print_help(FILE *out)
     fputs("Usage: memfit SUBCOMMAND [OPTION]... [ARGUMENT]...\n"
           "       memfit --help | --version\n"
           "\n"
-          "Finds out which allocation policy suits a program, and how small its heap can be.\n"
+          "Finds out which allocation policy suits a program, how small its heap can be,\n"
+          "and which lines hold its memory.\n"
           "\n",
           out);
     for (int i = 0; i < N_COMMANDS; i++)
@@ -34,8 +36,9 @@ static void print_help(FILE *out)
     fputs("\n"
           "'memfit SUBCOMMAND --help' describes each.\n"
           "\n"
-          "Example:\n"
-          "  memfit compare -- ls -l /usr\n",
+          "Examples:\n"
+          "  memfit compare -- ls -l /usr\n"
+          "  memfit report -- ls -l /usr\n",
           out);
 }
 

@@ -22,14 +22,6 @@ struct mapping {
     struct library *library;
 };
 
-static uint32_t number_or_exit(struct live_table *table, uint64_t name, bool *is_new)
-{
-    uint32_t id = live_number(table, name, is_new);
-    if (id == NO_ID)
-        or_exit(NULL);
-    return id;
-}
-
 static bool is_same_file(const struct stat *a, const struct stat *b)
 {
     return a->st_ino == b->st_ino && a->st_size == b->st_size &&
