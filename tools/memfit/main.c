@@ -36,9 +36,8 @@ static void print_help(FILE *out)
     fputs("\n"
           "'memfit SUBCOMMAND --help' describes each.\n"
           "\n"
-          "Examples:\n"
-          "  memfit compare -- ls -l /usr\n"
-          "  memfit report -- ls -l /usr\n",
+          "Example:\n"
+          "  memfit compare -- ls -l /usr\n",
           out);
 }
 
