@@ -97,7 +97,7 @@ class Browser {
     // As the user sees it, so hidden text is left out.
     text(selector) {
         return this.run(selector => [...document.querySelectorAll(selector)]
-                                        .filter(element => element.getClientRects().length)
+                                        .filter(element => element.checkVisibility({checkVisibilityCSS: true}))
                                         .map(element => element.innerText).join("\n"), selector);
     }
 

@@ -47,7 +47,7 @@ expect 1 "No such file" "$work/absent" -o "$page"
 expect 1 "still live" "$work/broken" -o "$page"
 expect 1 "nothing to draw" --size 16 "$trace" -o "$page"
 [ "$(cat "$page")" = "an earlier page" ] || fail "a run that failed changed the page"
-expect 1 "no heap of 1 byte can" --size 1 "$trace" -o "$work/new.html"
+expect 1 "no heap of 1 byte can be opened: " --size 1 "$trace" -o "$work/new.html"
 [ ! -e "$work/new.html" ] || fail "a run that failed left a page"
 for unwritable in "$work/absent/page.html" "$work"; do
     expect 1 "cannot write the page" "$trace" -o "$unwritable"
@@ -58,7 +58,18 @@ expect 1 "No space left" "$trace" -o /dev/full
 expect 0 "fails at operation 49, a request for 12,000 bytes" -p best-fit -s 40k "$trace" -o "$page"
 grep -qF '"failure":{"time":48,"size":12000,' "$page" || fail "the page lacks the failure"
 
-expect 0 "runs in" "$trace" -o "$page"
+grep -qF "It would fit but for" "$work/said" || fail "no blocks were named"
+
+# For teaching: 13 basic blocks, and a heap of 272 bytes.
+expect 0 "runs in 416 bytes" -p fibonacci --parm1 32 --arena 416 - -o "$page" <<<"a 0 416"
+grep -qF '"arena":{"start":0,"end":416}' "$page" || fail "the arena has control data in it"
+expect 0 "fails at operation 3" -p first-fit --arena 272 - -o "$page" <<<$'a 0 256\na 1 16\na 2 1'
+expect 1 "power of two" -p buddy --arena 272 "$trace" -o "$page"
+expect 1 "power of two" -p buddy --parm1 24 "$trace" -o "$page"
+expect 2 "not both" --size 1k --arena 1k "$trace" -o "$page"
+expect 2 "more than meminit takes" --parm1 2G "$trace" -o "$page"
+
+expect 0 "runs in" -o "$page" -- "$trace"
 [ "$(grep -c '^{"policy":' "$page")" -eq 4 ] || fail "the page does not have four heaps"
 ! grep -qE '"failure":|\{\{' "$page" || fail "the page has a failure or a placeholder"
 ! grep -qE '(src|href)=|url\(|@import|https?:' "$page" || fail "the page needs another file"

@@ -1,5 +1,5 @@
 // The page of memfit map, as a user meets it. Functions given to browser.run execute in the page.
-/* global DUST_LEVELS, byId, failureSteps, liveAt, panels, state, trace */
+/* global DUST_LEVELS, byId, failureSteps, liveAt, panels, pieceAt, state, trace */
 "use strict";
 
 const assert = require("assert/strict");
@@ -50,6 +50,21 @@ const spotOf = (heapIndex, arenaOffset) => browser.run((heapIndex, arenaOffset) 
     return {x: box.left + x, y: box.top + y + height / 2};
 }, heapIndex, arenaOffset);
 
+const centreOf = selector => browser.run(selector => {
+    const box = document.querySelector(selector).getBoundingClientRect();
+    return {x: box.left + box.width / 2, y: box.top + box.height / 2};
+}, selector);
+
+// How many pixels of the first picture have one of the style sheet's colours.
+const pixelsOf = name => browser.run(name => {
+    const {canvas, paints} = panels[0].picture;
+    const context = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
+    context.drawImage(canvas, 0, 0);
+    const colour = paints[name].match(/\w\w/g).map(hex => parseInt(hex, 16));
+    const {data} = context.getImageData(0, 0, canvas.width, canvas.height);
+    return data.filter((_, i) => i % 4 === 0 && colour.every((c, k) => data[i + k] === c)).length;
+}, name);
+
 const pictures = () => browser.run(() => panels.map(panel => panel.picture.canvas.toDataURL()));
 
 const HOLES = [...range(32).map(id => `a ${id} 1024`), ...range(16).map(i => `f ${2 * i}`),
@@ -67,7 +82,7 @@ test("hovering gives a block's size and lifetime, and marks it in every heap", a
     await browser.hover(await spotOf(1, 1008 + 320 + 100));
     assert.match(await browser.text("#tip"), /^Free: 320 bytes/);
     await browser.hover(await spotOf(1, 3000));
-    assert.match(await browser.text("#tip"), /2,400 bytes\n.*\nResized at operation 5, never freed/);
+    assert.match(await browser.text("#tip"), /2,400 bytes\n.*\nAllocated at operation 3, never freed\nResized to this at 5\n/);
     await browser.hover({x: 1, y: 1});
     assert.equal(await browser.text("#tip"), "");
     assert.deepEqual(await pictures(), before);
@@ -96,6 +111,21 @@ test("the keyboard alone moves through time and through the blocks", async () =>
                             "Block of 2,400 bytes", "Free: 320 bytes"]);
     assert.equal(await browser.text("#tip"), "");
     await expectMoment(/operation 6 of 7/);
+    await browser.press("ArrowLeft");
+    await expectMoment(/operation 5 of 7/);
+});
+
+test("Space plays, whatever was clicked last", async () => {
+    await openMap(SHORT);
+    for (const control of ["#back", "#same-scale"]) {
+        await browser.click(await centreOf(control));
+        const before = await browser.run(() => [state.step, byId("same-scale").checked]);
+        await browser.press(" ");
+        assert.equal(await browser.text("#play"), "Pause");
+        await browser.press(" ");
+        const after = await browser.run(() => [state.step, byId("same-scale").checked]);
+        assert.ok(after[0] >= before[0] && after[1] === before[1]);
+    }
 });
 
 test("play runs to the end, and a click on the curves goes to that time", async () => {
@@ -122,6 +152,16 @@ test("zooming keeps what is pointed at in view", async () => {
     assert.deepEqual(await pictures(), whole);
 });
 
+test("the Zoom in button keeps the block that was clicked", async () => {
+    await openMap(HOLES, ["--policy", "best-fit"]);
+    await browser.click(await spotOf(0, 21.5 * 1024));
+    await browser.hover(await centreOf("#zoom-in"));
+    await browser.click(await centreOf("#zoom-in"));
+    await browser.click(await centreOf("#zoom-in"));
+    assert.equal(await browser.run(() => state.zoom), 16);
+    assert.match(await browser.text("#tip"), /Allocated at operation 22,/);
+});
+
 test("with --size it opens at the failure and explains it", async () => {
     await openMap(HOLES, ["--policy", "best-fit,tlsf", "--size", "40k"]);
     assert.match(await browser.text("#moment"), /After operation 48 of 50/);
@@ -131,7 +171,12 @@ test("with --size it opens at the failure and explains it", async () => {
     assert.equal(why[1] - why[2], 16 * 1024);
     assert.match(await browser.text(".failure table"), /^request\s+12,000\s+hole #1.*\s+hole #2\s+1,024/);
     await screenshot("failure");
+    const tops = () => browser.run(
+        () => panels.map(({picture}) => picture.canvas.getBoundingClientRect().top + scrollY));
+    await browser.open(path.join(work, "page.html"), 700, 1000);
+    const atFailure = await tops();
     await browser.press("ArrowLeft");
+    assert.deepEqual(await tops(), atFailure);
     assert.equal(await browser.text(".failure"), "");
     await browser.press("f");
     assert.match(await browser.text(".failure"), /no hole fits/);
@@ -142,7 +187,77 @@ test("a heap that outlasts another says so", async () => {
     assert.match(await browser.text("section:first-child .failure"), /^The heap is full|no hole/);
     assert.match(await browser.text(".survival"), /^This heap goes on\s+It has .* whole trace\.$/);
     await browser.press("ArrowLeft");
-    assert.equal(await browser.text(".survival"), "");
+    assert.match(await browser.text(".survival"), /^No request has failed yet/);
+});
+
+test("a resize that fails marks its block", async () => {
+    const lines = ["a 0 64", "a 1 64", "a 2 64", "r 1 200"];
+    await openMap(lines, ["--policy", "first-fit", "--arena", "272"]);
+    assert.match(await browser.text(".why"), /resizes the marked block from 64 to 200 bytes/);
+    assert.deepEqual(await browser.run(() => trace.drawn[0].failure.resized), {start: 64, end: 128});
+    const withMark = await pixelsOf("mark");
+    await screenshot("resize");
+    await browser.run(() => {
+        delete trace.drawn[0].failure.resized;
+        byId("failure").click();
+    });
+    assert.ok(await pixelsOf("mark") < withMark);
+});
+
+// A cache's entry was allocated between two buffers that are now free.
+const PINNED = ["#memfit stacks", '#frame 1 10 0x1 - "read_file" "input.c" "/bin/p"',
+                '#frame 2 42 0x2 - "remember<a>" "cache.c" "/bin/p"', "#stack 1 1 0", "#stack 2 2 0",
+                "a 0 3000 #1", "a 1 24 #2", "a 2 3000 #1", "a 3 1500 #1", "a 4 24 #2", "f 0", "f 2",
+                "a 0 5000 #1"];
+
+test("a block shows its call site, and a call site lights up its blocks", async () => {
+    await openMap(PINNED, ["--policy", "best-fit,tlsf", "--arena", "8k"]);
+    assert.match(await browser.text(".why"), /^Operation 8, in read_file \(input.c:10\), asks/);
+    assert.match(await browser.text("section:first-child .pins"),
+                 /but for 1 block of 24 bytes.*\s+24 bytes in 1 block from remember<a> \(cache.c:42\)$/);
+    assert.ok(await pixelsOf("pin") > 0);
+    assert.equal(await pixelsOf("lit"), 0);
+    await browser.click(await centreOf(".pins button"));
+    assert.equal(await browser.text("#lit"), "48 bytes in 2 blocks");
+    const small = await pixelsOf("lit");
+    await browser.click(await spotOf(0, 6500));
+    assert.match(await browser.text("#tip"), /\nFrom read_file \(input.c:10\)\n/);
+    assert.equal(await browser.text("#lit"), "1,500 bytes in 1 block");
+    await screenshot("sites");
+    await browser.hover({x: 1, y: 1});
+    await browser.run(() => document.activeElement.blur());
+    await browser.press("Escape");
+    assert.equal(await pixelsOf("lit"), 0);
+    await browser.run(() => byId("site").focus());
+    await browser.press("ArrowDown");
+    assert.ok(small > 0 && await pixelsOf("lit") > small);
+});
+
+test("the dark theme repaints the pictures, and a phone keeps the controls in view", async () => {
+    await openMap(PINNED, ["--policy", ALL_POLICIES, "--arena", "8k"]);
+    const light = await pictures();
+    const prefer = value => browser.send("Emulation.setEmulatedMedia",
+                                         {features: [{name: "prefers-color-scheme", value}]});
+    await prefer("dark");
+    await browser.run(() => new Promise(done => requestAnimationFrame(() => setTimeout(done))));
+    assert.notDeepEqual(await pictures(), light);
+    await screenshot("dark");
+    await prefer("light");
+
+    await browser.open(path.join(work, "page.html"), 360, 740);
+    await browser.run(() => scrollTo(0, 1500));
+    const nav = await browser.run(() => document.querySelector("nav").getBoundingClientRect().toJSON());
+    assert.ok(nav.top === 0 && nav.height < 740 / 4, JSON.stringify(nav));
+    assert.ok(await browser.run(() => document.documentElement.scrollWidth <= innerWidth));
+    await screenshot("phone");
+});
+
+test("13 basic blocks split into 2, 3 and 8, which are holes of their own", async () => {
+    await openMap(["a 0 16", "f 0", "a 0 30"], ["-p", "fibonacci", "--parm1", "16", "--arena", "208"]);
+    assert.match(await browser.text("#summary"), /an arena of 208 bytes/);
+    await browser.hover(await spotOf(0, 150));
+    assert.match(await browser.text("#tip"), /^Free: 128 bytes\n.*\nThe policy cannot merge it/);
+    await screenshot("fibonacci");
 });
 
 test("other failures are not blamed on holes", async () => {
@@ -181,12 +296,32 @@ function faultsInData() {
     return faults.slice(0, 5);
 }
 
+// In every tenth frame, the holes that the pointer can find are those that memstats counts.
+function faultsInHoles() {
+    const faults = [];
+    for (const heap of trace.drawn) {
+        for (const frame of heap.frames.filter((_, step) => step % 10 === 0)) {
+            const holes = [];
+            for (let address = heap.arena.start, piece; address < heap.arena.end; address = piece.end) {
+                piece = pieceAt(heap, frame, address);
+                if (piece.kind === "free" || piece.kind === "kept")
+                    holes.push(piece.end - piece.start);
+            }
+            const total = holes.reduce((sum, size) => sum + size, 0);
+            if (total !== frame.freeBytes || holes.length !== frame.holes)
+                faults.push(`${heap.policy} at ${frame.time}: ${total} bytes in ${holes.length}`);
+        }
+    }
+    return faults.slice(0, 5);
+}
+
 test("every policy's picture agrees with the trace", async () => {
     await openMap(churn(800, 200, 2000), ["--policy", ALL_POLICIES]);
     assert.deepEqual(await browser.run(() => trace.drawn.map(heap => heap.policy).sort()),
                      ALL_POLICIES.split(",").sort());
     assert.equal(await browser.run(() => failureSteps.length), 0);
     assert.deepEqual(await browser.run(faultsInData), []);
+    assert.deepEqual(await browser.run(faultsInHoles), []);
     await browser.open(path.join(work, "page.html"), 1280, 2400);
     await screenshot("policies");
     await browser.open(path.join(work, "page.html"), 400, 900);

@@ -1,9 +1,12 @@
 /* The search for the smallest heap, the slab sizes it derives, and the size it recommends. */
 #include "compare/comparison.h"
+#include "compare/schedule.h"
+#include "replay_threads.h"
 #include "sample.h"
 #include "slab_sizes.h"
 #include "support/suite.h"
 
+#include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -32,8 +35,22 @@ static void clear_stage(void)
 static struct fit fit_of(const char *policy_name)
 {
     struct fit fit;
-    find_fit(&stage, policy_named(policy_name), &fit);
+    find_fit(&stage, policy_named(policy_name), ANY_PARM1, &fit);
     return fit;
+}
+
+static struct comparison comparison;
+
+/* A NULL policy stands for all. */
+static void compare(const struct policy *policy)
+{
+    static const struct trace *members[] = {&trace};
+    static const struct group group = {members, 1};
+    static bool chosen[N_POLICIES];
+    for (int i = 0; i < N_POLICIES; i++)
+        chosen[i] = policy == NULL || policy == &policies[i];
+    ck_assert(compare_policies(&comparison, (struct question){.group = &group, .chosen = chosen},
+                               &trace));
 }
 
 START_TEST(the_smallest_heap_runs_and_the_sizes_below_do_not)
@@ -82,7 +99,7 @@ START_TEST(a_policy_that_cannot_run_says_why)
     ck_assert_msg(strstr(fit.obstacle, impossible[_i].obstacle) != NULL, "%s", fit.obstacle);
 }
 
-static void derive_sizes(int64_t slab_bytes, int sizes[MAX_SLAB_SIZES + 1])
+static void derive_sizes(int64_t slab_bytes, int sizes[MOST_SLAB_SIZES + 1])
 {
     struct size_census *census = take_size_census(&trace);
     choose_slab_sizes(census, slab_bytes, sizes);
@@ -97,7 +114,7 @@ START_TEST(common_sizes_get_a_class_and_rare_ones_share)
         length += sprintf(text + length, "a %d %d\n", id, common[id % COUNT_OF(common)]);
     put_on_stage(text);
 
-    int sizes[MAX_SLAB_SIZES + 1];
+    int sizes[MOST_SLAB_SIZES + 1];
     derive_sizes(HEAP_PAGE, sizes);
     static const int expected[] = {8, 48, 208, 1008, 0};
     ck_assert_mem_eq(sizes, expected, sizeof expected);
@@ -106,7 +123,7 @@ START_TEST(common_sizes_get_a_class_and_rare_ones_share)
 START_TEST(many_sizes_fit_in_the_array)
 {
     put_random_trace_on_stage(20000, 60000);
-    int sizes[MAX_SLAB_SIZES + 1], n_sizes = 0;
+    int sizes[MOST_SLAB_SIZES + 1], n_sizes = 0;
     derive_sizes(16 * HEAP_PAGE, sizes);
     for (int previous = 0; sizes[n_sizes] != 0; previous = sizes[n_sizes++])
         ck_assert_int_gt(sizes[n_sizes], previous);
@@ -117,10 +134,7 @@ START_TEST(many_sizes_fit_in_the_array)
 START_TEST(the_recommended_size_runs_at_any_address)
 {
     put_random_trace_on_stage(100, 500);
-    bool chosen[N_POLICIES] = {false};
-    chosen[_i] = true;
-    struct comparison comparison;
-    ck_assert(compare_policies(&comparison, &trace, chosen));
+    compare(&policies[_i]);
     const struct fit *fit = &comparison.recommended->fit;
     ck_assert_ptr_eq(fit->setup.policy, &policies[_i]);
     ck_assert_int_ge(comparison.recommended_heap, fit->smallest_heap + fit->smallest_heap / 20);
@@ -130,18 +144,117 @@ START_TEST(the_recommended_size_runs_at_any_address)
     }
 }
 
-START_TEST(the_smallest_heap_is_recommended)
+START_TEST(the_recommended_heap_is_within_a_percent_of_the_smallest)
 {
     put_random_trace_on_stage(500, 500);
-    bool chosen[N_POLICIES];
-    memset(chosen, true, sizeof chosen);
-    struct comparison comparison;
-    ck_assert(compare_policies(&comparison, &trace, chosen));
+    compare(NULL);
     ck_assert_int_eq(comparison.n_results, N_POLICIES);
     for (int i = 0; i < N_POLICIES; i++) {
-        ck_assert_int_ge(comparison.results[i].fit.smallest_heap,
+        ck_assert_int_ge(comparison.results[i].fit.smallest_heap * 101 / 100,
                          comparison.recommended->fit.smallest_heap);
     }
+}
+
+/* Two blocks of 1,001 bytes and one of 4,000 are live at the peak. A hole of 2,000 lies between. */
+static const struct {
+    const char *policy;
+    long rounding, holes;
+} losses[] = {
+    {"first-fit", 14, 2000},
+    {"bump", 7, 2007},
+};
+
+START_TEST(loss_is_split_into_rounding_holes_and_control_data)
+{
+    put_on_stage("a 0 1001\na 1 2000\na 2 1001\nf 1\na 3 4000\nf 3\n");
+    compare(policy_named(losses[_i].policy));
+    const struct result *result = &comparison.results[0];
+    ck_assert_int_eq(result->loss.rounding, losses[_i].rounding);
+    ck_assert_int_ge(result->loss.holes, losses[_i].holes - BLOCK_ALIGNMENT);
+    ck_assert_int_le(result->loss.holes, losses[_i].holes + BLOCK_ALIGNMENT);
+
+    struct mem_stats empty;
+    int heap = stage_open_heap(&stage, &result->fit.setup, result->fit.smallest_heap, 0);
+    memstats(heap, &empty);
+    memdestroy(heap);
+    ck_assert_int_eq(result->loss.control, result->fit.smallest_heap - empty.free_bytes);
+}
+
+START_TEST(a_buddy_heap_loses_to_rounding)
+{
+    put_on_stage("a 0 1100\na 1 1100\n");
+    compare(policy_named("buddy"));
+    ck_assert_int_eq(comparison.results[0].loss.rounding, 2 * (2048 - 1100));
+}
+
+static const struct {
+    const char *text;
+    int64_t peak;
+} schedules[] = {
+    {"a 0 100\nf 0\na 0 200\n", 200},
+    {"#thread 1\na 0 100\nf 0\n#thread 2\na 0 200\nf 0\n#thread 1\na 0 50\n", 200},
+    {"#thread 1\na 9 1\n#thread 2\na 0 100\nf 0\n#thread 3\na 0 200\nf 0\n#thread 2\na 0 5\n", 301},
+    /* A block that another thread frees no longer counts for the one that allocated it. */
+    {"#thread 1\na 9 1\n#thread 2\na 0 70\n#thread 3\nf 0\n#thread 2\na 0 70\n", 71},
+};
+
+START_TEST(threads_may_all_peak_at_once)
+{
+    char text[256];
+    snprintf(text, sizeof text, "#memfit threads\n%s", schedules[_i].text);
+    put_on_stage(text);
+    ck_assert_int_eq(peak_of_any_schedule(&trace), schedules[_i].peak);
+}
+
+enum { N_THREADS = 8 };
+
+struct roll_call {
+    size_t n_done, n_allowed;
+    pthread_t threads[N_THREADS];
+    int n_threads;
+};
+
+static bool note_thread(const struct trace_op *op, void *context)
+{
+    struct roll_call *roll = context;
+    int i = 0;
+    while (i < roll->n_threads && !pthread_equal(roll->threads[i], pthread_self()))
+        i++;
+    if (i == roll->n_threads)
+        roll->threads[roll->n_threads++] = pthread_self();
+    return op == &trace.ops[roll->n_done] && roll->n_done++ < roll->n_allowed;
+}
+
+START_TEST(a_replay_on_threads_keeps_the_order_and_uses_each)
+{
+    put_random_trace_on_stage(_i == 0 ? 1000 : 100000, 100);
+    trace.thread_of_op = calloc(trace.n_ops, sizeof *trace.thread_of_op);
+    uint64_t seed = 1;
+    for (size_t i = 0; i < trace.n_ops; i++)
+        trace.thread_of_op[i] = random_below(&seed, N_THREADS);
+    struct roll_call roll = {.n_allowed = trace.n_ops};
+    ck_assert(replay_on_threads(&trace, note_thread, &roll));
+    ck_assert_uint_eq(roll.n_done, trace.n_ops);
+    ck_assert_int_eq(roll.n_threads, N_THREADS);
+
+    roll = (struct roll_call){.n_allowed = 500};
+    ck_assert(!replay_on_threads(&trace, note_thread, &roll));
+    ck_assert_uint_eq(roll.n_done, 501);
+}
+
+/* One block stays, and each of a thousand frames adds two and is rewound. */
+START_TEST(a_bump_heap_is_rewound_where_the_program_did)
+{
+    static char text[65536] = "a 9 1000\n";
+    for (int frame = 0, length = (int)strlen(text); frame < 1000; frame++)
+        length += sprintf(text + length, "a 0 496\na 1 496\nr 0 992\nf 0\nf 1\n");
+    trace = trace_of(text);
+    for (size_t i = 0; i < trace.n_ops; i++)
+        trace.ops[i].is_rewound = trace.ops[i].kind == TRACE_FREE;
+    ck_assert(stage_open(&stage, &trace));
+    compare(policy_named("bump"));
+    const struct result *result = &comparison.results[0];
+    ck_assert_int_eq((result->fit.smallest_heap - result->loss.control) / 100, 29);
 }
 
 Suite *test_suite(void)
@@ -156,6 +269,12 @@ Suite *test_suite(void)
     tcase_add_test(search, common_sizes_get_a_class_and_rare_ones_share);
     tcase_add_test(search, many_sizes_fit_in_the_array);
     tcase_add_loop_test(search, the_recommended_size_runs_at_any_address, 0, N_POLICIES);
-    tcase_add_test(search, the_smallest_heap_is_recommended);
+    tcase_add_test(search, the_recommended_heap_is_within_a_percent_of_the_smallest);
+    tcase_add_loop_test(search, loss_is_split_into_rounding_holes_and_control_data, 0,
+                        COUNT_OF(losses));
+    tcase_add_test(search, a_buddy_heap_loses_to_rounding);
+    tcase_add_loop_test(search, threads_may_all_peak_at_once, 0, COUNT_OF(schedules));
+    tcase_add_loop_test(search, a_replay_on_threads_keeps_the_order_and_uses_each, 0, 2);
+    tcase_add_test(search, a_bump_heap_is_rewound_where_the_program_did);
     return suite;
 }

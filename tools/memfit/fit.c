@@ -131,7 +131,7 @@ static void try_basic_blocks(struct search *search)
 {
     int64_t alignment = search->stage->trace->largest_alignment;
     bool is_ordinary = alignment <= BLOCK_ALIGNMENT;
-    if (alignment > HEAP_PAGE)
+    if (alignment > search->best->setup.policy->largest_alignment)
         return;
     try_parm1(search, is_ordinary ? 0 : (int)alignment);
     for (int multiple = 2; multiple <= MOST_MULTIPLES && search->best->smallest_heap != 0;
@@ -141,14 +141,9 @@ static void try_basic_blocks(struct search *search)
 
 /* Slabs as small as the largest request allows waste least at the ends of classes; larger ones
  * waste least at the ends of slabs. */
-static void try_slabs(struct search *search)
+static void try_slab_lengths(struct search *search, struct size_census *census)
 {
     const struct trace *trace = search->stage->trace;
-    struct size_census *census = take_size_census(trace);
-    if (census == NULL) {
-        snprintf(search->best->obstacle, OBSTACLE_BYTES, "not enough memory to derive its sizes");
-        return;
-    }
     int fewest_pages = trace->largest_request == 0
                            ? 1
                            : (int)((trace->largest_request + HEAP_PAGE - 1) / HEAP_PAGE);
@@ -171,12 +166,26 @@ static void try_slabs(struct search *search)
                           setup.sizes);
         try_setup(search, &setup);
     }
+}
+
+static void try_slabs(struct search *search, int parm1)
+{
+    struct size_census *census = take_size_census(search->stage->trace);
+    if (census == NULL) {
+        snprintf(search->best->obstacle, OBSTACLE_BYTES, "not enough memory to derive its sizes");
+    } else if (parm1 > 0) {
+        struct heap_setup setup = search->best->setup;
+        choose_slab_sizes(census, (int64_t)parm1 * HEAP_PAGE, setup.sizes);
+        try_setup(search, &setup);
+    } else {
+        try_slab_lengths(search, census);
+    }
     free(census);
 }
 
 static long find_ceiling(const struct trace *trace)
 {
-    double n_bytes = CONTROL_ALLOWANCE + (double)trace->largest_request * MAX_SLAB_SIZES;
+    double n_bytes = CONTROL_ALLOWANCE + (double)trace->largest_request * MOST_SLAB_SIZES;
     for (size_t i = 0; i < trace->n_ops; i++) {
         const struct trace_op *op = &trace->ops[i];
         if (op->kind == TRACE_ALLOC || op->kind == TRACE_REALLOC)
@@ -190,14 +199,14 @@ static void explain_failure(const struct search *search)
 {
     const struct stage *stage = search->stage;
     char *obstacle = search->best->obstacle;
-    unsigned int flags = search->best->setup.policy->flags;
-    bool limits_alignment = flags == MEM_BUDDY || flags == MEM_SLAB || flags == MEM_FIBONACCI;
     if (stage->mapping_error != 0) {
         snprintf(obstacle, OBSTACLE_BYTES, "the system refused a large enough buffer (%s)",
                  strerror(stage->mapping_error));
-    } else if (limits_alignment && stage->trace->largest_alignment > HEAP_PAGE) {
+    } else if (stage->trace->largest_alignment > search->best->setup.policy->largest_alignment) {
         snprintf(obstacle, OBSTACLE_BYTES, "cannot align a block to %s bytes",
                  grouped(stage->trace->largest_alignment).text);
+    } else if (stage->refusal[0] != '\0') {
+        snprintf(obstacle, OBSTACLE_BYTES, "%s", stage->refusal);
     } else if (search->ceiling == LARGEST_HEAP) {
         snprintf(obstacle, OBSTACLE_BYTES, "needs more than the %ld GiB that one buffer can have",
                  ((LARGEST_HEAP - 1) >> GIB_SHIFT) + 1);
@@ -207,15 +216,19 @@ static void explain_failure(const struct search *search)
     }
 }
 
-static void try_all_setups(struct search *search)
+static void try_all_setups(struct search *search, int parm1)
 {
     const struct trace *trace = search->stage->trace;
     unsigned int flags = search->best->setup.policy->flags;
     if (flags == MEM_SLAB && trace->largest_request > LARGEST_SLAB_OBJECT) {
         snprintf(search->best->obstacle, OBSTACLE_BYTES, "no slab holds a request of %s bytes",
                  grouped(trace->largest_request).text);
+    } else if (flags == MEM_BUMP && (options_of(trace) & ~(unsigned int)MEM_UNSHARED) != 0) {
+        snprintf(search->best->obstacle, OBSTACLE_BYTES, "does not take this heap's options");
+    } else if (parm1 != ANY_PARM1 && flags != MEM_SLAB) {
+        try_parm1(search, parm1);
     } else if (flags == MEM_SLAB) {
-        try_slabs(search);
+        try_slabs(search, parm1);
     } else if (flags == MEM_BUDDY) {
         try_buddy_pages(search);
     } else if (flags == MEM_FIBONACCI) {
@@ -225,16 +238,17 @@ static void try_all_setups(struct search *search)
     }
 }
 
-void find_fit(struct stage *stage, const struct policy *policy, struct fit *fit)
+void find_fit(struct stage *stage, const struct policy *policy, int parm1, struct fit *fit)
 {
     const struct trace *trace = stage->trace;
-    *fit = (struct fit){.setup.policy = policy};
+    *fit = (struct fit){.setup = {.policy = policy, .parm1 = parm1 == ANY_PARM1 ? 0 : parm1}};
     struct search search = {stage, fit, LARGEST_HEAP, find_ceiling(trace)};
     if (trace->peak_live_bytes < LARGEST_HEAP)
         search.floor = round_down((long)trace->peak_live_bytes);
     stage->mapping_error = 0;
+    stage->refusal[0] = '\0';
 
-    try_all_setups(&search);
+    try_all_setups(&search, parm1);
     if (fit->smallest_heap != 0)
         fit->smallest_heap = look_further_down(&search, &fit->setup, fit->smallest_heap);
     else if (fit->obstacle[0] == '\0')

@@ -4,7 +4,7 @@
 
 #include "replay.h"
 
-enum { OBSTACLE_BYTES = 128 };
+enum { OBSTACLE_BYTES = 192, ANY_PARM1 = -1 };
 
 struct fit {
     struct heap_setup setup;
@@ -12,6 +12,7 @@ struct fit {
     char obstacle[OBSTACLE_BYTES]; /* why it cannot */
 };
 
-void find_fit(struct stage *stage, const struct policy *policy, struct fit *fit);
+/* With ANY_PARM1 it tries several, and keeps the best. */
+void find_fit(struct stage *stage, const struct policy *policy, int parm1, struct fit *fit);
 
 #endif

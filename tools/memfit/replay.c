@@ -1,9 +1,12 @@
 #include "replay.h"
 
+#include "replay_threads.h"
 #include "text.h"
+#include "zeroed.h"
 
 #include <errno.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <time.h>
 
@@ -14,11 +17,38 @@ enum {
     NANOSECONDS_PER_SECOND = 1000000000,
 };
 
+const struct policy *policy_of(const struct trace *trace)
+{
+    for (int i = 0; i < N_POLICIES; i++) {
+        if (policies[i].flags == (trace->heap.flags & ~options_of(trace)))
+            return &policies[i];
+    }
+    return NULL;
+}
+
+size_t time_of_peak(const struct trace *trace)
+{
+    int64_t *sizes = zeroed(trace->n_ids, sizeof *sizes), live_bytes = 0;
+    size_t time = 0;
+    while (time < trace->n_ops && live_bytes < trace->peak_live_bytes) {
+        const struct trace_op *op = &trace->ops[time++];
+        if (op->kind != TRACE_NOTHING) {
+            live_bytes -= sizes[op->id];
+            sizes[op->id] = op->kind == TRACE_FREE ? 0 : op->size;
+            live_bytes += sizes[op->id];
+        }
+    }
+    free(sizes);
+    return time;
+}
+
 bool stage_open(struct stage *stage, const struct trace *trace)
 {
     *stage = (struct stage){.trace = trace, .blocks = calloc(trace->n_ids + 1, sizeof(void *))};
     if (stage->blocks == NULL)
         complain_about(trace->name, "there is not enough memory to replay the trace");
+    else
+        stage->rewinder = rewinder_create(trace);
     return stage->blocks != NULL;
 }
 
@@ -34,6 +64,7 @@ void stage_close(struct stage *stage)
 {
     unmap_buffer(stage);
     free(stage->blocks);
+    free(stage->rewinder);
 }
 
 static bool map_buffer(struct stage *stage, size_t n_bytes)
@@ -65,21 +96,32 @@ static bool reserve(struct stage *stage, long n_bytes)
     return false;
 }
 
-static void ignore_report(const char *message, void *context)
+/* A report names the call, and then the cause. */
+static void keep_refusal(const char *message, void *context)
 {
-    (void)message;
-    (void)context;
+    struct stage *stage = context;
+    const char *call = strstr(message, "meminit");
+    const char *colon = call != NULL ? strstr(call, ": ") : NULL;
+    snprintf(stage->refusal, sizeof stage->refusal, "%s",
+             colon != NULL ? colon + strlen(": ") : message);
 }
 
 /* With no buffer, the memory comes from the OS. */
-static int open_quietly(void *buffer, long n_bytes, const struct heap_setup *setup)
+static int open_quietly(struct stage *stage, void *buffer, long n_bytes,
+                        const struct heap_setup *setup)
 {
     struct heap_setup copy = *setup; /* parm2 is not const */
     int *sizes = copy.sizes[0] == 0 ? NULL : copy.sizes;
-    memonerror(ignore_report, NULL);
-    int heap = buffer != NULL ? meminit_at(buffer, n_bytes, copy.policy->flags, copy.parm1, sizes)
-                              : meminit(n_bytes, copy.policy->flags, copy.parm1, sizes);
+    unsigned int flags = setup->policy->flags | options_of(stage->trace);
+    stage->refusal[0] = '\0';
+    memonerror(keep_refusal, stage);
+    int heap = buffer != NULL ? meminit_at(buffer, n_bytes, flags, copy.parm1, sizes)
+                              : meminit(n_bytes, flags, copy.parm1, sizes);
     memonerror(NULL, NULL);
+
+    stage->is_rewinding = heap >= 0 && stage->rewinder != NULL && setup->policy->flags == MEM_BUMP;
+    if (stage->is_rewinding)
+        rewinder_start(stage->rewinder, heap);
     return heap;
 }
 
@@ -90,7 +132,13 @@ int stage_open_heap(struct stage *stage, const struct heap_setup *setup, long n_
     if (n_bytes > LARGEST_HEAP || stage->trace->largest_alignment > LARGEST_HEAP ||
         !reserve(stage, n_bytes + offset))
         return -1;
-    return open_quietly(stage->buffer + offset, n_bytes, setup);
+    return open_quietly(stage, stage->buffer + offset, n_bytes, setup);
+}
+
+int stage_open_arena(struct stage *stage, const struct heap_setup *setup, long n_bytes)
+{
+    unmap_buffer(stage); /* address space may not suffice for both */
+    return open_quietly(stage, NULL, n_bytes, setup);
 }
 
 int affordable_replays(const struct trace *trace, long n_bytes, long budget, int least, int most)
@@ -103,14 +151,12 @@ size_t replay_until_full(const struct stage *stage, int heap)
 {
     const struct trace_op *ops = stage->trace->ops;
     size_t n_ops = stage->trace->n_ops, n_done = 0;
-    void **blocks = stage->blocks;
-    while (n_done < n_ops && replay_op(heap, &ops[n_done], blocks))
+    while (n_done < n_ops && replay_op(stage, heap, &ops[n_done]))
         n_done++;
     return n_done;
 }
 
-/* Destroys the heap, which is -1 if it could not be opened. */
-static bool runs_in(const struct stage *stage, int heap)
+bool trace_runs_in(const struct stage *stage, int heap)
 {
     if (heap < 0)
         return false;
@@ -121,13 +167,27 @@ static bool runs_in(const struct stage *stage, int heap)
 
 bool trace_runs(struct stage *stage, const struct heap_setup *setup, long n_bytes, long offset)
 {
-    return runs_in(stage, stage_open_heap(stage, setup, n_bytes, offset));
+    return trace_runs_in(stage, stage_open_heap(stage, setup, n_bytes, offset));
 }
 
-bool trace_runs_in_arena(struct stage *stage, const struct heap_setup *setup, long n_bytes)
+struct staged_heap {
+    const struct stage *stage;
+    int heap;
+};
+
+static bool perform(const struct trace_op *op, void *context)
 {
-    unmap_buffer(stage); /* address space may not suffice for both */
-    return runs_in(stage, open_quietly(NULL, n_bytes, setup));
+    const struct staged_heap *staged = context;
+    return replay_op(staged->stage, staged->heap, op);
+}
+
+bool trace_runs_on_threads_in(const struct stage *stage, int heap)
+{
+    if (heap < 0)
+        return false;
+    bool runs = replay_on_threads(stage->trace, perform, &(struct staged_heap){stage, heap});
+    memdestroy(heap);
+    return runs;
 }
 
 static int64_t nanoseconds_now(void)

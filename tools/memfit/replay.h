@@ -4,13 +4,14 @@
 
 #include "policies.h"
 #include "replay_resize.h"
+#include "replay_rewind.h"
 #include "trace.h"
 
 #include <libmem.h>
 #include <limits.h>
 
 enum {
-    MAX_SLAB_SIZES = 64,
+    REFUSAL_BYTES = 96,
     BLOCK_ALIGNMENT = 16,
     HEAP_PAGE = 4096, /* the unit of slabs, and the most that a heap aligns its arena to */
 };
@@ -23,8 +24,16 @@ enum {
 struct heap_setup {
     const struct policy *policy;
     int parm1;
-    int sizes[MAX_SLAB_SIZES + 1]; /* parm2, ended by 0; an empty list stands for NULL */
+    int sizes[MOST_SLAB_SIZES + 1]; /* parm2, ended by 0; an empty list stands for NULL */
 };
+
+static inline int count_sizes(const struct heap_setup *setup)
+{
+    int count = 0;
+    while (setup->sizes[count] != 0)
+        count++;
+    return count;
+}
 
 /* What all replays of one trace share. The buffer is aligned beyond any request, so a replay gives
  * the same result every time, and its pages are touched only as they are used. */
@@ -35,11 +44,31 @@ struct stage {
     long buffer_bytes;
     void *mapping;
     size_t mapping_bytes;
-    int mapping_error; /* errno, once the OS has refused a buffer */
+    int mapping_error;           /* errno, once the OS has refused a buffer */
+    char refusal[REFUSAL_BYTES]; /* why the library refused the last heap, if it did */
+    struct rewinder *rewinder;   /* or NULL */
+    bool is_rewinding;           /* there is one, and the last heap was a bump heap */
 
     /* Optional: told of each heap before it opens, to show progress. */
     void (*on_heap)(const struct heap_setup *setup, long n_bytes);
 };
+
+/* The options that the program gave its heap, which the replays give theirs. */
+static inline unsigned int options_of(const struct trace *trace)
+{
+    return trace->heap.flags & (MEM_UNSHARED | MEM_CHECKED | MEM_TAGGED | MEM_HEADROOM);
+}
+
+static inline bool has_caches(const struct policy *policy)
+{
+    return policy->flags == MEM_SLAB || policy->flags == MEM_GENERAL;
+}
+
+/* The policy that the program chose, or NULL. */
+const struct policy *policy_of(const struct trace *trace);
+
+/* How many operations it takes to reach the peak of live bytes. */
+size_t time_of_peak(const struct trace *trace);
 
 /* Prints why if it fails. */
 bool stage_open(struct stage *stage, const struct trace *trace);
@@ -48,6 +77,9 @@ void stage_close(struct stage *stage);
 /* Opens a heap in n_bytes at stage->buffer + offset; the buffer moves if it must grow. The caller
  * destroys the heap. Returns -1, silently, if the library or the OS refuses. */
 int stage_open_heap(struct stage *stage, const struct heap_setup *setup, long n_bytes, long offset);
+
+/* The same by meminit: the arena has n_bytes, and the control data lies elsewhere. */
+int stage_open_arena(struct stage *stage, const struct heap_setup *setup, long n_bytes);
 
 /* How many replays in n_bytes cost about as much as `budget` operations, but from `least` to
  * `most`. It keeps long traces and huge heaps quick without making results depend on a clock. */
@@ -59,14 +91,16 @@ size_t replay_until_full(const struct stage *stage, int heap);
 /* Replays the whole trace in a heap of its own, without touching the blocks. */
 bool trace_runs(struct stage *stage, const struct heap_setup *setup, long n_bytes, long offset);
 
-/* The same in a heap from meminit, whose arena has n_bytes. */
-bool trace_runs_in_arena(struct stage *stage, const struct heap_setup *setup, long n_bytes);
+/* The same in an open heap, which it destroys; false for a handle of -1. */
+bool trace_runs_in(const struct stage *stage, int heap);
+
+/* The same with each call on the thread that made it. */
+bool trace_runs_on_threads_in(const struct stage *stage, int heap);
 
 /* The time of the quickest of several such replays; negative if the trace does not run. */
 double nanoseconds_per_op(struct stage *stage, const struct heap_setup *setup, long n_bytes);
 
-/* Makes one call. Returns false, and leaves `blocks` as it was, if the heap is full. */
-static inline bool replay_op(int heap, const struct trace_op *op, void **blocks)
+static inline bool make_call(int heap, const struct trace_op *op, void **blocks)
 {
     if (op->kind == TRACE_FREE) {
         memfree(blocks[op->id]);
@@ -88,6 +122,16 @@ static inline bool replay_op(int heap, const struct trace_op *op, void **blocks)
     if (block != NULL)
         blocks[op->id] = block;
     return block != NULL;
+}
+
+/* Makes one call. Returns false, and leaves the blocks as they were, if the heap is full. */
+static inline bool replay_op(const struct stage *stage, int heap, const struct trace_op *op)
+{
+    if (!make_call(heap, op, stage->blocks))
+        return false;
+    if (stage->is_rewinding)
+        rewinder_follow(stage->rewinder, heap, op);
+    return true;
 }
 
 #endif

@@ -2,7 +2,7 @@
  * Requests are sorted into narrow bins, and the trace is cut into periods. One pass counts the most
  * blocks that each bin has live in each period. A size class is a run of bins, and costs the slabs
  * that it fills in its busiest period. Dynamic programming finds the cheapest way to cut the bins
- * into at most MAX_SLAB_SIZES runs. Only the pass depends on the trace's length.
+ * into at most MOST_SLAB_SIZES runs. Only the pass depends on the trace's length.
  */
 #include "slab_sizes.h"
 
@@ -32,7 +32,7 @@ struct size_census {
     struct {
         int64_t slabs;
         int first_bin, size;
-    } cheapest[MOST_BINS + 1][MAX_SLAB_SIZES + 1];
+    } cheapest[MOST_BINS + 1][MOST_SLAB_SIZES + 1];
 
     uint16_t bin_of_id[];
 };
@@ -120,7 +120,7 @@ static void try_last_classes(struct size_census *census, int end, int64_t slab_b
 
         int64_t objects_per_slab = slab_bytes / size;
         int64_t slabs = (most_live + objects_per_slab - 1) / objects_per_slab;
-        for (int k = 1; k <= MAX_SLAB_SIZES; k++) {
+        for (int k = 1; k <= MOST_SLAB_SIZES; k++) {
             int64_t before = census->cheapest[first][k - 1].slabs;
             if (before != IMPOSSIBLE && before + slabs < census->cheapest[end][k].slabs) {
                 census->cheapest[end][k].slabs = before + slabs;
@@ -132,17 +132,17 @@ static void try_last_classes(struct size_census *census, int end, int64_t slab_b
 }
 
 void choose_slab_sizes(struct size_census *census, int64_t slab_bytes,
-                       int sizes[MAX_SLAB_SIZES + 1])
+                       int sizes[MOST_SLAB_SIZES + 1])
 {
     for (int end = 0; end <= census->n_bins; end++) {
-        for (int k = 0; k <= MAX_SLAB_SIZES; k++)
+        for (int k = 0; k <= MOST_SLAB_SIZES; k++)
             census->cheapest[end][k].slabs = end == 0 && k == 0 ? 0 : IMPOSSIBLE;
         if (end > 0)
             try_last_classes(census, end, slab_bytes);
     }
 
     int end = census->n_bins, n_sizes = 0;
-    for (int k = 1; k <= MAX_SLAB_SIZES; k++) {
+    for (int k = 1; k <= MOST_SLAB_SIZES; k++) {
         if (census->cheapest[end][k].slabs < census->cheapest[end][n_sizes].slabs)
             n_sizes = k;
     }

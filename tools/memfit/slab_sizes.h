@@ -14,6 +14,6 @@ struct size_census *take_size_census(const struct trace *trace);
 
 /* Fills in ascending sizes, ended by 0, that keep the alignment which malloc would give. */
 void choose_slab_sizes(struct size_census *census, int64_t slab_bytes,
-                       int sizes[MAX_SLAB_SIZES + 1]);
+                       int sizes[MOST_SLAB_SIZES + 1]);
 
 #endif

@@ -89,7 +89,7 @@ static const char *verify_op(struct verifier *verifier, const struct trace_op *o
         return NULL;
     if (!is_intact(verifier, op->id, INT64_MAX))
         return "a live block was overwritten";
-    if (!replay_op(verifier->heap, op, verifier->stage->blocks))
+    if (!replay_op(verifier->stage, verifier->heap, op))
         return "a request failed that had succeeded before";
     if (op->kind == TRACE_FREE) {
         verifier->contents[op->id].size = 0;

@@ -1,13 +1,15 @@
 /* memfit map: draws a trace's heap, under several policies, as one web page. */
 #include "commands.h"
+#include "launch/launch.h"
 #include "options.h"
 #include "page.h"
+#include "subject.h"
 #include "text.h"
+#include "zeroed.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <getopt.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -15,28 +17,38 @@
 #define DEFAULT_POLICIES "buddy,first-fit,best-fit,general"
 
 static const char HELP[] =
-    "Usage: memfit map [--policy P,...] [--size S] TRACE -o FILE.html\n"
+    "Usage: memfit map [OPTION]... -o FILE.html TRACE\n"
+    "       memfit map [OPTION]... -o FILE.html -- COMMAND...\n"
     "\n"
     "Writes a web page that plays the trace, with each policy's heap as a picture.\n"
     "The page needs no network. A TRACE or FILE of - is standard input or output.\n"
+    "A COMMAND is recorded first, with the call site of each block.\n"
     "\n"
     "  -o, --output FILE   the page to write\n"
     "  -p, --policy P,...  the policies to show; by default " DEFAULT_POLICIES "\n"
     "  -s, --size S        give each heap S bytes, such as 512k, and open the page at the\n"
     "                      first request that fails; by default each gets its smallest heap\n"
+    "      --arena S       as --size, but all S bytes are for blocks, as in a textbook\n"
+    "      --parm1 N       buddy's page, fibonacci's basic block, or a slab's pages\n"
+    "      --heaps         draw the heaps that the program opens with libmem, not malloc's\n"
+    "      --children      draw the processes that the command starts, too\n"
+    "      --only TEXT     draw only the heaps or processes with TEXT in their names\n"
     "  -h, --help          show this help\n"
     "\n"
     "Example:\n"
-    "  memfit record -o ls.rep -- ls -l /usr\n"
-    "  memfit map --policy first-fit,best-fit ls.rep -o ls.html\n";
+    "  memfit map --policy first-fit,best-fit -o ls.html -- ls -l /usr\n"
+    "For a lesson, with 13 basic blocks:\n"
+    "  memfit map --policy fibonacci --parm1 16 --arena 208 lesson.script -o lesson.html\n";
 
 struct request {
-    const char *trace_path, *output_path;
-    bool chosen[N_POLICIES];
-    long n_bytes;
+    struct subject subject;
+    const char *output_path;
+    bool chosen[N_POLICIES], has_policies;
+    struct heap_wish wish;
 };
 
-enum { GO_ON = -1 };
+enum { GO_ON = -1, NAME_WIDTH = 72 };
+enum { OPTION_ARENA = 256, OPTION_PARM1, OPTION_HEAPS, OPTION_CHILDREN, OPTION_ONLY };
 
 static bool is_dash(const char *path)
 {
@@ -46,11 +58,65 @@ static bool is_dash(const char *path)
 static bool would_overwrite_trace(const struct request *request)
 {
     struct stat trace, output;
-    int found = is_dash(request->trace_path) ? fstat(STDIN_FILENO, &trace)
-                                             : stat(request->trace_path, &trace);
+    int found = is_dash(request->subject.path) ? fstat(STDIN_FILENO, &trace)
+                                               : stat(request->subject.path, &trace);
     return found == 0 && S_ISREG(trace.st_mode) && !is_dash(request->output_path) &&
            stat(request->output_path, &output) == 0 && trace.st_dev == output.st_dev &&
            trace.st_ino == output.st_ino;
+}
+
+static bool parse_parm1(const char *text, int *parm1)
+{
+    long number = 0;
+    if (strcmp(text, "0") != 0 && !parse_size("map", text, &number))
+        return false;
+    if (number > INT_MAX)
+        usage_error("map", "--parm1 %s is more than meminit takes", text);
+    *parm1 = (int)number;
+    return number <= INT_MAX;
+}
+
+/* Returns GO_ON, or the exit status. */
+static int take_option(struct request *request, int option, char **argv)
+{
+    switch (option) {
+    case 'o':
+        request->output_path = optarg;
+        return GO_ON;
+    case 'p':
+        request->has_policies = true;
+        return parse_policy_list("map", optarg, request->chosen) ? GO_ON : EXIT_USAGE;
+    case 's':
+    case OPTION_ARENA:
+        if (request->wish.n_bytes != 0 && request->wish.is_arena != (option == OPTION_ARENA))
+            return usage_error("map", "give --size or --arena, not both");
+        request->wish.is_arena = option == OPTION_ARENA;
+        return parse_size("map", optarg, &request->wish.n_bytes) ? GO_ON : EXIT_USAGE;
+    case OPTION_PARM1:
+        return parse_parm1(optarg, &request->wish.parm1) ? GO_ON : EXIT_USAGE;
+    case OPTION_HEAPS:
+        request->subject.options.heaps = true;
+        return GO_ON;
+    case OPTION_CHILDREN:
+        request->subject.options.children = true;
+        return GO_ON;
+    case OPTION_ONLY:
+        request->subject.only = optarg;
+        return GO_ON;
+    case 'h':
+        fputs(HELP, stdout);
+        return EXIT_SUCCESS;
+    default:
+        option_error("map", option, argv);
+        return EXIT_USAGE;
+    }
+}
+
+/* A lone word after "--" that is a file, and no program, is a trace. */
+static bool is_lone_trace(char *const words[])
+{
+    return words[1] == NULL &&
+           (is_dash(words[0]) || (!names_program(words[0]) && access(words[0], F_OK) == 0));
 }
 
 /* Returns GO_ON, or the exit status. */
@@ -60,58 +126,90 @@ static int parse_arguments(struct request *request, int argc, char **argv)
         {"output", required_argument, NULL, 'o'},
         {"policy", required_argument, NULL, 'p'},
         {"size", required_argument, NULL, 's'},
+        {"arena", required_argument, NULL, OPTION_ARENA},
+        {"parm1", required_argument, NULL, OPTION_PARM1},
+        {"heaps", no_argument, NULL, OPTION_HEAPS},
+        {"children", no_argument, NULL, OPTION_CHILDREN},
+        {"only", required_argument, NULL, OPTION_ONLY},
         {"help", no_argument, NULL, 'h'},
         {0},
     };
-    bool has_policies = false;
-    for (int option; (option = getopt_long(argc, argv, ":o:p:s:h", options, NULL)) != -1;) {
-        switch (option) {
-        case 'o':
-            request->output_path = optarg;
-            break;
-        case 'p':
-            has_policies = parse_policy_list("map", optarg, request->chosen);
-            if (!has_policies)
-                return EXIT_USAGE;
-            break;
-        case 's':
-            if (!parse_size("map", optarg, &request->n_bytes))
-                return EXIT_USAGE;
-            break;
-        case 'h':
-            fputs(HELP, stdout);
-            return EXIT_SUCCESS;
-        default:
-            option_error("map", option, argv);
-            return EXIT_USAGE;
-        }
+    int n_own = count_own_arguments(argc, argv);
+    for (int option; (option = getopt_long(n_own, argv, ":o:p:s:h", options, NULL)) != -1;) {
+        int status = take_option(request, option, argv);
+        if (status != GO_ON)
+            return status;
     }
-    if (!has_policies)
+    if (!request->has_policies)
         parse_policy_list("map", DEFAULT_POLICIES, request->chosen);
 
-    request->trace_path = argv[optind];
-    if (optind != argc - 1)
-        usage_error("map", "name one trace");
+    struct subject *subject = &request->subject;
+    char **command = n_own + 1 < argc ? argv + n_own + 1 : NULL;
+    if (command == NULL)
+        subject->path = argv[optind];
+    else if (is_lone_trace(command))
+        subject->path = command[0];
+    else
+        subject->command = command;
+
+    if (n_own - optind != (command == NULL))
+        usage_error("map", "name one trace, or a command after --");
     else if (request->output_path == NULL)
         usage_error("map", "name the page to write, with -o FILE.html");
-    else if (would_overwrite_trace(request))
+    else if (subject->path != NULL && would_overwrite_trace(request))
         usage_error("map", "the page would overwrite the trace");
     else
         return GO_ON;
     return EXIT_USAGE;
 }
 
+#define INDENT "           "
+
+static void print_site(const struct trace *trace, uint32_t frame)
+{
+    fputs(" from ", stderr);
+    write_plain_text(stderr, frame_name(trace->sites, frame).text);
+}
+
+static void print_pins(const struct pins *pins, const struct trace *trace)
+{
+    fprintf(stderr, INDENT "It would fit but for %s of %s, between the holes:\n",
+            counted((int64_t)pins->n_blocks, "block").text, counted(pins->n_bytes, "byte").text);
+    for (size_t i = 0; i < pins->n_sites && i < MOST_PIN_SITES_SHOWN; i++) {
+        const struct pin_site *site = &pins->sites[i];
+        fprintf(stderr, INDENT "  %s in %s", counted(site->n_bytes, "byte").text,
+                counted((int64_t)site->n_blocks, "block").text);
+        if (site->frame != NO_FRAME)
+            print_site(trace, site->frame);
+        else
+            fprintf(stderr, " from operation %s", grouped((int64_t)site->first_op + 1).text);
+        putc('\n', stderr);
+    }
+    if (pins->n_sites > MOST_PIN_SITES_SHOWN)
+        fprintf(stderr, INDENT "  and %zu more\n", pins->n_sites - MOST_PIN_SITES_SHOWN);
+    if (trace->stack_of_op == NULL)
+        fputs(INDENT "To see their call sites, record with --stacks.\n", stderr);
+}
+
 static void print_outcome(const struct mapped_heap *heap, const struct trace *trace)
 {
     fprintf(stderr, "%-10s ", heap->fit.setup.policy->name);
-    if (heap->n_bytes == 0)
+    if (heap->n_bytes == 0) {
         fprintf(stderr, "has no picture: %s\n", heap->fit.obstacle);
-    else if (heap->end_time == trace->n_ops)
+        return;
+    }
+    if (heap->end_time == trace->n_ops) {
         fprintf(stderr, "runs in %s bytes\n", grouped(heap->n_bytes).text);
-    else
-        fprintf(stderr, "fails at operation %s, a request for %s\n",
-                grouped((int64_t)heap->end_time + 1).text,
-                counted(trace->ops[heap->end_time].size, "byte").text);
+        return;
+    }
+    fprintf(stderr, "fails at operation %s, a request for %s",
+            grouped((int64_t)heap->end_time + 1).text,
+            counted(trace->ops[heap->end_time].size, "byte").text);
+    if (site_of_op(trace, heap->end_time) != NO_FRAME)
+        print_site(trace, site_of_op(trace, heap->end_time));
+    putc('\n', stderr);
+    if (heap->pins.n_blocks > 0)
+        print_pins(&heap->pins, trace);
 }
 
 static void complain_of_writing(const char *path)
@@ -152,33 +250,67 @@ static bool save(struct page page, const char *path)
     return saved;
 }
 
-static bool map(const struct request *request, struct stage *stage)
+/* Returns whether any policy has a picture. Only then is the view's stage left open. */
+static bool prepare_view(struct view *view, const struct request *request,
+                         const struct trace *trace)
 {
-    struct mapped_heap heaps[N_POLICIES];
-    size_t n_heaps = 0;
+    if (!stage_open(&view->stage, trace))
+        return false;
+    if (trace->label != NULL) {
+        write_plain_text(stderr, trace->label);
+        fputs(":\n", stderr);
+    }
     bool has_picture = false;
+    view->n_heaps = 0;
     for (int i = 0; i < N_POLICIES; i++) {
-        if (!request->chosen[i])
+        if (!request->chosen[i] && (request->has_policies || policy_of(trace) != &policies[i]))
             continue;
-        struct mapped_heap *heap = &heaps[n_heaps++];
-        survey_try(heap, stage, &policies[i], request->n_bytes);
-        print_outcome(heap, stage->trace);
+        struct mapped_heap *heap = &view->heaps[view->n_heaps++];
+        survey_try(heap, &view->stage, &policies[i], request->wish);
+        print_outcome(heap, trace);
         has_picture |= heap->n_bytes > 0;
     }
-    if (!has_picture) {
-        complain_about(stage->trace->name, "there is nothing to draw");
-        return false;
-    }
+    if (!has_picture)
+        stage_close(&view->stage);
+    return has_picture;
+}
 
-    struct page page = page_make(stage, heaps, n_heaps);
-    bool saved = save(page, request->output_path);
-    free(page.html);
-    return saved;
+static bool map(const struct request *request)
+{
+    const struct trace_set *set = &request->subject.set;
+    const struct groups *groups = &request->subject.groups;
+    struct view *views = zeroed(MOST_VIEWS, sizeof *views);
+    size_t n_views = 0;
+    if (groups->count == 0) {
+        complain_about(set->name, "warning: nothing is allocated. %s", explain_emptiness(set));
+        n_views += prepare_view(&views[0], request, &set->traces[0]);
+    }
+    for (size_t i = 0; i < groups->count && i < MOST_VIEWS; i++) {
+        views[n_views].n_alike = groups->all[i].n_members;
+        n_views += prepare_view(&views[n_views], request, groups->all[i].members[0]);
+    }
+    if (groups->count > MOST_VIEWS)
+        complain_about(set->name,
+                       "warning: of %s, the %d largest are drawn; pick others with --only",
+                       grouped((int64_t)groups->count).text, MOST_VIEWS);
+
+    bool is_saved = false;
+    if (n_views == 0) {
+        complain_about(set->name, "there is nothing to draw");
+    } else {
+        struct page page = page_make(set->name, views, n_views);
+        is_saved = save(page, request->output_path);
+        free(page.html);
+    }
+    for (size_t i = 0; i < n_views; i++)
+        stage_close(&views[i].stage);
+    free(views);
+    return is_saved;
 }
 
 int command_map(int argc, char **argv)
 {
-    struct request request = {0};
+    struct request request = {.subject.options.stacks = true, .wish.parm1 = ANY_PARM1};
     int status = parse_arguments(&request, argc, argv);
     if (status != GO_ON)
         return status;
@@ -187,15 +319,11 @@ int command_map(int argc, char **argv)
         complain_of_writing(request.output_path);
         return EXIT_FAILURE;
     }
-    struct trace trace;
-    if (!trace_load(&trace, request.trace_path))
-        return EXIT_FAILURE;
-    struct stage stage;
-    bool mapped = stage_open(&stage, &trace);
-    if (mapped) {
-        mapped = map(&request, &stage);
-        stage_close(&stage);
-    }
-    trace_release(&trace);
-    return mapped ? EXIT_SUCCESS : EXIT_FAILURE;
+    request.subject.owns_stdout = is_dash(request.output_path);
+    status = subject_open(&request.subject, NAME_WIDTH, true);
+    if (status != 0)
+        return status;
+    bool is_mapped = map(&request);
+    subject_close(&request.subject);
+    return is_mapped ? EXIT_SUCCESS : EXIT_FAILURE;
 }

@@ -2,28 +2,27 @@
 
 #include "packed.h"
 #include "text.h"
+#include "zeroed.h"
 
-#include <err.h>
 #include <inttypes.h>
-#include <stdlib.h>
 #include <string.h>
 
 enum {
-    MOST_PAGE_BYTES = 4900000,
-    MOST_LIVES = 200000,    /* that a browser can go through for each picture, and keep up */
-    MOST_STEPS = 1000,      /* so a trace up to this length is shown operation by operation */
-    FEWEST_STEPS = 120,     /* also the number for a page with dust, where each frame is large */
-    MOST_VISITS = 40000000, /* to live blocks, over all the frames of one heap */
-    CELLS_IN_FRAME = 16384, /* shared by the heaps; a cell takes one character at most */
+    MOST_DATA_BYTES = 4850000, /* shared by the views */
+    MOST_LIVES = 200000,       /* that a browser can go through for each picture, and keep up */
+    MOST_STEPS = 1000,         /* so a trace up to this length is shown operation by operation */
+    FEWEST_STEPS = 120,        /* also the number for a page with dust, where each frame is large */
+    MOST_VISITS = 40000000,    /* to live blocks, over all the frames of one heap */
+    CELLS_IN_FRAME = 16384,    /* shared by the heaps; a cell takes one character at most */
 };
 
 /* The files in page/, joined by map.mk. */
 extern const unsigned char map_page_template[];
 
 struct contents {
-    struct stage *stage;
-    const struct mapped_heap *heaps;
-    size_t n_heaps;
+    const char *name;
+    struct view *view;
+    size_t n_views;
     struct timeline timeline;
 };
 
@@ -36,39 +35,69 @@ static void write_frames(FILE *out, const struct timeline *timeline)
     }
 }
 
-/* For each: operations since the last birth, with two flags below; its length of life; its size. */
-static void write_lives(FILE *out, const struct timeline *timeline)
+/* For each: operations since the last birth, with two flags below; its length of life; its size;
+ * as the flags say, the block's life before and after it; its call site, if the trace has any. */
+static void write_lives(FILE *out, const struct timeline *timeline, const struct trace *trace)
 {
     enum { BORN_BY_REALLOC = 1, ENDED_BY_REALLOC = 2, FLAG_VALUES = 4 };
     uint32_t previous_birth = 0;
     for (size_t i = 0; i < timeline->n_lives; i++) {
         const struct life *life = &timeline->lives[i];
+        uint32_t before = life->birth - life->allocated, after = life->freed - life->death;
         pack(out, (int64_t)(life->birth - previous_birth) * FLAG_VALUES +
-                      (life->born_by_realloc ? BORN_BY_REALLOC : 0) +
-                      (life->ended_by_realloc ? ENDED_BY_REALLOC : 0));
+                      (before > 0 ? BORN_BY_REALLOC : 0) + (after > 0 ? ENDED_BY_REALLOC : 0));
         pack(out, life->death - life->birth);
         pack(out, life->size);
+        if (before > 0)
+            pack(out, before);
+        if (after > 0)
+            pack(out, after);
+        if (trace->stack_of_op != NULL)
+            pack(out, site_of_op(trace, life->birth - 1));
         previous_birth = life->birth;
     }
 }
 
-static void write_data(FILE *out, const struct contents *contents)
+/* The names of the listed blocks' call sites, by number. */
+static void write_sites(FILE *out, const struct timeline *timeline, const struct trace *trace)
 {
-    const struct trace *trace = contents->stage->trace;
+    bool *is_written = zeroed(trace->sites->n_frames, sizeof *is_written);
+    fputs(",\n\"sites\":{", out);
+    for (size_t i = 0; i < timeline->n_lives; i++) {
+        uint32_t site = site_of_op(trace, timeline->lives[i].birth - 1);
+        if (is_written[site])
+            continue;
+        is_written[site] = true;
+        fprintf(out, "%s\"%" PRIu32 "\":", i ? "," : "", site);
+        write_json_string(out, frame_name(trace->sites, site).text);
+    }
+    putc('}', out);
+    free(is_written);
+}
+
+static void write_view(FILE *out, const struct contents *contents)
+{
+    struct view *view = contents->view;
+    const struct trace *trace = view->stage.trace;
     const struct timeline *timeline = &contents->timeline;
     fputs("{\"name\":", out);
-    write_json_string(out, trace->name);
-    fprintf(out, ",\"operations\":%zu,\"peakBytes\":%" PRId64 ",\"peakTime\":%zu", trace->n_ops,
-            trace->peak_live_bytes, timeline->peak_time);
+    write_json_string(out, contents->name);
+    fputs(",\"label\":", out);
+    write_json_string(out, trace->label != NULL ? trace->label : "");
+    fprintf(out, ",\"alike\":%zu,\"operations\":%zu,\"peakBytes\":%" PRId64 ",\"peakTime\":%zu",
+            view->n_alike, trace->n_ops, trace->peak_live_bytes, timeline->peak_time);
     fprintf(out, ",\"frameCount\":%zu,\n\"frames\":\"", timeline->n_frames);
     write_frames(out, timeline);
     fprintf(out, "\",\"blockCount\":%zu,\n\"blocks\":\"", timeline->n_lives);
-    write_lives(out, timeline);
-    fputs("\",\"heaps\":[", out);
-    for (size_t i = 0; i < contents->n_heaps; i++) {
+    write_lives(out, timeline, trace);
+    putc('"', out);
+    if (trace->stack_of_op != NULL)
+        write_sites(out, timeline, trace);
+    fputs(",\"heaps\":[", out);
+    for (size_t i = 0; i < view->n_heaps; i++) {
         fputs(i ? ",\n" : "\n", out);
-        survey_write(out, &contents->heaps[i], contents->stage, timeline,
-                     CELLS_IN_FRAME / contents->n_heaps);
+        survey_write(out, &view->heaps[i], &view->stage, timeline,
+                     CELLS_IN_FRAME / contents->n_views / view->n_heaps);
     }
     fputs("]}", out);
 }
@@ -81,64 +110,75 @@ static const char *write_until(FILE *out, const char *text, const char *placehol
     return found + strlen(placeholder);
 }
 
-static struct page render(const struct contents *contents)
+static FILE *begin_text(struct page *text)
 {
-    struct page page;
-    FILE *out = open_memstream(&page.html, &page.n_bytes);
-    if (out == NULL)
-        errx(EXIT_FAILURE, "out of memory");
-    const char *rest = write_until(out, (const char *)map_page_template, "{{name}}");
-    write_html_text(out, contents->stage->trace->name);
-    rest = write_until(out, rest, "{{data}}");
-    write_data(out, contents);
-    fputs(rest, out);
+    return or_exit(open_memstream(&text->html, &text->n_bytes));
+}
+
+static void end_text(FILE *out)
+{
     if (ferror(out) || fclose(out) != 0)
         errx(EXIT_FAILURE, "out of memory");
-    return page;
 }
 
 static void build_timeline(struct contents *contents, size_t n_steps)
 {
+    const struct view *view = contents->view;
     size_t end_times[N_POLICIES];
-    for (size_t i = 0; i < contents->n_heaps; i++)
-        end_times[i] = contents->heaps[i].end_time;
+    for (size_t i = 0; i < view->n_heaps; i++)
+        end_times[i] = view->heaps[i].end_time;
     timeline_release(&contents->timeline);
-    timeline_build(&contents->timeline, contents->stage->trace, n_steps, end_times,
-                   contents->n_heaps);
+    timeline_build(&contents->timeline, view->stage.trace, n_steps, end_times, view->n_heaps);
 }
 
-/* Returns an empty page if the contents are too much. */
-static struct page render_if_it_fits(const struct contents *contents)
+static bool write_if_it_fits(FILE *out, const struct contents *contents)
 {
-    if (contents->timeline.n_lives > MOST_LIVES)
-        return (struct page){0};
-    struct page page = render(contents);
-    if (page.n_bytes <= MOST_PAGE_BYTES || contents->timeline.n_lives == 0)
-        return page;
-    free(page.html);
-    return (struct page){0};
+    const struct timeline *timeline = &contents->timeline;
+    if (timeline->n_lives > MOST_LIVES)
+        return false;
+    struct page draft;
+    FILE *draft_out = begin_text(&draft);
+    write_view(draft_out, contents);
+    end_text(draft_out);
+    bool fits = draft.n_bytes <= MOST_DATA_BYTES / contents->n_views || timeline->n_lives == 0;
+    if (fits)
+        fwrite(draft.html, 1, draft.n_bytes, out);
+    free(draft.html);
+    return fits;
 }
 
 /* Gives up frames first, since fewer frames see fewer blocks, and then the smallest blocks. */
-struct page page_make(struct stage *stage, const struct mapped_heap *heaps, size_t n_heaps)
+static void write_most_detail(FILE *out, struct contents *contents)
 {
-    struct contents contents = {.stage = stage, .heaps = heaps, .n_heaps = n_heaps};
-    size_t n_steps = MOST_VISITS / (stage->trace->n_ids + 1);
+    size_t n_steps = MOST_VISITS / (contents->view->stage.trace->n_ids + 1);
     n_steps = n_steps > MOST_STEPS ? MOST_STEPS : n_steps;
 
-    struct page page = {0};
+    bool is_written = false;
     if (n_steps > FEWEST_STEPS) {
-        build_timeline(&contents, n_steps);
-        page = render_if_it_fits(&contents);
+        build_timeline(contents, n_steps);
+        is_written = write_if_it_fits(out, contents);
     }
-    if (page.html == NULL) {
-        build_timeline(&contents, FEWEST_STEPS);
-        page = render_if_it_fits(&contents);
+    if (!is_written) {
+        build_timeline(contents, FEWEST_STEPS);
+        while (!write_if_it_fits(out, contents))
+            timeline_keep_largest(&contents->timeline, contents->timeline.n_lives / 2);
     }
-    while (page.html == NULL) {
-        timeline_keep_largest(&contents.timeline, contents.timeline.n_lives / 2);
-        page = render_if_it_fits(&contents);
+    timeline_release(&contents->timeline);
+}
+
+struct page page_make(const char *name, struct view *views, size_t n_views)
+{
+    struct page page;
+    FILE *out = begin_text(&page);
+    const char *rest = write_until(out, (const char *)map_page_template, "{{name}}");
+    write_html_text(out, name);
+    rest = write_until(out, rest, "{{data}}");
+    for (size_t i = 0; i < n_views; i++) {
+        fputs(i ? ",\n" : "[", out);
+        write_most_detail(out,
+                          &(struct contents){.name = name, .view = &views[i], .n_views = n_views});
     }
-    timeline_release(&contents.timeline);
+    fprintf(out, "]%s", rest);
+    end_text(out);
     return page;
 }

@@ -4,11 +4,12 @@
  *     for each listed block born since the last frame: its offset less the end of the one before,
  *         and its padding
  *     footprint, largest_free, free_bytes, free_blocks
+ *     how many of the last frame's stretches are gone, and how many stay before each of them
+ *     how many stretches are new, and for each its start less the last one's, size and n_holes
  *     if there is dust: runs of cells, each (length - 1) * DUST_LEVELS + how full they are
  */
 #include "survey.h"
 
-#include "inspect.h"
 #include "packed.h"
 #include "text.h"
 #include "zeroed.h"
@@ -16,7 +17,10 @@
 #include <inttypes.h>
 #include <string.h>
 
-enum { DUST_LEVELS = 16 };
+enum {
+    DUST_LEVELS = 16,
+    CELLS_IN_SHORTEST_STRETCH = 8, /* among dust; it keeps their number down */
+};
 
 struct placement {
     long offset, size, usable; /* usable is 0 while the id is not live */
@@ -26,9 +30,9 @@ struct placement {
 struct survey {
     FILE *out;
     struct stage *stage;
-    const struct mapped_heap *heap;
-    int handle;
-    struct extent arena;
+    const struct mapped_heap *mapped;
+    struct open_heap heap;
+    struct snapshot snapshot; /* of the last frame */
     struct placement *by_id;
     const struct life *next_life, *end_of_lives;
     long previous_end;
@@ -37,31 +41,41 @@ struct survey {
     long cell_bytes;
 };
 
+/* An arena of a chosen size is for a textbook's example, which has the usual parameters. */
+static int parm1_for(const struct policy *policy, struct heap_wish wish)
+{
+    if ((policy->flags & (MEM_BUDDY | MEM_FIBONACCI | MEM_SLAB)) == 0)
+        return ANY_PARM1;
+    return wish.parm1 == ANY_PARM1 && wish.is_arena ? 0 : wish.parm1;
+}
+
 void survey_try(struct mapped_heap *heap, struct stage *stage, const struct policy *policy,
-                long n_bytes)
+                struct heap_wish wish)
 {
     const struct trace *trace = stage->trace;
-    *heap = (struct mapped_heap){.end_time = trace->n_ops};
-    find_fit(stage, policy, &heap->fit);
-    heap->n_bytes = n_bytes ? n_bytes : heap->fit.smallest_heap;
+    *heap = (struct mapped_heap){.end_time = trace->n_ops, .is_arena = wish.is_arena};
+    find_fit(stage, policy, parm1_for(policy, wish), &heap->fit);
+    heap->n_bytes = wish.n_bytes ? wish.n_bytes : heap->fit.smallest_heap;
     if (heap->n_bytes == 0)
         return;
 
-    int handle = stage_open_heap(stage, &heap->fit.setup, heap->n_bytes, 0);
-    if (handle < 0) {
-        snprintf(heap->fit.obstacle, sizeof heap->fit.obstacle, "no heap of %s can be opened",
-                 counted(heap->n_bytes, "byte").text);
+    struct open_heap open = inspect_open(stage, &heap->fit.setup, heap->n_bytes, wish.is_arena);
+    if (open.handle < 0) {
+        snprintf(heap->fit.obstacle, sizeof heap->fit.obstacle, "no heap of %s can be opened%s%s",
+                 counted(heap->n_bytes, "byte").text, *stage->refusal ? ": " : "", stage->refusal);
         heap->n_bytes = 0;
         return;
     }
-    heap->end_time = replay_until_full(stage, handle);
-    memdestroy(handle);
+    heap->end_time = replay_until_full(stage, open.handle);
+    if (heap->end_time < trace->n_ops)
+        find_pins(&heap->pins, &open, heap->end_time);
+    memdestroy(open.handle);
 }
 
 static void perform(struct survey *survey, size_t index)
 {
     const struct trace_op *op = &survey->stage->trace->ops[index];
-    if (!replay_op(survey->handle, op, survey->stage->blocks))
+    if (!replay_op(survey->stage, survey->heap.handle, op))
         errx(EXIT_FAILURE, "two replays differ at operation %zu", index + 1);
     if (op->kind == TRACE_NOTHING)
         return;
@@ -71,11 +85,10 @@ static void perform(struct survey *survey, size_t index)
         return;
     }
 
-    const char *block = survey->stage->blocks[op->id];
-    place->offset = block - survey->stage->buffer;
+    struct extent block = inspect_block(&survey->heap, op);
+    place->offset = block.start;
     place->size = (long)op->size;
-    place->usable =
-        survey->heap->fit.setup.policy->flags == MEM_BUMP ? place->size : memsize(block);
+    place->usable = block.end - block.start;
     place->is_dust =
         survey->next_life == survey->end_of_lives || survey->next_life->birth != index + 1;
     if (place->is_dust)
@@ -116,9 +129,48 @@ static void write_dust(struct survey *survey)
     memset(survey->dust, 0, survey->n_cells * sizeof *survey->dust);
 }
 
+/* Sets is_missing[i] for each stretch of `from` that `other` lacks, and returns how many. */
+static int64_t find_missing(const struct snapshot *from, const struct snapshot *other,
+                            bool *is_missing)
+{
+    int64_t count = 0;
+    for (size_t i = 0, k = 0; i < from->n_stretches; i++) {
+        const struct stretch *stretch = &from->stretches[i];
+        while (k < other->n_stretches && other->stretches[k].start < stretch->start)
+            k++;
+        is_missing[i] =
+            k == other->n_stretches || memcmp(stretch, &other->stretches[k], sizeof *stretch) != 0;
+        count += is_missing[i];
+    }
+    return count;
+}
+
+static void write_stretches(FILE *out, const struct snapshot *old, const struct snapshot *new)
+{
+    bool *is_missing = zeroed(old->n_stretches + new->n_stretches, sizeof *is_missing);
+    pack(out, find_missing(old, new, is_missing));
+    for (size_t i = 0, next = 0; i < old->n_stretches; i++) {
+        if (is_missing[i]) {
+            pack(out, (int64_t)(i - next));
+            next = i + 1;
+        }
+    }
+    pack(out, find_missing(new, old, is_missing));
+    long last_start = 0;
+    for (size_t i = 0; i < new->n_stretches; i++) {
+        if (is_missing[i]) {
+            pack(out, new->stretches[i].start - last_start);
+            pack(out, new->stretches[i].size);
+            pack(out, new->stretches[i].n_holes);
+            last_start = new->stretches[i].start;
+        }
+    }
+    free(is_missing);
+}
+
 static void write_frame(struct survey *survey)
 {
-    long top = survey->arena.start;
+    long top = survey->heap.arena.start;
     for (size_t id = 0; id < survey->stage->trace->n_ids; id++) {
         const struct placement *place = &survey->by_id[id];
         if (place->usable == 0)
@@ -129,11 +181,15 @@ static void write_frame(struct survey *survey)
             scatter(survey, place);
     }
 
-    struct mem_stats stats = inspect_stats(survey->handle, survey->heap->fit.setup.policy);
-    pack(survey->out, top - survey->arena.start);
-    pack(survey->out, stats.largest_free);
-    pack(survey->out, stats.free_bytes);
-    pack(survey->out, stats.free_blocks);
+    struct snapshot snapshot = inspect_snapshot(
+        &survey->heap, survey->n_cells > 0 ? CELLS_IN_SHORTEST_STRETCH * survey->cell_bytes : 0);
+    pack(survey->out, top - survey->heap.arena.start);
+    pack(survey->out, snapshot.stats.largest_free);
+    pack(survey->out, snapshot.stats.free_bytes);
+    pack(survey->out, snapshot.stats.free_blocks);
+    write_stretches(survey->out, &survey->snapshot, &snapshot);
+    free(survey->snapshot.stretches);
+    survey->snapshot = snapshot;
     write_dust(survey);
 }
 
@@ -142,7 +198,7 @@ static void write_history(struct survey *survey, const struct timeline *timeline
     size_t time = 0;
     fputs(",\"history\":\"", survey->out);
     for (size_t i = 0; i < timeline->n_frames; i++) {
-        if (timeline->frames[i].time > survey->heap->end_time)
+        if (timeline->frames[i].time > survey->mapped->end_time)
             break;
         while (time < timeline->frames[i].time)
             perform(survey, time++);
@@ -151,31 +207,66 @@ static void write_history(struct survey *survey, const struct timeline *timeline
     putc('"', survey->out);
 }
 
+static void write_extent(FILE *out, const char *before, struct extent extent)
+{
+    fprintf(out, "%s{\"start\":%ld,\"end\":%ld}", before, extent.start, extent.end);
+}
+
+static void write_pins(FILE *out, const struct pins *pins, const struct trace *trace)
+{
+    fprintf(out, ",\"pinBytes\":%" PRId64 ",\"pins\":[", pins->n_bytes);
+    for (size_t i = 0; i < pins->n_blocks; i++)
+        write_extent(out, i ? "," : "", pins->blocks[i].extent);
+    fprintf(out, "],\"pinSiteCount\":%zu,\"pinSites\":[", pins->n_sites);
+    for (size_t i = 0; i < pins->n_sites && i < MOST_PIN_SITES_SHOWN; i++) {
+        const struct pin_site *site = &pins->sites[i];
+        fprintf(out,
+                "%s{\"site\":%" PRIu32 ",\"time\":%zu,\"blocks\":%zu,\"bytes\":%" PRId64
+                ",\"name\":",
+                i ? "," : "", site->frame, site->first_op + 1, site->n_blocks, site->n_bytes);
+        write_json_string(out, frame_name(trace->sites, site->frame).text);
+        putc('}', out);
+    }
+    putc(']', out);
+}
+
 static void write_failure(const struct survey *survey)
 {
-    const struct trace_op *op = &survey->stage->trace->ops[survey->heap->end_time];
-    struct extent holes[MOST_HOLES_SHOWN];
-    size_t n_holes = inspect_largest_holes(survey->handle, survey->stage->buffer, holes);
+    const struct trace *trace = survey->stage->trace;
+    size_t time = survey->mapped->end_time;
+    const struct trace_op *op = &trace->ops[time];
+    FILE *out = survey->out;
+    fprintf(out, ",\"failure\":{\"time\":%zu,\"size\":%" PRId64 ",\"alignment\":%" PRIu64, time,
+            op->size, UINT64_C(1) << op->alignment_shift);
+    if (site_of_op(trace, time) != NO_FRAME) {
+        fputs(",\"caller\":", out);
+        write_json_string(out, frame_name(trace->sites, site_of_op(trace, time)).text);
+    }
+    if (op->kind == TRACE_REALLOC) {
+        const struct placement *place = &survey->by_id[op->id];
+        fprintf(out, ",\"oldSize\":%ld", place->size);
+        write_extent(
+            out, ",\"resized\":", (struct extent){place->offset, place->offset + place->usable});
+    }
+    write_pins(out, &survey->mapped->pins, trace);
 
-    fprintf(survey->out,
-            ",\"failure\":{\"time\":%zu,\"size\":%" PRId64 ",\"alignment\":%" PRIu64
-            ",\"isRealloc\":%s,\"holes\":[",
-            survey->heap->end_time, op->size, UINT64_C(1) << op->alignment_shift,
-            op->kind == TRACE_REALLOC ? "true" : "false");
+    struct extent holes[MOST_HOLES_SHOWN];
+    size_t n_holes = inspect_largest_holes(&survey->heap, holes);
+    fputs(",\"holes\":[", out);
     for (size_t i = 0; i < n_holes; i++)
-        fprintf(survey->out, "%s{\"start\":%ld,\"end\":%ld}", i ? "," : "", holes[i].start,
-                holes[i].end);
-    fputs("]}", survey->out);
+        write_extent(out, i ? "," : "", holes[i]);
+    fputs("]}", out);
 }
 
 static void write_picture(FILE *out, const struct mapped_heap *heap, struct stage *stage,
                           const struct timeline *timeline, size_t n_cells)
 {
+    const struct heap_setup *setup = &heap->fit.setup;
     struct survey survey = {
         .out = out,
         .stage = stage,
-        .heap = heap,
-        .handle = stage_open_heap(stage, &heap->fit.setup, heap->n_bytes, 0),
+        .mapped = heap,
+        .heap = inspect_open(stage, setup, heap->n_bytes, heap->is_arena),
         .by_id = zeroed(stage->trace->n_ids, sizeof *survey.by_id),
         .next_life = timeline->lives,
         .end_of_lives = timeline->lives + timeline->n_lives,
@@ -183,16 +274,19 @@ static void write_picture(FILE *out, const struct mapped_heap *heap, struct stag
         .n_cells = timeline->has_dust ? n_cells : 0,
         .cell_bytes = (heap->n_bytes - 1) / (long)n_cells + 1,
     };
-    if (survey.handle < 0)
+    if (survey.heap.handle < 0)
         errx(EXIT_FAILURE, "cannot open a heap of %s bytes again", grouped(heap->n_bytes).text);
-    survey.arena = inspect_arena(survey.handle, stage->buffer);
-    fprintf(out, ",\"arena\":{\"start\":%ld,\"end\":%ld},\"cells\":%zu,\"cellBytes\":%ld",
-            survey.arena.start, survey.arena.end, survey.n_cells, survey.cell_bytes);
+    write_extent(out, ",\"arena\":", survey.heap.arena);
+    fprintf(out,
+            ",\"isArena\":%s,\"parm1\":%d,\"largestObject\":%ld,\"cells\":%zu,\"cellBytes\":%ld",
+            heap->is_arena ? "true" : "false", setup->parm1, largest_object(setup), survey.n_cells,
+            survey.cell_bytes);
 
     write_history(&survey, timeline);
     if (heap->end_time < stage->trace->n_ops)
         write_failure(&survey);
-    memdestroy(survey.handle);
+    memdestroy(survey.heap.handle);
+    free(survey.snapshot.stretches);
     free(survey.by_id);
     free(survey.dust);
 }

@@ -1,5 +1,6 @@
 #include "timeline.h"
 
+#include "replay.h"
 #include "zeroed.h"
 
 #define COMPARE(a, b) (((a) > (b)) - ((a) < (b)))
@@ -32,21 +33,6 @@ static int64_t size_after(const struct trace_op *op)
     return op->kind == TRACE_FREE ? 0 : op->size;
 }
 
-static size_t find_peak_time(const struct trace *trace)
-{
-    int64_t *sizes = zeroed(trace->n_ids, sizeof *sizes), live_bytes = 0;
-    size_t time = 0;
-    while (time < trace->n_ops && live_bytes < trace->peak_live_bytes) {
-        const struct trace_op *op = &trace->ops[time++];
-        if (op->kind != TRACE_NOTHING) {
-            live_bytes += size_after(op) - sizes[op->id];
-            sizes[op->id] = size_after(op);
-        }
-    }
-    free(sizes);
-    return time;
-}
-
 static void choose_frames(struct timeline *timeline, size_t n_ops, size_t n_steps,
                           const size_t *landmarks, size_t n_landmarks)
 {
@@ -66,10 +52,26 @@ static void choose_frames(struct timeline *timeline, size_t n_ops, size_t n_step
             frames[timeline->n_frames++] = frames[i];
 }
 
+/* For each operation, when its block is freed. The caller frees them. */
+static uint32_t *find_free_times(const struct trace *trace)
+{
+    uint32_t *by_op = zeroed(trace->n_ops, sizeof *by_op);
+    uint32_t *by_id = zeroed(trace->n_ids + 1, sizeof *by_id);
+    for (size_t i = trace->n_ops; i-- > 0;) {
+        const struct trace_op *op = &trace->ops[i];
+        if (op->kind == TRACE_FREE)
+            by_id[op->id] = (uint32_t)i + 1;
+        by_op[i] = by_id[op->id] != 0 ? by_id[op->id] : (uint32_t)trace->n_ops + 1;
+    }
+    free(by_id);
+    return by_op;
+}
+
 /* Fills in the frames' totals, and lists each block that lives to see a frame. */
 static void follow_lives(struct timeline *timeline, const struct trace *trace)
 {
     struct life *by_id = zeroed(trace->n_ids, sizeof *by_id);
+    uint32_t *free_times = find_free_times(trace);
     struct frame now = {0}, *next_frame = &timeline->frames[1];
     timeline->lives = zeroed(trace->n_ops, sizeof *timeline->lives);
 
@@ -79,7 +81,6 @@ static void follow_lives(struct timeline *timeline, const struct trace *trace)
             struct life *life = &by_id[op->id];
             if (life->size > 0 && life->birth <= next_frame[-1].time) {
                 life->death = (uint32_t)now.time;
-                life->ended_by_realloc = op->kind == TRACE_REALLOC;
                 timeline->lives[timeline->n_lives++] = *life;
             }
             now.live_bytes += size_after(op) - life->size;
@@ -87,7 +88,9 @@ static void follow_lives(struct timeline *timeline, const struct trace *trace)
             *life = (struct life){.size = size_after(op),
                                   .birth = (uint32_t)now.time,
                                   .death = (uint32_t)trace->n_ops + 1,
-                                  .born_by_realloc = op->kind == TRACE_REALLOC};
+                                  .allocated = op->kind == TRACE_REALLOC ? life->allocated
+                                                                         : (uint32_t)now.time,
+                                  .freed = free_times[now.time - 1]};
         }
         if (now.time == next_frame->time)
             *next_frame++ = now;
@@ -98,12 +101,13 @@ static void follow_lives(struct timeline *timeline, const struct trace *trace)
             timeline->lives[timeline->n_lives++] = by_id[id];
     qsort(timeline->lives, timeline->n_lives, sizeof *timeline->lives, by_birth);
     free(by_id);
+    free(free_times);
 }
 
 void timeline_build(struct timeline *timeline, const struct trace *trace, size_t n_steps,
                     const size_t *landmarks, size_t n_landmarks)
 {
-    *timeline = (struct timeline){.peak_time = find_peak_time(trace)};
+    *timeline = (struct timeline){.peak_time = time_of_peak(trace)};
     choose_frames(timeline, trace->n_ops, n_steps, landmarks, n_landmarks);
     follow_lives(timeline, trace);
 }

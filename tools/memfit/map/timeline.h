@@ -13,8 +13,8 @@
 /* A block from one request to the next that names it: a realloc ends one and starts another. */
 struct life {
     int64_t size;
-    uint32_t birth, death; /* live while birth <= t < death; n_ops + 1 if it never dies */
-    bool born_by_realloc, ended_by_realloc;
+    uint32_t birth, death;     /* live while birth <= t < death; n_ops + 1 if it never dies */
+    uint32_t allocated, freed; /* the same for the block, through all its resizes */
 };
 
 struct frame {

@@ -14,20 +14,27 @@ const state = {
     step: 0,       // which frame
     zoom: 1,       // how many pictures the heap is cut into
     pan: 0,        // which part is shown, in PAN_STEPS of a picture
-    cursor: null,  // {panel, address}: what is pointed at
+    hovered: null, // {panel, address}: what the pointer is over
+    chosen: null,  // the same, for what a click or the keys chose, which stays
+    site: null,    // the call site whose blocks are lit
     playing: null, // {since, fromStep}
 };
 
 const PAN_STEPS = 2, ZOOM_FACTOR = 4, FEWEST_BYTES_SHOWN = 1024;
 
+const cursor = () => state.hovered ?? state.chosen;
+
 // ---- Showing the state ----
 
 function showTip(panel, piece) {
     const MARGIN = 8, tip = byId("tip"), box = panel.picture.canvas.getBoundingClientRect();
-    const text = describePiece(panel.heap, piece), {address} = state.cursor;
+    const [spot] = panel.picture.rectangles(cursor().address, cursor().address + 1);
+    const [x, y, , height] = spot ?? [0, 0, 0, 0];
+    const isInView = spot && box.top + y + height > document.querySelector("nav")
+        .getBoundingClientRect().bottom && box.top + y < innerHeight;
+    const text = isInView ? describePiece(panel.heap, panel.frameAt(state.step), piece) : "";
     if (tip.textContent !== text)
         tip.textContent = text;
-    const [x, y, , height] = panel.picture.rectangles(address, address + 1)[0] ?? [0, 0, 0, 0];
     const below = box.top + y + height + MARGIN;
     const room = document.documentElement.clientWidth - tip.offsetWidth - MARGIN;
     tip.style.left = `${clamp(box.left + x + MARGIN, 0, room)}px`;
@@ -36,14 +43,14 @@ function showTip(panel, piece) {
 }
 
 function pieceAtCursor() {
-    const {panel, address} = state.cursor;
+    const {panel, address} = cursor();
     return pieceAt(panel.heap, panel.frameAt(state.step), address);
 }
 
 // A block that is pointed at in one heap is marked in every heap where it is live.
 function selectionIn(panel, piece) {
     if (piece?.kind !== "block")
-        return panel === state.cursor?.panel ? piece : null;
+        return panel === cursor()?.panel ? piece : null;
     const {time} = panel.frameAt(state.step), {birth, death} = trace.blocks;
     const isLive = birth[piece.block] <= time && time < death[piece.block];
     return isLive ? blockPiece(panel.heap, piece.block) : null;
@@ -54,11 +61,14 @@ function show() {
     byId("moment").textContent = moment;
     byId("time").value = state.step;
     byId("time").setAttribute("aria-valuetext", moment);
-    const piece = state.cursor && pieceAtCursor();
+    byId("site").value = state.site ?? "";
+    byId("lit").textContent =
+        state.site === null ? "" : describeLit(state.site, trace.frames[state.step].time);
+    const piece = cursor() && pieceAtCursor();
     for (const panel of panels)
-        panel.show(state.step, selectionIn(panel, piece), state.step >= failureSteps[0]);
+        panel.show(state.step, selectionIn(panel, piece), state.site, state.step >= failureSteps[0]);
     if (piece)
-        showTip(state.cursor.panel, piece);
+        showTip(cursor().panel, piece);
     else
         byId("tip").textContent = "";
 }
@@ -76,8 +86,9 @@ function layOut() {
         panel.picture.layOut(origin - origin % ROUND_ADDRESS, span + origin % ROUND_ADDRESS);
         panel.drawCurves(scaleOf(panel));
     }
-    Object.assign(byId("pan"), {hidden: state.zoom === 1, max: (state.zoom - 1) * PAN_STEPS,
+    Object.assign(byId("pan"), {disabled: state.zoom === 1, max: (state.zoom - 1) * PAN_STEPS,
                                 value: state.pan});
+    document.querySelectorAll("#legend canvas").forEach(drawSwatch);
     byId("zoom-out").setAttribute("aria-disabled", state.zoom === 1);
     byId("zoom-in").setAttribute("aria-disabled", !canZoomIn());
     show();
@@ -141,26 +152,50 @@ function zoomBy(factor) {
         return;
     const middle = state.zoom === 1 ? 0 : (state.pan / PAN_STEPS + 0.5) / state.zoom;
     state.zoom *= factor;
-    centreOn(state.cursor ? state.cursor.address / scaleOf(state.cursor.panel) : middle);
+    // What the pointer was over is no longer under it, so that becomes the choice.
+    state.chosen = cursor();
+    state.hovered = null;
+    centreOn(state.chosen ? state.chosen.address / scaleOf(state.chosen.panel) : middle);
 }
 
-function pointAt(panel, address) {
-    state.cursor = address === undefined ? null : {panel, address};
+function hover(panel, address) {
+    state.hovered = address === undefined ? null : {panel, address};
     show();
+}
+
+function choose(panel, address) {
+    state.chosen = address === undefined ? null : {panel, address};
+    hover(panel, undefined);
+}
+
+function light(site) {
+    state.site = site || null;
+    show();
+}
+
+function lightChosenSite() {
+    light(state.chosen && trace.blocks.site[pieceAtCursor().block]);
+}
+
+function letGo() {
+    document.activeElement.blur();
+    state.site = null;
+    choose(null, undefined);
 }
 
 function moveCursor(panel, key) {
     const {picture, heap} = panel;
-    if (state.cursor?.panel !== panel)
-        state.cursor = {panel, address: picture.origin};
-    const {address} = state.cursor, piece = pieceAtCursor();
+    if (state.chosen?.panel !== panel)
+        state.chosen = {panel, address: picture.origin};
+    state.hovered = null;
+    const {chosen} = state, {address} = chosen, piece = pieceAtCursor();
     const target = {ArrowLeft: piece.start - 1, ArrowRight: piece.end,
                     ArrowUp: address - picture.rowBytes, ArrowDown: address + picture.rowBytes,
                     Home: 0, End: heap.size - 1}[key];
     if (target >= 0 && target < heap.size)
-        state.cursor.address = target;
-    if (state.cursor.address < picture.origin || state.cursor.address >= picture.limit)
-        centreOn(state.cursor.address / scaleOf(panel));
+        chosen.address = target;
+    if (chosen.address < picture.origin || chosen.address >= picture.limit)
+        centreOn(chosen.address / scaleOf(panel));
     else
         show();
 }
@@ -171,19 +206,27 @@ const hasModifier = event => event.ctrlKey || event.altKey || event.metaKey;
 
 function listenTo(panel) {
     const {picture, heap} = panel, {canvas} = picture, curves = panel.part(".curves svg");
-    canvas.onpointermove = canvas.onpointerdown =
-        event => pointAt(panel, picture.addressAt(event.offsetX, event.offsetY));
-    canvas.onpointerleave = event => event.pointerType === "touch" || pointAt(panel, undefined);
-    canvas.onblur = () => state.cursor?.panel === panel && pointAt(panel, undefined);
+    const addressOf = event => picture.addressAt(event.offsetX, event.offsetY);
+    canvas.onpointermove = event => event.pointerType === "touch" || hover(panel, addressOf(event));
+    canvas.onpointerleave = () => hover(panel, undefined);
+    canvas.onclick = event => {
+        choose(panel, addressOf(event));
+        lightChosenSite();
+    };
     canvas.ondblclick = () => zoomBy(ZOOM_FACTOR);
-    canvas.onfocus = () => canvas.matches(":focus-visible") &&
-        pointAt(panel, Math.min(Math.max(picture.origin, heap.arena.start), heap.size - 1));
+    canvas.onfocus = () => canvas.matches(":focus-visible") && state.chosen?.panel !== panel &&
+        choose(panel, Math.min(Math.max(picture.origin, heap.arena.start), heap.size - 1));
     canvas.onkeydown = event => {
-        if (hasModifier(event) || !/^(Arrow.*|Home|End)$/.test(event.key))
+        if (hasModifier(event) || !/^(Arrow.*|Home|End|Enter)$/.test(event.key))
             return;
-        moveCursor(panel, event.key);
+        if (event.key === "Enter")
+            lightChosenSite();
+        else
+            moveCursor(panel, event.key);
         event.preventDefault();
     };
+    for (const button of panel.element.querySelectorAll(".pins button"))
+        button.onclick = () => light(Number(button.value));
     curves.onpointermove = curves.onpointerdown = event => {
         const box = curves.getBoundingClientRect();
         if (event.buttons)
@@ -199,18 +242,49 @@ const ACTIONS = [
     {button: "failure", keys: ["f", "F"], act: goToNextFailure},
     {button: "zoom-in", keys: ["+", "="], act: () => zoomBy(ZOOM_FACTOR)},
     {button: "zoom-out", keys: ["-"], act: () => zoomBy(1 / ZOOM_FACTOR)},
-    {keys: ["Escape"], act: () => pointAt(null, undefined)},
+    {keys: ["Escape"], act: letGo},
 ];
 
+// Space plays even where a button has the focus; Enter presses that.
 function onKey(event) {
     const action = ACTIONS.find(({keys}) => keys.includes(event.key));
-    const controlsWithOwnUse = {" ": "button, [type=checkbox]", ArrowLeft: "[type=range]",
+    const controlsWithOwnUse = {" ": "[type=checkbox], select", ArrowLeft: "[type=range]",
                                 ArrowRight: "[type=range]"}[event.key];
     if (!action || event.defaultPrevented || hasModifier(event) ||
         (controlsWithOwnUse && event.target.matches(controlsWithOwnUse)))
         return;
-    action.act();
+    if (event.type === "keydown")
+        action.act();
     event.preventDefault();
+}
+
+// The key names only what this page can show.
+function pruneLegend() {
+    const anyStretch = test => trace.drawn.some(
+        heap => heap.frames.some(frame => frame.stretches.some(test)));
+    const isUsed = {
+        kept: trace.drawn.some(heap => heap.largestObject) || anyStretch(({holes}) => holes > 1),
+        lost: anyStretch(({holes}) => holes === 0),
+        control: !trace.drawn[0].isArena,
+        lit: Boolean(trace.sites),
+        pin: trace.drawn.some(heap => heap.failure?.pins.length),
+    };
+    for (const swatch of document.querySelectorAll("#legend canvas"))
+        if (isUsed[swatch.dataset.paint] === false)
+            swatch.parentElement.remove();
+}
+
+function offerViewsAndSites() {
+    byId("view").hidden = !trace.label;
+    for (const view of views)
+        byId("view").add(new Option(describeView(view), "", false, view === trace));
+    byId("view").onchange = event => location.hash = event.target.selectedIndex + 1;
+    addEventListener("hashchange", () => location.reload());
+
+    byId("sites").hidden = !trace.sites;
+    for (const site of sitesByBytes(trace.frames[state.step].time))
+        byId("site").add(new Option(trace.sites[site], site));
+    byId("site").onchange = event => light(Number(event.target.value));
 }
 
 function start() {
@@ -223,21 +297,25 @@ function start() {
     byId("failure").hidden = failureSteps.length === 0;
     byId("same-scale").checked = largestHeap <= WIDEST_SHARED_SCALE * smallestHeap;
     byId("same-scale-label").hidden = largestHeap === smallestHeap;
-    document.querySelectorAll("#legend canvas").forEach(drawSwatch);
+    pruneLegend();
 
     panels.forEach(listenTo);
     for (const {button, act} of ACTIONS.filter(action => action.button))
         byId(button).onclick = act;
     byId("time").oninput = event => goTo(event.target.valueAsNumber);
     byId("same-scale").onchange = layOut;
+    byId("same-scale").onclick = event => event.detail > 0 && event.target.blur();
     byId("pan").oninput = event => {
         state.pan = event.target.valueAsNumber;
         layOut();
     };
     addEventListener("keydown", onKey);
-    addEventListener("scroll", () => state.cursor && show());
+    addEventListener("keyup", onKey);
+    addEventListener("scroll", () => cursor() && show());
+    matchMedia("(prefers-color-scheme: dark)").onchange = layOut;
 
     state.step = failureSteps[0] ?? trace.frames.findIndex(frame => frame.time === trace.peakTime);
+    offerViewsAndSites();
     layOut();
     new ResizeObserver(layOut).observe(document.querySelector("header"));
 }

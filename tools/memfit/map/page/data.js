@@ -2,6 +2,7 @@
 "use strict";
 
 const DUST_LEVELS = 16;
+const NO_SITE = 0;
 const BORN_BY_REALLOC = 1, ENDED_BY_REALLOC = 2, FLAG_VALUES = 4;
 
 // Returns a function that gives the next number at each call. Numbers may pass 32 bits.
@@ -27,18 +28,37 @@ function unpackFrames({frames, frameCount}) {
 }
 
 // Blocks are numbered in the order of their birth, and have one array for each field.
-function unpackBlocks({blocks, blockCount: count}) {
-    const next = unpacker(blocks);
-    const birth = new Uint32Array(count), death = new Uint32Array(count);
-    const size = new Float64Array(count), flags = new Uint8Array(count);
+// A resize ends one and starts another; `allocated` and `freed` reach across all that.
+function unpackBlocks({blocks, blockCount: count, sites}) {
+    const next = unpacker(blocks), size = new Float64Array(count);
+    const [birth, death, allocated, freed, site] =
+        Array.from({length: 5}, () => new Uint32Array(count));
     for (let block = 0, time = 0; block < count; block++) {
-        const first = next();
-        flags[block] = first % FLAG_VALUES;
+        const first = next(), flags = first % FLAG_VALUES;
         birth[block] = time += Math.floor(first / FLAG_VALUES);
         death[block] = time + next();
         size[block] = next();
+        allocated[block] = time - (flags & BORN_BY_REALLOC ? next() : 0);
+        freed[block] = death[block] + (flags & ENDED_BY_REALLOC ? next() : 0);
+        site[block] = sites ? next() : NO_SITE;
     }
-    return {count, birth, death, size, flags};
+    return {count, birth, death, size, allocated, freed, site};
+}
+
+// Takes the last frame's stretches to this one's. See struct stretch in inspect.h.
+function unpackStretches(next, previous) {
+    const gone = new Set(), added = [];
+    for (let count = next(), index = -1; count > 0; count--)
+        gone.add(index += next() + 1);
+    for (let count = next(), start = 0; count > 0; count--) {
+        start += next();
+        const size = next(), holes = next();
+        added.push({start, size, holes, end: start + size * Math.max(holes, 1)});
+    }
+    if (gone.size + added.length === 0)
+        return previous;
+    return previous.filter((_, index) => !gone.has(index)).concat(added)
+                   .sort((a, b) => a.start - b.start);
 }
 
 function unpackDust(next, cells) {
@@ -56,7 +76,7 @@ function unpackHistory(heap, frames, blocks) {
     const nextSigned = () => (number => number % 2 ? -(number + 1) / 2 : number / 2)(next());
     heap.start = new Float64Array(blocks.count);
     heap.end = new Float64Array(blocks.count);
-    let block = 0, end = 0;
+    let block = 0, end = 0, stretches = [];
     const reached = frames.filter(frame => !heap.failure || frame.time <= heap.failure.time);
     heap.frames = reached.map(frame => {
         for (; block < blocks.count && blocks.birth[block] <= frame.time; block++) {
@@ -64,11 +84,14 @@ function unpackHistory(heap, frames, blocks) {
             heap.end[block] = end = heap.start[block] + blocks.size[block] + next();
         }
         return {...frame, footprint: next(), largest: next(), freeBytes: next(), holes: next(),
+                stretches: stretches = unpackStretches(next, stretches),
                 dust: unpackDust(next, heap.cells)};
     });
 }
 
-const trace = JSON.parse(document.getElementById("data").textContent);
+// A page can hold several heaps or processes, and its address says which it shows: "#2".
+const views = JSON.parse(document.getElementById("data").textContent);
+const trace = views[Number(location.hash.slice(1)) - 1] ?? views[0];
 trace.frames = unpackFrames(trace);
 trace.blocks = unpackBlocks(trace);
 trace.drawn = trace.heaps.filter(heap => heap.size > 0);
@@ -89,6 +112,26 @@ function liveAt(time) {
     return latestLive.live;
 }
 
+// How many blocks and bytes of a call site are live at a time.
+function holdingOf(site, time) {
+    const blocks = liveAt(time).filter(block => trace.blocks.site[block] === site);
+    return {blocks: blocks.length,
+            bytes: blocks.reduce((sum, block) => sum + trace.blocks.size[block], 0)};
+}
+
+// All call sites, by the bytes that they hold at a time.
+function sitesByBytes(time) {
+    const held = new Map(Object.keys(trace.sites ?? {}).map(site => [Number(site), 0]));
+    const {site, size} = trace.blocks;
+    for (const block of liveAt(time))
+        held.set(site[block], held.get(site[block]) + size[block]);
+    held.delete(NO_SITE);
+    return [...held.keys()].sort((a, b) => held.get(b) - held.get(a));
+}
+
+// A slab heap's smaller holes are objects, which serve only their own size.
+const kindOfHole = (heap, size) => size < heap.largestObject ? "kept" : "free";
+
 function blockPiece(heap, block) {
     return {kind: "block", block, start: heap.start[block], end: heap.end[block]};
 }
@@ -101,18 +144,36 @@ function pieceAmongDust(heap, {dust}, address, gap) {
         first--;
     while (level === 0 && dust[last + 1] === 0)
         last++;
-    return {kind: level ? "dust" : "free", share: level / (DUST_LEVELS - 1), isRough: true,
+    return {kind: level ? "dust" : gap.kind, share: level / (DUST_LEVELS - 1), isRough: true,
             start: Math.max(gap.start, first * heap.cellBytes),
             end: Math.min(gap.end, (last + 1) * heap.cellBytes)};
 }
 
-// What lies at an address: a block, free space, dust or control data, with its start and end.
+// Narrows a gap between blocks to one hole, or to bytes that cannot be used.
+function pieceInGap(heap, {stretches}, address, {start, end}) {
+    for (const stretch of stretches) {
+        if (stretch.end <= address) {
+            start = Math.max(start, stretch.end);
+        } else if (stretch.start > address) {
+            end = Math.min(end, stretch.start);
+        } else if (stretch.holes === 0) {
+            return {kind: "lost", start: Math.max(start, stretch.start),
+                    end: Math.min(end, stretch.end)};
+        } else {
+            start = address - (address - stretch.start) % stretch.size;
+            return {kind: kindOfHole(heap, stretch.size), start, end: start + stretch.size};
+        }
+    }
+    return {kind: kindOfHole(heap, 0), start, end};
+}
+
+// What lies at an address: a block, a hole, lost bytes, dust or control data, with its extent.
 function pieceAt(heap, frame, address) {
     if (address < heap.arena.start)
         return {kind: "control", start: 0, end: heap.arena.start};
     if (address >= heap.arena.end)
         return {kind: "control", start: heap.arena.end, end: heap.size};
-    const gap = {kind: "free", ...heap.arena};
+    const gap = {...heap.arena};
     for (const block of liveAt(frame.time)) {
         if (heap.end[block] <= address)
             gap.start = Math.max(gap.start, heap.end[block]);
@@ -121,5 +182,6 @@ function pieceAt(heap, frame, address) {
         else
             return blockPiece(heap, block);
     }
-    return heap.cells ? pieceAmongDust(heap, frame, address, gap) : gap;
+    const piece = pieceInGap(heap, frame, address, gap);
+    return heap.cells ? pieceAmongDust(heap, frame, address, piece) : piece;
 }

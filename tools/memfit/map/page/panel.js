@@ -12,13 +12,16 @@ class Panel {
             this.element.replaceChildren(this.part("h2"), this.part(".rule"));
             return;
         }
-        this.part(".rule").textContent = RULES[heap.policy] ?? "";
+        this.part(".rule").textContent = describeRule(heap);
         this.part(".size").textContent = describeSize(heap);
         this.part(".picture").setAttribute(
             "aria-label", `The ${heap.policy} heap. The arrow keys move from block to block.`);
         this.picture = new Picture(this.part(".picture"), heap);
+        this.part(".verdict").hidden = !trace.drawn.some(heap => heap.failure);
         if (heap.failure)
             this.explainFailure();
+        if (heap.failure?.pins.length)
+            this.listPins();
     }
 
     part(selector) {
@@ -44,6 +47,23 @@ class Panel {
         this.part("tr").className = "request";
     }
 
+    listPins() {
+        const {pinSites, pinSiteCount} = this.heap.failure;
+        const addItem = () => this.part(".pins ul").appendChild(document.createElement("li"));
+        this.part(".pins").hidden = false;
+        this.part(".pins p").textContent = describePins(this.heap.failure);
+        for (const pinSite of pinSites) {
+            const {amount, origin} = describePinSite(pinSite);
+            const canLight = pinSite.site !== NO_SITE && pinSite.site in trace.sites;
+            const name = document.createElement(canLight ? "button" : "span");
+            name.textContent = origin;
+            name.value = pinSite.site;
+            addItem().append(amount, name);
+        }
+        if (pinSiteCount > pinSites.length)
+            addItem().append(`and ${grouped(pinSiteCount - pinSites.length)} more`);
+    }
+
     // The curves are drawn in a unit square, which the browser stretches.
     drawCurves(topBytes) {
         const line = figure => "M" + this.heap.frames.map(
@@ -60,12 +80,14 @@ class Panel {
         return this.heap.frames[Math.min(step, this.heap.frames.length - 1)];
     }
 
-    show(step, selected, hasAnyFailed) {
+    // The failure's words keep their room at all times, so that no picture moves when they show.
+    show(step, selected, litSite, hasAnyFailed) {
         const frame = this.frameAt(step), hasFailed = frame.time === this.heap.failure?.time;
-        this.part(".failure").hidden = !hasFailed;
-        this.part(".survival").hidden = hasFailed || !hasAnyFailed;
+        this.part(".verdict").classList.toggle("failed", hasFailed);
+        this.part(".survival h3").textContent =
+            hasAnyFailed ? "This heap goes on" : "No request has failed yet";
         this.part(".survival p").textContent = describeSurvival(this.heap, frame);
-        this.picture.draw(frame, hasFailed ? this.heap.failure.holes : [], selected);
+        this.picture.draw(frame, hasFailed ? this.heap.failure : null, selected, litSite);
         const figures = [frame.liveBytes, frame.footprint, frame.largest];
         this.element.querySelectorAll(".figures b").forEach((element, i) => {
             element.textContent = roughBytes(figures[i]);

@@ -3,12 +3,9 @@
 
 const GUTTER = 64;      // left of the rows, for their addresses
 const ROW_GAP = 2;
-const THINNEST_ROW = 13;
+const THINNEST_ROW = 13, THICKEST_ROW = 104;
 const NARROWEST_BLOCK = 3; // a narrower one only darkens the pixels that it lies in
 const LABEL_FONT = "10px system-ui, sans-serif", LABEL_ROOM = 5;
-const BLOCK_RGB = [43, 98, 168];
-const COLOURS = {block: `rgb(${BLOCK_RGB})`, newest: "#102a4d", free: "#e9edf2", label: "#566173",
-                 ink: "#1c2430", selected: "#ffd21f", failure: "#b3261e"};
 
 function tile(context, background, ink, isInked) {
     const SIDE = 4, canvas = document.createElement("canvas");
@@ -23,11 +20,19 @@ function tile(context, background, ink, isInked) {
     return context.createPattern(canvas, "repeat");
 }
 
-// The kinds of memory differ in pattern and lightness, not only in hue.
+// The colours are the style sheet's, so they follow the theme. The kinds of memory differ in
+// pattern and lightness, not only in hue.
 function paintsFor(context) {
-    return {...COLOURS,
-            padding: tile(context, "#fbdca8", "#c77700", (x, y) => x + y === 3),
-            control: tile(context, "#c3c9d2", "#4a5465", (x, y) => x === y && x % 2 === 0)};
+    const style = getComputedStyle(document.documentElement);
+    const colour = name => style.getPropertyValue(`--${name}`).trim();
+    const pattern = (name, isInked) => tile(context, colour(name), colour(`${name}-ink`), isInked);
+    const PLAIN = ["block", "newest", "free", "lit", "pin", "selected", "mark", "ink", "faint", "card"];
+    return {...Object.fromEntries(PLAIN.map(name => [name, colour(name)])),
+            onSelected: colour("selected-ink"),
+            padding: pattern("padding", (x, y) => x + y === 3),
+            kept: pattern("kept", x => x === 0),
+            lost: pattern("lost", (x, y) => x === y),
+            control: pattern("control", (x, y) => x === y && x % 2 === 0)};
 }
 
 function drawSwatch(canvas) {
@@ -45,7 +50,6 @@ class Picture {
         this.canvas = canvas;
         this.heap = heap;
         this.context = canvas.getContext("2d");
-        this.paints = paintsFor(this.context);
         this.crowdCanvas = document.createElement("canvas");
     }
 
@@ -57,13 +61,14 @@ class Picture {
         const round = 2 ** Math.floor(Math.log2(least)) / 4;
         this.rowBytes = Math.ceil(least / round) * round;
         this.rows = Math.ceil(span / this.rowBytes);
-        this.rowHeight = Math.floor(height / this.rows);
+        this.rowHeight = Math.min(THICKEST_ROW, Math.floor(height / this.rows));
         this.rowWidth = Math.max(1, width - GUTTER);
         this.origin = origin;
         this.limit = Math.min(this.heap.size, origin + this.rows * this.rowBytes);
         this.scale = this.rowWidth / this.rowBytes;
         canvas.width = Math.round(width * devicePixelRatio);
         canvas.height = Math.round(height * devicePixelRatio);
+        this.paints = paintsFor(this.context);
         this.context.scale(devicePixelRatio, devicePixelRatio);
         Object.assign(this.context, {font: LABEL_FONT, textBaseline: "middle",
                                      imageSmoothingEnabled: false});
@@ -124,7 +129,7 @@ class Picture {
         const every = this.rowHeight < 2 * THINNEST_ROW ? 2 : 1;
         // Rough sizes would all read the same far into a zoomed heap.
         const ROUGH_ROWS = 64, isRough = this.limit < ROUGH_ROWS * this.rowBytes;
-        Object.assign(this.context, {fillStyle: COLOURS.label, textAlign: "right"});
+        Object.assign(this.context, {fillStyle: this.paints.faint, textAlign: "right"});
         for (let row = 0; row < this.rows; row += every) {
             const address = this.origin + row * this.rowBytes;
             if (address < this.limit)
@@ -145,7 +150,7 @@ class Picture {
     drawCrowd(cover) {
         const FAINTEST = 60, OPAQUE = 255; // a lone block must show, however small
         const image = new ImageData(this.rowWidth, this.rows), pixels = image.data;
-        const [red, green, blue] = BLOCK_RGB;
+        const [red, green, blue] = this.paints.block.match(/\w\w/g).map(hex => parseInt(hex, 16));
         for (let pixel = 0, byte = 0; pixel < cover.length; pixel++) {
             pixels[byte++] = red;
             pixels[byte++] = green;
@@ -158,27 +163,54 @@ class Picture {
                                    row * this.rowHeight, this.rowWidth, this.rowHeight - ROW_GAP);
     }
 
-    drawBlock(block, isNewest) {
-        const NARROWEST_LABELLED = 16;
-        const start = this.heap.start[block], end = this.heap.end[block];
-        const size = trace.blocks.size[block];
-        this.fill(start, start + size, isNewest ? COLOURS.newest : COLOURS.block);
-        if ((end - start - size) * this.scale >= 1)
-            this.fill(start + size, end, this.paints.padding);
-        this.fill(end - 1 / this.scale, end, "white");
-        if (size * this.scale >= NARROWEST_LABELLED)
-            this.label(start, start + size, grouped(size), "white");
+    // As fill, but never too narrow to see.
+    fillVisibly(start, end, paint, leastWidth) {
+        this.context.fillStyle = paint;
+        for (const [x, y, width, height] of this.rectangles(start, end))
+            this.context.fillRect(Math.min(x, GUTTER + this.rowWidth - leastWidth), y,
+                                  Math.max(width, leastWidth), height);
     }
 
-    drawBlocks({time, dust}) {
-        const {start, end, cellBytes} = this.heap, {size, birth} = trace.blocks;
-        const cover = new Float32Array(this.rows * this.rowWidth), live = liveAt(time), wide = [];
+    labelWithSize(start, size, colour) {
+        const NARROWEST_LABELLED = 16;
+        if (size * this.scale >= NARROWEST_LABELLED)
+            this.label(start, start + size, grouped(size), colour);
+    }
+
+    drawStretch({start, end, size, holes}) {
+        const {heap, paints} = this;
+        if (holes === 0)
+            return this.fill(start, end, paints.lost);
+        if (size * this.scale < NARROWEST_BLOCK)
+            return this.fill(start, end, holes > 1 ? paints.kept : paints[kindOfHole(heap, size)]);
+        this.fill(start, end, paints[kindOfHole(heap, size)]);
+        const firstShown = start + Math.max(0, Math.floor((this.origin - start) / size)) * size;
+        for (let hole = firstShown; hole < Math.min(end, this.limit); hole += size)
+            this.fillVisibly(hole + size - 1 / this.scale, hole + size, paints.faint, 1);
+    }
+
+    drawBlock(block, paint) {
+        const start = this.heap.start[block], end = this.heap.end[block];
+        const size = trace.blocks.size[block];
+        this.fill(start, start + size, paint);
+        if ((end - start - size) * this.scale >= 1)
+            this.fill(start + size, end, this.paints.padding);
+        this.fill(end - 1 / this.scale, end, this.paints.card);
+        this.labelWithSize(start, size, this.paints.card);
+    }
+
+    drawBlocks({time, dust}, litSite) {
+        const {start, end, cellBytes} = this.heap, {size, birth, site} = trace.blocks;
+        const cover = new Float32Array(this.rows * this.rowWidth), live = liveAt(time);
+        const wide = [], litSpecks = [], {paints} = this;
         for (let i = 0; i < live.length; i++) {
             const block = live[i];
             if (end[block] <= this.origin || start[block] >= this.limit)
                 continue;
             if ((end[block] - start[block]) * this.scale >= NARROWEST_BLOCK)
                 wide.push(block);
+            else if (site[block] === litSite)
+                litSpecks.push(block);
             else
                 this.addCover(cover, start[block], start[block] + size[block], 1);
         }
@@ -188,32 +220,48 @@ class Picture {
                               dust[cell] / (DUST_LEVELS - 1));
         this.drawCrowd(cover);
         for (const block of wide)
-            this.drawBlock(block, birth[block] === time);
+            this.drawBlock(block, site[block] === litSite ? paints.lit
+                                  : birth[block] === time ? paints.newest : paints.block);
+        for (const block of litSpecks)
+            this.fillVisibly(start[block], end[block], paints.lit, 2);
+    }
+
+    drawFailure({holes, pins, resized}) {
+        const {paints} = this;
+        holes.forEach(({start, end}, rank) => {
+            this.fill(start, end, paints.card);
+            this.outline(start, end, paints.mark, 2);
+            this.label(start, end, `#${rank + 1}`, paints.card, paints.mark);
+        });
+        if (resized) {
+            this.outline(resized.start, resized.end, paints.mark, 4);
+            this.label(resized.start, resized.end, "cannot grow", paints.card, paints.mark);
+        }
+        for (const {start, end} of pins)
+            this.fillVisibly(start, end, paints.pin, 4);
     }
 
     drawSelection({kind, block, start, end}) {
-        this.outline(start, end, COLOURS.ink, 4);
+        this.outline(start, end, this.paints.ink, 4);
         if (kind !== "block")
-            return this.outline(start, end, COLOURS.selected, 2);
+            return this.outline(start, end, this.paints.selected, 2);
         const size = trace.blocks.size[block];
-        this.fill(start, Math.max(start + size, start + 1 / this.scale), COLOURS.selected);
-        this.label(start, start + size, grouped(size), COLOURS.ink);
+        this.fillVisibly(start, start + size, this.paints.selected, 1);
+        this.labelWithSize(start, size, this.paints.onSelected);
     }
 
-    draw(frame, numberedHoles, selected) {
-        const {arena, size} = this.heap;
+    draw(frame, failure, selected, litSite) {
+        const {heap, paints} = this, {arena} = heap;
         this.context.clearRect(0, 0, this.canvas.width / devicePixelRatio + 1,
                                this.canvas.height / devicePixelRatio + 1);
         this.drawAddresses();
-        this.fill(arena.start, arena.end, COLOURS.free);
-        this.drawBlocks(frame);
-        this.fill(0, arena.start, this.paints.control);
-        this.fill(arena.end, size, this.paints.control);
-        numberedHoles.forEach(({start, end}, rank) => {
-            this.fill(start, end, "white");
-            this.outline(start, end, COLOURS.failure, 2);
-            this.label(start, end, `#${rank + 1}`, "white", COLOURS.failure);
-        });
+        this.fill(arena.start, arena.end, paints[kindOfHole(heap, 0)]);
+        frame.stretches.forEach(stretch => this.drawStretch(stretch));
+        this.drawBlocks(frame, litSite);
+        this.fill(0, arena.start, paints.control);
+        this.fill(arena.end, heap.size, paints.control);
+        if (failure)
+            this.drawFailure(failure);
         if (selected)
             this.drawSelection(selected);
     }

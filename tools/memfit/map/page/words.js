@@ -28,12 +28,25 @@ function roughBytes(number) {
     return `${Number(number.toPrecision(number < 1000 ? 3 : 4))} ${UNITS[unit]}`;
 }
 
+function describeRule({policy, parm1}) {
+    const unit = {buddy: `Its smallest block has ${bytes(parm1)}.`,
+                  fibonacci: `Its basic block has ${bytes(parm1)}.`,
+                  slab: `A slab has ${counted(parm1, "page")}.`}[policy];
+    return parm1 ? `${RULES[policy]} ${unit}` : RULES[policy];
+}
+
+function describeView({label, alike}) {
+    return alike > 1 ? `${label}, the fullest of ${grouped(alike)} opened there` : label;
+}
+
 function describeTrace() {
-    const isSmallest = trace.drawn.every(heap => heap.size === heap.smallest);
+    const [{size, isArena}] = trace.drawn;
+    const isSmallest = !isArena && trace.drawn.every(heap => heap.size === heap.smallest);
+    const given = isArena ? `an arena of ${bytes(size)}, with its control data elsewhere`
+                          : `a heap of ${bytes(size)}`;
     return `${counted(trace.operations, "operation")}, with at most ` +
-        `${bytes(trace.peakBytes)} live. ` +
-        (isSmallest ? "Each policy has the smallest heap in which it runs them all."
-                    : `Each policy has a heap of ${bytes(trace.drawn[0].size)}.`);
+        `${bytes(trace.peakBytes)} live. Each policy has ` +
+        `${isSmallest ? "the smallest heap in which it runs them all" : given}.`;
 }
 
 function describeLimits() {
@@ -42,7 +55,8 @@ function describeLimits() {
     const moments = `This trace is long, so the page holds ${trace.frames.length} moments of it.`;
     return !trace.drawn[0].cells ? moments :
         `${moments} It shows the ${grouped(trace.blocks.count)} largest blocks one by one, and ` +
-        "the rest only by how densely they lie.";
+        "the rest only by how densely they lie. Small holes are then not told apart" +
+        (trace.sites ? ", and a call site lights up only the blocks that are shown." : ".");
 }
 
 function describeSize(heap) {
@@ -71,26 +85,49 @@ function describeMoment({time, liveBytes, liveBlocks}) {
         `${bytes(liveBytes)} live in ${counted(liveBlocks, "block")}.`;
 }
 
-function describeLife(block) {
-    const birth = trace.blocks.birth[block], death = trace.blocks.death[block];
-    const flags = trace.blocks.flags[block];
-    const origin = flags & BORN_BY_REALLOC ? "Resized" : "Allocated";
-    const born = `${origin} at operation ${grouped(birth)}`;
-    if (death > trace.operations)
-        return `${born}, never freed\nLives to the end of the trace`;
-    return `${born}, ${flags & ENDED_BY_REALLOC ? "resized" : "freed"} at ${grouped(death)}\n` +
-        `Lives for ${counted(death - birth, "operation")}`;
+function describeLit(site, time) {
+    const holding = holdingOf(site, time);
+    return `${bytes(holding.bytes)} in ${counted(holding.blocks, "block")}`;
 }
 
-function describePiece(heap, piece) {
+function describeLife(block) {
+    const [birth, death, allocated, freed, site] =
+        ["birth", "death", "allocated", "freed", "site"].map(field => trace.blocks[field][block]);
+    const isFreed = freed <= trace.operations;
+    return [
+        site !== NO_SITE && `From ${trace.sites[site]}`,
+        `Allocated at operation ${grouped(allocated)}, ` +
+            (isFreed ? `freed at ${grouped(freed)}` : "never freed"),
+        birth > allocated && `Resized to this at ${grouped(birth)}` +
+            (death < freed ? `, and again at ${grouped(death)}` : ""),
+        birth === allocated && death < freed && `Resized at ${grouped(death)}`,
+        isFreed ? `Lives for ${counted(freed - allocated, "operation")}`
+                : "Lives to the end of the trace",
+    ].filter(Boolean).join("\n");
+}
+
+function describeHole(heap, frame, {kind, start, end, isRough}) {
+    const isHole = address => ["free", "kept"].includes(pieceAt(heap, frame, address).kind);
+    const size = `Free: ${isRough ? "about " : ""}${bytes(end - start)}\nAt offset ${grouped(start)}`;
+    if (kind === "kept")
+        return `${size}\nIts slab keeps it for blocks of one size`;
+    return !isRough && (isHole(start - 1) || isHole(end))
+        ? `${size}\nThe policy cannot merge it with the hole beside it` : size;
+}
+
+function describePiece(heap, frame, piece) {
     const length = piece.end - piece.start, place = `At offset ${grouped(piece.start)}`;
     if (piece.kind === "control")
-        return `Control data: ${bytes(length)}\n${place}`;
+        return `${heap.isArena ? "Left over" : "Control data"}: ${bytes(length)}\n${place}`;
     if (piece.kind === "dust")
         return `Small blocks, too many to list\nThey fill up to ${percent(piece.share)} of the ` +
             `${bytes(heap.cellBytes)} around here`;
-    if (piece.kind === "free")
-        return `Free: ${piece.isRough ? "about " : ""}${bytes(length)}\n${place}`;
+    if (piece.kind === "lost")
+        return `Not reusable: ${bytes(length)}\n${place}\n` +
+            (heap.policy === "bump" ? "Freed blocks and padding wait for a rewind or a reset"
+                                    : "No block can be put here");
+    if (piece.kind !== "block")
+        return describeHole(heap, frame, piece);
     const size = trace.blocks.size[piece.block];
     const padding = length > size ? `, with ${bytes(length - size)} of padding` : "";
     return `Block of ${bytes(size)}\n${place}${padding}\n${describeLife(piece.block)}`;
@@ -104,9 +141,8 @@ function causeOfFailure(heap) {
     if (size > arenaBytes)
         return ["The request is larger than the heap",
                 `Even when empty, it has only ${bytes(arenaBytes)} for blocks.`];
-    if (frame.freeBytes < size) {
-        const lost = heap.policy === "bump" ? "freed blocks, padding and control data"
-                                            : "padding and control data";
+    if (frame.freeBytes < size && heap.failure.pins.length === 0) {
+        const lost = heap.policy === "bump" ? "freed blocks and overhead" : "overhead";
         return ["The heap is full",
                 `The heap has only ${bytes(frame.freeBytes)} free. Live blocks take ` +
                 `${grouped(frame.liveBytes)}, and ${lost} ` +
@@ -132,10 +168,23 @@ function describeSurvival(heap, {freeBytes, holes, largest}) {
 }
 
 function describeFailure(heap) {
-    const {time, size, isRealloc} = heap.failure, [headline, reason] = causeOfFailure(heap);
-    const asks = isRealloc ? "resizes a block to" : "asks for";
-    const remedy = heap.smallest ? `The trace runs in ${bytes(heap.smallest)}.`
+    const {time, size, oldSize, caller} = heap.failure, [headline, reason] = causeOfFailure(heap);
+    const asks = oldSize ? `resizes the marked block from ${grouped(oldSize)} to` : "asks for";
+    const control = heap.isArena ? ", control data included" : "";
+    const remedy = heap.smallest ? `The trace runs in ${bytes(heap.smallest)}${control}.`
                                  : `No size would do: ${heap.obstacle}.`;
-    const request = `Operation ${grouped(time + 1)} ${asks} ${bytes(size)}.`;
+    const request = `Operation ${grouped(time + 1)}${caller ? `, in ${caller},` : ""} ${asks} ` +
+        `${bytes(size)}.`;
     return {headline, why: `${request} ${reason} ${remedy}`};
+}
+
+function describePins({pins, pinBytes}) {
+    const hint = trace.sites ? "" : " (record with --stacks to see call sites)";
+    return `It would fit but for ${counted(pins.length, "block")} of ${bytes(pinBytes)}, which ` +
+        `${pins.length === 1 ? "keeps" : "keep"} the holes apart${hint}:`;
+}
+
+function describePinSite(pinSite) {
+    return {amount: `${bytes(pinSite.bytes)} in ${counted(pinSite.blocks, "block")} from `,
+            origin: pinSite.site === NO_SITE ? `operation ${grouped(pinSite.time)}` : pinSite.name};
 }

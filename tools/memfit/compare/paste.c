@@ -1,0 +1,74 @@
+#include "paste.h"
+
+#include "allocate.h"
+#include "rehearsal.h"
+
+#include <err.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { SIZES_PER_LINE = 10 };
+
+static void print_options(FILE *out, unsigned int options)
+{
+    fputs(options & MEM_UNSHARED ? " | MEM_UNSHARED" : "", out);
+    fputs(options & MEM_CHECKED ? " | MEM_CHECKED" : "", out);
+    fputs(options & MEM_TAGGED ? " | MEM_TAGGED" : "", out);
+    fputs(options & MEM_HEADROOM ? " | MEM_HEADROOM" : "", out);
+}
+
+void print_code(FILE *out, const struct comparison *comparison, const char *line_break)
+{
+    const struct heap_setup *setup = &comparison->recommended->fit.setup;
+    long n_bytes = comparison->recommended_heap;
+    bool is_static = n_bytes <= LARGEST_STATIC_BUFFER;
+    if (is_static)
+        fprintf(out, "static char buffer[%ld];%s", n_bytes, line_break);
+    int n_sizes = count_sizes(setup);
+    if (n_sizes > 0) {
+        fputs("static int sizes[] = {", out);
+        for (int i = 0; i < n_sizes; i++)
+            fprintf(out, "%d,%s", setup->sizes[i], (i + 1) % SIZES_PER_LINE ? " " : line_break);
+        fprintf(out, "0};%s", line_break);
+    }
+    if (is_static)
+        fputs("int heap = meminit_at(buffer, sizeof buffer", out);
+    else
+        fprintf(out, "int heap = meminit(%ld", n_bytes);
+    fprintf(out, ", %s", setup->policy->flags_in_c);
+    print_options(out, options_of(comparison->trace));
+    fprintf(out, ", %d, %s);", setup->parm1, n_sizes > 0 ? "sizes" : "NULL");
+}
+
+static void print_shell_word(FILE *out, const char *word)
+{
+    static const char plain[] = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
+                                "0123456789%+,-./:=@_";
+    if (*word != '\0' && word[strspn(word, plain)] == '\0') {
+        fputs(word, out);
+        return;
+    }
+    putc('\'', out);
+    for (; *word != '\0'; word++) {
+        if (*word == '\'')
+            fputs("'\\'", out);
+        putc(*word, out);
+    }
+    putc('\'', out);
+}
+
+char *run_line(const struct comparison *comparison)
+{
+    char *line;
+    size_t length;
+    FILE *out = or_exit(open_memstream(&line, &length));
+    fprintf(out, "memfit run %s --",
+            run_options_for(&comparison->recommended->fit.setup, comparison->budget).text);
+    for (char *const *word = comparison->question.command; *word != NULL; word++) {
+        putc(' ', out);
+        print_shell_word(out, *word);
+    }
+    if (fclose(out) != 0)
+        errx(EXIT_FAILURE, "out of memory");
+    return line;
+}

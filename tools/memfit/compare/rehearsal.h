@@ -1,0 +1,33 @@
+/*
+ * Tries a budget as a program would meet it. memfit starts itself under memfit run, and replays the
+ * trace through malloc, which rounds, pads and grows in ways that a bare heap does not.
+ */
+#ifndef MEMFIT_REHEARSAL_H
+#define MEMFIT_REHEARSAL_H
+
+#include "replay.h"
+
+/* The private option of memfit compare that makes it the replaying side. */
+#define REHEARSE_OPTION "--rehearse"
+
+enum rehearsal_result {
+    REHEARSAL_RAN,
+    REHEARSAL_RAN_OUT,
+    REHEARSAL_IMPOSSIBLE, /* as where memfit itself is static, or has a sanitizer's malloc */
+};
+
+struct run_options {
+    char text[sizeof "--policy fibonacci --size 68719476736 --parm1 1073741824 --slab-sizes " +
+              MOST_SLAB_SIZES * sizeof "1073741824"];
+};
+
+/* The options of memfit run, with single spaces between the words. */
+struct run_options run_options_for(const struct heap_setup *setup, long budget);
+
+enum rehearsal_result rehearse(const struct trace *trace, const struct heap_setup *setup,
+                               long budget);
+
+/* The replaying side, which finds the trace on its standard input. Returns its exit status. */
+int rehearse_standard_input(void);
+
+#endif

@@ -1,0 +1,127 @@
+#include "groups.h"
+
+#include "zeroed.h"
+
+#include <string.h>
+
+#define COMPARE(a, b) (((a) > (b)) - ((a) < (b)))
+
+/* Heaps that no known line opened stand alone. */
+static int compare_origins(const struct trace *a, const struct trace *b)
+{
+    if (a->heap.handle == 0 || b->heap.handle == 0)
+        return COMPARE(a->heap.handle != 0, b->heap.handle != 0);
+    uint32_t site_a = a->sites == NULL ? NO_FRAME : site_of(a->sites, a->heap.stack);
+    uint32_t site_b = b->sites == NULL ? NO_FRAME : site_of(b->sites, b->heap.stack);
+    if (site_a != site_b)
+        return COMPARE(site_a, site_b);
+    return site_a == NO_FRAME ? COMPARE(a, b) : COMPARE(a->heap.flags, b->heap.flags);
+}
+
+static int compare_peaks(const struct trace *a, const struct trace *b)
+{
+    int order = COMPARE(b->peak_live_bytes, a->peak_live_bytes);
+    return order != 0 ? order : COMPARE(a, b);
+}
+
+static int by_origin_and_peak(const void *left, const void *right)
+{
+    const struct trace *const *a = left, *const *b = right;
+    int order = compare_origins(*a, *b);
+    return order != 0 ? order : compare_peaks(*a, *b);
+}
+
+static int by_highest_peak(const void *left, const void *right)
+{
+    const struct group *a = left, *b = right;
+    return compare_peaks(a->members[0], b->members[0]);
+}
+
+struct groups groups_of(const struct trace_set *set, const char *only, bool parts_processes)
+{
+    struct groups groups = {.all = zeroed(set->n_traces, sizeof(struct group)),
+                            .members = zeroed(set->n_traces, sizeof(struct trace *))};
+    size_t n_members = 0;
+    for (const struct trace *trace = set->traces; trace < set->traces + set->n_traces; trace++) {
+        if (trace->peak_live_bytes > 0 &&
+            (only == NULL || (trace->label != NULL && strstr(trace->label, only) != NULL)))
+            groups.members[n_members++] = trace;
+    }
+    qsort(groups.members, n_members, sizeof(struct trace *), by_origin_and_peak);
+
+    for (size_t i = 0; i < n_members; i++) {
+        const struct trace **member = &groups.members[i];
+        if (i == 0 || compare_origins(member[-1], *member) != 0 ||
+            (parts_processes && (*member)->heap.handle == 0))
+            groups.all[groups.count++].members = member;
+        groups.all[groups.count - 1].n_members++;
+    }
+    qsort(groups.all, groups.count, sizeof *groups.all, by_highest_peak);
+    return groups;
+}
+
+void groups_release(struct groups *groups)
+{
+    free(groups->all);
+    free(groups->members);
+}
+
+static int64_t larger(int64_t a, int64_t b)
+{
+    return a > b ? a : b;
+}
+
+/* `sizes` is by id, and all zero before and after. */
+static void append_member(struct trace *joined, const struct trace *member, int64_t *sizes)
+{
+    if (member->thread_of_op != NULL) {
+        memcpy(joined->thread_of_op + joined->n_ops, member->thread_of_op,
+               member->n_ops * sizeof *member->thread_of_op);
+    }
+    for (const struct trace_op *op = member->ops; op < member->ops + member->n_ops; op++) {
+        joined->ops[joined->n_ops++] = *op;
+        if (op->kind != TRACE_NOTHING)
+            sizes[op->id] = op->kind == TRACE_FREE ? 0 : op->size;
+    }
+    for (uint32_t id = 0; id < member->n_ids; id++) {
+        if (sizes[id] != 0)
+            joined->ops[joined->n_ops++] =
+                (struct trace_op){.kind = TRACE_FREE, .id = id, .size = sizes[id]};
+        sizes[id] = 0;
+    }
+    joined->ops[joined->n_ops - 1].is_rewound = true;
+}
+
+struct trace group_join(const struct group *group)
+{
+    struct trace joined = *group->members[0];
+    if (group->n_members == 1)
+        return joined;
+
+    size_t most_ops = 0;
+    for (size_t i = 0; i < group->n_members; i++) {
+        const struct trace *member = group->members[i];
+        most_ops += member->n_ops + member->n_ids;
+        joined.n_ids = member->n_ids > joined.n_ids ? member->n_ids : joined.n_ids;
+        joined.n_threads = (uint32_t)larger(joined.n_threads, member->n_threads);
+        joined.largest_request = larger(joined.largest_request, member->largest_request);
+        joined.largest_alignment = larger(joined.largest_alignment, member->largest_alignment);
+    }
+    joined.n_ops = 0;
+    joined.ops = zeroed(most_ops, sizeof *joined.ops);
+    joined.stack_of_op = NULL;
+    joined.thread_of_op = joined.n_threads > 1 ? zeroed(most_ops, sizeof(uint32_t)) : NULL;
+    int64_t *sizes = zeroed(joined.n_ids, sizeof *sizes);
+    for (size_t i = 0; i < group->n_members; i++)
+        append_member(&joined, group->members[i], sizes);
+    free(sizes);
+    return joined;
+}
+
+void group_release_joined(const struct group *group, struct trace *joined)
+{
+    if (group->n_members == 1)
+        return;
+    free(joined->ops);
+    free(joined->thread_of_op);
+}
