@@ -10,6 +10,17 @@
 #include <sys/shm.h>
 #include <unistd.h>
 
+#ifndef MADV_WIPEONFORK
+#define MADV_WIPEONFORK 18
+#endif
+
+/* The lock is held for less time than it takes to go to sleep. */
+#ifdef PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP
+#define UNLOCKED PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP
+#else
+#define UNLOCKED PTHREAD_MUTEX_INITIALIZER
+#endif
+
 enum { DECIMAL = 10, PAUSE_MICROSECONDS = 500 };
 
 struct session *session;
@@ -18,7 +29,10 @@ static struct ring *ring;
 static int ring_segment;
 static uint32_t n_known_read;      /* a copy, since memfit's own is on another core */
 static _Atomic pid_t recorded_pid; /* 0 if nothing is being recorded */
-static pthread_mutex_t ring_lock = PTHREAD_MUTEX_INITIALIZER;
+static pthread_mutex_t ring_lock = UNLOCKED;
+
+/* True, in a page that the kernel clears for any child with a copy of the memory; or NULL. */
+static volatile bool *is_original_memory;
 
 /* Its address names the thread. The C library gives it to another only after this one is joined. */
 static THREAD_LOCAL char thread_mark;
@@ -97,10 +111,24 @@ static bool take_spare_ring(bool *is_worth_waiting)
     return false;
 }
 
+/* A plain trace leaves out the calls of a child of vfork, which no page can tell from its parent.
+ */
+static void mark_memory(void)
+{
+    size_t page = (size_t)getpagesize();
+    if (is_original_memory == NULL && session->options != 0) {
+        void *mark = mmap(NULL, page, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+        if (mark != MAP_FAILED && madvise(mark, page, MADV_WIPEONFORK) == 0)
+            is_original_memory = mark;
+    }
+    if (is_original_memory != NULL)
+        *is_original_memory = true;
+}
+
 bool open_ring(void)
 {
     /* After fork the lock may belong to a thread that is not here. */
-    ring_lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
+    ring_lock = (pthread_mutex_t)UNLOCKED;
     recorded_pid = 0;
     n_known_read = 0;
     for (bool is_worth_waiting; !take_spare_ring(&is_worth_waiting);) {
@@ -111,6 +139,7 @@ bool open_ring(void)
     }
     /* A forked child must not count as a user of the ring. */
     madvise(ring, sizeof *ring, MADV_DONTFORK);
+    mark_memory();
     recorded_pid = getpid();
     return true;
 }
@@ -119,6 +148,13 @@ bool open_ring(void)
 bool is_recorded_process(void)
 {
     return recorded_pid != 0 && recorded_pid == getpid();
+}
+
+/* getpid is a system call, and takes as long as all the rest of a recorded call. */
+bool is_recorded_memory(void)
+{
+    return is_original_memory != NULL ? *is_original_memory && recorded_pid != 0
+                                      : is_recorded_process();
 }
 
 /* Returns false if memfit is gone. */

@@ -23,8 +23,10 @@ bool join_session(const char *setting);
 /* Takes a ring for this process, after exec or fork. Returns false if there is none. */
 bool open_ring(void);
 
-/* Whether events can be noted. */
+/* Whether events can be noted. The second is faster, and may hold in a child of vfork too, whose
+ * blocks are its parent's. */
 bool is_recorded_process(void);
+bool is_recorded_memory(void);
 
 /* Returns the event's number. */
 uint64_t note(struct event event, const void *payload, size_t n_payload_bytes);

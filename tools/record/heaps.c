@@ -19,7 +19,7 @@ static uint64_t heap_name(uintptr_t copy, int handle)
 
 static void note_heap_event(const struct mem_event *call, void *copy)
 {
-    if (!is_recorded_process())
+    if (!is_recorded_memory())
         return;
     struct event event = {.heap = heap_name((uintptr_t)copy, call->handle),
                           .address = (uintptr_t)call->block,
@@ -44,7 +44,7 @@ void memfit_heap_opened(trace_function *trace, int handle, int source, long n_by
                         unsigned int flags, int parm1, const int *parm2, void *return_address)
 {
     library_start();
-    if (!is_recorded_process())
+    if (!is_recorded_memory())
         return;
     if (!records(RECORDS_HEAPS)) {
         session->has_heaps = true;
@@ -66,7 +66,7 @@ void memfit_heap_opened(trace_function *trace, int handle, int source, long n_by
 
 void memfit_heap_closing(trace_function *trace, int handle)
 {
-    if (records(RECORDS_HEAPS) && is_recorded_process())
+    if (records(RECORDS_HEAPS) && is_recorded_memory())
         note((struct event){.kind = EVENT_CLOSE, .heap = heap_name((uintptr_t)trace, handle)}, NULL,
              0);
 }

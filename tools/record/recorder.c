@@ -114,7 +114,7 @@ static bool enter(void)
 
 static bool is_recorded_call(void)
 {
-    return depth == 1 && !records(RECORDS_HEAPS) && is_recorded_process();
+    return depth == 1 && !records(RECORDS_HEAPS) && is_recorded_memory();
 }
 
 void note_request(struct event event, size_t alignment)
