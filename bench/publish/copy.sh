@@ -6,7 +6,7 @@ from=$1 to=$2 compiler=$3 suite=$4
 shift 4
 
 tables="programs programs-resident speed patterns patterns-resident sweep instructions trees scaling
-    heaps memory density memfit memtest memtest-profile ${suite:+suite suite-resident}"
+    heaps memory density memfit recording memtest memtest-profile ${suite:+suite suite-resident}"
 
 for table in $tables; do
     if [ ! -s "$from/$table.tsv" ]; then
@@ -41,7 +41,8 @@ given_peers() {
 
 debian_peers() {
     for pair in glibc=libc6 mimalloc=libmimalloc-dev jemalloc=libjemalloc-dev \
-        tcmalloc=libgoogle-perftools-dev talloc=libtalloc-dev APR=libapr1-dev; do
+        tcmalloc=libgoogle-perftools-dev talloc=libtalloc-dev APR=libapr1-dev \
+        heaptrack=heaptrack; do
         dpkg-query --show --showformat "${pair%=*}: \${Version}, Debian's\n" "${pair#*=}" \
             2>/dev/null || true
     done
