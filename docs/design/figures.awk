@@ -39,8 +39,11 @@ FNR == 1 {
 }
 
 FILENAME ~ /speed.tsv$/ && field("workload") == "geometric-mean" {
-    if (field("subject") == "libmem.a")
+    if (field("subject") == "libmem.a") {
         peers = peers "|" field("baseline")
+        head_format = head_format " cB"
+        row_format = row_format " n"
+    }
     means[field("subject")] = means[field("subject")] sprintf("|%.2f", field("median"))
 }
 
@@ -113,8 +116,12 @@ FILENAME ~ /profile.tsv$/ {
 }
 
 END {
-    put("speed", "linked with" peers "\n_")
+    put("speed", ".TS\ncenter tab(|);\nlB" head_format "\nl" row_format ".")
+    put("speed", "_\nthrough" peers "\n_")
     put("speed", "libmem.a" means["libmem.a"] "\nlibmem.so" means["libmem.so"])
+    if ("preload" in means)
+        put("speed", "libmem-preload.so" means["preload"])
+    put("speed", "_\n.TE")
 
     define("few_live", grouped(least["live"]))
     define("many_live", grouped(most["live"]))

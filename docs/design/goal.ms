@@ -36,12 +36,5 @@ Every measurement in this paper is read from
 when the paper is built.
 The machine is \*[processor], under \*[system].
 .KS
-.TS
-center tab(|);
-lB cB cB cB cB
-l n n n n.
-_
 .so speed.gen
-_
-.TE
 .KE
