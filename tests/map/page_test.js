@@ -214,7 +214,7 @@ test("a block shows its call site, and a call site lights up its blocks", async 
     await openMap(PINNED, ["--policy", "best-fit,tlsf", "--arena", "8k"]);
     assert.match(await browser.text(".why"), /^Operation 8, in read_file \(input.c:10\), asks/);
     assert.match(await browser.text("section:first-child .pins"),
-                 /but for 1 block of 24 bytes.*\s+24 bytes in 1 block from remember<a> \(cache.c:42\)$/);
+                 /but for 1 block between the holes.*\s+24 bytes in 1 block from remember<a> \(cache.c:42\)$/);
     assert.ok(await pixelsOf("pin") > 0);
     assert.equal(await pixelsOf("lit"), 0);
     await browser.click(await centreOf(".pins button"));

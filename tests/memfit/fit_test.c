@@ -144,6 +144,17 @@ START_TEST(the_recommended_size_runs_at_any_address)
     }
 }
 
+START_TEST(next_fit_also_runs_where_the_control_data_is_smaller)
+{
+    char *text = random_script(1 + _i, 400, 500);
+    put_on_stage(text);
+    free(text);
+    compare(policy_named("next-fit"));
+    const struct result *result = comparison.recommended;
+    for (long more = 0; more <= result->loss.control / 2; more += 2 * BLOCK_ALIGNMENT)
+        ck_assert(trace_runs(&stage, &result->fit.setup, comparison.recommended_heap + more, 0));
+}
+
 START_TEST(the_recommended_heap_is_within_a_percent_of_the_smallest)
 {
     put_random_trace_on_stage(500, 500);
@@ -269,6 +280,7 @@ Suite *test_suite(void)
     tcase_add_test(search, common_sizes_get_a_class_and_rare_ones_share);
     tcase_add_test(search, many_sizes_fit_in_the_array);
     tcase_add_loop_test(search, the_recommended_size_runs_at_any_address, 0, N_POLICIES);
+    tcase_add_loop_test(search, next_fit_also_runs_where_the_control_data_is_smaller, 0, 40);
     tcase_add_test(search, the_recommended_heap_is_within_a_percent_of_the_smallest);
     tcase_add_loop_test(search, loss_is_split_into_rounding_holes_and_control_data, 0,
                         COUNT_OF(losses));

@@ -13,7 +13,7 @@
 #include <unistd.h>
 
 enum {
-    EXIT_RAN_OUT = 3,
+    AMPLE_BUDGET = 1 << 20,
     MOST_WORDS = 16,
     MOST_COPIED = 1 << 28, /* beyond this, large blocks are resized by malloc and free */
     LARGE_BLOCK = 1 << 16,
@@ -72,14 +72,13 @@ static int run_silently(char *const words[], int input_fd)
     return error == 0 && WIFEXITED(status) ? WEXITSTATUS(status) : -1;
 }
 
-enum rehearsal_result rehearse(const struct trace *trace, const struct heap_setup *setup,
-                               long budget)
+bool rehearse(const struct trace *trace, const struct heap_setup *setup, long budget)
 {
     char self[PATH_MAX] = "";
     FILE *file =
         readlink("/proc/self/exe", self, sizeof self - 1) > 0 ? write_temporary_file(trace) : NULL;
     if (file == NULL)
-        return REHEARSAL_IMPOSSIBLE;
+        return false;
 
     struct run_options options = run_options_for(setup, budget);
     char *words[MOST_WORDS] = {self, "run"}, **next = &words[2];
@@ -90,12 +89,19 @@ enum rehearsal_result rehearse(const struct trace *trace, const struct heap_setu
 
     int status = run_silently(words, fileno(file));
     fclose(file);
-    return status == EXIT_SUCCESS   ? REHEARSAL_RAN
-           : status == EXIT_RAN_OUT ? REHEARSAL_RAN_OUT
-                                    : REHEARSAL_IMPOSSIBLE;
+    return status == EXIT_SUCCESS;
+}
+
+bool can_rehearse(void)
+{
+    struct trace nothing = {.ops = &(struct trace_op){.kind = TRACE_NOTHING}, .n_ops = 1};
+    return rehearse(&nothing, &(struct heap_setup){.policy = policy_named("tlsf")}, AMPLE_BUDGET);
 }
 
 /* ---- The side that replays, and takes nothing else from malloc ---- */
+
+/* libstdc++, which memfit links to demangle names, takes some 70 kB from malloc as it loads. */
+__attribute__((weak)) void free_cxx_reserve(void) __asm__("_ZN9__gnu_cxx9__freeresEv");
 
 struct performance {
     void **blocks; /* by id */
@@ -158,5 +164,7 @@ int rehearse_standard_input(void)
                                                      MAP_PRIVATE | MAP_ANONYMOUS, -1, 0)};
     if (performance.blocks == MAP_FAILED)
         return EXIT_FAILURE;
-    return replay_on_threads(&trace, perform, &performance) ? EXIT_SUCCESS : EXIT_RAN_OUT;
+    if (free_cxx_reserve != NULL)
+        free_cxx_reserve();
+    return replay_on_threads(&trace, perform, &performance) ? EXIT_SUCCESS : EXIT_FAILURE;
 }

@@ -109,6 +109,20 @@ static bool runs_everywhere(struct stage *stage, const struct heap_setup *setup,
     return true;
 }
 
+/* Where pointers are smaller, so is the control data, and the arena is larger by some of it. That
+ * moves the point at which next fit turns back, and can make a trace fail. */
+static bool runs_with_more_room(struct stage *stage, const struct result *result, long n_bytes,
+                                int n_sizes)
+{
+    long step =
+        result->loss.control / 2 / n_sizes / BLOCK_ALIGNMENT * BLOCK_ALIGNMENT + BLOCK_ALIGNMENT;
+    for (long more = step; more <= result->loss.control / 2; more += step) {
+        if (!trace_runs(stage, &result->fit.setup, n_bytes + more, 0))
+            return false;
+    }
+    return true;
+}
+
 /* A buffer's address decides how much of it alignment wastes. Where it is too costly to try every
  * case, the size also allows for the worst. */
 static void choose_heap(struct comparison *comparison, struct stage *stage, long least)
@@ -124,8 +138,10 @@ static void choose_heap(struct comparison *comparison, struct stage *stage, long
     for (int n_margins = 0; n_margins < MOST_MARGINS; n_margins++) {
         n_bytes = openable_size(setup, with_margin(n_bytes));
         bool is_static = n_bytes <= LARGEST_STATIC_BUFFER;
-        if ((is_static ? runs_everywhere(stage, setup, n_bytes, n_addresses, span)
-                       : trace_runs_in(stage, stage_open_arena(stage, setup, n_bytes))) &&
+        if ((is_static
+                 ? runs_everywhere(stage, setup, n_bytes, n_addresses, span) &&
+                       runs_with_more_room(stage, comparison->recommended, n_bytes, n_addresses / 2)
+                 : trace_runs_in(stage, stage_open_arena(stage, setup, n_bytes))) &&
             holds_caches(comparison, stage, n_bytes)) {
             comparison->recommended_heap = n_bytes;
             comparison->n_addresses = is_static ? n_addresses : 1;
@@ -145,16 +161,17 @@ static bool holds_under_run(struct comparison *comparison, struct stage *stage, 
     const struct heap_setup *setup = &comparison->recommended->fit.setup;
     if (stage->on_heap != NULL)
         stage->on_heap(setup, budget);
-    enum rehearsal_result result = REHEARSAL_RAN;
-    for (size_t i = 0; i < group->n_members && i < MOST_REHEARSED && result == REHEARSAL_RAN; i++)
-        result = rehearse(group->members[i], setup, budget);
-    comparison->is_rehearsed = result != REHEARSAL_IMPOSSIBLE;
-    return result != REHEARSAL_RAN_OUT;
+    for (size_t i = 0; i < group->n_members && i < MOST_REHEARSED; i++) {
+        if (comparison->is_rehearsed && !rehearse(group->members[i], setup, budget))
+            return false;
+    }
+    return true;
 }
 
 static void choose_budget(struct comparison *comparison, struct stage *stage, long least,
                           double factor)
 {
+    comparison->is_rehearsed = can_rehearse();
     least = grow_until(holds_under_run, comparison, stage,
                        least > SMALLEST_BUDGET ? least : SMALLEST_BUDGET);
     long budget = with_margin(capped((double)least * factor));

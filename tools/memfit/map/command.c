@@ -173,7 +173,7 @@ static void print_site(const struct trace *trace, uint32_t frame)
 
 static void print_pins(const struct pins *pins, const struct trace *trace)
 {
-    fprintf(stderr, INDENT "It would fit but for %s of %s, between the holes:\n",
+    fprintf(stderr, INDENT "It would fit but for %s between the holes, %s in all:\n",
             counted((int64_t)pins->n_blocks, "block").text, counted(pins->n_bytes, "byte").text);
     for (size_t i = 0; i < pins->n_sites && i < MOST_PIN_SITES_SHOWN; i++) {
         const struct pin_site *site = &pins->sites[i];

@@ -144,7 +144,7 @@ function causeOfFailure(heap) {
     if (frame.freeBytes < size && heap.failure.pins.length === 0) {
         const lost = heap.policy === "bump" ? "freed blocks and overhead" : "overhead";
         return ["The heap is full",
-                `The heap has only ${bytes(frame.freeBytes)} free. Live blocks take ` +
+                `The heap has ${bytes(frame.freeBytes)} free. Live blocks take ` +
                 `${grouped(frame.liveBytes)}, and ${lost} ` +
                 `${grouped(heap.size - frame.freeBytes - frame.liveBytes)}.`];
     }
@@ -180,8 +180,8 @@ function describeFailure(heap) {
 
 function describePins({pins, pinBytes}) {
     const hint = trace.sites ? "" : " (record with --stacks to see call sites)";
-    return `It would fit but for ${counted(pins.length, "block")} of ${bytes(pinBytes)}, which ` +
-        `${pins.length === 1 ? "keeps" : "keep"} the holes apart${hint}:`;
+    return `It would fit but for ${counted(pins.length, "block")} between the holes, ` +
+        `${bytes(pinBytes)} in all${hint}:`;
 }
 
 function describePinSite(pinSite) {
