@@ -112,10 +112,9 @@ static bool runs_everywhere(struct stage *stage, const struct heap_setup *setup,
 /* Where pointers are smaller, so is the control data, and the arena is larger by some of it. That
  * moves the point at which next fit turns back, and can make a trace fail. */
 static bool runs_with_more_room(struct stage *stage, const struct result *result, long n_bytes,
-                                int n_sizes)
+                                int n_addresses)
 {
-    long step =
-        result->loss.control / 2 / n_sizes / BLOCK_ALIGNMENT * BLOCK_ALIGNMENT + BLOCK_ALIGNMENT;
+    long step = (result->loss.control / n_addresses / BLOCK_ALIGNMENT + 1) * BLOCK_ALIGNMENT;
     for (long more = step; more <= result->loss.control / 2; more += step) {
         if (!trace_runs(stage, &result->fit.setup, n_bytes + more, 0))
             return false;
@@ -140,7 +139,7 @@ static void choose_heap(struct comparison *comparison, struct stage *stage, long
         bool is_static = n_bytes <= LARGEST_STATIC_BUFFER;
         if ((is_static
                  ? runs_everywhere(stage, setup, n_bytes, n_addresses, span) &&
-                       runs_with_more_room(stage, comparison->recommended, n_bytes, n_addresses / 2)
+                       runs_with_more_room(stage, comparison->recommended, n_bytes, n_addresses)
                  : trace_runs_in(stage, stage_open_arena(stage, setup, n_bytes))) &&
             holds_caches(comparison, stage, n_bytes)) {
             comparison->recommended_heap = n_bytes;

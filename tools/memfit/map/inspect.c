@@ -63,21 +63,25 @@ static long end_of(const struct stretch *stretch)
     return stretch->start + stretch->size * (stretch->n_holes > 0 ? stretch->n_holes : 1);
 }
 
+static struct stretch *last_of(const struct snapshot *snapshot)
+{
+    return snapshot->stretches != NULL && snapshot->n_stretches > 0
+               ? &snapshot->stretches[snapshot->n_stretches - 1]
+               : NULL;
+}
+
 static void drop_last_if_short(struct stretch_walk *walk)
 {
-    struct snapshot *snapshot = walk->snapshot;
-    if (snapshot->n_stretches == 0)
-        return;
-    const struct stretch *last = &snapshot->stretches[snapshot->n_stretches - 1];
-    snapshot->n_stretches -= end_of(last) - last->start < walk->least_bytes;
+    const struct stretch *last = last_of(walk->snapshot);
+    if (last != NULL && end_of(last) - last->start < walk->least_bytes)
+        walk->snapshot->n_stretches--;
 }
 
 static void add_stretch(struct stretch_walk *walk, struct extent extent, bool is_hole)
 {
     struct snapshot *snapshot = walk->snapshot;
     struct stretch stretch = {extent.start, extent.end - extent.start, is_hole};
-    struct stretch *last =
-        snapshot->n_stretches > 0 ? &snapshot->stretches[snapshot->n_stretches - 1] : NULL;
+    struct stretch *last = last_of(snapshot);
     if (is_hole && last != NULL && last->n_holes > 0 && last->size == stretch.size &&
         end_of(last) == stretch.start) {
         last->n_holes++;

@@ -147,16 +147,35 @@ static bool makes_room(const struct search *search, size_t first, size_t end)
     return succeeds;
 }
 
+/* Takes in the block that is nearest to `centre`, of those that leave the window few. */
+static struct window widen(const struct search *search, struct window window, long centre)
+{
+    const struct pin *blocks = search->blocks;
+    struct window down = window_of(search, window.first - (window.first > 0), window.end);
+    struct window up =
+        window_of(search, window.first, window.end + (window.end < search->n_blocks));
+    bool can_go_down = down.first < window.first && is_few(search, down);
+    bool can_go_up = up.end > window.end && is_few(search, up);
+    if (can_go_down && can_go_up)
+        return centre - blocks[down.first].extent.end < blocks[window.end].extent.start - centre
+                   ? down
+                   : up;
+    return can_go_down ? down : can_go_up ? up : window;
+}
+
 /* Returns an empty window if there is none around this one. */
 static struct window settle(const struct search *search, struct window window)
 {
-    size_t first = window.first, end = window.end;
-    for (size_t step = 1; !makes_room(search, first, end); step *= 2) {
-        if (step > MOST_PINS)
+    long low = search->blocks[window.first].extent.start;
+    long centre = low + (search->blocks[window.end - 1].extent.end - low) / 2;
+    while (!makes_room(search, window.first, window.end)) {
+        size_t n_blocks = window.end - window.first;
+        for (size_t i = 0; i < n_blocks; i++)
+            window = widen(search, window, centre);
+        if (window.end - window.first == n_blocks)
             return (struct window){0};
-        first -= step < first ? step : first;
-        end += step < search->n_blocks - end ? step : search->n_blocks - end;
     }
+    size_t first = window.first, end = window.end;
     for (size_t too_late = end; too_late - first > 1;) {
         size_t middle = first + (too_late - first) / 2;
         *(makes_room(search, middle, end) ? &first : &too_late) = middle;
@@ -183,7 +202,7 @@ static struct window find_best_window(const struct search *search)
             continue;
         tried[n_tried++] = windows[i];
         struct window window = settle(search, windows[i]);
-        if (window.end != 0 && is_few(search, window) && (best.end == 0 || window.cost < best.cost))
+        if (window.end != 0 && (best.end == 0 || window.cost < best.cost))
             best = window;
     }
     free(windows);
