@@ -233,6 +233,17 @@ test("a block shows its call site, and a call site lights up its blocks", async 
     assert.ok(small > 0 && await pixelsOf("lit") > small);
 });
 
+test("a menu leads from one process to another", async () => {
+    await openMap(["#memfit children", '#process 1 20 "driver"', "a 0 100",
+                   '#process 2 21 "worker"', "a 0 7000"]);
+    assert.match(await browser.text("#view"), /^worker.*\s+driver/);
+    assert.match(await browser.text("#summary"), /7,000 bytes live/);
+    await browser.run(() => byId("view").focus());
+    await Promise.all([browser.answerTo("Page.loadEventFired", "choosing from the menu"),
+                       browser.press("ArrowDown")]);
+    assert.match(await browser.text("#summary"), /100 bytes live/);
+});
+
 test("the dark theme repaints the pictures, and a phone keeps the controls in view", async () => {
     await openMap(PINNED, ["--policy", ALL_POLICIES, "--arena", "8k"]);
     const light = await pictures();

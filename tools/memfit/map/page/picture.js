@@ -3,8 +3,10 @@
 
 const GUTTER = 64;      // left of the rows, for their addresses
 const ROW_GAP = 2;
-const THINNEST_ROW = 13, THICKEST_ROW = 104;
+const THINNEST_ROW = 13;
+const LARGEST_ONE_ROW_HEAP = 512; // in bytes; it is drawn as a textbook would
 const NARROWEST_BLOCK = 3; // a narrower one only darkens the pixels that it lies in
+const UNLIT_OPACITY = 0.35;
 const LABEL_FONT = "10px system-ui, sans-serif", LABEL_ROOM = 5;
 
 function tile(context, background, ink, isInked) {
@@ -49,6 +51,7 @@ class Picture {
     constructor(canvas, heap) {
         this.canvas = canvas;
         this.heap = heap;
+        this.isOneRow = canvas.classList.toggle("one-row", heap.size <= LARGEST_ONE_ROW_HEAP);
         this.context = canvas.getContext("2d");
         this.crowdCanvas = document.createElement("canvas");
     }
@@ -57,11 +60,12 @@ class Picture {
     layOut(origin, span) {
         const FINEST_ROW_BYTES = 128, {canvas} = this;
         const width = canvas.clientWidth, height = canvas.clientHeight;
-        const least = Math.max(FINEST_ROW_BYTES, span / Math.floor(height / THINNEST_ROW));
+        const least = this.isOneRow ? span
+            : Math.max(FINEST_ROW_BYTES, span / Math.floor(height / THINNEST_ROW));
         const round = 2 ** Math.floor(Math.log2(least)) / 4;
         this.rowBytes = Math.ceil(least / round) * round;
         this.rows = Math.ceil(span / this.rowBytes);
-        this.rowHeight = Math.min(THICKEST_ROW, Math.floor(height / this.rows));
+        this.rowHeight = Math.floor(height / this.rows);
         this.rowWidth = Math.max(1, width - GUTTER);
         this.origin = origin;
         this.limit = Math.min(this.heap.size, origin + this.rows * this.rowBytes);
@@ -202,15 +206,16 @@ class Picture {
     drawBlocks({time, dust}, litSite) {
         const {start, end, cellBytes} = this.heap, {size, birth, site} = trace.blocks;
         const cover = new Float32Array(this.rows * this.rowWidth), live = liveAt(time);
-        const wide = [], litSpecks = [], {paints} = this;
+        const wide = [], lit = [], {paints} = this;
+        const isWide = block => (end[block] - start[block]) * this.scale >= NARROWEST_BLOCK;
         for (let i = 0; i < live.length; i++) {
             const block = live[i];
             if (end[block] <= this.origin || start[block] >= this.limit)
                 continue;
-            if ((end[block] - start[block]) * this.scale >= NARROWEST_BLOCK)
+            if (site[block] === litSite)
+                lit.push(block);
+            else if (isWide(block))
                 wide.push(block);
-            else if (site[block] === litSite)
-                litSpecks.push(block);
             else
                 this.addCover(cover, start[block], start[block] + size[block], 1);
         }
@@ -218,12 +223,17 @@ class Picture {
             if (dust[cell] > 0)
                 this.addCover(cover, cell * cellBytes, Math.min((cell + 1) * cellBytes, this.limit),
                               dust[cell] / (DUST_LEVELS - 1));
+        this.context.globalAlpha = litSite === null ? 1 : UNLIT_OPACITY;
         this.drawCrowd(cover);
         for (const block of wide)
-            this.drawBlock(block, site[block] === litSite ? paints.lit
-                                  : birth[block] === time ? paints.newest : paints.block);
-        for (const block of litSpecks)
-            this.fillVisibly(start[block], end[block], paints.lit, 2);
+            this.drawBlock(block, birth[block] === time ? paints.newest : paints.block);
+        this.context.globalAlpha = 1;
+        for (const block of lit) {
+            if (isWide(block))
+                this.drawBlock(block, paints.lit);
+            else
+                this.fillVisibly(start[block], end[block], paints.lit, 1);
+        }
     }
 
     drawFailure({holes, pins, resized}) {
