@@ -75,15 +75,15 @@ MEM_ALWAYS_INLINE struct run split_off_block(struct blocks *self, struct run fro
     count_block(self, (struct run){from.at, length});
     record_length(self, (struct run){from.at, length});
     if (is_tail) {
-        split_at(self, rest.at);
         self->tail = rest.at;
-        return NO_RUN;
-    }
-    toggle_aux(self, from.at);
-    if (rest.length > 0) {
+        rest.length = 0;
+    } else {
+        toggle_aux(self, from.at);
+        if (rest.length == 0)
+            return rest;
         toggle_aux(self, rest.at);
-        split_at(self, rest.at);
     }
+    split_at(self, rest.at);
     return rest;
 }
 
@@ -120,7 +120,9 @@ MEM_ALWAYS_INLINE struct run hole_or_shorter_tail(const struct blocks *self, str
                                                   size_t length)
 {
     struct run tail = tail_run(self);
-    return tail.length >= length && (!hole.length || tail.length < hole.length) ? tail : hole;
+    if (!hole.length)
+        return tail.length >= length ? tail : NO_RUN;
+    return tail.length < hole.length && tail.length >= length ? tail : hole;
 }
 
 /* ---- Operations on any index ---- */
