@@ -42,9 +42,10 @@ class Browser {
         await this.send("Emulation.setFocusEmulationEnabled", {enabled: true});
     }
 
+    // A browser that is killed leaves children that go on writing to its profile.
     async stop() {
         const exited = once(this.process, "exit");
-        this.process.kill();
+        this.process.stdio[3].write(JSON.stringify({id: 0, method: "Browser.close"}) + "\0");
         await exited;
     }
 
