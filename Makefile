@@ -9,7 +9,7 @@
 BUILD ?= build
 
 SETTING_NAMES := CC CXX CPPFLAGS CFLAGS CXXFLAGS LDFLAGS WERROR SANITIZE \
-    MEM_MAX_HEAPS MEM_POLICIES VALGRIND CROSS TARGET_FLAGS
+    MEM_MAX_HEAPS MEM_POLICIES VALGRIND ASSERTIONS CROSS TARGET_FLAGS
 
 # What is installed must be what was built, so a setting that is not given anew stays as it was.
 ifneq ($(filter install install-lib,$(MAKECMDGOALS)),)

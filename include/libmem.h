@@ -51,6 +51,9 @@
 #define MEM_OS       1 /* the source that is the operating system */
 #define MEM_NO_LIMIT LONG_MAX
 
+/* In a MEM_TAGGED parent, the tag of the blocks that its children hold. */
+#define MEM_CHILD_TAG UINT_MAX
+
 /* What memgauge reads. */
 #define MEM_HELD       1 /* what counts against the limit; a fixed heap's capacity */
 #define MEM_PEAK_HELD  2 /* the most that it has held */
@@ -225,6 +228,11 @@ int memfailafter(int handle, long n_successes);
 /* A port with several tasks defines this pair; the library's own do nothing. Calls never nest. */
 void mem_port_lock(void);
 void mem_port_unlock(void);
+
+/* A port may define these too, so that a task waits for another's memonfull handler. The first
+ * returns any value that tells the running task from others, and the second lets them run. */
+void *mem_port_task(void);
+void mem_port_yield(void);
 #endif
 
 #if defined(__GNUC__)

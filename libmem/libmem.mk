@@ -1,19 +1,32 @@
 # The library. Its build options are make variables:
-#   MEM_MAX_HEAPS=n                      the size of the handle table
+#   MEM_MAX_HEAPS=n                      how many fixed heaps can be open
 #   MEM_POLICIES='MEM_TLSF|MEM_CHECKED'  the policies and options to offer
 #   VALGRIND=1                           tell Valgrind about every block
+#   ASSERTIONS=1                         assert locks and invariants; SANITIZE implies it
 
-ALL_LIB_SOURCES := $(wildcard libmem/*.c libmem/*/*.c libmem/*/*/*.c)
-LIB_SOURCES := $(filter-out libmem/bare/% libmem/os/bare.c,$(ALL_LIB_SOURCES))
+# Each file leaves out what its build does not need, so every build has the same list.
+LIB_SOURCES := $(filter-out libmem/malloc/%,$(wildcard libmem/*/*.c libmem/*/*/*.c))
 LIB_OBJECTS := $(call objects_of,$(LIB_SOURCES))
+SHARED_OBJECTS := $(LIB_SOURCES:%.c=$(BUILD)/obj/shared/%.o)
 LIB_A := $(BUILD)/libmem.a
 LIB_SO := $(BUILD)/libmem.so
 SONAME := libmem.so.$(MAJOR_VERSION)
 
 LIB_FLAGS = -Ilibmem -fvisibility=hidden $(if $(MEM_MAX_HEAPS),-DMEM_MAX_HEAPS=$(MEM_MAX_HEAPS)) \
-    $(if $(MEM_POLICIES),'-DMEM_POLICIES=($(MEM_POLICIES))') $(if $(VALGRIND),-DMEM_VALGRIND)
+    $(if $(MEM_POLICIES),'-DMEM_POLICIES=($(MEM_POLICIES))') $(if $(VALGRIND),-DMEM_VALGRIND) \
+    $(if $(ASSERTIONS)$(SANITIZE),-DMEM_ASSERTIONS)
 
-$(LIB_OBJECTS): OWN_FLAGS = $(LIB_FLAGS) -fPIC
+# libmem.a may end up in a plugin, so it cannot use the fastest thread-local storage. With
+# descriptors, the linker turns it into that when it links a program.
+TLS_DESCRIPTORS := $(shell $(CC) -mtls-dialect=gnu2 -E -xc /dev/null >/dev/null 2>&1 && \
+    echo -mtls-dialect=gnu2)
+
+$(LIB_OBJECTS): OWN_FLAGS = $(LIB_FLAGS) -fPIC $(TLS_DESCRIPTORS)
+
+$(BUILD)/obj/shared/%.o: OWN_FLAGS = $(LIB_FLAGS) -fPIC -DMEM_SHARED
+$(BUILD)/obj/shared/%.o: %.c $(BUILD)/settings
+	@mkdir -p $(@D)
+	$(COMPILE_C) -c $< -o $@
 
 .PHONY: lib
 all: lib
@@ -24,8 +37,8 @@ $(LIB_A): $(LIB_OBJECTS)
 	$(AR) rcs $@ $^
 
 # nodelete: heaps and threads may outlive a dlclose.
-$(LIB_SO).$(VERSION): $(LIB_OBJECTS)
-	$(LINK_C) -shared -Wl,-soname,$(SONAME),-z,nodelete,-Bsymbolic-functions $^ -o $@
+$(LIB_SO).$(VERSION): $(SHARED_OBJECTS)
+	$(LINK_C) -shared -Wl,-soname,$(SONAME),-z,nodelete,-Bsymbolic-functions $^ -pthread -o $@
 
 $(LIB_SO): $(LIB_SO).$(VERSION)
 	ln -sf $(<F) $(BUILD)/$(SONAME)

@@ -4,7 +4,8 @@
 #include <thread>
 #include <vector>
 
-namespace {
+namespace
+{
 
 constexpr int n_threads = 4, n_rounds = 100, n_keys = 1000;
 

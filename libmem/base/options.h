@@ -1,5 +1,5 @@
 /*
- * What this build offers. -DMEM_POLICIES='(MEM_TLSF | MEM_CHECKED)' keeps only the policies and
+ * The build's options. -DMEM_POLICIES='(MEM_TLSF | MEM_CHECKED)' keeps only the policies and heap
  * options that it names, and MEM_UNSHARED. Code that asks for any other compiles to nothing.
  */
 #ifndef MEM_OPTIONS_H
@@ -9,18 +9,30 @@
 
 #include <libmem.h>
 
-#ifndef MEM_POLICIES
-#define MEM_POLICIES (~0u)
+#ifdef MEM_FREESTANDING
+#define MEM_HAS_OS 0
+#else
+#define MEM_HAS_OS 1
 #endif
 
-#define MEM_OPTIONS ((unsigned)(MEM_UNSHARED | MEM_CHECKED | MEM_TAGGED | MEM_HEADROOM))
+/* How many fixed heaps can be open. */
+#ifndef MEM_MAX_HEAPS
+#define MEM_MAX_HEAPS 412
+#endif
 
-/* Those of `flags` that are offered. */
-#define MEM_BUILT(flags) (((unsigned)(MEM_POLICIES) | MEM_UNSHARED) & (flags))
+#ifndef MEM_POLICIES
+#define MEM_POLICIES 0xFFFFFFFFu
+#endif
+
+#define MEM_OPTIONS (0u | MEM_UNSHARED | MEM_CHECKED | MEM_TAGGED | MEM_HEADROOM)
+
+/* Those of `flags` that are built. It also works in #if. */
+#define MEM_BUILT(flags) ((0u | (MEM_POLICIES) | MEM_UNSHARED) & (flags))
 
 /* The flag of the build's only policy, or 0 if it has several; the free list is four. */
 #define MEM_ONLY_POLICY                                                                            \
-    (is_power_of_two(MEM_BUILT(~MEM_OPTIONS)) ? MEM_BUILT(~MEM_OPTIONS & ~(unsigned)MEM_FREELIST)  \
-                                              : 0)
+    (MEM_BUILT(~MEM_OPTIONS) & (MEM_BUILT(~MEM_OPTIONS) - 1)                                       \
+         ? 0                                                                                       \
+         : MEM_BUILT(~(MEM_OPTIONS | MEM_FREELIST)))
 
 #endif

@@ -1,21 +1,17 @@
+/* The port's functions for a firmware with one task. */
 #include "os/os.h"
+
+#if !MEM_HAS_OS
 
 __attribute__((weak)) void mem_port_lock(void) {}
 
 __attribute__((weak)) void mem_port_unlock(void) {}
 
-bool mem_gate_enter(struct mem_gate *gate)
+__attribute__((weak)) void *mem_port_task(void)
 {
-    mem_port_lock();
-    bool was_taken = gate->taken;
-    gate->taken = true;
-    mem_port_unlock();
-    return !was_taken;
+    return NULL;
 }
 
-void mem_gate_leave(struct mem_gate *gate)
-{
-    mem_port_lock();
-    gate->taken = false;
-    mem_port_unlock();
-}
+__attribute__((weak)) void mem_port_yield(void) {}
+
+#endif

@@ -1,13 +1,142 @@
-/* All that the library needs from outside: pages, locks, threads and a place for errors. */
+/*
+ * What a system must supply. Nothing outside this folder calls the system.
+ *
+ *     Linux                  pages.c, threads.c and linux.c
+ *     POSIX (-DMEM_POSIX)    pages.c, threads.c and posix.c
+ *     no OS                  bare.h and bare.c, on the port's own functions
+ *
+ * Only mem_os_set_errno changes errno, and no function is a cancellation point.
+ */
 #ifndef MEM_OS_H
 #define MEM_OS_H
 
-#include <libmem.h>
+#include "base/options.h"
 
-#ifdef MEM_FREESTANDING
+#if !MEM_HAS_OS
 #include "os/bare.h"
 #else
-#include "os/posix.h"
+
+#include <errno.h>
+#include <stdatomic.h>
+
+#if defined(__linux__) && !defined(MEM_POSIX)
+#define MEM_LINUX 1
+#else
+#define MEM_LINUX 0
 #endif
 
+#if __has_include(<sys/single_threaded.h>)
+#include <sys/single_threaded.h>
+#define MEM_ONE_THREAD __libc_single_threaded
+#else
+#define MEM_ONE_THREAD false
+#endif
+
+/* The fast model would make all of a plugin's thread-local data compete for the little room that
+ * glibc keeps for it, so libmem.a does without. malloc needs it, since the others may call malloc.
+ */
+#if defined(MEM_MALLOC) || (defined(MEM_SHARED) && defined(__GLIBC__))
+#define MEM_THREAD_LOCAL _Thread_local __attribute__((tls_model("initial-exec")))
+#else
+#define MEM_THREAD_LOCAL _Thread_local
+#endif
+
+#define MEM_CACHE_LINE 64
+#define MEM_HUGE_PAGE  ((size_t)2 << 20)
+
+#pragma GCC visibility push(hidden)
+
+/* ---- Errors and time ---- */
+
+#define mem_os_set_errno(error) ((void)(errno = (error)))
+
+/* Writes to standard error in one piece, without malloc. */
+void mem_os_print(const char *line, size_t length);
+
+/* Milliseconds from some fixed moment. It must be cheap, and may lag by a few. */
+uint64_t mem_os_now(void);
+
+/* ---- Pages ---- */
+
+size_t mem_os_page_size(void);
+
+/* Zeroed pages that cost nothing until they are touched, or NULL. */
+char *mem_os_map(size_t size);
+void mem_os_unmap(void *start, size_t size);
+
+/* False for a size that the system would refuse to malloc, though mem_os_map may grant it. */
+bool mem_os_could_commit(size_t size);
+
+/* Grows mapped pages without copying them, and returns where they are then; NULL if it cannot. */
+char *mem_os_remap(void *start, size_t size, size_t new_size);
+
+/* Gives back the whole pages in a mapped range, and returns how many bytes they span. What they
+ * hold afterwards is unknown. */
+size_t mem_os_discard(void *start, size_t size);
+
+/* Zeroes a range without making untouched pages resident. `is_mapped` says that it came from
+ * mem_os_map. */
+void mem_os_zero(void *start, size_t size, bool is_mapped);
+
+/* As mem_os_zero, for whole mapped pages and faster. False if it cannot. */
+bool mem_os_zero_pages(char *start, size_t size);
+
+/* Whether most pages of a mapped range are resident. False if that cannot be told. */
+bool mem_os_is_dense(const void *start, size_t size);
+
+/* A hint to use huge pages in a mapped range, or not to. */
+void mem_os_advise_huge_pages(void *start, size_t size, bool are_wanted);
+
+/* ---- Waiting ---- */
+
+/* One round of waiting for another thread; later rounds wait longer. */
+void mem_os_back_off(unsigned round);
+
+/* Sleeps if *word holds the value, until a wake on it. It may return early. */
+void mem_os_wait(atomic_int *word, int value);
+void mem_os_wake(atomic_int *word);
+
+/* ---- An asymmetric fence: the light half in one thread and the heavy half in another order
+ * memory as two full fences would. ---- */
+
+#if MEM_LINUX
+#define mem_os_light_fence() atomic_signal_fence(memory_order_seq_cst)
+#else
+#define mem_os_light_fence() atomic_thread_fence(memory_order_seq_cst)
+#endif
+
+/* Whether the heavy half can be relied on. It may be slow the first time, once there are threads.
+ */
+bool mem_os_has_heavy_fence(void);
+void mem_os_prepare_heavy_fence(void);
+
+/* False if it has stopped working, as in a sandbox. */
+bool mem_os_heavy_fence(void);
+
+/* ---- Threads and the process ---- */
+
+/* A number for the calling thread, and whether that thread is known to have ended. */
+long mem_os_thread_id(void);
+bool mem_os_thread_has_ended(long id);
+
+/* Call each once at most. The first two may call malloc; a NULL handler is none. */
+void mem_os_install_hooks(void (*thread_exit)(void *value), void (*before_fork)(void),
+                          void (*in_parent)(void), void (*in_child)(void));
+void mem_os_at_exit(void (*handler)(void));
+void mem_os_remove_hooks(void);
+
+/* Has `thread_exit` called with the value when this thread ends. It may call malloc. */
+bool mem_os_watch_thread(void *value);
+
+/* The lock of stdio's list of streams, if fork takes it after its handlers have run. */
+void mem_os_lock_streams(void);
+void mem_os_unlock_streams(bool in_child);
+
+/* Keeps this thread from being cancelled until the result is passed to the second. */
+int mem_os_defer_cancellation(void);
+void mem_os_allow_cancellation(int state);
+
+#pragma GCC visibility pop
+
+#endif
 #endif

@@ -5,36 +5,49 @@
 
 #include "policy/policy.h"
 
-#define MEM_MAX_CLASSES 127
+#define MEM_MAX_CLASSES 84
+
+/* A slab of a later class holds one object, and so is never part-used. */
+#define MEM_SHARED_CLASSES 64
 
 /* Every class's size is a multiple of this. */
 #define MEM_CLASS_STEP 8
 
-/* Hears of each slab as it is made, and with class 0 as it is released. */
-typedef void mem_slab_observer(void *context, struct mem_span slab, unsigned size_class);
+struct mem_slab {
+    char *start; /* NULL if there is none */
+    size_t size;
+    size_t n_objects;
+};
 
 struct mem_class_ops {
-    /* A request that nothing else can serve may have a block of a larger class, if the class's size
-     * is a multiple of its alignment and that is at most this. 0 lends nothing. */
-    size_t most_lent_alignment;
+    /* Whether `alloc` cuts blocks of any size outside slabs, so that slabs are only a short cut. */
+    bool has_plain_blocks;
 
     /* How many classes an arena of this size has. A larger arena has no fewer. */
     unsigned (*count)(const struct mem_config *config, size_t arena_size);
+
+    /* An arena that is large enough for a slab of the class. */
+    size_t (*arena_for)(const struct mem_config *config, unsigned size_class);
     size_t (*size_of)(const struct mem_config *config, unsigned size_class);
-    unsigned (*class_for)(const struct mem_config *config, size_t size);
+
+    /* The class that serves a request, or 0. */
+    unsigned (*class_for)(const struct mem_config *config, size_t size, size_t alignment);
 
     /* The class of the object, live or not, that starts at `address`. Needs no lock. */
     unsigned (*class_at)(const struct mem_arena *arena, const void *address);
 
-    /* Allocates up to `count` objects from part-used slabs, and returns how many. They are stored
-     * downwards from end[-1], so that a stack pops the lowest address first. */
+    /* Makes an empty slab, of about `wanted` bytes if the policy has a choice. `take` must follow.
+     */
+    struct mem_slab (*add_slab)(struct mem_arena *arena, unsigned size_class, size_t wanted);
+
+    /* Allocates up to `count` objects from the slabs that there are, and returns how many. They are
+     * stored downwards from end[-1], so that a stack pops the lowest address first. */
     size_t (*take)(struct mem_arena *arena, unsigned size_class, void **end, size_t count);
 
-    /* Frees objects until one is not a live object of this class and arena; returns how many. */
-    size_t (*give)(struct mem_arena *arena, unsigned size_class, void *const *objects,
-                   size_t count);
-
-    void (*observe)(struct mem_arena *arena, mem_slab_observer *observer, void *context);
+    /* Frees objects until one is not a live object of this class and arena, or until a slab is
+     * empty: that one is released, and put in *released. Returns how many it freed. */
+    size_t (*give)(struct mem_arena *arena, unsigned size_class, void *const *objects, size_t count,
+                   struct mem_slab *released);
 };
 
 #endif

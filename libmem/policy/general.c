@@ -2,37 +2,46 @@
  * The general policy: slabs for small requests, over a best-fit free list for all else.
  *
  * The free list owns the whole arena. A slab is one of its blocks, aligned to a frame of the engine
- * in slabs.h, and goes back to it when empty. So an address is an object if its frame has a class,
- * and a plain block if not. A small request for which no slab can be made gets a plain block.
+ * in slab/engine.h, and goes back to it when empty. So an address is an object if its frame has a
+ * class, and a plain block if not.
  *
  *     [ slab  ][ block ][ hole ][ slab          ][ block     ][ hole ...
  *     |       |       |        |       |        |       |       frames
  *
- * Classes step by 16 bytes to 128, then by an eighth of each doubling, and from 8 KiB by a quarter:
- * there the spare objects that each class keeps cost more than rounding does. Slabs and the largest
- * class grow with the arena, which keeps part-used slabs to a few percent of it:
+ * `alloc` cuts plain blocks, which waste least. The heap adds slabs, which are faster, and chooses
+ * their length as it fills and gets busy.
+ *
+ * Classes are spaced as in jemalloc (Evans, 2006) and TCMalloc: by 16 bytes to 128, then by an
+ * eighth of each doubling, and from 8 KiB by a quarter, since there the spare objects that each
+ * class keeps cost more than rounding does. Above 32 KiB a slab is one object. A small fixed arena
+ * has short slabs and few classes, which keeps part-used slabs to a few percent of it:
  *
  *     arena          under 32 KiB   64 KiB   1 MiB   8 MiB    128 MiB and up
- *     usual slab     none           1 KiB    2 KiB   16 KiB   64 KiB
- *     largest class  none           64       512     4 KiB    64 KiB
+ *     longest slab   none           1 KiB    2 KiB   16 KiB   64 KiB
+ *     largest class  none           64       512     4 KiB    1 MiB
  *
  * Cost: O(1) for an object, O(log n) for a plain block or a slab.
  */
 #include "policy/slab/engine.h"
 
+#if MEM_BUILT(MEM_GENERAL)
+
 enum {
-    STEPS = 8,                /* in each doubling */
-    FINE_CLASSES = 7 * STEPS, /* up to 8 KiB each step is a class; beyond, every other one */
-    LINEAR_LIMIT = STEPS * MEM_ALIGN,
-    LARGEST_CLASS = 64 << 10,
+    CLASS_STEPS = 8,                /* in each doubling */
+    FINE_CLASSES = 7 * CLASS_STEPS, /* up to 8 KiB each step is a class; beyond, every other one */
+    LINEAR_LIMIT = CLASS_STEPS * MEM_ALIGN,
+    LARGEST_SHARED_CLASS = 32 << 10,
+    LARGEST_CLASS = MAX_SLAB_FRAMES * MEM_PAGE,
     LEAST_LARGEST_CLASS = 64,
-    ARENA_PER_LARGEST_CLASS = 2048,
+    ARENA_PER_SHARED_CLASS = 2048,
+    ARENA_PER_LARGEST_CLASS = 128,
+    PIECE_PER_LARGEST_CLASS = 4,
     SMALLEST_FRAME = 1 << 10,
-    LARGEST_FRAME = MEM_PAGE,
-    LARGEST_SLAB = 64 << 10,
+    LONGEST_SLAB = 64 << 10,
     SLABS_PER_ARENA = 512,
     SMALLEST_ARENA_WITH_SLABS = 32 << 10,
-    OBJECTS_PER_SHORT_SLAB = 8,
+    SLAB_PER_WASTED_BYTE = 8,
+    HOLE_RECORD = MEM_ALIGN, /* the bytes at a hole's start in which the list keeps its links */
 };
 
 static const struct mem_policy *const list_policy = &mem_best_fit_policy;
@@ -40,33 +49,43 @@ static const struct mem_policy *const list_policy = &mem_best_fit_policy;
 struct general {
     struct slabs slabs;
     struct mem_arena *list;
+    size_t longest_slab;
 };
 
-static unsigned class_for(size_t size)
+static unsigned class_holding(size_t size)
 {
     size_t last = size - 1;
-    unsigned step_shift = highest_bit(last | LINEAR_LIMIT) - lowest_bit(STEPS);
+    unsigned step_shift = highest_bit(last | LINEAR_LIMIT) - lowest_bit(CLASS_STEPS);
     unsigned step =
-        (step_shift - lowest_bit(MEM_ALIGN)) * STEPS + (unsigned)(last >> step_shift) + 1;
+        (step_shift - lowest_bit(MEM_ALIGN)) * CLASS_STEPS + (unsigned)(last >> step_shift) + 1;
     return step <= FINE_CLASSES ? step : (FINE_CLASSES + step + 1) / 2;
 }
 
 static size_t class_size(unsigned size_class)
 {
     unsigned step = size_class <= FINE_CLASSES ? size_class : 2 * size_class - FINE_CLASSES;
-    if (step <= STEPS)
+    if (step <= CLASS_STEPS)
         return step * MEM_ALIGN;
-    unsigned doublings = (step - 1) / STEPS - 1;
-    return (step - doublings * STEPS) * MEM_ALIGN << doublings;
+    unsigned doublings = (step - 1) / CLASS_STEPS - 1;
+    return (step - doublings * CLASS_STEPS) * MEM_ALIGN << doublings;
 }
 
 static unsigned general_count(const struct mem_config *config, size_t arena_size)
 {
-    (void)config;
     if (arena_size < SMALLEST_ARENA_WITH_SLABS)
         return 0;
-    size_t largest = max_size(LEAST_LARGEST_CLASS, arena_size / ARENA_PER_LARGEST_CLASS);
-    return class_for(min_size(largest, LARGEST_CLASS));
+    size_t largest = max_size(LEAST_LARGEST_CLASS, arena_size / ARENA_PER_SHARED_CLASS);
+    if (config->grows)
+        largest = arena_size / PIECE_PER_LARGEST_CLASS;
+    else if (largest >= LARGEST_SHARED_CLASS)
+        largest = arena_size / ARENA_PER_LARGEST_CLASS;
+    return class_holding(min_size(largest, LARGEST_CLASS));
+}
+
+static size_t general_arena_for(const struct mem_config *config, unsigned size_class)
+{
+    (void)config;
+    return max_size(SMALLEST_ARENA_WITH_SLABS, class_size(size_class) * PIECE_PER_LARGEST_CLASS);
 }
 
 static size_t general_size_of(const struct mem_config *config, unsigned size_class)
@@ -75,25 +94,30 @@ static size_t general_size_of(const struct mem_config *config, unsigned size_cla
     return class_size(size_class);
 }
 
-static unsigned general_class_for(const struct mem_config *config, size_t size)
+/* Slabs start at a frame, and the class of a multiple of the alignment is itself such a multiple.
+ */
+static unsigned general_class_for(const struct mem_config *config, size_t size, size_t alignment)
 {
-    (void)config;
-    return size <= LARGEST_CLASS ? class_for(size) : 0;
+    size = align_up(size, alignment);
+    bool suits = alignment <= (config->grows ? MEM_PAGE : SMALLEST_FRAME) && size <= LARGEST_CLASS;
+    return suits ? class_holding(size) : 0;
 }
 
-static size_t usual_slab(size_t arena_size)
+static size_t longest_slab(const struct mem_config *config, size_t arena_size)
 {
-    return min_size(max_size(SMALLEST_FRAME, arena_size / SLABS_PER_ARENA), LARGEST_SLAB);
+    if (config->grows)
+        return LONGEST_SLAB;
+    return min_size(max_size(SMALLEST_FRAME, arena_size / SLABS_PER_ARENA), LONGEST_SLAB);
 }
 
-static struct slab_shape shape_for(size_t arena_size)
+static struct slab_shape general_shape(const struct mem_config *config, size_t arena_size)
 {
-    size_t n_classes = general_count(NULL, arena_size);
-    size_t frame_bytes = (size_t)1 << highest_bit(min_size(usual_slab(arena_size), LARGEST_FRAME));
+    size_t n_classes = general_count(config, arena_size);
+    unsigned shift = highest_bit(min_size(longest_slab(config, arena_size), MEM_PAGE));
     return (struct slab_shape){
-        .frame_bytes = frame_bytes,
-        .n_frames = arena_size / frame_bytes + 2, /* the first and last may be partial */
-        .words_per_frame = n_classes ? frame_bytes / MEM_ALIGN / MEM_WORD_BITS : 0,
+        .frame_bytes = (size_t)1 << shift,
+        .n_frames = n_classes ? (arena_size >> shift) + 2 : 0, /* the first and last may be part */
+        .words_per_frame = ((size_t)1 << shift) / MEM_ALIGN / MEM_WORD_BITS,
         .n_classes = n_classes,
     };
 }
@@ -105,14 +129,15 @@ static size_t skew_for(const struct mem_arena *arena, struct slab_shape shape)
 
 /* Where it can, a slab has a length that its objects fill exactly. Lengths then differ by class,
  * which also keeps the slabs' busy first pages from competing for the same sets of the TLB. */
-static struct slab_class make_class(const struct slabs *slabs, unsigned size_class)
+static size_t frames_for(const struct slabs *slabs, size_t size, size_t wanted)
 {
-    size_t size = class_size(size_class), shift = slabs->frame_shift;
-    size_t usual = usual_slab(slabs->arena.size) >> shift;
-    size_t exact = size >> min_size(lowest_bit(size), shift);
-    size_t least = ((size * OBJECTS_PER_SHORT_SLAB - 1) >> shift) + 1;
-    size_t n_frames = exact <= usual ? usual - usual % exact : min_size(exact, least);
-    return mem_slabs_class(size, slabs->shape.frame_bytes, n_frames);
+    size_t shift = slabs->frame_shift, exact = size >> min_size(lowest_bit(size), shift);
+    size_t n_frames = max_size(wanted >> shift, ((size - 1) >> shift) + 1);
+    if (n_frames >= exact)
+        return n_frames - n_frames % exact;
+    while ((n_frames << shift) % size > (n_frames << shift) / SLAB_PER_WASTED_BYTE)
+        n_frames++;
+    return n_frames;
 }
 
 /* Control data: [ struct general ][ the engine's tables ][ the free list's ] */
@@ -124,38 +149,40 @@ static size_t list_offset(struct slab_shape shape)
 static struct mem_plan general_plan(const struct mem_config *config, size_t arena_size)
 {
     struct mem_plan plan = list_policy->plan(config, arena_size);
-    plan.control += list_offset(shape_for(arena_size));
+    plan.control += list_offset(general_shape(config, arena_size));
     return plan;
 }
 
 static void general_init(struct mem_arena *arena, const struct mem_config *config)
 {
     struct general *self = (struct general *)arena;
-    struct slab_shape shape = shape_for(arena->size);
+    struct slab_shape shape = general_shape(config, arena->size);
     mem_slabs_lay_out(&self->slabs, shape, skew_for(arena, shape), (char *)(self + 1));
     for (unsigned size_class = 1; size_class <= shape.n_classes; size_class++)
-        self->slabs.classes[size_class] = make_class(&self->slabs, size_class);
+        self->slabs.classes[size_class] = mem_slabs_class(class_size(size_class));
+    self->longest_slab = longest_slab(config, arena->size);
 
     self->list = (struct mem_arena *)((char *)self + list_offset(shape));
     *self->list = *arena;
     list_policy->init(self->list, config);
 }
 
-static bool add_slab(struct slabs *slabs, unsigned size_class)
+/* A slab that cannot be as long as wanted is as short as can be. */
+static struct mem_slab general_add_slab(struct mem_arena *arena, unsigned size_class, size_t wanted)
 {
-    struct general *self = (struct general *)slabs;
-    size_t frame_bytes = self->slabs.shape.frame_bytes;
-    size_t slab_bytes = self->slabs.classes[size_class].n_frames * frame_bytes;
-    void *slab = list_policy->alloc_aligned(self->list, slab_bytes, frame_bytes);
-    if (slab)
-        mem_slabs_add(&self->slabs, (uint32_t)frame_of(&self->slabs, slab), size_class);
-    return slab != NULL;
-}
-
-static void release_slab(struct slabs *slabs, uint32_t frame, struct mem_span slab)
-{
-    (void)frame;
-    (void)list_policy->free(((struct general *)slabs)->list, slab.start);
+    struct general *self = (struct general *)arena;
+    struct slabs *slabs = &self->slabs;
+    if (size_class > slabs->shape.n_classes)
+        return (struct mem_slab){NULL, 0, 0};
+    size_t size = class_size(size_class), frame_bytes = slabs->shape.frame_bytes;
+    size_t n_frames = frames_for(slabs, size, min_size(wanted, self->longest_slab));
+    void *slab = list_policy->alloc_aligned(self->list, n_frames * frame_bytes, frame_bytes);
+    if (!slab && frames_for(slabs, size, 0) < n_frames) {
+        n_frames = frames_for(slabs, size, 0);
+        slab = list_policy->alloc_aligned(self->list, n_frames * frame_bytes, frame_bytes);
+    }
+    return slab ? mem_slabs_add(slabs, frame_of(slabs, slab), n_frames, size_class)
+                : (struct mem_slab){NULL, 0, 0};
 }
 
 /* Plain blocks count as used, and slabs only by their objects: call this after a change to one. */
@@ -164,45 +191,55 @@ static void count_change(struct general *self, size_t list_used_before)
     self->slabs.arena.used_bytes += self->list->used_bytes - list_used_before;
 }
 
-static void *general_alloc_aligned(struct mem_arena *arena, size_t size, size_t alignment)
+static void *general_alloc(struct mem_arena *arena, size_t size)
 {
     struct general *self = (struct general *)arena;
-    /* The class of a multiple of the alignment is itself such a multiple. */
-    unsigned size_class = alignment <= self->slabs.shape.frame_bytes
-                              ? general_class_for(NULL, align_up(size, alignment))
-                              : 0;
-    void *block = slabs_alloc(&self->slabs, size_class, add_slab);
-    if (!block) {
-        size_t before = self->list->used_bytes;
-        block = alignment <= MEM_ALIGN ? list_policy->alloc(self->list, size)
-                                       : list_policy->alloc_aligned(self->list, size, alignment);
-        count_change(self, before);
-    }
+    size_t before = self->list->used_bytes;
+    void *block = list_policy->alloc(self->list, size);
+    count_change(self, before);
     return block;
 }
 
-static void *general_alloc(struct mem_arena *arena, size_t size)
+static void *general_alloc_aligned(struct mem_arena *arena, size_t size, size_t alignment)
 {
-    return general_alloc_aligned(arena, size, MEM_ALIGN);
+    struct general *self = (struct general *)arena;
+    size_t before = self->list->used_bytes;
+    void *block = list_policy->alloc_aligned(self->list, size, alignment);
+    count_change(self, before);
+    return block;
+}
+
+static void *general_alloc_aligned_anywhere(struct mem_arena *arena, size_t size, size_t alignment)
+{
+    struct general *self = (struct general *)arena;
+    size_t before = self->list->used_bytes;
+    void *block = list_policy->alloc_aligned_anywhere(self->list, size, alignment);
+    count_change(self, before);
+    return block;
 }
 
 static unsigned class_around(const struct general *self, const void *address)
 {
-    return frame_class(&self->slabs, frame_of(&self->slabs, address));
+    const struct slabs *slabs = &self->slabs;
+    return slabs->shape.n_classes ? frame_class(slabs, frame_of(slabs, address)) : 0;
 }
 
 static size_t general_give(struct mem_arena *arena, unsigned size_class, void *const *objects,
-                           size_t count)
+                           size_t count, struct mem_slab *released)
 {
-    return mem_slabs_give((struct slabs *)arena, size_class, objects, count, release_slab);
+    size_t n_given = mem_slabs_give(arena, size_class, objects, count, released);
+    if (released->start)
+        (void)list_policy->free(((struct general *)arena)->list, released->start);
+    return n_given;
 }
 
 static bool general_free(struct mem_arena *arena, void *block)
 {
     struct general *self = (struct general *)arena;
     unsigned size_class = class_around(self, block);
+    struct mem_slab released;
     if (size_class != 0)
-        return general_give(arena, size_class, &block, 1) == 1;
+        return general_give(arena, size_class, &block, 1, &released) == 1;
     size_t before = self->list->used_bytes;
     bool freed = list_policy->free(self->list, block);
     count_change(self, before);
@@ -254,7 +291,7 @@ static struct mem_usage general_measure(const struct mem_arena *arena)
 }
 
 struct list_walk {
-    const struct general *self;
+    struct general *self;
     mem_visitor *visit;
     void *context;
 };
@@ -270,21 +307,42 @@ static int visit_list_block(void *context, struct mem_span span, bool used)
 
 static int general_walk(const struct mem_arena *arena, mem_visitor *visit, void *context)
 {
-    struct list_walk walk = {(const struct general *)arena, visit, context};
+    struct list_walk walk = {(struct general *)arena, visit, context};
     return list_policy->walk(walk.self->list, visit_list_block, &walk);
 }
 
-static bool header_is_sound(const struct general *self)
+static int visit_free_pages(void *context, struct mem_span span, bool used)
+{
+    const struct list_walk *walk = context;
+    struct slabs *slabs = &walk->self->slabs;
+    if (span.size < MEM_PAGE + HOLE_RECORD)
+        return 0;
+    if (!used)
+        return walk->visit(walk->context,
+                           (struct mem_span){span.start + HOLE_RECORD, span.size - HOLE_RECORD},
+                           false);
+    if (class_around(walk->self, span.start))
+        mem_slabs_walk_free_pages(slabs, frame_of(slabs, span.start), walk->visit, walk->context);
+    return 0;
+}
+
+static void general_walk_free_pages(struct mem_arena *arena, mem_visitor *visit, void *context)
+{
+    struct list_walk walk = {(struct general *)arena, visit, context};
+    (void)list_policy->walk(walk.self->list, visit_free_pages, &walk);
+}
+
+static bool general_header_is_sound(const struct general *self, const struct mem_config *config)
 {
     const struct mem_arena *arena = &self->slabs.arena;
-    struct slab_shape shape = shape_for(arena->size);
+    struct slab_shape shape = general_shape(config, arena->size);
     bool sound =
         mem_slabs_laid_out(&self->slabs, shape, skew_for(arena, shape), (const char *)(self + 1)) &&
         (const char *)self->list == (const char *)self + list_offset(shape) &&
-        self->list->base == arena->base && self->list->size == arena->size;
+        self->list->base == arena->base && self->list->size == arena->size &&
+        self->longest_slab == longest_slab(config, arena->size);
     for (unsigned size_class = 1; sound && size_class <= shape.n_classes; size_class++)
-        sound = mem_slabs_same_class(&self->slabs.classes[size_class],
-                                     make_class(&self->slabs, size_class));
+        sound = mem_slabs_class_is(&self->slabs.classes[size_class], class_size(size_class));
     return sound;
 }
 
@@ -299,21 +357,21 @@ static int count_slab(void *context, struct mem_span span, bool used)
     struct slab_census *census = context;
     const struct slabs *slabs = census->slabs;
     size_t frame = frame_of(slabs, span.start);
-    unsigned size_class = frame_class(slabs, frame);
+    unsigned size_class = class_around((const struct general *)slabs, span.start);
     census->list_used_bytes += used ? span.size : 0;
     if (size_class == 0)
         return 0;
     census->n_slabs++;
     size_t offset = (size_t)(span.start - slabs->arena.base) + slabs->skew;
     return !used || offset != slab_of(slabs, frame) * slabs->shape.frame_bytes ||
-           span.size != slabs->classes[size_class].n_frames * slabs->shape.frame_bytes;
+           span.size != slab_bytes(slabs, frame);
 }
 
 static struct mem_fault general_check(const struct mem_arena *arena,
                                       const struct mem_config *config)
 {
     const struct general *self = (const struct general *)arena;
-    if (!header_is_sound(self))
+    if (!general_header_is_sound(self, config))
         return (struct mem_fault){"the table of classes is damaged", self};
     struct mem_fault fault = list_policy->check(self->list, config);
     if (!fault.what)
@@ -331,30 +389,34 @@ static struct mem_fault general_check(const struct mem_arena *arena,
 }
 
 static const struct mem_class_ops general_classes = {
-    .most_lent_alignment = SMALLEST_FRAME,
+    .has_plain_blocks = true,
     .count = general_count,
+    .arena_for = general_arena_for,
     .size_of = general_size_of,
     .class_for = general_class_for,
     .class_at = mem_slabs_class_at,
+    .add_slab = general_add_slab,
     .take = mem_slabs_take,
     .give = general_give,
-    .observe = mem_slabs_observe,
 };
 
 const struct mem_policy mem_general_policy = {
     .name = "general",
-    .hole_margin = MEM_ALIGN,
-    .returns_pages = true,
+    .hole_margin = HOLE_RECORD,
     .plan = general_plan,
     .init = general_init,
     .alloc = general_alloc,
     .alloc_aligned = general_alloc_aligned,
+    .alloc_aligned_anywhere = general_alloc_aligned_anywhere,
     .free = general_free,
     .find = general_find,
     .resize = general_resize,
     .slide = general_slide,
     .measure = general_measure,
     .walk = general_walk,
+    .walk_free_pages = general_walk_free_pages,
     .check = general_check,
     .classes = &general_classes,
 };
+
+#endif

@@ -11,6 +11,7 @@
 #ifndef MEM_POLICY_H
 #define MEM_POLICY_H
 
+#include <limits.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -25,7 +26,7 @@ _Static_assert(MEM_ALIGN % _Alignof(max_align_t) == 0, "blocks must suit any typ
 #define MEM_PAGE ((size_t)4096)
 
 /* The largest arena, so that a count of MEM_ALIGN units fits in 32 bits and a size in a long. */
-#if SIZE_MAX > UINT32_MAX
+#if LONG_MAX > INT32_MAX
 #define MEM_MAX_ARENA (((size_t)1 << 36) - ((size_t)1 << 20))
 #else
 #define MEM_MAX_ARENA (((size_t)1 << 31) - ((size_t)1 << 20))
@@ -48,6 +49,7 @@ struct mem_config {
     uint16_t n_sizes;   /* how many they are */
     uint16_t alignment; /* slab: where a slab must start */
     uint16_t trailer;   /* bytes that options add to each request; a policy may round it up */
+    bool grows;         /* the heap's arenas are pieces of a larger whole */
 };
 
 /* What the user passed to meminit. */
@@ -118,9 +120,6 @@ struct mem_policy {
     /* Bytes at each end of a hole in which the policy may keep data. The rest can be discarded. */
     size_t hole_margin;
 
-    /* Whether freeing a large block should give its pages back to the OS. */
-    bool returns_pages;
-
     /* Whether it goes on to fresh memory though freed memory would do, and so will use it all. */
     bool sweeps_arena;
 
@@ -163,6 +162,11 @@ struct mem_policy {
     /* Visits in address order, live blocks at their usable size; returns what ended the walk. */
     int (*walk)(const struct mem_arena *arena, mem_visitor *visit, void *context);
 
+    /* Optional, and quicker than `walk`. Visits the free spans that hold nothing of the policy's
+     * and may cover a page. The flag is set for one that has had an object freed since last time.
+     */
+    void (*walk_free_pages)(struct mem_arena *arena, mem_visitor *visit, void *context);
+
     /* Trusts only `base`, `size` and `config`, and never crashes or loops. Once it finds no fault,
      * `walk` and `measure` are safe, and the caller reconciles their totals. */
     struct mem_fault (*check)(const struct mem_arena *arena, const struct mem_config *config);
@@ -178,7 +182,7 @@ struct mem_policy {
 
 extern const struct mem_policy mem_buddy_policy, mem_slab_policy, mem_first_fit_policy,
     mem_next_fit_policy, mem_best_fit_policy, mem_worst_fit_policy, mem_fibonacci_policy,
-    mem_bump_policy, mem_tlsf_policy, mem_general_policy;
+    mem_bump_policy, mem_tlsf_policy, mem_general_policy, mem_solo_policy;
 
 /* The policy that these flags name, options aside; NULL if this build has none. */
 const struct mem_policy *mem_policy_for(unsigned flags);

@@ -115,6 +115,19 @@ START_TEST(slab_agrees_with_the_model)
 }
 END_TEST
 
+/* As a heap does it: an object, from a new slab if need be, or else a plain block. */
+static void *alloc_by_class(const struct test_arena *test, size_t size, size_t alignment,
+                            size_t slab_bytes)
+{
+    const struct mem_class_ops *classes = test->policy->classes;
+    unsigned size_class = classes->class_for(&test->config, size, alignment);
+    void *object = NULL;
+    if (size_class != 0 && classes->take(test->arena, size_class, &object + 1, 1) == 0 &&
+        classes->add_slab(test->arena, size_class, slab_bytes).start)
+        ck_assert_uint_eq(classes->take(test->arena, size_class, &object + 1, 1), 1);
+    return object ? object : test->policy->alloc_aligned(test->arena, size, alignment);
+}
+
 static const size_t general_sizes[] = {2000, 64 << 10, 1000000, 9 << 20, 130 << 20};
 
 START_TEST(general_agrees_with_the_model)
@@ -137,7 +150,7 @@ START_TEST(general_agrees_with_the_model)
         size_t largest = policy->measure(model.test.arena).largest;
         if (step % 100 == 1 && largest != 0)
             size = largest + random_below(&seed, 2);
-        char *block = policy->alloc_aligned(model.test.arena, size, alignment);
+        char *block = alloc_by_class(&model.test, size, alignment, 1024u << step % 8);
         if ((uintptr_t)block % alignment != 0 || (block && size > largest) ||
             (!block && size == largest && alignment == 16))
             ck_abort_msg("step %d: %zu bytes, of %zu at most, gave %p", step, size, largest, block);
@@ -156,14 +169,15 @@ END_TEST
 START_TEST(each_size_gets_the_smallest_class_that_holds_it)
 {
     const struct mem_class_ops *classes = mem_general_policy.classes;
+    const struct mem_config config = {0};
     unsigned expected = 1;
-    for (size_t size = 1; size <= 64 << 10; size++) {
-        expected += size > classes->size_of(NULL, expected);
-        if (classes->class_for(NULL, size) != expected)
+    for (size_t size = 1; size <= 1 << 20; size++) {
+        expected += size > classes->size_of(&config, expected);
+        if (classes->class_for(&config, size, 1) != expected)
             ck_abort_msg("size %zu is not in class %u", size, expected);
     }
-    ck_assert_uint_eq(classes->count(NULL, MEM_MAX_ARENA), expected);
-    ck_assert_uint_eq(classes->class_for(NULL, (64 << 10) + 1), 0);
+    ck_assert_uint_eq(classes->count(&config, MEM_MAX_ARENA), expected);
+    ck_assert_uint_eq(classes->class_for(&config, (1 << 20) + 1, 1), 0);
 }
 END_TEST
 
@@ -183,7 +197,7 @@ START_TEST(batches_come_lowest_first_and_stop_at_a_bad_object)
     ck_assert_uint_eq(classes->class_at(test.arena, first + 102 * 40), 0);
 
     objects[150] = objects[120];
-    ck_assert_uint_eq(classes->give(test.arena, 1, objects + 100, 100), 50);
+    ck_assert_uint_eq(classes->give(test.arena, 1, objects + 100, 100, &(struct mem_slab){0}), 50);
     arena_assert_sound(&test);
     arena_close(&test);
 }
@@ -197,7 +211,7 @@ START_TEST(damage_is_found_or_harmless)
     arena_open(&test, policy, (struct mem_params){32 << 10, 0, NULL}, 0);
     void *blocks[400];
     for (int i = 0; i < COUNT_OF(blocks); i++)
-        blocks[i] = policy->alloc(test.arena, 16 + i % 4 * 16);
+        blocks[i] = alloc_by_class(&test, 16 + i % 4 * 16, 16, 1024);
     for (int i = 0; i < COUNT_OF(blocks); i++)
         if (i % 7 == 0 || i % 4 == 3)
             ck_assert(policy->free(test.arena, blocks[i]));

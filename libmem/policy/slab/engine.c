@@ -1,5 +1,7 @@
-/* Making slabs, and taking and giving their objects. slabs.h draws the layout. */
+/* Making slabs, and taking and giving their objects. engine.h draws the layout. */
 #include "policy/slab/engine.h"
+
+#if MEM_BUILT(MEM_SLAB | MEM_GENERAL)
 
 static size_t class_table_bytes(struct slab_shape shape)
 {
@@ -27,22 +29,13 @@ void mem_slabs_lay_out(struct slabs *slabs, struct slab_shape shape, size_t skew
     slabs->live = (mem_word *)(tables + class_table_bytes(shape) + frame_table_bytes(shape));
 }
 
-struct slab_class mem_slabs_class(size_t size, size_t frame_bytes, size_t n_frames)
+struct slab_class mem_slabs_class(size_t size)
 {
     return (struct slab_class){
         .size = (uint32_t)size,
         .reciprocal = UINT32_MAX / (uint32_t)size + 1,
-        .capacity = (uint32_t)(n_frames * frame_bytes) / (uint32_t)size,
-        .n_frames = (uint32_t)n_frames,
         .partial = NO_FRAME,
     };
-}
-
-void mem_slabs_observe(struct mem_arena *arena, mem_slab_observer *observer, void *context)
-{
-    struct slabs *slabs = (struct slabs *)arena;
-    slabs->observer = observer;
-    slabs->observer_context = context;
 }
 
 static void link_partial(struct slabs *slabs, struct slab_class *class, uint32_t slab)
@@ -62,28 +55,30 @@ static void unlink_partial(struct slabs *slabs, struct slab_class *class, uint32
     *(previous == NO_FRAME ? &class->partial : &slabs->frames[previous].next) = next;
 }
 
-static struct mem_span label_frames(struct slabs *slabs, uint32_t slab, uint32_t n_frames,
-                                    unsigned size_class)
+static struct mem_slab label_frames(struct slabs *slabs, size_t slab, unsigned size_class)
 {
-    for (uint32_t i = 0; i < n_frames; i++) {
+    for (size_t i = 0, last = slabs->frames[slab].last; i <= last; i++) {
         struct frame *frame = &slabs->frames[slab + i];
         atomic_store_explicit(&frame->lead, (uint8_t)(size_class ? i : 0), memory_order_relaxed);
         atomic_store_explicit(&frame->size_class, (uint8_t)size_class, memory_order_relaxed);
     }
-    struct mem_span span = {frame_start(slabs, slab), n_frames * slabs->shape.frame_bytes};
-    if (slabs->observer)
-        slabs->observer(slabs->observer_context, span, size_class);
-    return span;
+    return (struct mem_slab){frame_start(slabs, slab), slab_bytes(slabs, slab),
+                             slab_capacity(slabs, slab)};
 }
 
-void mem_slabs_add(struct slabs *slabs, uint32_t frame, unsigned size_class)
+struct mem_slab mem_slabs_add(struct slabs *slabs, size_t frame, size_t n_frames,
+                              unsigned size_class)
 {
     struct slab_class *class = &slabs->classes[size_class];
-    slabs->frames[frame].n_free = class->capacity;
-    slabs->frames[frame].first_word = 0;
+    struct frame *record = &slabs->frames[frame];
+    record->last = (uint8_t)(n_frames - 1);
+    record->n_free = (uint32_t)slab_bytes(slabs, frame) / class->size;
+    atomic_store_explicit(&record->capacity, record->n_free, memory_order_relaxed);
+    record->first_word = 0;
     class->n_slabs++;
-    link_partial(slabs, class, frame);
-    (void)label_frames(slabs, frame, class->n_frames, size_class);
+    class->n_objects += record->n_free;
+    link_partial(slabs, class, (uint32_t)frame);
+    return label_frames(slabs, frame, size_class);
 }
 
 /* The slab has `count` free objects at least, so the scan never passes its last. */
@@ -136,7 +131,7 @@ static size_t give_to_slab(struct slabs *slabs, const struct slab_class *class, 
 {
     const struct slab_class shape = *class; /* a copy, which stores to `bits` cannot alias */
     uintptr_t start = (uintptr_t)frame_start(slabs, slab);
-    size_t length = (size_t)shape.capacity * shape.size;
+    size_t length = slab_capacity(slabs, slab) * shape.size;
     mem_word *bits = live_bits(slabs, slab);
     size_t first_word = slabs->frames[slab].first_word;
 
@@ -156,35 +151,40 @@ static size_t give_to_slab(struct slabs *slabs, const struct slab_class *class, 
     return n;
 }
 
-size_t mem_slabs_give(struct slabs *slabs, unsigned size_class, void *const *objects, size_t count,
-                      slab_releaser *release)
+size_t mem_slabs_give(struct mem_arena *arena, unsigned size_class, void *const *objects,
+                      size_t count, struct mem_slab *released)
 {
+    struct slabs *slabs = (struct slabs *)arena;
+    released->start = NULL;
+    if (size_class > slabs->shape.n_classes)
+        return 0;
+    struct slab_class *class = &slabs->classes[size_class];
     size_t n_given = 0;
-    while (n_given < count) {
-        const void *object = objects[n_given];
-        if (!arena_holds(&slabs->arena, object))
-            break;
-        size_t frame = frame_of(slabs, object);
+    while (n_given < count && arena_holds(arena, objects[n_given])) {
+        size_t frame = frame_of(slabs, objects[n_given]);
         if (frame_class(slabs, frame) != size_class)
             break;
-        struct slab_class *class = &slabs->classes[size_class];
         uint32_t slab = (uint32_t)slab_of(slabs, frame);
         size_t n = give_to_slab(slabs, class, slab, objects + n_given, count - n_given);
         if (n == 0)
             break;
         n_given += n;
-        class->n_live -= n;
-        slabs->arena.used_bytes -= n * class->size;
 
-        if (slabs->frames[slab].n_free == 0)
+        struct frame *record = &slabs->frames[slab];
+        if (record->n_free == 0)
             link_partial(slabs, class, slab);
-        slabs->frames[slab].n_free += (uint32_t)n;
-        if (slabs->frames[slab].n_free == class->capacity) {
+        record->n_free += (uint32_t)n;
+        record->has_new_hole = true;
+        if (record->n_free == slab_capacity(slabs, slab)) {
             unlink_partial(slabs, class, slab);
             class->n_slabs--;
-            release(slabs, slab, label_frames(slabs, slab, class->n_frames, 0));
+            class->n_objects -= record->n_free;
+            *released = label_frames(slabs, slab, 0);
+            break;
         }
     }
+    class->n_live -= n_given;
+    arena->used_bytes -= n_given * class->size;
     return n_given;
 }
 
@@ -192,11 +192,14 @@ unsigned mem_slabs_class_at(const struct mem_arena *arena, const void *address)
 {
     const struct slabs *slabs = (const struct slabs *)arena;
     size_t frame = frame_of(slabs, address);
-    unsigned size_class = frame_class(slabs, frame);
+    unsigned size_class = slabs->shape.n_classes ? frame_class(slabs, frame) : 0;
     if (size_class == 0)
         return 0;
     const struct slab_class *class = &slabs->classes[size_class];
-    size_t offset = (size_t)((const char *)address - frame_start(slabs, slab_of(slabs, frame)));
+    size_t slab = slab_of(slabs, frame);
+    size_t offset = (size_t)((const char *)address - frame_start(slabs, slab));
     size_t index = index_at(class, offset);
-    return index < class->capacity && index * class->size == offset ? size_class : 0;
+    return index < slab_capacity(slabs, slab) && index * class->size == offset ? size_class : 0;
 }
+
+#endif

@@ -10,13 +10,15 @@
  *     live     | 1101 1011             |           | 0010 0101             |  a bit per object
  *     arena    |        slab           | not ours  |        slab           |
  *
+ * Slab allocation is Bonwick's ("The Slab Allocator", 1994), here without its object caching.
+ *
  * The policy above says where slabs come from and takes each back as soon as it is empty. Taking
  * or freeing an object is O(1): at worst a scan of one slab's bits.
  */
-#ifndef MEM_SLABS_H
-#define MEM_SLABS_H
+#ifndef MEM_ENGINE_H
+#define MEM_ENGINE_H
 
-#include "base/bits.h"
+#include "base/options.h"
 #include "policy/classes.h"
 
 #include <stdatomic.h>
@@ -25,8 +27,8 @@
 
 #define NO_FRAME UINT32_MAX
 
-#define MAX_SLAB_CLASSES 68
-_Static_assert(MAX_SLAB_CLASSES <= MEM_MAX_CLASSES, "caches must have room for every class");
+/* A frame's record counts frames in a byte. */
+#define MAX_SLAB_FRAMES 256
 
 /* Keeps an offset within a slab in 32 bits. */
 #define MAX_SLAB_BYTES ((size_t)1 << 30)
@@ -34,20 +36,21 @@ _Static_assert(MAX_SLAB_CLASSES <= MEM_MAX_CLASSES, "caches must have room for e
 struct slab_class {
     uint32_t size;
     uint32_t reciprocal; /* 2^32 / size, rounded up: exact for offsets that size divides */
-    uint32_t capacity;   /* objects in a slab */
-    uint32_t n_frames;   /* frames in a slab */
     uint32_t partial;    /* the first slab with a free object */
     uint32_t n_slabs;
-    size_t n_live;
+    size_t n_objects, n_live;
 };
 
-/* The last two fields hold for every frame of a slab, the others for its first. */
+/* `size_class` and `lead` hold for every frame of a slab, the others for its first. */
 struct frame {
     uint32_t next, previous;
+    _Atomic uint32_t capacity; /* objects in the slab */
     uint32_t n_free;
     uint32_t first_word; /* no free object has its bit in a word below this */
     atomic_uchar size_class;
     atomic_uchar lead; /* how many frames back the slab starts */
+    uint8_t last;      /* how many frames on it ends */
+    bool has_new_hole; /* an object was freed since the free pages were last visited */
 };
 
 /* What follows from the config and the arena's size alone. */
@@ -66,16 +69,7 @@ struct slabs {
     struct slab_class *classes; /* indexed by class, so the first is unused */
     struct frame *frames;
     mem_word *live;
-    mem_slab_observer *observer;
-    void *observer_context;
 };
-
-/* Finds room for one more slab of a class, and passes it to mem_slabs_add. False if there is none.
- */
-typedef bool slab_maker(struct slabs *slabs, unsigned size_class);
-
-/* Takes back the frames of a slab that has become empty. */
-typedef void slab_releaser(struct slabs *slabs, uint32_t frame, struct mem_span slab);
 
 static inline unsigned frame_class(const struct slabs *slabs, size_t frame)
 {
@@ -99,6 +93,16 @@ static inline size_t slab_of(const struct slabs *slabs, size_t frame)
     return frame - atomic_load_explicit(&slabs->frames[frame].lead, memory_order_relaxed);
 }
 
+static inline size_t slab_capacity(const struct slabs *slabs, size_t slab)
+{
+    return atomic_load_explicit(&slabs->frames[slab].capacity, memory_order_relaxed);
+}
+
+static inline size_t slab_bytes(const struct slabs *slabs, size_t slab)
+{
+    return (slabs->frames[slab].last + (size_t)1) * slabs->shape.frame_bytes;
+}
+
 static inline mem_word *live_bits(const struct slabs *slabs, size_t slab)
 {
     return slabs->live + slab * slabs->shape.words_per_frame;
@@ -109,37 +113,26 @@ static inline bool is_live(const struct slabs *slabs, size_t slab, size_t index)
     return live_bits(slabs, slab)[index / MEM_WORD_BITS] >> (index % MEM_WORD_BITS) & 1;
 }
 
-/* ---- slabs.c ---- */
+/* ---- engine.c ---- */
 
 /* The bytes that the engine's tables take. */
 size_t mem_slabs_table_bytes(struct slab_shape shape);
 
 /* Fills in the fixed part of `slabs`; the tables start at `tables`. */
 void mem_slabs_lay_out(struct slabs *slabs, struct slab_shape shape, size_t skew, char *tables);
-struct slab_class mem_slabs_class(size_t size, size_t frame_bytes, size_t n_frames);
+struct slab_class mem_slabs_class(size_t size);
 
 /* Makes a slab of the frames from `frame` on. */
-void mem_slabs_add(struct slabs *slabs, uint32_t frame, unsigned size_class);
+struct mem_slab mem_slabs_add(struct slabs *slabs, size_t frame, size_t n_frames,
+                              unsigned size_class);
 
-size_t mem_slabs_give(struct slabs *slabs, unsigned size_class, void *const *objects, size_t count,
-                      slab_releaser *release);
-
-/* These three fit struct mem_class_ops as they are. */
+/* These three are as struct mem_class_ops says. The policy takes back a released slab's frames. */
 size_t mem_slabs_take(struct mem_arena *arena, unsigned size_class, void **end, size_t count);
+size_t mem_slabs_give(struct mem_arena *arena, unsigned size_class, void *const *objects,
+                      size_t count, struct mem_slab *released);
 unsigned mem_slabs_class_at(const struct mem_arena *arena, const void *address);
-void mem_slabs_observe(struct mem_arena *arena, mem_slab_observer *observer, void *context);
 
-/* One object, from a new slab if need be. NULL also if the engine has no such class. */
-MEM_INLINE void *slabs_alloc(struct slabs *slabs, unsigned size_class, slab_maker *make)
-{
-    void *object = NULL;
-    if (size_class != 0 && size_class <= slabs->shape.n_classes &&
-        (slabs->classes[size_class].partial != NO_FRAME || make(slabs, size_class)))
-        (void)mem_slabs_take(&slabs->arena, size_class, &object + 1, 1);
-    return object;
-}
-
-/* ---- slabs_inspect.c ---- */
+/* ---- engine_inspect.c ---- */
 
 /* The live object that holds `address`. */
 struct mem_span mem_slabs_find(const struct mem_arena *arena, const void *address);
@@ -148,10 +141,13 @@ struct mem_span mem_slabs_find(const struct mem_arena *arena, const void *addres
 struct mem_usage mem_slabs_measure(const struct slabs *slabs, size_t *n_slabs);
 int mem_slabs_walk(const struct slabs *slabs, size_t slab, mem_visitor *visit, void *context);
 
+/* The slab's part of a policy's walk_free_pages. */
+void mem_slabs_walk_free_pages(struct slabs *slabs, size_t slab, mem_visitor *visit, void *context);
+
 /* Whether the fixed part of `slabs`, or of a class, is as it was made. */
 bool mem_slabs_laid_out(const struct slabs *slabs, struct slab_shape shape, size_t skew,
                         const char *tables);
-bool mem_slabs_same_class(const struct slab_class *found, struct slab_class expected);
+bool mem_slabs_class_is(const struct slab_class *class, size_t size);
 
 /* Checks the slabs in the first `n_frames` frames, once the two above have passed. */
 struct mem_fault mem_slabs_check(const struct slabs *slabs, size_t n_frames);

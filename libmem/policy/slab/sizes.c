@@ -2,7 +2,9 @@
 
 #include "policy/slab/engine.h"
 
-_Static_assert(MEM_MAX_SLAB_SIZES <= MAX_SLAB_CLASSES, "each size needs a class");
+#if MEM_BUILT(MEM_SLAB)
+
+_Static_assert(MEM_MAX_SLAB_SIZES <= MEM_SHARED_CLASSES, "each size needs a class");
 
 enum {
     SMALLEST_USUAL_SLAB = 256,
@@ -106,3 +108,5 @@ struct mem_refusal mem_slab_configure(struct mem_config *config, const struct me
     }
     return refusal;
 }
+
+#endif

@@ -1,14 +1,16 @@
 /*
  * The slab policy: objects of the sizes that the user lists, and of no others.
  *
- * Every slab is one frame of the engine in slabs.h. A request takes the lowest free object of a
+ * Every slab is one frame of the engine in engine.h. A request takes the lowest free object of a
  * part-used slab of its class, or else makes a slab from an empty frame. Emptied frames wait on a
  * stack, and frames above `n_touched` have never been used.
  *
- * Cost: O(1). Beside the arena, 20 bytes a slab and a bit for each object of the smallest size.
+ * Cost: O(1). Beside the arena, 24 bytes a slab and a bit for each object of the smallest size.
  */
 #include "policy/slab/engine.h"
 #include "policy/slab/sizes.h"
+
+#if MEM_BUILT(MEM_SLAB)
 
 struct slab_arena {
     struct slabs slabs;
@@ -18,7 +20,7 @@ struct slab_arena {
     size_t n_empty_runs; /* neighbouring empty frames count as one hole */
 };
 
-static struct slab_shape shape_for(const struct mem_config *config, size_t arena_size)
+static struct slab_shape slab_shape_for(const struct mem_config *config, size_t arena_size)
 {
     size_t most_objects = config->unit / config->sizes[0];
     return (struct slab_shape){
@@ -32,7 +34,8 @@ static struct slab_shape shape_for(const struct mem_config *config, size_t arena
 static struct mem_plan slab_plan(const struct mem_config *config, size_t arena_size)
 {
     return (struct mem_plan){
-        .control = sizeof(struct slab_arena) + mem_slabs_table_bytes(shape_for(config, arena_size)),
+        .control =
+            sizeof(struct slab_arena) + mem_slabs_table_bytes(slab_shape_for(config, arena_size)),
         .alignment = config->alignment,
         .step = config->unit,
     };
@@ -49,7 +52,13 @@ static size_t slab_size_of(const struct mem_config *config, unsigned size_class)
     return config->sizes[size_class - 1];
 }
 
-static unsigned slab_class_for(const struct mem_config *config, size_t size)
+static size_t slab_arena_for(const struct mem_config *config, unsigned size_class)
+{
+    (void)size_class;
+    return config->unit;
+}
+
+static unsigned slab_class_for(const struct mem_config *config, size_t size, size_t alignment)
 {
     unsigned low = 0, high = config->n_sizes;
     while (low < high) {
@@ -59,27 +68,24 @@ static unsigned slab_class_for(const struct mem_config *config, size_t size)
         else
             high = middle;
     }
-    return low < config->n_sizes ? low + 1 : 0;
-}
-
-static struct slab_class make_class(const struct mem_config *config, unsigned size_class)
-{
-    return mem_slabs_class(slab_size_of(config, size_class), config->unit, 1);
+    bool suits = low < config->n_sizes && alignment <= MEM_PAGE &&
+                 (config->sizes[low] & (alignment - 1)) == 0;
+    return suits ? low + 1 : 0;
 }
 
 static void slab_init(struct mem_arena *arena, const struct mem_config *config)
 {
     struct slab_arena *self = (struct slab_arena *)arena;
-    mem_slabs_lay_out(&self->slabs, shape_for(config, arena->size), 0, (char *)(self + 1));
+    mem_slabs_lay_out(&self->slabs, slab_shape_for(config, arena->size), 0, (char *)(self + 1));
     for (unsigned size_class = 1; size_class <= config->n_sizes; size_class++)
-        self->slabs.classes[size_class] = make_class(config, size_class);
+        self->slabs.classes[size_class] = mem_slabs_class(slab_size_of(config, size_class));
     self->config = config;
     self->emptied = NO_FRAME;
     self->n_empty_runs = 1;
 }
 
 /* Frame -1 wraps to a number that is past the end too. */
-static bool is_empty(const struct slab_arena *self, size_t frame)
+static bool frame_is_empty(const struct slab_arena *self, size_t frame)
 {
     return frame < self->slabs.shape.n_frames &&
            (frame >= self->n_touched || frame_class(&self->slabs, frame) == 0);
@@ -87,63 +93,64 @@ static bool is_empty(const struct slab_arena *self, size_t frame)
 
 static size_t empty_neighbours(const struct slab_arena *self, size_t frame)
 {
-    return (size_t)is_empty(self, frame - 1) + is_empty(self, frame + 1);
+    return (size_t)frame_is_empty(self, frame - 1) + frame_is_empty(self, frame + 1);
 }
 
-static bool add_slab(struct slabs *slabs, unsigned size_class)
+static struct mem_slab slab_add(struct mem_arena *arena, unsigned size_class, size_t wanted)
 {
-    struct slab_arena *self = (struct slab_arena *)slabs;
+    (void)wanted;
+    struct slab_arena *self = (struct slab_arena *)arena;
     uint32_t frame = self->emptied;
     if (frame != NO_FRAME)
         self->emptied = self->slabs.frames[frame].next;
     else if (self->n_touched < self->slabs.shape.n_frames)
         frame = self->n_touched++;
     else
-        return false;
+        return (struct mem_slab){NULL, 0, 0};
     self->n_empty_runs += empty_neighbours(self, frame) - 1;
-    mem_slabs_add(&self->slabs, frame, size_class);
-    return true;
-}
-
-static void release_slab(struct slabs *slabs, uint32_t frame, struct mem_span slab)
-{
-    (void)slab;
-    struct slab_arena *self = (struct slab_arena *)slabs;
-    slabs->frames[frame].next = self->emptied;
-    self->emptied = frame;
-    self->n_empty_runs -= empty_neighbours(self, frame) - 1;
-}
-
-static void *slab_alloc(struct mem_arena *arena, size_t size)
-{
-    struct slab_arena *self = (struct slab_arena *)arena;
-    return slabs_alloc(&self->slabs, slab_class_for(self->config, size), add_slab);
+    return mem_slabs_add(&self->slabs, frame, 1, size_class);
 }
 
 static bool slab_admits(const struct mem_config *config, size_t size, size_t alignment)
 {
-    unsigned size_class = slab_class_for(config, size);
-    return size_class != 0 && alignment <= MEM_PAGE &&
-           slab_size_of(config, size_class) % alignment == 0;
+    return slab_class_for(config, size, alignment) != 0;
 }
 
 static void *slab_alloc_aligned(struct mem_arena *arena, size_t size, size_t alignment)
 {
-    const struct slab_arena *self = (const struct slab_arena *)arena;
-    return slab_admits(self->config, size, alignment) ? slab_alloc(arena, size) : NULL;
+    unsigned size_class = slab_class_for(((struct slab_arena *)arena)->config, size, alignment);
+    void *object = NULL;
+    if (size_class != 0 && mem_slabs_take(arena, size_class, &object + 1, 1) == 0 &&
+        slab_add(arena, size_class, 0).start)
+        (void)mem_slabs_take(arena, size_class, &object + 1, 1);
+    return object;
+}
+
+static void *slab_alloc(struct mem_arena *arena, size_t size)
+{
+    return slab_alloc_aligned(arena, size, 1);
 }
 
 static size_t slab_give(struct mem_arena *arena, unsigned size_class, void *const *objects,
-                        size_t count)
+                        size_t count, struct mem_slab *released)
 {
-    return mem_slabs_give((struct slabs *)arena, size_class, objects, count, release_slab);
+    struct slab_arena *self = (struct slab_arena *)arena;
+    size_t n_given = mem_slabs_give(arena, size_class, objects, count, released);
+    if (released->start) {
+        uint32_t frame = (uint32_t)frame_of(&self->slabs, released->start);
+        self->slabs.frames[frame].next = self->emptied;
+        self->emptied = frame;
+        self->n_empty_runs -= empty_neighbours(self, frame) - 1;
+    }
+    return n_given;
 }
 
 static bool slab_free(struct mem_arena *arena, void *block)
 {
     const struct slabs *slabs = (const struct slabs *)arena;
     unsigned size_class = frame_class(slabs, frame_of(slabs, block));
-    return size_class != 0 && slab_give(arena, size_class, &block, 1) == 1;
+    struct mem_slab released;
+    return size_class != 0 && slab_give(arena, size_class, &block, 1, &released) == 1;
 }
 
 static bool slab_resize(struct mem_arena *arena, void *block, size_t size)
@@ -170,11 +177,11 @@ static int slab_walk(const struct mem_arena *arena, mem_visitor *visit, void *co
     int result = 0;
     for (size_t frame = 0, end; result == 0 && frame < n_frames; frame = end) {
         end = frame + 1;
-        if (!is_empty(self, frame)) {
+        if (!frame_is_empty(self, frame)) {
             result = mem_slabs_walk(&self->slabs, frame, visit, context);
             continue;
         }
-        while (is_empty(self, end))
+        while (frame_is_empty(self, end))
             end = end < self->n_touched ? end + 1 : n_frames;
         struct mem_span run = {frame_start(&self->slabs, frame),
                                (end - frame) * self->config->unit};
@@ -183,14 +190,14 @@ static int slab_walk(const struct mem_arena *arena, mem_visitor *visit, void *co
     return result;
 }
 
-static bool header_is_sound(const struct slab_arena *self, const struct mem_config *config)
+static bool slab_header_is_sound(const struct slab_arena *self, const struct mem_config *config)
 {
-    struct slab_shape shape = shape_for(config, self->slabs.arena.size);
+    struct slab_shape shape = slab_shape_for(config, self->slabs.arena.size);
     bool sound = mem_slabs_laid_out(&self->slabs, shape, 0, (const char *)(self + 1)) &&
                  self->config == config && self->n_touched <= shape.n_frames;
     for (unsigned size_class = 1; sound && size_class <= config->n_sizes; size_class++)
         sound =
-            mem_slabs_same_class(&self->slabs.classes[size_class], make_class(config, size_class));
+            mem_slabs_class_is(&self->slabs.classes[size_class], slab_size_of(config, size_class));
     return sound;
 }
 
@@ -201,7 +208,7 @@ static bool stack_is_sound(const struct slab_arena *self)
     (void)mem_slabs_measure(&self->slabs, &n_slabs);
     uint32_t frame = self->emptied;
     for (size_t n_left = self->n_touched - n_slabs; n_left > 0; n_left--) {
-        if (frame >= self->n_touched || !is_empty(self, frame))
+        if (frame >= self->n_touched || !frame_is_empty(self, frame))
             return false;
         frame = self->slabs.frames[frame].next;
     }
@@ -211,7 +218,7 @@ static bool stack_is_sound(const struct slab_arena *self)
 static struct mem_fault slab_check(const struct mem_arena *arena, const struct mem_config *config)
 {
     const struct slab_arena *self = (const struct slab_arena *)arena;
-    if (!header_is_sound(self, config))
+    if (!slab_header_is_sound(self, config))
         return (struct mem_fault){"the table of sizes is damaged", self};
     struct mem_fault fault = mem_slabs_check(&self->slabs, self->n_touched);
     if (!fault.what && !stack_is_sound(self))
@@ -221,12 +228,13 @@ static struct mem_fault slab_check(const struct mem_arena *arena, const struct m
 
 static const struct mem_class_ops slab_classes = {
     .count = slab_count,
+    .arena_for = slab_arena_for,
     .size_of = slab_size_of,
     .class_for = slab_class_for,
     .class_at = mem_slabs_class_at,
+    .add_slab = slab_add,
     .take = mem_slabs_take,
     .give = slab_give,
-    .observe = mem_slabs_observe,
 };
 
 const struct mem_policy mem_slab_policy = {
@@ -245,3 +253,5 @@ const struct mem_policy mem_slab_policy = {
     .check = slab_check,
     .classes = &slab_classes,
 };
+
+#endif

@@ -1,0 +1,226 @@
+/* The calls that allocate, resize and free. Each tries this thread's cache, then the policy alone,
+ * and then the whole way through request/. */
+#include "api/alloc.h"
+
+#include "request/block.h"
+#include "request/pieces.h"
+#include "request/request.h"
+
+/* ---- Allocating ---- */
+
+static MEM_NOINLINE void *alloc_by_request(struct mem_heap *heap, long n_bytes, const char *call)
+{
+    return mem_request_serve(heap, &(struct mem_request){.call = call, .n_bytes = n_bytes});
+}
+
+/* `locking` is a constant, so that each case has a path with nothing else on it. */
+MEM_ALWAYS_INLINE void *alloc_from_policy(struct mem_heap *heap, long n_bytes, const char *call,
+                                          bool locking)
+{
+    void *block = NULL;
+    heap_lock_if(locking, heap);
+    if (MEM_LIKELY(heap->allocates_directly && heap->preferred)) {
+        struct mem_arena *arena = heap->preferred->arena;
+        size_t used_before = arena->used_bytes;
+        block = policy_of(heap)->alloc(arena, (size_t)n_bytes);
+        heap_count(heap, arena, used_before);
+        heap_update_peak(heap);
+    }
+    heap_unlock_if(locking, heap);
+    if (MEM_UNLIKELY(!block))
+        return alloc_by_request(heap, n_bytes, call);
+    sanitizer_show(block, (size_t)n_bytes);
+    return block;
+}
+
+static MEM_NOINLINE void *alloc_with_lock(struct mem_heap *heap, long n_bytes, const char *call)
+{
+    return alloc_from_policy(heap, n_bytes, call, true);
+}
+
+#if MEM_HAS_OS
+/* For a size beyond the cache's table, an alignment, or a bin that the depot can refill. */
+static void *take_cached(const struct mem_heap *heap, size_t size, size_t alignment)
+{
+    unsigned size_class = classes_of(heap)->class_for(&heap->config, size, alignment);
+    return size_class != 0 ? mem_cache_take(heap, size_class, size) : NULL;
+}
+#else
+#define take_cached(heap, size, alignment) NULL
+#endif
+
+static MEM_NOINLINE void *alloc_with_classes(struct mem_heap *heap, long n_bytes, const char *call)
+{
+    void *block = take_cached(heap, (size_t)n_bytes, 1);
+    return block ? block : alloc_by_request(heap, n_bytes, call);
+}
+
+MEM_NOINLINE void *mem_alloc_after_miss(int handle, long n_bytes, const char *call)
+{
+    struct mem_heap *heap = heap_of(handle);
+    if (MEM_UNLIKELY(!heap || (size_t)n_bytes - 1 >= MEM_MAX_REQUEST))
+        return alloc_by_request(mem_heap_for(call, handle), n_bytes, call);
+    if (heap_has_caching(heap))
+        return alloc_with_classes(heap, n_bytes, call);
+    return heap_is_private(heap) ? alloc_from_policy(heap, n_bytes, call, false)
+                                 : alloc_with_lock(heap, n_bytes, call);
+}
+
+MEM_INLINE void *alloc_block(int handle, long n_bytes, const char *call)
+{
+    void *block = cache_pop(handle, (size_t)n_bytes);
+    return MEM_LIKELY(block) ? block : mem_alloc_after_miss(handle, n_bytes, call);
+}
+
+void *memalloc(int handle, long n_bytes)
+{
+    return alloc_block(handle, n_bytes, __func__);
+}
+
+/* ---- Freeing ---- */
+
+MEM_ALWAYS_INLINE void free_to_policy(struct mem_region *region, void *block, const char *call,
+                                      bool locking)
+{
+    struct mem_heap *heap = region->heap;
+    struct mem_arena *arena = region->arena;
+    heap_lock_if(locking, heap);
+    size_t used_before = arena->used_bytes;
+    bool is_freed = MEM_LIKELY(heap->frees_directly && !region_is_solo(region)) &&
+                    policy_of(heap)->free(arena, block);
+    if (MEM_LIKELY(is_freed)) {
+        sanitizer_hide(block, used_before - arena->used_bytes);
+        heap_count(heap, arena, used_before);
+        index_note_room(region);
+        if (MEM_UNLIKELY(heap->growth && arena->used_bytes == 0)) {
+            mem_region_note_room(region, block, 0);
+            mem_heap_settle(heap);
+        }
+    }
+    heap_unlock_if(locking, heap);
+    if (MEM_UNLIKELY(!is_freed))
+        mem_request_free(block, call, true);
+}
+
+static MEM_NOINLINE void free_with_lock(struct mem_region *region, void *block, const char *call)
+{
+    free_to_policy(region, block, call, true);
+}
+
+MEM_NOINLINE void mem_free_after_miss(void *block, const char *call)
+{
+    if (!block)
+        return;
+    struct mem_region *region = region_at(block);
+    if (!region || classes_of(region->heap) || !arena_holds(region->arena, block))
+        mem_request_free(block, call, true);
+    else if (heap_is_private(region->heap))
+        free_to_policy(region, block, call, false);
+    else
+        free_with_lock(region, block, call);
+}
+
+MEM_INLINE void free_block(void *block, const char *call)
+{
+    if (MEM_UNLIKELY(!cache_push(block)))
+        mem_free_after_miss(block, call);
+}
+
+void memfree(void *region)
+{
+    free_block(region, __func__);
+}
+
+/* ---- Allocating with more to say ---- */
+
+/* Beyond this size a block may be pages that are zero already, or were never touched. */
+#define MOST_SIMPLY_ZEROED ((size_t)128 << 10)
+
+void *memcalloc(int handle, long count, long size)
+{
+    long n_bytes;
+    if (count < 0 || size < 0)
+        n_bytes = count < 0 ? count : size;
+    else if (__builtin_mul_overflow(count, size, &n_bytes))
+        n_bytes = LONG_MAX;
+
+    if (!MEM_HAS_OS || (size_t)n_bytes < MOST_SIMPLY_ZEROED) {
+        void *block = alloc_block(handle, n_bytes, __func__);
+        return block ? __builtin_memset(block, 0, (size_t)n_bytes) : NULL;
+    }
+    struct mem_request request = {.call = __func__, .n_bytes = n_bytes};
+    void *block = mem_request_serve(mem_heap_for(__func__, handle), &request);
+    if (block)
+        sanitizer_reveal(block, (size_t)n_bytes);
+    if (block && !request.is_zero)
+        mem_os_zero(block, (size_t)n_bytes, region_is_from_os(region_at(block)));
+    return block;
+}
+
+void *memalloc_aligned(int handle, long n_bytes, long alignment)
+{
+    struct mem_heap *heap = mem_heap_for(__func__, handle);
+    if (heap && (alignment < 0 || !is_power_of_two((size_t)alignment))) {
+        (void)mem_misuse(__func__, "alignment %ld is not a power of two", alignment);
+        return NULL;
+    }
+    void *block = NULL;
+    if (heap && heap_has_caching(heap) && (size_t)n_bytes - 1 < MEM_MAX_REQUEST &&
+        (size_t)alignment <= MEM_PAGE)
+        block = take_cached(heap, (size_t)n_bytes, (size_t)alignment);
+    struct mem_request request = {__func__, n_bytes, .alignment = (size_t)alignment};
+    return block ? block : mem_request_serve(heap, &request);
+}
+
+void *memalloc_tagged(int handle, long n_bytes, unsigned int tag)
+{
+    struct mem_request request = {__func__, n_bytes, .tag = tag};
+    return mem_request_serve(heap_with(__func__, handle, MEM_TAGGED), &request);
+}
+
+/* ---- Resizing ---- */
+
+/* An object stays if the new size is not far below its own, and else moves through the cache. */
+static void *resize_object(int handle, void *block, size_t object_size, size_t size,
+                           const char *call)
+{
+    if (size <= object_size && !is_worth_moving(object_size, size)) {
+        sanitizer_resize(block, object_size, size);
+        return block;
+    }
+    /* Shrinking must not fail or call a handler. */
+    void *moved =
+        size < object_size ? cache_pop(handle, size) : alloc_block(handle, (long)size, call);
+    if (moved) {
+        __builtin_memcpy(moved, block, sanitizer_visible(block, min_size(size, object_size)));
+        free_block(block, call);
+    }
+    return moved;
+}
+
+void *memrealloc(int handle, void *block, long n_bytes)
+{
+    /* Allocating also reports a bad handle or size. */
+    struct mem_heap *heap = heap_of(handle);
+    if (!block || !heap || n_bytes < 0)
+        return alloc_block(handle, n_bytes, __func__);
+
+    int owner = 0;
+    size_t object_size = cache_object_size(block, &owner);
+    if (object_size != 0 && owner == handle && n_bytes != 0 && !heap_has(heap, MEM_HEADROOM)) {
+        void *resized = resize_object(handle, block, object_size, (size_t)n_bytes, __func__);
+        if (resized || (size_t)n_bytes > object_size)
+            return resized;
+    }
+    struct mem_region *region = mem_block_region(__func__, block);
+    if (!region)
+        return NULL;
+    if (region->heap != heap)
+        (void)mem_misuse(__func__, "block %p belongs to heap %d, not to heap %d", block,
+                         region->heap->handle, handle);
+    else if (n_bytes != 0)
+        return mem_request_resize(region, block, n_bytes, __func__);
+    else
+        free_block(block, __func__);
+    return NULL;
+}

@@ -1,0 +1,15 @@
+/* Where memalloc and memfree go when this thread's cache has not served them. malloc and free go
+ * there too. */
+#ifndef MEM_ALLOC_H
+#define MEM_ALLOC_H
+
+#include "cache/cache.h"
+
+#pragma GCC visibility push(hidden)
+
+void *mem_alloc_after_miss(int handle, long n_bytes, const char *call);
+void mem_free_after_miss(void *block, const char *call);
+
+#pragma GCC visibility pop
+
+#endif

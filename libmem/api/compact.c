@@ -1,0 +1,46 @@
+/* memalloc_movable and memcompact. The free list does the moving. */
+#include "heap/handles.h"
+#include "owner/owner.h"
+#include "request/pieces.h"
+#include "request/reclaim.h"
+#include "request/request.h"
+
+static bool is_in_movable_block(const void *address)
+{
+    for (const struct mem_region *region = region_at(address); region; region = region->host) {
+        const struct mem_policy *policy = policy_in(region);
+        if (!heap_has(region->heap, MEM_FREELIST) || !policy->movable ||
+            !arena_holds(region->arena, address))
+            continue;
+        heap_lock(region->heap);
+        const char *block = policy->find(region->arena, address).start;
+        bool movable = block && policy->movable->ref_of(region->arena, block);
+        heap_unlock(region->heap);
+        if (movable)
+            return true;
+    }
+    return false;
+}
+
+void *memalloc_movable(int handle, void **ref, long n_bytes)
+{
+    struct mem_heap *heap = heap_with(__func__, handle, MEM_FREELIST);
+    if (heap && (!ref || is_in_movable_block(ref))) {
+        (void)mem_misuse(__func__, "ref %p is %s", (void *)ref,
+                         ref ? "in a movable block" : "NULL");
+        return NULL;
+    }
+    struct mem_request request = {__func__, n_bytes, .ref = ref, .compacts = true};
+    return mem_request_serve(heap, &request);
+}
+
+long memcompact(int handle)
+{
+    struct mem_heap *heap = heap_with(__func__, handle, MEM_FREELIST);
+    if (!heap)
+        return -1;
+    mem_heap_enter(heap, __func__);
+    size_t n_moved = mem_heap_compact(heap);
+    (void)mem_heap_leave(heap, __func__, EINVAL);
+    return (long)n_moved;
+}

@@ -1,0 +1,143 @@
+/*
+ * How deep a bin is. It starts with no stack, so that a class which is seldom asked for costs
+ * nothing, and deepens as it keeps missing. A bin that is empty and full by turns is too shallow
+ * for its thread, and may grow far deeper than one that objects only pass through.
+ */
+#include "cache/cache.h"
+#include "pages/pool.h"
+
+#if MEM_HAS_OS
+
+#include <string.h>
+
+enum {
+    MISSES_BEFORE_STACK = 4,
+    MISSES_BEFORE_DEEPENING = 2,
+    DEEPENING = 4,
+    LEAST_DEPTH = 8,
+    LEAST_DEPTH_OF_LARGE = 2,
+    /* So that the first objects of two threads do not share a cache line. */
+    FIRST_BYTES = 512,
+    PASSING_DEPTH = 256,
+    PASSING_BYTES = 64 << 10,
+    MOST_DEPTH = 2048,
+    MOST_BYTES = 2 << 20,
+    CEILING_PER_BIN = 256,
+    PEAK_PER_BIN = 2,
+    FIRST_CHUNK = 4 << 10,
+    LARGEST_CHUNK = 64 << 10,
+};
+
+/* Memory for stacks, from the pool. */
+struct stack_chunk {
+    struct stack_chunk *next;
+    size_t size;
+    void *room[];
+};
+
+static void *no_stack[1];
+
+void mem_bins_init(const struct mem_heap *heap, struct mem_cache *cache)
+{
+    for (size_t size_class = 0; size_class <= MEM_MAX_CLASSES; size_class++)
+        cache->bins[size_class] = (struct mem_bin){.top = no_stack + 1, .limit = no_stack + 1};
+    memset(cache->bin_offsets, 0, sizeof cache->bin_offsets);
+    cache->reserve = cache->reserve_end = NULL;
+    cache->chunks = NULL;
+    cache->depots = heap->depots;
+}
+
+void mem_bins_close(struct mem_cache *cache)
+{
+    for (struct stack_chunk *chunk = cache->chunks, *next; chunk; chunk = next) {
+        next = chunk->next;
+        mem_pool_give((char *)chunk, chunk->size, USUAL_KEEP);
+    }
+}
+
+static bool add_chunk(struct mem_cache *cache, size_t n_pointers)
+{
+    size_t size = cache->chunks ? min_size(2 * cache->chunks->size, LARGEST_CHUNK) : FIRST_CHUNK;
+    size = align_up(max_size(size, sizeof(struct stack_chunk) + n_pointers * sizeof(void *)),
+                    mem_os_page_size());
+    bool is_zero;
+    struct stack_chunk *chunk = (struct stack_chunk *)mem_pool_take(size, 1, &is_zero);
+    if (!chunk)
+        return false;
+    *chunk = (struct stack_chunk){cache->chunks, size};
+    cache->chunks = chunk;
+    cache->reserve = chunk->room;
+    cache->reserve_end = (void **)((char *)chunk + size);
+    return true;
+}
+
+static bool move_to_new_stack(struct mem_cache *cache, struct mem_bin *bin, size_t depth)
+{
+    if ((!cache->reserve || (size_t)(cache->reserve_end - cache->reserve) <= depth) &&
+        !add_chunk(cache, depth + 1))
+        return false;
+    void **bottom = cache->reserve + 1;
+    size_t count = bin_count(bin);
+    memcpy((void *)cache->reserve, (void *)(bin_bottom(bin) - 1), (count + 1) * sizeof(void *));
+    bin->top = bottom + count;
+    bin->limit = cache->reserve = bottom + depth;
+    bin->depth = (uint16_t)depth;
+    bin->n_misses = 0;
+    return true;
+}
+
+/* Tells the fast paths of a bin that has got its first stack. */
+static void open_bin(const struct mem_heap *heap, struct mem_cache *cache, unsigned size_class,
+                     uint32_t size)
+{
+    struct mem_bin *bin = &cache->bins[size_class];
+    bin->size = size;
+    bin->multiplier = bin->threshold = 1;
+    if (size < MEM_PAGE) {
+        bin->multiplier = (uint32_t)(((uint64_t)1 << 32) / size + 1);
+        bin->threshold += (uint32_t)(MEM_PAGE - 1) / size * (bin->multiplier * size);
+    }
+    size_t first =
+        size_class > 1 ? classes_of(heap)->size_of(&heap->config, size_class - 1) + 1 : 0;
+    size_t last = min_size(size, MOST_TABLED_SIZE) / MEM_CLASS_STEP;
+    for (size_t i = (first + MEM_CLASS_STEP - 1) / MEM_CLASS_STEP; i <= last; i++)
+        cache->bin_offsets[i] = (uint16_t)(size_class * sizeof *bin);
+}
+
+static size_t most_depth(const struct mem_heap *heap, size_t size, size_t least, bool turns)
+{
+    size_t bytes = turns ? max_size(heap->peak_bytes / PEAK_PER_BIN, PASSING_BYTES) : PASSING_BYTES;
+    bytes = min_size(min_size(bytes, MOST_BYTES), heap_ceiling(heap) / CEILING_PER_BIN);
+    return min_size(max_size(bytes / size, least), turns ? MOST_DEPTH : PASSING_DEPTH);
+}
+
+bool mem_bin_adapt(const struct mem_heap *heap, struct mem_cache *cache, unsigned size_class,
+                   bool is_full)
+{
+    ASSERT_LOCKED(heap);
+    struct mem_bin *bin = &cache->bins[size_class];
+    bool turns = bin->has_overflowed && !is_full, is_new = bin->depth == 0;
+    bin->has_overflowed = is_full;
+    bin->has_missed = true;
+    if (bin->n_misses < UINT8_MAX)
+        bin->n_misses++;
+    if (bin->n_misses < (is_new ? MISSES_BEFORE_STACK : MISSES_BEFORE_DEEPENING))
+        return !is_new;
+
+    size_t size = is_new ? classes_of(heap)->size_of(&heap->config, size_class) : bin->size;
+    size_t least = size <= MOST_TABLED_SIZE ? LEAST_DEPTH : LEAST_DEPTH_OF_LARGE;
+    size_t depth = is_new ? max_size(least, FIRST_BYTES / size) : (size_t)bin->depth * DEEPENING;
+    depth = min_size(depth, most_depth(heap, size, least, turns));
+    if (depth >= bin->depth + bin->depth / 2u + 1 && move_to_new_stack(cache, bin, depth) && is_new)
+        open_bin(heap, cache, size_class, (uint32_t)size);
+    return bin->depth != 0;
+}
+
+void mem_bin_drop(struct mem_bin *bin, size_t count)
+{
+    void **bottom = bin_bottom(bin);
+    bin->top -= count;
+    memmove((void *)bottom, (void *)(bottom + count), bin_count(bin) * sizeof(void *));
+}
+
+#endif

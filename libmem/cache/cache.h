@@ -1,0 +1,341 @@
+/*
+ * Thread caches: how slab and general heaps allocate and free with no lock and no atomic
+ * read-modify-write. The scheme is that of TCMalloc (Ghemawat and Menage, 2005), with the arrays of
+ * Bonwick and Adams's magazines (2001).
+ *
+ * A thread that keeps calling a heap gets a cache for it, in the slot that the handle names. A
+ * cache has a bin for each size class, and a bin is a stack of free objects, which are themselves
+ * never touched.
+ *
+ *     mem_this_thread -> slots[handle % n] -> bins[class] -> [ NULL | object | object |  ...  ]
+ *                                                                                     top     limit
+ *
+ * An empty bin takes a batch from the heap, and a full one gives a batch back. The cache of the
+ * heap that malloc uses, the home cache, lies in the thread's record, so that malloc need not look
+ * for it. Another thread may take a cache away at any time: see hand_over.c.
+ */
+#ifndef MEM_CACHE_H
+#define MEM_CACHE_H
+
+#include "heap/handles.h"
+#include "owner/owner.h"
+
+#if MEM_HAS_OS
+#pragma GCC visibility push(hidden)
+
+/* The largest size whose bin is found in a table. */
+#define MOST_TABLED_SIZE ((size_t)8 << 10)
+
+/* A bin with no stack is both empty and full, and knows no object. Bin 0 is always so. */
+struct mem_bin {
+    void **top, **limit;
+    uint32_t multiplier, threshold; /* see is_object */
+    uint32_t size;
+    uint16_t depth;
+    uint8_t n_misses;        /* since it was last deepened */
+    bool has_overflowed : 1; /* since it was last refilled */
+    bool has_missed : 1;     /* in this epoch of the heap */
+};
+
+struct mem_cache {
+    struct mem_bin bins[MEM_MAX_CLASSES + 1];
+    uint16_t bin_offsets[MOST_TABLED_SIZE / MEM_CLASS_STEP + 1]; /* by size, rounded up */
+    struct mem_depots *depots;
+    atomic_uint epoch; /* the heap's, when the owner last called it */
+    int handle;
+    struct mem_thread *owner;
+    struct mem_cache *next;
+    void **reserve, **reserve_end; /* room for more stacks */
+    struct stack_chunk *chunks;
+};
+
+/* The handle is one that does not belong in the slot while the cache is absent or being taken. */
+struct cache_slot {
+    atomic_int handle;
+    _Atomic(struct mem_cache *) cache;
+};
+
+/* How much a thread has lately called a heap for which it has no cache. */
+struct cache_demand {
+    int handle;
+    uint16_t n_calls, since;
+};
+
+#define NOT_BUSY  0
+#define BUSY_HOME (-1)
+#define NO_HOME   (-1)
+
+/* The part of a thread's record that malloc and free read first. */
+struct mem_front {
+    atomic_int busy;          /* the handle whose cache it is in without the heap's lock */
+    atomic_int home_handle;   /* or NO_HOME */
+    atomic_size_t home_limit; /* sizes below this have a bin in the home cache's table */
+    int frees_until_poll;     /* so that pages age even while the caches serve every call */
+};
+
+/* Never unmapped while the library is loaded, so it can be read however its thread has ended. */
+struct mem_thread {
+    struct mem_front front;
+    atomic_uint n_caches;
+    uint64_t last_poll;
+    _Alignas(MEM_CACHE_LINE) struct cache_slot slots[CACHE_SLOTS];
+    struct mem_cache home;
+    struct cache_demand demands[CACHE_SLOTS];
+
+    /* Guarded by the list of threads. */
+    struct mem_thread *next, *next_parked;
+    long id;
+    bool is_parked;
+};
+
+extern MEM_THREAD_LOCAL struct mem_thread *mem_this_thread;
+
+/* ---- Bins ---- */
+
+MEM_INLINE struct mem_bin *bin_at(struct mem_cache *cache, size_t offset)
+{
+    return (struct mem_bin *)((char *)cache->bins + offset);
+}
+
+MEM_INLINE struct mem_bin *bin_for_size(struct mem_cache *cache, size_t size)
+{
+    return bin_at(cache, cache->bin_offsets[(size + MEM_CLASS_STEP - 1) / MEM_CLASS_STEP]);
+}
+
+MEM_INLINE struct mem_bin *bin_for_page(struct mem_cache *cache, const struct mem_page *page)
+{
+    return bin_at(cache, atomic_load_explicit(&page->bin_offset, memory_order_relaxed));
+}
+
+static inline void **bin_bottom(const struct mem_bin *bin)
+{
+    return bin->limit - bin->depth;
+}
+
+static inline size_t bin_count(const struct mem_bin *bin)
+{
+    return (size_t)(bin->top - bin_bottom(bin));
+}
+
+/* Whether an object starts at `block`: its distance below the page's last object must be a small
+ * multiple of the size. The test is from Lemire, Kaser and Kurz, "Faster Remainder by Direct
+ * Computation" (2019): with a multiplier just above 2^32 / size, only multiples wrap to little. */
+MEM_INLINE bool is_object(const struct mem_bin *bin, const struct mem_page *page, const void *block)
+{
+    uint16_t last = atomic_load_explicit(&page->last_object, memory_order_relaxed);
+    return (uint16_t)(last - (uintptr_t)block) * bin->multiplier < bin->threshold;
+}
+
+MEM_INLINE void *bin_pop(struct mem_bin *bin, size_t size)
+{
+    void *block = bin->top[-1];
+    if (MEM_LIKELY(block)) {
+        bin->top--;
+        sanitizer_show(block, size);
+    }
+    return block;
+}
+
+/* Refuses a block that was the last one freed, so that the slow path can report it. */
+MEM_INLINE bool bin_push(struct mem_bin *bin, void *block)
+{
+    void **top = bin->top;
+    if (MEM_UNLIKELY(top == bin->limit || top[-1] == block))
+        return false;
+    sanitizer_hide(block, bin->size);
+    *top = block;
+    bin->top = top + 1;
+    return true;
+}
+
+/* ---- Being in a cache without the heap's lock ---- */
+
+MEM_INLINE void mark_busy(struct mem_front *front, int handle)
+{
+    atomic_store_explicit(&front->busy, handle, memory_order_release);
+    mem_os_light_fence();
+}
+
+MEM_INLINE void mark_idle(struct mem_front *front)
+{
+    atomic_store_explicit(&front->busy, NOT_BUSY, memory_order_release);
+}
+
+MEM_INLINE struct cache_slot *slot_for(struct mem_thread *thread, int handle)
+{
+    return &thread->slots[(unsigned)handle % CACHE_SLOTS];
+}
+
+/* Finds a thread's cache for a heap, which is safe to use if it is marked busy there or holds the
+ * heap's lock. */
+MEM_INLINE bool find_cache(struct mem_thread *thread, int handle, struct mem_cache **cache)
+{
+    struct cache_slot *slot = slot_for(thread, handle);
+    if (MEM_UNLIKELY(atomic_load_explicit(&slot->handle, memory_order_relaxed) != handle))
+        return false;
+    *cache = atomic_load_explicit(&slot->cache, memory_order_relaxed);
+    return true;
+}
+
+/* ---- The fast paths ---- */
+
+MEM_INLINE void *cache_pop(int handle, size_t size)
+{
+    struct mem_thread *self = mem_this_thread;
+    if (MEM_UNLIKELY(!self || size - 1 >= MOST_TABLED_SIZE))
+        return NULL;
+    struct mem_cache *cache;
+    void *block = NULL;
+    mark_busy(&self->front, handle);
+    if (find_cache(self, handle, &cache))
+        block = bin_pop(bin_for_size(cache, size), size);
+    mark_idle(&self->front);
+    return block;
+}
+
+MEM_INLINE bool find_page(const void *block, const struct mem_page **page)
+{
+    struct mem_leaf *leaf;
+    if (!find_first_leaf((uintptr_t)block, &leaf))
+        return false;
+    *page = &leaf->pages[page_index((uintptr_t)block)];
+    return true;
+}
+
+MEM_INLINE int handle_on(const struct mem_page *page)
+{
+    return atomic_load_explicit(&page->handle, memory_order_relaxed);
+}
+
+MEM_INLINE bool push_object(struct mem_front *front, struct mem_cache *cache,
+                            const struct mem_page *page, void *block)
+{
+    struct mem_bin *bin = bin_for_page(cache, page);
+    return MEM_LIKELY(is_object(bin, page, block)) && MEM_LIKELY(--front->frees_until_poll > 0) &&
+           bin_push(bin, block);
+}
+
+/* Caches a block if the page table knows it for an object. */
+MEM_INLINE bool cache_push(void *block)
+{
+    struct mem_thread *self = mem_this_thread;
+    const struct mem_page *page;
+    if (MEM_UNLIKELY(!self || !find_page(block, &page)))
+        return false;
+    int handle = handle_on(page);
+    struct mem_cache *cache;
+    mark_busy(&self->front, handle);
+    bool is_pushed =
+        find_cache(self, handle, &cache) && push_object(&self->front, cache, page, block);
+    mark_idle(&self->front);
+    return is_pushed;
+}
+
+/* The size of an object of the heap that seems live; 0 if that cannot be told so quickly. */
+MEM_INLINE size_t cache_object_size(const void *block, int *handle)
+{
+    struct mem_thread *self = mem_this_thread;
+    const struct mem_page *page;
+    if (MEM_UNLIKELY(!self || !find_page(block, &page)))
+        return 0;
+    struct mem_cache *cache;
+    size_t size = 0;
+    mark_busy(&self->front, *handle = handle_on(page));
+    if (find_cache(self, *handle, &cache)) {
+        const struct mem_bin *bin = bin_for_page(cache, page);
+        if (is_object(bin, page, block) && bin->top[-1] != block)
+            size = bin->size;
+    }
+    mark_idle(&self->front);
+    return size;
+}
+
+/* ---- depot.c: what else needs no heap's lock ---- */
+
+/* As the fast paths, for any class, and with batches to and from the depot. They fail if the cache
+ * is due to be aged. */
+void *mem_cache_take(const struct mem_heap *heap, unsigned size_class, size_t size);
+bool mem_cache_give(const struct mem_heap *heap, unsigned size_class, void *block);
+
+/* All that follows needs the heap locked, unless it says otherwise. */
+
+/* Lets a cache use the heap's depots, and makes them if threads may be passing objects on. */
+void mem_depots_join(struct mem_heap *heap, struct mem_cache *cache, bool is_overflowing);
+
+/* Empties the depots, passing their objects to `give` if that is not NULL. A depot that a thread
+ * is in is left. */
+typedef void mem_object_giver(struct mem_heap *heap, unsigned size_class, void **objects,
+                              size_t count);
+void mem_depots_drain(struct mem_heap *heap, mem_object_giver *give);
+
+/* For a heap with no caches. */
+void mem_depots_close(struct mem_heap *heap);
+
+/* ---- bins.c ---- */
+
+/* Counts a miss in an empty or a full bin, and gives it a stack or a deeper one if it has earned
+ * that. False if it has none. */
+bool mem_bin_adapt(const struct mem_heap *heap, struct mem_cache *cache, unsigned size_class,
+                   bool is_full);
+
+/* How many objects a bin takes or gives at once. */
+static inline size_t bin_batch(const struct mem_bin *bin)
+{
+    return bin->depth / 2;
+}
+
+/* Forgets a bin's oldest objects. */
+void mem_bin_drop(struct mem_bin *bin, size_t count);
+
+/* Starts a cache with no stacks; and gives those that it has come to have back to the pool. */
+void mem_bins_init(const struct mem_heap *heap, struct mem_cache *cache);
+void mem_bins_close(struct mem_cache *cache);
+
+/* ---- attach.c ---- */
+
+/* This thread's cache, which it is given once it has called often enough; or NULL. */
+struct mem_cache *mem_cache_attach(struct mem_heap *heap);
+
+/* Unmakes a cache that its owner is not in and that has left the heap's list. */
+void mem_cache_detach(struct mem_cache *cache);
+
+/* Shows a cache to its owner's fast paths, or hides it from them. */
+void mem_cache_publish(struct mem_cache *cache, bool is_shown);
+
+/* Whether a block is the last of its class that this thread freed. */
+bool mem_cache_just_freed(const struct mem_region *region, const void *block);
+
+/* ---- hand_over.c ---- */
+
+/* Takes from their threads the caches that have been unused for this many epochs, and returns them
+ * as a list. */
+struct mem_cache *mem_caches_take_over(struct mem_heap *heap, unsigned n_epochs);
+
+/* ---- threads.c: no lock may be held for the first two ---- */
+
+/* Gives this thread a record once it has called often enough. */
+void mem_thread_prepare(void);
+
+/* For a thread's exit. */
+void mem_thread_park(void *record);
+
+bool mem_thread_is_parked(const struct mem_thread *thread);
+
+/* For fork: calls `visit` for the heap of each cache of each other running thread; and in the
+ * child, parks their records. */
+void mem_threads_visit_heaps(void (*visit)(int handle));
+void mem_threads_after_fork(void);
+
+/* Unmaps the records, which must have no caches, when the library is unloaded. */
+void mem_threads_unload(void);
+
+#pragma GCC visibility pop
+#else
+#define cache_pop(handle, size)             NULL
+#define cache_push(block)                   false
+#define cache_object_size(block, handle)    ((void)(handle), (size_t)0)
+#define mem_cache_just_freed(region, block) false
+#define mem_thread_prepare()                ((void)0)
+#endif
+
+#endif

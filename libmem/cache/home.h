@@ -1,0 +1,51 @@
+/* The fast paths of malloc and free, on the home cache. Only libmem-malloc has them. */
+#ifndef MEM_HOME_H
+#define MEM_HOME_H
+
+#include "cache/cache.h"
+
+#ifdef MEM_MALLOC
+#pragma GCC visibility push(hidden)
+
+/* The front of this thread's record; or one with no home, so that the fast paths need not ask. */
+extern MEM_THREAD_LOCAL struct mem_front *mem_home_front;
+
+/* Opens the fast paths to this thread, if it has a record; and closes them. */
+void mem_home_enter(void);
+void mem_home_leave(void);
+
+MEM_INLINE struct mem_cache *home_behind(struct mem_front *front)
+{
+    return &((struct mem_thread *)front)->home;
+}
+
+/* A size of 0 gets a block of the smallest class. */
+MEM_INLINE void *mem_malloc_cached(size_t size)
+{
+    struct mem_front *front = mem_home_front;
+    void *block = NULL;
+    mark_busy(front, BUSY_HOME);
+    if (MEM_LIKELY(size < atomic_load_explicit(&front->home_limit, memory_order_relaxed)))
+        block = bin_pop(bin_for_size(home_behind(front), size), size);
+    mark_idle(front);
+    return block;
+}
+
+MEM_INLINE bool mem_free_cached(void *block)
+{
+    struct mem_front *front = mem_home_front;
+    const struct mem_page *page;
+    if (MEM_UNLIKELY(!find_page(block, &page)))
+        return false;
+    mark_busy(front, BUSY_HOME);
+    bool is_pushed = MEM_LIKELY(handle_on(page) ==
+                                atomic_load_explicit(&front->home_handle, memory_order_relaxed)) &&
+                     push_object(front, home_behind(front), page, block);
+    mark_idle(front);
+    return is_pushed;
+}
+
+#pragma GCC visibility pop
+#endif
+
+#endif

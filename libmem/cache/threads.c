@@ -1,0 +1,136 @@
+/*
+ * Threads' records. A thread that exits parks its record, caches and all, and the next new thread
+ * adopts it. So an exit visits no heap, and a brief thread starts with warm caches. Caches that
+ * nobody adopts age like those of a thread that sleeps.
+ */
+#include "cache/home.h"
+
+#if MEM_HAS_OS
+
+enum { CALLS_FOR_RECORD = 8, RECORDS_PROBED = 2 };
+
+MEM_THREAD_LOCAL struct mem_thread *mem_this_thread;
+
+/* Stays at the limit once a thread has had its record, so its last destructors get no other. */
+static MEM_THREAD_LOCAL unsigned char n_early_calls;
+
+static struct mem_lock threads_lock;
+static struct mem_thread *all_threads, *parked_threads;
+static struct mem_thread *next_probed;
+
+static void park(struct mem_thread *thread)
+{
+    MEM_ASSERT(mem_is_locked(&threads_lock) && !thread->is_parked);
+    thread->is_parked = true;
+    thread->next_parked = parked_threads;
+    parked_threads = thread;
+}
+
+/* A thread whose first calls come after its destructors have run cannot park its record. */
+static void park_abandoned_records(void)
+{
+    for (int i = 0; all_threads && !parked_threads && i < RECORDS_PROBED; i++) {
+        struct mem_thread *thread = next_probed ? next_probed : all_threads;
+        next_probed = thread->next;
+        if (!thread->is_parked && mem_os_thread_has_ended(thread->id)) {
+            (void)atomic_load_explicit(&thread->front.busy, memory_order_acquire);
+            park(thread);
+        }
+    }
+}
+
+static struct mem_thread *new_record(void)
+{
+    struct mem_thread *thread = (struct mem_thread *)mem_os_map(sizeof *thread);
+    if (!thread)
+        return NULL;
+    atomic_init(&thread->front.home_handle, NO_HOME);
+    atomic_init(&thread->slots[0].handle, 1); /* 0 would belong there */
+    thread->next = all_threads;
+    return all_threads = thread;
+}
+
+static struct mem_thread *adopt_record(void)
+{
+    long id = mem_os_thread_id();
+    mem_lock(&threads_lock);
+    park_abandoned_records();
+    struct mem_thread *thread = parked_threads ? parked_threads : new_record();
+    if (thread) {
+        if (thread->is_parked)
+            parked_threads = thread->next_parked;
+        thread->is_parked = false;
+        thread->id = id;
+    }
+    mem_unlock(&threads_lock);
+    return thread;
+}
+
+void mem_thread_park(void *record)
+{
+    mem_this_thread = NULL;
+#ifdef MEM_MALLOC
+    mem_home_leave();
+#endif
+    mem_lock(&threads_lock);
+    park(record);
+    mem_unlock(&threads_lock);
+}
+
+void mem_thread_prepare(void)
+{
+    if (n_early_calls == CALLS_FOR_RECORD || ++n_early_calls < CALLS_FOR_RECORD)
+        return;
+    /* The record is set first, because watching the thread may call malloc, which may be us. */
+    mem_this_thread = adopt_record();
+    if (mem_this_thread && !mem_os_watch_thread(mem_this_thread))
+        mem_thread_park(mem_this_thread);
+}
+
+bool mem_thread_is_parked(const struct mem_thread *thread)
+{
+    mem_lock(&threads_lock);
+    bool is_parked = thread->is_parked;
+    mem_unlock(&threads_lock);
+    return is_parked;
+}
+
+/* These two run while all locks are frozen, so the list cannot change. */
+
+void mem_threads_visit_heaps(void (*visit)(int handle))
+{
+    for (struct mem_thread *thread = all_threads; thread; thread = thread->next) {
+        if (thread == mem_this_thread || thread->is_parked)
+            continue;
+        for (size_t i = 0; i < CACHE_SLOTS && atomic_load(&thread->n_caches) != 0; i++)
+            if (atomic_load(&thread->slots[i].cache))
+                visit(atomic_load(&thread->slots[i].handle));
+    }
+}
+
+void mem_threads_after_fork(void)
+{
+    mem_lock(&threads_lock);
+    for (struct mem_thread *thread = all_threads; thread; thread = thread->next) {
+        if (thread == mem_this_thread) {
+            thread->id = mem_os_thread_id();
+        } else if (!thread->is_parked) {
+            mark_idle(&thread->front);
+            park(thread);
+        }
+    }
+    mem_unlock(&threads_lock);
+}
+
+void mem_threads_unload(void)
+{
+    mem_lock(&threads_lock);
+    for (struct mem_thread *thread; (thread = all_threads);) {
+        all_threads = thread->next;
+        mem_os_unmap(thread, sizeof *thread);
+    }
+    mem_this_thread = parked_threads = next_probed = NULL;
+    mem_unlock(&threads_lock);
+}
+
+#endif

@@ -1,0 +1,58 @@
+#include "heap/heap.h"
+
+#include "heap/checksum.h"
+
+void mem_heap_share(struct mem_heap *heap)
+{
+    if (heap_is_shared(heap))
+        return;
+    heap->flags &= ~(unsigned)MEM_UNSHARED;
+    heap_update_checksum(heap);
+}
+
+void mem_heap_defer(struct mem_heap *heap, const char *what, const void *block, size_t size)
+{
+    ASSERT_LOCKED(heap);
+    if (!heap->error.what)
+        heap->error = (struct mem_error){what, block, size};
+}
+
+int mem_error_report(struct mem_error error, int handle, const char *call, int number)
+{
+    if (error.size == 0)
+        return mem_report(number, call, "heap %d, at %p: %s", handle, error.block, error.what);
+    return mem_report(number, call, "heap %d, block %p of %ld bytes: %s", handle, error.block,
+                      (long)error.size, error.what);
+}
+
+void mem_heap_update(struct mem_heap *heap)
+{
+    if (classes_of(heap)) {
+        /* As a fixed heap of its size has, though each of its regions may have fewer. */
+        struct mem_config fixed = heap->config;
+        fixed.grows = false;
+        heap->n_classes = (uint8_t)classes_of(heap)->count(&fixed, heap_ceiling(heap));
+    }
+    bool is_plain = !classes_of(heap) && heap_trailer(heap) == 0 && !heap->on_trace &&
+                    !heap_is_retired(heap) && !heap_ages_pages(heap);
+    heap->allocates_directly = is_plain && heap->successes_left < 0;
+    heap->frees_directly = is_plain && !heap_has_guests(heap);
+    heap_update_checksum(heap);
+}
+
+/* Whoever clears a heap's flag goes on to visit its children, so the climb can stop at a set one.
+ */
+void mem_heap_note_slack(struct mem_heap *heap)
+{
+    for (; heap && !atomic_load(&heap->has_slack_below); heap = parent_of(heap))
+        atomic_store(&heap->has_slack_below, true);
+}
+
+void mem_heap_trace(const struct mem_heap *heap, struct mem_event event)
+{
+    ASSERT_LOCKED(heap);
+    event.handle = heap->handle;
+    sanitizer_resume();
+    heap->on_trace(&event, heap->on_trace_context);
+    sanitizer_pause();
+}

@@ -1,0 +1,74 @@
+/* Without an OS: a list through the regions, newest first. A region is newer than its host, so the
+ * first that holds an address is the innermost. */
+#include "owner/owner.h"
+
+#if !MEM_HAS_OS
+
+static struct mem_region *known_regions;
+
+static bool range_holds(const char *start, size_t length, const void *address)
+{
+    return (uintptr_t)address - (uintptr_t)start < length;
+}
+
+static struct mem_region *innermost(const void *address)
+{
+    struct mem_region *region = known_regions;
+    while (region && !range_holds(region->start, region->length, address))
+        region = region->next_known;
+    return region;
+}
+
+static struct mem_region *starting_in(const char *start, size_t length)
+{
+    struct mem_region *region = known_regions;
+    while (region && !range_holds(start, length, region->start))
+        region = region->next_known;
+    return region;
+}
+
+struct mem_region *mem_owner_search(const void *address)
+{
+    mem_lock(&mem_registry_lock);
+    struct mem_region *region = innermost(address);
+    mem_unlock(&mem_registry_lock);
+    return region;
+}
+
+int mem_owner_handle_at(const void *address)
+{
+    mem_lock(&mem_registry_lock);
+    const struct mem_region *region = innermost(address);
+    int handle = region ? region->heap->handle : -1;
+    mem_unlock(&mem_registry_lock);
+    return handle;
+}
+
+bool mem_owner_find_host(const char *start, size_t length, struct mem_region **host)
+{
+    *host = innermost(start);
+    return !starting_in(start + 1, length - 1) && innermost(start + length - 1) == *host;
+}
+
+int mem_owner_guest_in(struct mem_span block)
+{
+    const struct mem_region *guest = starting_in(block.start, block.size);
+    return guest ? guest->heap->handle : -1;
+}
+
+bool mem_owner_add(struct mem_region *region)
+{
+    region->next_known = known_regions;
+    known_regions = region;
+    return true;
+}
+
+void mem_owner_remove(const struct mem_region *region)
+{
+    struct mem_region **link = &known_regions;
+    while (*link != region)
+        link = &(*link)->next_known;
+    *link = region->next_known;
+}
+
+#endif

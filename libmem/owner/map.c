@@ -1,0 +1,217 @@
+/*
+ * Regions and slabs in the page table.
+ *
+ * A region's whole chunks get one record each, and the pages at its ends one each, which come
+ * first. A piece overwrites its host's records and restores them when it goes.
+ *
+ * Nested regions come in this order: perhaps a buffer with no host, then paged ones, then buffers.
+ * So a buffer that has a host is further in than any paged region, and one that has none further
+ * out.
+ */
+#include "owner/buffers.h"
+
+#if MEM_HAS_OS
+
+#define LOAD(field)         atomic_load_explicit(&(field), memory_order_relaxed)
+#define STORE(field, value) atomic_store_explicit(&(field), value, memory_order_relaxed)
+
+/* ---- Searching ---- */
+
+static struct mem_owner paged_owner_at(uintptr_t address, bool *is_innermost)
+{
+    struct mem_leaf *leaf = leaf_at(address);
+    *is_innermost = false;
+    if (!leaf)
+        return (struct mem_owner){NULL, -1, false};
+    const struct mem_chunk *chunk = chunk_in(leaf, address);
+    struct mem_owner owner = {LOAD(leaf->regions[page_index(address)]),
+                              LOAD(leaf->pages[page_index(address)].handle), false};
+    if (!owner.region)
+        owner = (struct mem_owner){LOAD(chunk->region), LOAD(chunk->handle), false};
+    *is_innermost = owner.region && LOAD(chunk->n_buffers) == 0;
+    return owner;
+}
+
+static struct mem_owner owner_at(const void *address)
+{
+    bool is_innermost;
+    struct mem_owner paged = paged_owner_at((uintptr_t)address, &is_innermost);
+    if (is_innermost)
+        return paged;
+    struct mem_owner buffer = mem_buffers_at(address);
+    return buffer.has_host || !paged.region ? buffer : paged;
+}
+
+struct mem_region *mem_owner_search(const void *address)
+{
+    return owner_at(address).region;
+}
+
+/* See set_end. */
+static bool is_past_end(uintptr_t address)
+{
+    struct mem_leaf *leaf = leaf_at(address);
+    size_t entry = leaf ? LOAD(leaf->pages[page_index(address)].last_object) : 0;
+    return entry % 2 != 0 && address % MEM_PAGE >= entry / 2;
+}
+
+int mem_owner_handle_at(const void *address)
+{
+    int handle = owner_at(address).handle;
+    return handle > 0 && !is_past_end((uintptr_t)address) ? handle : -1;
+}
+
+static bool has_paged_region(uintptr_t start, uintptr_t end)
+{
+    for (uintptr_t at = start; at < end;) {
+        struct mem_leaf *leaf = leaf_at(at);
+        if (leaf && (LOAD(leaf->regions[page_index(at)]) || LOAD(chunk_in(leaf, at)->region)))
+            return true;
+        at = next_boundary(at, end, leaf ? MEM_PAGE : LEAF_BYTES);
+    }
+    return false;
+}
+
+/* A range that starts in a host must lie in a live block, which the caller checks, and only buffers
+ * can be in one of those. */
+bool mem_owner_find_host(const char *start, size_t length, struct mem_region **host)
+{
+    struct mem_owner next;
+    *host = mem_owner_search(start);
+    return !mem_buffers_have_edge(start, length, &next) &&
+           (*host || !has_paged_region((uintptr_t)start, (uintptr_t)start + length));
+}
+
+int mem_owner_guest_in(struct mem_span block)
+{
+    struct mem_owner next = mem_buffers_at(block.start);
+    if (next.region && next.region->start == block.start)
+        return next.handle;
+    return mem_buffers_have_edge(block.start, block.size, &next) ? next.handle : -1;
+}
+
+/* ---- Regions ---- */
+
+static void set_records(const struct mem_region *region, const struct mem_region *owner)
+{
+    int handle = owner ? owner->heap->handle : 0;
+    uintptr_t end = align_up((uintptr_t)region->start + region->length, MEM_PAGE);
+    for (uintptr_t at = (uintptr_t)region->start, next; at < end; at = next) {
+        next = next_boundary(at, end, MEM_CHUNK);
+        struct mem_leaf *leaf = leaf_at(at);
+        struct mem_chunk *chunk = chunk_in(leaf, at);
+        if (next - at == MEM_CHUNK) {
+            STORE(chunk->region, (struct mem_region *)owner);
+            STORE(chunk->handle, handle);
+            continue;
+        }
+        bool chunk_says_it = LOAD(chunk->region) == owner;
+        for (size_t i = page_index(at), last = page_index(next - 1); i <= last; i++) {
+            STORE(leaf->regions[i], chunk_says_it ? NULL : (struct mem_region *)owner);
+            STORE(leaf->pages[i].handle, chunk_says_it ? 0 : handle);
+        }
+    }
+}
+
+/* A fixed region may end inside a page. The entry is then odd, as no object's address is. */
+static void set_end(const struct mem_region *region, bool is_there)
+{
+    uintptr_t end = (uintptr_t)region->start + region->length;
+    if (!region->host && end % MEM_PAGE != 0)
+        STORE(leaf_at(end)->pages[page_index(end)].last_object,
+              is_there ? (uint16_t)(end % MEM_PAGE * 2 + 1) : 0);
+}
+
+static bool is_inside_paged(const struct mem_region *region)
+{
+    while (region->host && !region->host->is_paged)
+        region = region->host;
+    return region->host != NULL;
+}
+
+static void count_buffer(const struct mem_region *buffer, int change)
+{
+    uintptr_t end = (uintptr_t)buffer->start + buffer->length;
+    if (!is_inside_paged(buffer))
+        return;
+    for (uintptr_t at = (uintptr_t)buffer->start; at < end; at = next_boundary(at, end, MEM_CHUNK))
+        (void)atomic_fetch_add(&chunk_in(leaf_at(at), at)->n_buffers, (uint16_t)change);
+}
+
+bool mem_owner_add(struct mem_region *region)
+{
+    const struct mem_region *host = region->host;
+    region->is_paged = region->is_paged && (!host || host->is_paged || !host->host) &&
+                       mem_table_cover(region->start, region->length);
+    if (region->is_paged) {
+        MEM_ASSERT((uintptr_t)region->start % MEM_PAGE == 0);
+        set_records(region, region);
+        set_end(region, true);
+        return true;
+    }
+    if (!mem_buffers_add(region))
+        return false;
+    count_buffer(region, +1);
+    return true;
+}
+
+void mem_owner_remove(const struct mem_region *region)
+{
+    if (region->is_paged) {
+        set_records(region, region->host && region->host->is_paged ? region->host : NULL);
+        set_end(region, false);
+    } else {
+        count_buffer(region, -1);
+        mem_buffers_remove(region);
+    }
+}
+
+/* ---- Slabs ---- */
+
+/* Only a page that lies wholly in the slab is entered, and only in the slab's first chunkful. */
+void mem_map_add_slab(const struct mem_region *region, struct mem_slab slab, size_t object_size,
+                      size_t bin_offset)
+{
+    if (!region->is_paged)
+        return;
+    uintptr_t start = (uintptr_t)slab.start, last = start + (slab.n_objects - 1) * object_size;
+    uintptr_t end = min_size(start + min_size(slab.size, MEM_CHUNK), last + MEM_PAGE);
+    for (uintptr_t at = align_up(start, MEM_PAGE); at + MEM_PAGE <= end; at += MEM_PAGE) {
+        uint32_t n_before = (uint32_t)(at + MEM_PAGE - 1 - start) / (uint32_t)object_size;
+        uintptr_t last_here = min_size(start + n_before * object_size, last);
+        if (last_here < at)
+            continue;
+        struct mem_leaf *leaf = leaf_at(at);
+        struct mem_page *page = &leaf->pages[page_index(at)];
+        if (!LOAD(chunk_in(leaf, at)->has_had_slabs))
+            STORE(chunk_in(leaf, at)->has_had_slabs, true);
+        STORE(page->bin_offset, (uint16_t)bin_offset);
+        STORE(page->last_object, (uint16_t)last_here);
+        STORE(page->handle, region->heap->handle);
+    }
+}
+
+/* Writes only to entries that are set, so that untouched parts of a leaf stay so. */
+static void clear_in_chunk(struct mem_leaf *leaf, uintptr_t start, uintptr_t end)
+{
+    for (size_t i = page_index(start), last = page_index(end - 1); i <= last; i++) {
+        if (LOAD(leaf->pages[i].bin_offset) == 0)
+            continue;
+        STORE(leaf->pages[i].bin_offset, 0);
+        if (!LOAD(leaf->regions[i]))
+            STORE(leaf->pages[i].handle, 0);
+    }
+}
+
+void mem_map_clear_objects(const struct mem_region *region, const char *start, size_t size)
+{
+    uintptr_t end = (uintptr_t)start + size;
+    for (uintptr_t at = (uintptr_t)start, next; region->is_paged && at < end; at = next) {
+        next = next_boundary(at, end, MEM_CHUNK);
+        struct mem_leaf *leaf = leaf_at(at);
+        if (LOAD(chunk_in(leaf, at)->has_had_slabs))
+            clear_in_chunk(leaf, at, next);
+    }
+}
+
+#endif

@@ -1,0 +1,71 @@
+/*
+ * From an address to the innermost region that holds it, and to that region's heap.
+ *
+ * With an OS, the page table shows regions that are whole pages (map.c), in constant time. A sorted
+ * array shows all others, here called buffers (buffers.c), in O(log n). Neither search takes a lock
+ * or reads a region, which might be closing. Without an OS there is one list (bare.c).
+ */
+#ifndef MEM_OWNER_H
+#define MEM_OWNER_H
+
+#include "heap/heap.h"
+#include "pages/table.h"
+
+#pragma GCC visibility push(hidden)
+
+/* The caller of these four holds a lock: the registry, or that of a heap. */
+
+/* False if there is no room to record it. A region that cannot be paged becomes a buffer. */
+bool mem_owner_add(struct mem_region *region);
+
+/* No region may be left inside it. */
+void mem_owner_remove(const struct mem_region *region);
+
+/* False if a region's edge is inside the range. Otherwise *host is the region around it, if any. */
+bool mem_owner_find_host(const char *start, size_t length, struct mem_region **host);
+
+/* The handle of a guest that starts in a live block, or -1. */
+int mem_owner_guest_in(struct mem_span block);
+
+/* The heap that holds an address, or -1. */
+int mem_owner_handle_at(const void *address);
+
+struct mem_region *mem_owner_search(const void *address);
+
+#if MEM_HAS_OS
+
+MEM_INLINE struct mem_region *region_at(const void *pointer)
+{
+    uintptr_t address = (uintptr_t)pointer;
+    struct mem_leaf *leaf;
+    if (MEM_LIKELY(find_first_leaf(address, &leaf))) {
+        const struct mem_chunk *chunk = chunk_in(leaf, address);
+        struct mem_region *region =
+            atomic_load_explicit(&leaf->regions[page_index(address)], memory_order_relaxed);
+        if (!region)
+            region = atomic_load_explicit(&chunk->region, memory_order_relaxed);
+        if (MEM_LIKELY(region && !atomic_load_explicit(&chunk->n_buffers, memory_order_relaxed)))
+            return region;
+    }
+    return mem_owner_search(pointer);
+}
+
+/* The next two need the region's heap locked. */
+
+/* Enters where a new slab's objects start, so that memfree can cache them without a search. */
+void mem_map_add_slab(const struct mem_region *region, struct mem_slab slab, size_t object_size,
+                      size_t bin_offset);
+
+/* Clears those entries for the pages of a range. */
+void mem_map_clear_objects(const struct mem_region *region, const char *start, size_t size);
+
+/* Unmaps the array of buffers, which must be empty, when the library is unloaded. */
+void mem_buffers_unload(void);
+
+#else
+#define region_at mem_owner_search
+#endif
+
+#pragma GCC visibility pop
+
+#endif

@@ -1,0 +1,101 @@
+/*
+ * The page table: a record for each page that the library uses, found without a lock.
+ *
+ * A leaf covers 256 MiB of addresses. The root is a hash table of leaves, in which any 256 GiB in a
+ * row do not collide. idle.c keeps the pages' ages, and owner/map.c all else.
+ */
+#ifndef MEM_TABLE_H
+#define MEM_TABLE_H
+
+#include "os/os.h"
+#include "policy/policy.h"
+
+#if MEM_HAS_OS
+#pragma GCC visibility push(hidden)
+
+#define LEAF_BYTES ((size_t)256 << 20)
+#define LEAF_PAGES (LEAF_BYTES / MEM_PAGE)
+#define ROOT_SLOTS (sizeof(void *) > 4 ? 1024 : 16)
+
+/* A chunk's record stands for those of its pages, so that a large region is quick to enter. */
+#define MEM_CHUNK ((size_t)1 << 20)
+
+struct mem_region;
+
+/* All that memfree needs to cache a block. */
+struct mem_page {
+    atomic_int handle;
+    _Atomic uint16_t bin_offset;  /* in a cache's bins; 0 unless objects of a slab start here */
+    _Atomic uint16_t last_object; /* the low bits of the address of the last that does */
+};
+
+struct mem_chunk {
+    _Atomic(struct mem_region *) region;
+    atomic_int handle;
+    _Atomic uint16_t n_buffers; /* regions in it that this table does not show */
+    atomic_bool has_had_slabs;
+};
+
+struct mem_leaf {
+    struct mem_page pages[LEAF_PAGES];
+    _Atomic(struct mem_region *) regions[LEAF_PAGES];
+    uint8_t ages[LEAF_PAGES];
+    uintptr_t number;
+    _Atomic(struct mem_leaf *) next; /* in the same slot of the root */
+    struct mem_chunk chunks[LEAF_BYTES / MEM_CHUNK];
+};
+
+/* Each slot's first leaf, and its number. */
+extern struct mem_root {
+    atomic_uintptr_t numbers[ROOT_SLOTS];
+    _Atomic(struct mem_leaf *) leaves[ROOT_SLOTS];
+} mem_root;
+
+/* False also for a leaf that is not the first in its slot. */
+MEM_INLINE bool find_first_leaf(uintptr_t address, struct mem_leaf **leaf)
+{
+    uintptr_t number = address / LEAF_BYTES, slot = number % ROOT_SLOTS;
+    if (MEM_UNLIKELY(atomic_load_explicit(&mem_root.numbers[slot], memory_order_acquire) != number))
+        return false;
+    *leaf = atomic_load_explicit(&mem_root.leaves[slot], memory_order_relaxed);
+    return true;
+}
+
+struct mem_leaf *mem_table_search(uintptr_t address);
+
+/* NULL if there is none. */
+MEM_INLINE struct mem_leaf *leaf_at(uintptr_t address)
+{
+    struct mem_leaf *leaf;
+    return find_first_leaf(address, &leaf) ? leaf : mem_table_search(address);
+}
+
+MEM_INLINE size_t page_index(uintptr_t address)
+{
+    return address / MEM_PAGE % LEAF_PAGES;
+}
+
+MEM_INLINE struct mem_chunk *chunk_in(struct mem_leaf *leaf, uintptr_t address)
+{
+    return &leaf->chunks[address % LEAF_BYTES / MEM_CHUNK];
+}
+
+/* The next multiple of `step` after `address`, or `end` if that comes first. */
+static inline uintptr_t next_boundary(uintptr_t address, uintptr_t end, size_t step)
+{
+    return address + min_size(step - address % step, end - address);
+}
+
+/* Makes sure that a range has leaves. False if the OS refuses one. */
+bool mem_table_cover(const void *start, size_t size);
+
+/* Gives back the memory of the records of a range that no region is in. */
+void mem_table_forget(const void *start, size_t size);
+
+/* Unmaps every leaf, when the library is unloaded. */
+void mem_table_unload(void);
+
+#pragma GCC visibility pop
+#endif
+
+#endif

@@ -1,0 +1,39 @@
+/* Laying out a region, and making it part of its heap. */
+#ifndef MEM_REGION_H
+#define MEM_REGION_H
+
+#include "heap/heap.h"
+
+#pragma GCC visibility push(hidden)
+
+/* Where the parts of a region go, as offsets from its first byte. */
+struct mem_layout {
+    size_t header, control, base;
+    size_t arena_size; /* 0 if not even the smallest arena fits */
+    size_t needed;     /* the n_bytes that the smallest arena would take */
+};
+
+/* Whether a region with this buffer takes its memory from the OS. */
+#define is_from_os(buffer) (MEM_HAS_OS && !(buffer))
+
+#define REGION_HEADER align_up(sizeof(struct mem_region), MEM_ALIGN)
+
+/* For a buffer of n_bytes, or if that is NULL, for an OS region whose arena is n_bytes. The
+ * region's own header comes after `heap_bytes`. */
+struct mem_layout mem_region_lay_out(const struct mem_heap *heap, const char *buffer,
+                                     size_t n_bytes, size_t heap_bytes);
+
+/* Writes the header that `draft` describes, starts the arena, and makes the region known by its
+ * addresses and to its heap, which is locked. NULL if there is no room to record it. */
+struct mem_region *mem_region_open(const struct mem_region *draft, const struct mem_layout *layout,
+                                   bool is_zero);
+
+/* Empties the arena. */
+void mem_region_reset(struct mem_region *region);
+
+/* Makes its addresses unknown, and its bytes ordinary memory again for a sanitizer. */
+void mem_region_close(const struct mem_region *region);
+
+#pragma GCC visibility pop
+
+#endif
