@@ -18,6 +18,7 @@ expect() {
 }
 
 expect WHOLE 'errors: 0'
-for variant in NO_BARRIER NO_WAIT NO_RELEASE NO_ACQUIRE; do
+for variant in NO_FENCE NO_WAIT NO_RELEASE NO_ACQUIRE; do
     expect "$variant" 'pan:1: assertion violated'
 done
+expect NO_HANDLE 'pan:1: invalid end state'
