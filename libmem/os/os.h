@@ -1,8 +1,8 @@
 /*
  * What a system must supply. Nothing outside this folder calls the system.
  *
- *     Linux                  pages.c, threads.c and linux.c
- *     POSIX (-DMEM_POSIX)    pages.c, threads.c and posix.c
+ *     Linux                  posix_*.c and linux.c
+ *     POSIX (-DMEM_POSIX)    posix_*.c and portable.c
  *     no OS                  bare.h and bare.c, on the port's own functions
  *
  * Only mem_os_set_errno changes errno, and no function is a cancellation point.

@@ -18,7 +18,8 @@ done
 calls=$(nm -A "$@" | awk '
     { sub(/:.*/, "", $1) }
     $(NF - 1) == "U" { needs[$1 " " $NF] = 1 }
-    $(NF - 1) ~ /^[TDBR]$/ { home[$NF] = $1 }
+    $(NF - 1) == "T" { home[$NF] = $1 }
+    $(NF - 1) ~ /^[DBR]$/ { home[$NF] = "data" }
     END {
         for (need in needs) {
             split(need, part, " ")

@@ -1,11 +1,10 @@
-/* Memory from a POSIX system. Its page size is asked for, never assumed. */
+/* Memory from a POSIX system. */
 #include "os/os.h"
 
 #if MEM_HAS_OS
 
 #include <string.h>
 #include <sys/mman.h>
-#include <unistd.h>
 
 #ifndef MAP_NORESERVE
 #define MAP_NORESERVE 0
@@ -16,17 +15,6 @@
 
 /* The search for locked pages ends after this many refusals, since all may be locked. */
 enum { MOST_REFUSALS = 256 };
-
-size_t mem_os_page_size(void)
-{
-    static atomic_size_t known;
-    size_t size = atomic_load_explicit(&known, memory_order_relaxed);
-    if (size == 0) {
-        size = (size_t)sysconf(_SC_PAGESIZE);
-        atomic_store_explicit(&known, size, memory_order_relaxed);
-    }
-    return size;
-}
 
 static char *map_anonymous(size_t size, int flags)
 {

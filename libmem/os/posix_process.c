@@ -1,4 +1,4 @@
-/* Threads, time and the process on a POSIX system. */
+/* A process on a POSIX system: its threads, its clock and its page size. */
 #include "os/os.h"
 
 #if MEM_HAS_OS
@@ -19,6 +19,17 @@ enum { SPIN_ROUNDS = 100, YIELD_ROUNDS = 200, NAP_NANOSECONDS = 50000 };
 
 static pthread_key_t exit_key;
 static atomic_bool has_exit_key;
+
+size_t mem_os_page_size(void)
+{
+    static atomic_size_t known;
+    size_t size = atomic_load_explicit(&known, memory_order_relaxed);
+    if (size == 0) {
+        size = (size_t)sysconf(_SC_PAGESIZE);
+        atomic_store_explicit(&known, size, memory_order_relaxed);
+    }
+    return size;
+}
 
 int mem_os_defer_cancellation(void)
 {
