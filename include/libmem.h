@@ -15,9 +15,11 @@
 #include <limits.h>
 #include <stddef.h>
 
-/* A build without an OS has no meminit, memdump or memtrim, and does not set errno. */
-#if !defined(MEM_FREESTANDING) && defined(__STDC_HOSTED__) && !__STDC_HOSTED__
+/* A build without an OS, which is any but Unix, has no meminit, memdump, memtrim or errno. */
+#ifndef MEM_FREESTANDING
+#if (defined(__STDC_HOSTED__) && !__STDC_HOSTED__) || !(defined(__unix__) || defined(__APPLE__))
 #define MEM_FREESTANDING 1
+#endif
 #endif
 
 #ifndef MEM_FREESTANDING

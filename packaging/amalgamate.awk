@@ -13,7 +13,9 @@ BEGIN {
     print "#ifdef MEM_SHOW_PRIVATE /* for tests that call the library's own functions */"
     print "#define MEM_PRIVATE\n#define MEM_EXTERN extern\n#else"
     print "#define MEM_PRIVATE static __attribute__((unused))\n#define MEM_EXTERN  MEM_PRIVATE"
-    print "#endif"
+    print "#endif\n"
+    print "/* A build declares the functions of the parts that it leaves out. */"
+    print "#pragma GCC diagnostic ignored \"-Wunused-function\""
     for (i = 1; i < ARGC; i++)
         copy(ARGV[i])
 }

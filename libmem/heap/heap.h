@@ -25,13 +25,12 @@
 #define MEM_HEAP_H
 
 #include "base/assert.h"
+#include "base/atomic.h"
 #include "base/sanitizer.h"
 #include "base/tree.h"
 #include "heap/report.h"
 #include "os/lock.h"
 #include "policy/classes.h"
-
-#include <stdatomic.h>
 
 #pragma GCC visibility push(hidden)
 

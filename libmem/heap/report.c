@@ -38,7 +38,7 @@ static void put_text(struct line *line, const char *text)
         put_char(line, *text++);
 }
 
-static void put_digits(struct line *line, unsigned long value, unsigned base)
+static void put_digits(struct line *line, uintptr_t value, unsigned base)
 {
     if (value >= base)
         put_digits(line, value / base, base);

@@ -46,10 +46,12 @@ struct mem_leaf {
 };
 
 /* Each slot's first leaf, and its number. */
-extern struct mem_root {
+struct mem_root {
     atomic_uintptr_t numbers[ROOT_SLOTS];
     _Atomic(struct mem_leaf *) leaves[ROOT_SLOTS];
-} mem_root;
+};
+
+extern struct mem_root mem_root;
 
 /* False also for a leaf that is not the first in its slot. */
 MEM_INLINE bool find_first_leaf(uintptr_t address, struct mem_leaf **leaf)

@@ -41,7 +41,7 @@ static void *attempt_after_reclaiming(struct mem_heap *heap, struct mem_request 
     request->is_last_try = true;
     (void)mem_heap_reclaim(heap);
     void *block = attempt(heap, request);
-    if (!block && MEM_BUILT(MEM_FREELIST) && request->compacts && mem_heap_compact(heap) != 0)
+    if (MEM_BUILT(MEM_FREELIST) && !block && request->compacts && mem_heap_compact(heap) != 0)
         block = attempt(heap, request);
     request->is_last_try = false;
     return block;

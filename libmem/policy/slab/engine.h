@@ -18,10 +18,8 @@
 #ifndef MEM_ENGINE_H
 #define MEM_ENGINE_H
 
-#include "base/options.h"
+#include "base/atomic.h"
 #include "policy/classes.h"
-
-#include <stdatomic.h>
 
 #pragma GCC visibility push(hidden)
 
@@ -44,7 +42,7 @@ struct slab_class {
 /* `size_class` and `lead` hold for every frame of a slab, the others for its first. */
 struct frame {
     uint32_t next, previous;
-    _Atomic uint32_t capacity; /* objects in the slab */
+    mem_atomic_uint32 capacity; /* objects in the slab */
     uint32_t n_free;
     uint32_t first_word; /* no free object has its bit in a word below this */
     atomic_uchar size_class;
