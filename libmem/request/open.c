@@ -138,6 +138,8 @@ static bool add_region(const struct mem_region *draft, const struct mem_layout *
     struct mem_region *region = mem_region_open(draft, layout, region_is_from_os(draft));
     if (region && !heap->preferred)
         heap->preferred = region;
+    if (region && heap->peak_bytes == 0)
+        heap->least_free = SIZE_MAX; /* all banks that come before the first block count */
     if (region)
         heap_update_peak(heap);
     mem_heap_update(heap);
