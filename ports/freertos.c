@@ -37,6 +37,19 @@ void mem_port_unlock(void)
     (void)xTaskResumeAll();
 }
 
+#if INCLUDE_xTaskGetCurrentTaskHandle && INCLUDE_vTaskDelay
+/* These two let a task wait for another's memonfull handler, even one of a lower priority. */
+void *mem_port_task(void)
+{
+    return xTaskGetCurrentTaskHandle();
+}
+
+void mem_port_yield(void)
+{
+    vTaskDelay(1);
+}
+#endif
+
 static long clamped(size_t size)
 {
     return size > LONG_MAX ? LONG_MAX : (long)size;

@@ -1,9 +1,10 @@
 # make demo-firmware  builds the logger for a Cortex-M3 and runs it under qemu-system-arm
 
-BOARD_SOURCES := demo/firmware/board.c demo/firmware/port.c
+RUNTIME = -lgcc
+BOARD_SOURCES := demo/firmware/board.c demo/firmware/port.c demo/firmware/string.c
 BOARD_PARTS := $(call bare_objects_of,$(BOARD_SOURCES)) $(BARE_LIB) demo/firmware/board.ld
 LINK_FOR_BOARD = $(BARE_CC) -nostdlib -Wl,--gc-sections -T demo/firmware/board.ld \
-    $(filter %.o,$^) $(BARE_LIB) -lgcc -o $@
+    $(filter %.o,$^) $(BARE_LIB) $(RUNTIME) -o $@
 
 # With -icount, time is counted in instructions, so every run is the same.
 RUN_ON_BOARD := timeout 120 qemu-system-arm -machine mps2-an385 -icount shift=4 -nodefaults \

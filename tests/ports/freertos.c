@@ -28,6 +28,17 @@ long xTaskResumeAll(void)
     return 0;
 }
 
+void *xTaskGetCurrentTaskHandle(void)
+{
+    return &suspensions;
+}
+
+void vTaskDelay(unsigned ticks)
+{
+    (void)ticks;
+    board_fail("the only task waits for no other");
+}
+
 void vApplicationMallocFailedHook(void)
 {
     REQUIRE(suspensions == 0);

@@ -13,8 +13,10 @@
 #define portBYTE_ALIGNMENT    8
 #define configTOTAL_HEAP_SIZE ((size_t)8192)
 #endif
-#define configAPPLICATION_ALLOCATED_HEAP 0
-#define configUSE_MALLOC_FAILED_HOOK     1
+#define configAPPLICATION_ALLOCATED_HEAP  0
+#define INCLUDE_xTaskGetCurrentTaskHandle 1
+#define INCLUDE_vTaskDelay                1
+#define configUSE_MALLOC_FAILED_HOOK      1
 
 extern int n_failed_assertions;
 extern size_t traced_bytes;

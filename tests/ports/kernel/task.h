@@ -4,5 +4,7 @@
 
 void vTaskSuspendAll(void);
 long xTaskResumeAll(void);
+void *xTaskGetCurrentTaskHandle(void);
+void vTaskDelay(unsigned ticks);
 
 #endif
