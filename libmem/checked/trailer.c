@@ -73,7 +73,7 @@ size_t mem_trailer_write(const struct mem_heap *heap, struct mem_span span, size
     if (!heap_has(heap, MEM_CHECKED))
         return span.size - heap_trailer(heap);
     fill(span.start + size, guard_end - size, GUARD_BYTE);
-    write_record(span, size, tag, MEM_BLOCK_LIVE);
+    write_record(span, size, heap_has(heap, MEM_TAGGED) ? tag : 0, MEM_BLOCK_LIVE);
     return size;
 }
 
