@@ -237,6 +237,16 @@ static void *attempt_in_bump(struct mem_heap *heap, struct mem_request *request)
     return block;
 }
 
+/* Only the newest block can lose bytes, and only that can be resized to end where all blocks do. */
+static bool is_newest_and_host(const struct mem_region *region, char *block)
+{
+    struct mem_arena *arena = region->arena;
+    struct mem_span span = {block, arena->used_bytes - (size_t)(block - arena->base)};
+    return heap_has_guests(region->heap) &&
+           policy_of(region->heap)->resize(arena, block, span.size) &&
+           mem_block_is_host(region->heap, span);
+}
+
 /* Carries over to the request what a new block must keep. */
 static void prepare_move(struct resizing *resizing, const struct mem_live_block *block)
 {
@@ -285,7 +295,7 @@ static bool must_grow(struct resizing *resizing, void **result)
     if (!heap_knows_blocks(heap) &&
         (uintptr_t)resizing->block - (uintptr_t)arena->base < arena->used_bytes) {
         resizing->request.attempt = attempt_in_bump;
-        grows = true;
+        grows = !is_newest_and_host(resizing->region, resizing->block);
     } else if (mem_block_find(resizing->region, resizing->block, &block) &&
                !mem_block_is_host(heap, block.span)) {
         mem_trailer_verify(heap, block.span);
