@@ -61,7 +61,7 @@ $(TENANT_PROGRAMS): $(BENCH_DIR)/tenants-%: $(BUILD)/obj/bench/tenants/%.o \
 
 .PHONY: bench-build
 bench-build: $(addprefix $(BENCH_DIR)/,bench on-libmem-a on-libmem-so on-malloc) \
-    $(BUILD)/libmem-preload.so
+    $(TENANT_PROGRAMS) $(BUILD)/libmem-preload.so
 
 .PHONY: matrix-bench
 matrix: matrix-bench

@@ -15,11 +15,18 @@
 #define ON_LIBMEM false
 #endif
 
+/* Whether heap_open gives a child of a growing heap, and not a fixed heap. */
+extern bool heaps_grow;
+
 static inline int heap_open(unsigned int flags)
 {
     int heap = 0;
 #ifdef BENCH_LIBMEM
-    heap = meminit(HEAP_BYTES, flags, 0, NULL);
+    if (heaps_grow)
+        heap = meminit_from(meminit_from(MEM_OS, MEM_NO_LIMIT, MEM_GENERAL, 0, NULL), HEAP_BYTES,
+                            flags, 0, NULL);
+    else
+        heap = meminit(HEAP_BYTES, flags, 0, NULL);
 #endif
     if (heap < 0)
         err(EXIT_FAILURE, "cannot open a heap with flags %#x", flags);

@@ -9,6 +9,8 @@
 
 enum { EXIT_USAGE = 2, USUAL_SIZE = 64, THOUSAND = 1000, MILLION = 1000000 };
 
+bool heaps_grow;
+
 static const struct workload {
     const char *name;
     struct figure (*run)(const struct settings *settings);
@@ -52,7 +54,7 @@ static _Noreturn void usage(const char *program)
 {
     fprintf(stderr,
             "usage: %s [-p policy] [-n steps] [-l live blocks] [-k heaps] [-t threads]\n"
-            "       [-s size] [-a alignment] workload\n"
+            "       [-s size] [-a alignment] [-g, for heaps that grow] workload\n"
             "Prints the figure by the wall clock and by CPU time, its unit, and the allocator.\n"
             "Workloads:",
             program);
@@ -82,7 +84,7 @@ static unsigned int parse_policy(void)
 static struct settings parse_options(int argc, char **argv)
 {
     struct settings given = {.flags = MEM_GENERAL, .size = USUAL_SIZE};
-    for (int option; (option = getopt(argc, argv, "p:n:l:k:t:s:a:")) != -1;) {
+    for (int option; (option = getopt(argc, argv, "p:n:l:k:t:s:a:g")) != -1;) {
         if (option == 'p')
             given.flags = parse_policy();
         else if (option == 'n')
@@ -95,6 +97,8 @@ static struct settings parse_options(int argc, char **argv)
             given.threads = parse_count(option, MOST_THREADS);
         else if (option == 's')
             given.size = parse_count(option, HEAP_BYTES);
+        else if (option == 'g')
+            heaps_grow = true;
         else if (option == 'a')
             given.alignment = parse_count(option, HEAP_BYTES);
         else
