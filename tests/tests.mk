@@ -2,6 +2,7 @@
 #   api/      the public interface, as a program sees it
 #   policy/   each policy alone, against a model
 #   sanitizer/  what a memory checker sees; run by sanitizer.mk
+#   scale/    stated costs and limits at large sizes; run by scale.mk
 
 CHECK_CFLAGS ?= $(shell pkg-config --cflags check)
 CHECK_LIBS ?= $(shell pkg-config --libs check)
@@ -9,7 +10,7 @@ CHECK_LIBS ?= $(shell pkg-config --libs check)
 suites_in = $(patsubst %.c,$(BUILD)/%,$(wildcard $(1)/*_test.c))
 API_SUITES := $(call suites_in,tests/api)
 SUITES := $(API_SUITES) $(call suites_in,tests/policy)
-ALL_SUITES := $(SUITES) $(call suites_in,tests/sanitizer)
+ALL_SUITES := $(SUITES) $(call suites_in,tests/sanitizer) $(call suites_in,tests/scale)
 TEST_SUPPORT := $(call objects_of,$(wildcard tests/support/*.c))
 
 $(BUILD)/obj/tests/%.o: OWN_FLAGS = -Ilibmem -Itests $(CHECK_CFLAGS) -Wno-conversion
@@ -28,6 +29,13 @@ $(BUILD)/tests/api/loading_test: | $(LIB_SO) $(BUILD)/tests/api/plugin.so
 $(BUILD)/tests/api/plugin.so: $(LIB_A)
 	@mkdir -p $(@D)
 	$(LINK_C) -shared -Wl,--whole-archive $< -Wl,--no-whole-archive -o $@
+
+$(BUILD)/tests/api/unloading_test: | $(BUILD)/tests/api/plugin_with_data.so
+$(BUILD)/obj/tests/api/plugin_data.o: OWN_FLAGS = -fPIC
+
+$(BUILD)/tests/api/plugin_with_data.so: $(BUILD)/obj/tests/api/plugin_data.o $(LIB_A)
+	@mkdir -p $(@D)
+	$(LINK_C) -shared $< -Wl,--whole-archive $(LIB_A) -Wl,--no-whole-archive -o $@
 
 .PHONY: test-library $(ALL_SUITES:=.run)
 test: test-library

@@ -105,7 +105,7 @@ START_TEST(an_overrun_of_any_length_is_found)
             flip_bits(block + SIZE + i, 0x5b);
         ASSERT_REFUSED(memcheck(heap), EFAULT);
         ASSERT_BAD_FREE(block);
-        REQUIRE(memdestroy(heap) == 0);
+        REQUIRE(memdestroy(heap) == 0 && take_reports() <= 1);
     }
 }
 END_TEST
@@ -130,7 +130,7 @@ START_TEST(memcheck_finds_a_write_after_free)
         flip_bits(block + offset, 1);
         ASSERT_REFUSED(memcheck(heap), EFAULT);
         assert_report_names(heap, block, SIZE);
-        REQUIRE(memreset(heap) == 0);
+        REQUIRE(memreset(heap) == 0 && take_reports() == 1);
     }
 }
 END_TEST

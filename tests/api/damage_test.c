@@ -1,4 +1,5 @@
-/* memcheck on damaged heaps: it says so, and never crashes or loops. */
+/* memcheck on damaged heaps: it says so unless the damage changes nothing, and never crashes or
+ * loops. */
 #include "support/heaps.h"
 
 enum { SIZE = 6 * KIB, HOLE_EDGE = 16 };
@@ -14,6 +15,7 @@ struct victim {
     int heap;
     char *buffer;
     struct layout layout;
+    struct mem_stats stats;
     long saved[SIZE / sizeof(long)];
 };
 
@@ -33,19 +35,41 @@ static void open_victim(struct victim *victim, int kind, unsigned options, bool 
     for (int i = 0; i < COUNT_OF(blocks); i += 3)
         memfree(blocks[i]);
     victim->layout = *layout_of(victim->heap);
+    victim->stats = stats_of(victim->heap);
     ASSERT_SOUND(victim->heap);
     copy_buffer(victim->saved, victim->buffer);
 }
 
+/* Nothing can vouch for the two counters of past events, so they are left out. */
+static bool has_same_totals(const struct victim *victim)
+{
+    struct mem_stats stats = stats_of(victim->heap);
+    return memcmp(&stats, &victim->stats, offsetof(struct mem_stats, peak_used_bytes)) == 0;
+}
+
+static bool has_same_blocks(const struct victim *victim)
+{
+    const struct layout *layout = layout_of(victim->heap);
+    for (int i = 0; i < layout->length; i++) {
+        const struct mem_block *is = &layout->blocks[i], *was = &victim->layout.blocks[i];
+        if (is->address != was->address || is->size != was->size || is->tag != was->tag)
+            return false;
+    }
+    return strcmp(layout->shape, victim->layout.shape) == 0;
+}
+
+/* Changing several bits of a slab's bitmap can give another sound heap, with the same totals. */
+enum extent { ONE_BIT, MANY_BITS };
+
 /* Checks the damaged heap and then mends it. Returns whether memcheck noticed. */
-static bool is_noticed(struct victim *victim)
+static bool is_noticed(struct victim *victim, enum extent extent)
 {
     int result = memcheck(victim->heap);
     REQUIRE(result == 0 || (result == -1 && errno == EFAULT));
     REQUIRE(take_reports() == -result);
     REQUIRE(result == 0 || strstr(report_text(), "0x"));
-    if (result == 0) /* then it must be safe to look at */
-        REQUIRE(stats_of(victim->heap).capacity > 0 && layout_of(victim->heap)->length > 0);
+    REQUIRE(result != 0 ||
+            (has_same_totals(victim) && (has_same_blocks(victim) || extent == MANY_BITS)));
     copy_buffer(victim->buffer, victim->saved);
     return result != 0;
 }
@@ -72,9 +96,9 @@ static void damage_each_byte(int kind, unsigned options, bool as_extension)
         if (!may_hold_control_data(&victim, byte))
             continue;
         flip_bits(byte, 1 << random_below(&seed, CHAR_BIT));
-        n_noticed += is_noticed(&victim);
+        n_noticed += is_noticed(&victim, ONE_BIT);
         flip_bits(byte, UCHAR_MAX);
-        n_noticed += is_noticed(&victim);
+        n_noticed += is_noticed(&victim, MANY_BITS);
     }
     ck_assert_int_gt(n_noticed, 0);
     ASSERT_SOUND(victim.heap);
@@ -116,7 +140,7 @@ START_TEST(a_record_of_a_freed_block_that_names_another_is_noticed)
         memcpy(damaged, saved, SIZE);
         memcpy((char *)damaged + (record - saved), &others[i], sizeof others[i]);
         copy_buffer(victim.buffer, damaged);
-        ck_assert(is_noticed(&victim));
+        ck_assert(is_noticed(&victim, MANY_BITS));
     }
     ASSERT_SOUND(victim.heap);
 }
@@ -134,7 +158,7 @@ START_TEST(a_stray_memset_is_noticed)
             memcpy(damaged, victim.saved, SIZE);
             memset((char *)damaged + start, fills[i], start == 0 ? control_bytes : 64);
             copy_buffer(victim.buffer, damaged);
-            REQUIRE(is_noticed(&victim) || start > 0);
+            REQUIRE(is_noticed(&victim, MANY_BITS) || start > 0);
         }
     }
 }

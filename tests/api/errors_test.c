@@ -294,14 +294,15 @@ static void free_twice_and_exit(int index, void *handle)
     memfree(twice);
 }
 
-START_TEST(a_double_free_that_a_thread_leaves_is_not_charged_to_a_later_call)
+START_TEST(a_double_free_that_a_thread_leaves_is_reported_and_fails_no_later_call)
 {
     int heap = open_heap(_i, 0, MIB);
     char *innocent = must_alloc(heap, 1000);
     run_threads(1, free_twice_and_exit, &heap);
-    ck_assert_int_eq(take_reports(), 1);
-    assert_report_has("memfree: heap %d", heap);
     ck_assert_int_ge(memsize(innocent), 1000);
+    ck_assert_int_eq(stats_of(heap).used_blocks, 2); /* which takes the thread's cache back */
+    ck_assert_int_eq(take_reports(), 1);
+    assert_report_has("heap %d", heap);
     ASSERT_SOUND(heap);
 }
 END_TEST
@@ -324,6 +325,6 @@ Suite *test_suite(void)
     add_for_freeing(tests, the_count_is_exact_across_threads);
     add_for_caching(tests, an_older_double_free_is_reported_when_the_cache_is_emptied);
     tcase_add_test(tests, a_report_is_no_cancellation_point);
-    add_for_caching(tests, a_double_free_that_a_thread_leaves_is_not_charged_to_a_later_call);
+    add_for_caching(tests, a_double_free_that_a_thread_leaves_is_reported_and_fails_no_later_call);
     return suite;
 }

@@ -46,6 +46,7 @@ long __wrap_sysconf(int name)
 
 void *__wrap_mmap(void *hint, size_t length, int protection, int flags, int file, off_t offset)
 {
+    ADD(fake_os.n_calls, 1);
     if (READ(fake_os.maps_left) == 0) {
         refuse(ENOMEM);
         return MAP_FAILED;
@@ -71,6 +72,7 @@ void *__wrap_mmap(void *hint, size_t length, int protection, int flags, int file
 int __wrap_munmap(void *start, size_t length)
 {
     REQUIRE((uintptr_t)start % page_size() == 0 && length > 0);
+    ADD(fake_os.n_calls, 1);
     ADD(fake_os.mapped_bytes, -(long)whole_pages(length));
     return __real_munmap(start, whole_pages(length));
 }
@@ -78,6 +80,9 @@ int __wrap_munmap(void *start, size_t length)
 int __wrap_madvise(void *start, size_t length, int advice)
 {
     REQUIRE((uintptr_t)start % page_size() == 0);
+    ADD(fake_os.n_calls, 1);
+    if (fake_os.ignores_madvise)
+        return 0;
     if (fake_os.refuses_madvise)
         return refuse(EINVAL);
     return __real_madvise(start, whole_pages(length), advice);
@@ -86,6 +91,7 @@ int __wrap_madvise(void *start, size_t length, int advice)
 /* Like syscall itself, it takes the most arguments that a call can have. */
 __attribute__((no_sanitize_address)) long __wrap_syscall(long number, ...)
 {
+    ADD(fake_os.n_calls, 1);
     if (number == SYS_membarrier && READ(fake_os.barrier_error))
         return refuse(READ(fake_os.barrier_error));
     long with[6];

@@ -10,11 +10,13 @@ struct fake_os {
     long page_size;           /* of a kernel with larger pages, or 0; set before the first heap */
     atomic_long maps_left;    /* mmap succeeds this many times and then fails; negative: for ever */
     bool refuses_madvise;     /* as for locked pages */
+    bool ignores_madvise;     /* it succeeds and changes nothing */
     atomic_int barrier_error; /* the errno with which membarrier fails, or 0 */
     bool refuses_affinity;    /* as in a sandbox */
     atomic_llong stopped_at;  /* the milliseconds that every clock shows, or 0 while they run */
 
     atomic_long mapped_bytes;
+    atomic_long n_calls; /* to mmap, munmap, madvise and syscall */
     atomic_long n_refusals;
 };
 

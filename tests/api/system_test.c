@@ -192,20 +192,6 @@ START_TEST(the_list_of_regions_grows_unless_mmap_is_refused)
 }
 END_TEST
 
-START_TEST(general_returns_a_large_freed_block_to_the_os)
-{
-    enum { SIZE = 16 * MIB };
-    int heap = open_heap(GENERAL, 0, 4 * SIZE);
-    char *before = alloc_stamped(heap, MIB, 1);
-    char *block = memset(must_alloc(heap, SIZE), 1, SIZE);
-    char *after = alloc_stamped(heap, MIB, 2);
-    memfree(block);
-    ck_assert_int_lt(resident_bytes(block, SIZE), SIZE / 2);
-    ck_assert(has_stamp(before, MIB, 1) && has_stamp(after, MIB, 2));
-    ASSERT_SOUND(heap);
-}
-END_TEST
-
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("system");
@@ -218,6 +204,5 @@ Suite *test_suite(void)
     tcase_add_loop_test(tests, pages_are_16_or_64_kib, 0, 2 * N_KINDS);
     tcase_add_test(tests, heaps_fit_under_a_limit_on_address_space);
     add_for_all(tests, the_list_of_regions_grows_unless_mmap_is_refused);
-    tcase_add_test(tests, general_returns_a_large_freed_block_to_the_os);
     return suite;
 }

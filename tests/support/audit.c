@@ -28,7 +28,8 @@ const char *audit_heap(int handle)
         return "used, free and overhead do not add up to the capacity";
     if (stats.largest_free < 0 || stats.largest_free > stats.free_bytes)
         return "largest_free is out of range";
-    if (stats.peak_used_bytes < stats.used_bytes || stats.peak_used_bytes > stats.capacity)
+    if (stats.peak_used_bytes < stats.used_bytes ||
+        stats.peak_used_bytes > memgauge(handle, MEM_PEAK_HELD))
         return "peak_used_bytes is out of range";
     return NULL;
 }

@@ -1,0 +1,90 @@
+/* A plugin with libmem.a inside it loads whatever else it has, and leaves nothing when it goes. */
+#include "support/process.h"
+#include "support/trees.h"
+
+#include <dlfcn.h>
+
+struct plugin {
+    void *library;
+    int (*init)(long, unsigned, int, int *);
+    int (*init_from)(int, long, unsigned, int, int *);
+    void *(*alloc)(int, long);
+    void (*free)(void *);
+    int (*destroy)(int);
+    char *(*thread_data)(void);
+    int heaps[3];
+};
+
+static void *symbol(void *library, const char *name)
+{
+    void *address = dlsym(library, name);
+    REQUIRE(address != NULL);
+    return address;
+}
+
+static struct plugin load(void)
+{
+    char program[PATH_MAX], path[2 * PATH_MAX];
+    REQUIRE(realpath("/proc/self/exe", program));
+    *strrchr(program, '/') = '\0';
+    snprintf(path, sizeof path, "%s/plugin_with_data.so", program);
+    void *library = dlopen(path, RTLD_NOW | RTLD_LOCAL);
+    ck_assert_msg(library, "%s", dlerror());
+    struct plugin plugin = {
+        .library = library,
+        .init = symbol(library, "meminit"),
+        .init_from = symbol(library, "meminit_from"),
+        .alloc = symbol(library, "memalloc"),
+        .free = symbol(library, "memfree"),
+        .destroy = symbol(library, "memdestroy"),
+        .thread_data = symbol(library, "plugin_thread_data"),
+    };
+    plugin.heaps[0] = plugin.init(4 * MIB, MEM_GENERAL, 0, NULL);
+    plugin.heaps[1] = plugin.init_from(MEM_OS, MEM_NO_LIMIT, MEM_GENERAL, 0, NULL);
+    plugin.heaps[2] = plugin.init_from(plugin.heaps[1], MIB, MEM_SLAB, 0, NULL);
+    return plugin;
+}
+
+static void use(void *context)
+{
+    const struct plugin *plugin = context;
+    plugin->thread_data()[0]++;
+    for (int i = 0; i < 3000; i++) {
+        void *block = plugin->alloc(plugin->heaps[i % COUNT_OF(plugin->heaps)], 16 + i % SMALL);
+        REQUIRE(block != NULL);
+        plugin->free(block);
+    }
+}
+
+static void load_use_and_unload(struct worker *veteran)
+{
+    struct plugin plugin = load();
+    use(&plugin);
+    worker_run(veteran, use, &plugin);
+    for (int i = COUNT_OF(plugin.heaps) - 1; i >= 0; i--)
+        REQUIRE(plugin.destroy(plugin.heaps[i]) == 0);
+    REQUIRE(dlclose(plugin.library) == 0);
+}
+
+START_TEST(each_load_finds_room_and_each_unload_returns_its_address_space)
+{
+    enum { N_WARM_UPS = 3, N_LOADS = 40, KIB_PER_LOAD = 64 };
+    struct worker veteran;
+    worker_start(&veteran);
+    for (int i = 0; i < N_WARM_UPS; i++)
+        load_use_and_unload(&veteran);
+    long before = process_status("VmSize:");
+    for (int i = 0; i < N_LOADS; i++)
+        load_use_and_unload(&veteran);
+    ck_assert_int_lt(process_status("VmSize:") - before, N_LOADS * KIB_PER_LOAD);
+    worker_stop(&veteran);
+}
+END_TEST
+
+Suite *test_suite(void)
+{
+    Suite *suite = suite_create("unloading");
+    tcase_add_test(add_reporting_case(suite),
+                   each_load_finds_room_and_each_unload_returns_its_address_space);
+    return suite;
+}
