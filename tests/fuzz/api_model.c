@@ -12,11 +12,12 @@ static const struct {
     step_function *take;
     int weight;
 } steps[] = {
-    {step_alloc, 40},      {step_free, 24},      {step_realloc, 20},     {step_burst, 4},
+    {step_alloc, 38},      {step_free, 20},      {step_realloc, 18},     {step_burst, 4},
     {step_audit, 6},       {step_extend, 4},     {step_take_largest, 3}, {step_bad_free, 4},
     {step_reap, 3},        {step_compact, 4},    {step_mark, 3},         {step_rewind, 3},
     {step_set_handler, 2}, {step_fail_after, 1}, {step_trim, 2},         {step_free_all, 2},
-    {step_reset, 1},       {step_destroy, 2},
+    {step_reset, 1},       {step_destroy, 2},    {step_limit, 3},        {step_keep, 1},
+    {step_trace, 1},       {step_retire, 1},     {step_lose_host, 2},
 };
 
 enum { TOTAL_WEIGHT = 128, STEPS_PER_OTHER_THREADS_STEP = 16 };
@@ -43,9 +44,10 @@ static void keep_report(const char *message, void *context)
     model.n_reports++;
 }
 
-void expect_report(int error)
+void expect_report_at(const char *file, int line, int error)
 {
-    EXPECT(errno == error && model.n_reports == 1);
+    if (errno != error || model.n_reports != 1)
+        disagree(file, line, "one report, and its errno");
     model.n_reports = 0;
 }
 

@@ -1,7 +1,7 @@
 /*
  * A model of the whole interface. It reads bytes as a program of calls on several heaps, with any
- * policy, options, regions and nesting, and keeps its own record of every heap and block. If the
- * library disagrees with that record, it says how and aborts.
+ * policy, options, regions, nesting and parents, and keeps its own record of every heap and block.
+ * If the library disagrees with that record, it says how and aborts.
  */
 #ifndef TESTS_API_MODEL_H
 #define TESTS_API_MODEL_H

@@ -41,7 +41,7 @@ void verify_block(struct block *block)
     EXPECT(has_bytes_of(block->address, block, block->size));
 }
 
-static bool has_guests(struct heap *heap)
+bool has_guests(struct heap *heap)
 {
     foreach (block, heap)
         if (block->guest)
@@ -96,10 +96,10 @@ static void count_failure(struct heap *heap)
 static void accept_failure(struct heap *heap, long size)
 {
     count_failure(heap);
-    EXPECT(heap->kind == SLAB || largest_free(heap) < size);
+    EXPECT(heap->kind == SLAB || (largest_free(heap) < size && !has_room_to_grow(heap, size)));
 }
 
-static void free_block(struct block *block)
+void free_block(struct block *block)
 {
     verify_block(block);
     errno = EDOM;
@@ -194,6 +194,7 @@ void step_realloc(struct heap *heap)
     EXPECT(has_bytes_of(address, block, smaller(size, block->size)));
     block->address = address;
     block->size = size;
+    block->was_resized = true;
     accept_block(heap, block, 1);
 }
 
@@ -224,8 +225,10 @@ void step_take_largest(struct heap *heap)
     free_block(block);
     EXPECT(memonfull(heap->handle, NULL, NULL) == 0);
     long size = largest_free(heap);
-    EXPECT(memalloc(heap->handle, size + 1) == NULL);
-    count_failure(heap);
+    if (!heap->limit && !has_children(heap)) { /* otherwise more room may be had */
+        EXPECT(memalloc(heap->handle, size + 1) == NULL);
+        count_failure(heap);
+    }
     if (size == 0)
         return;
     *block = (struct block){.address = memalloc(heap->handle, size), .size = size};
@@ -249,19 +252,39 @@ void step_bad_free(struct heap *heap)
     expect_report(EINVAL);
 }
 
+void step_lose_host(struct heap *heap)
+{
+    foreach (block, heap) {
+        if (!block->guest || heap->kind == BUMP)
+            continue;
+        if (choose(2))
+            memfree(block->address);
+        else
+            EXPECT(memrealloc(heap->handle, block->address, choose(2 * block->size)) == NULL);
+        expect_report(EINVAL);
+    }
+}
+
 void step_reap(struct heap *heap)
 {
-    if (!(heap->options & MEM_TAGGED) || has_guests(heap))
+    if (!(heap->options & MEM_TAGGED))
         return;
     unsigned tag = (unsigned)choose(N_TAGS);
     long n_tagged = 0;
+    bool spares_a_host = false;
     foreach (block, heap) {
-        if (block->address && block->tag == tag) {
+        if (!block->address || block->tag != tag)
+            continue;
+        if (block->guest) {
+            spares_a_host = true;
+        } else {
             *block = (struct block){0};
             n_tagged++;
         }
     }
     EXPECT(memreap(heap->handle, tag) == n_tagged);
+    if (spares_a_host)
+        expect_report(EINVAL);
 }
 
 void step_compact(struct heap *heap)
@@ -291,8 +314,20 @@ void step_mark(struct heap *heap)
 
 void step_rewind(struct heap *heap)
 {
-    if (heap->mark < 0 || has_guests(heap))
+    if (heap->mark < 0)
         return;
+    foreach (block, heap) {
+        /* A block that was resized since the mark has a later serial, but may start before it. */
+        if (block->guest && block->serial > heap->serial_at_mark && block->was_resized)
+            return;
+    }
+    foreach (block, heap) {
+        if (block->guest && block->serial > heap->serial_at_mark) {
+            EXPECT(memrewind(heap->handle, heap->mark) == -1);
+            expect_report(EINVAL);
+            return;
+        }
+    }
     EXPECT(memrewind(heap->handle, heap->mark) == 0);
     foreach (block, heap)
         if (block->serial > heap->serial_at_mark)

@@ -10,7 +10,7 @@ static struct block *largest_vacant_block(struct heap *heap)
 {
     struct block *largest = NULL;
     foreach (block, heap)
-        if (block->address && !block->movable && !block->guest)
+        if (block->address && !block->guest)
             if (!largest || block->size > largest->size)
                 largest = block;
     return largest;
@@ -40,6 +40,7 @@ static struct region choose_region(void)
 static void add_region(struct heap *heap, struct region region)
 {
     heap->regions[heap->n_regions++] = region;
+    heap->capacity += region.size;
     if (region.host)
         region.host->guest = heap;
 }
@@ -77,9 +78,15 @@ void step_open(struct heap *heap)
     for (long i = has_defaults || kind != SLAB ? 0 : choose(MAX_SLAB_SIZES + 1); i > 0; i--)
         sizes[i - 1] = 1 + (int)choose(32L << choose(10));
 
+    int *parm2 = sizes[0] ? sizes : NULL;
+    struct heap wanted = {.kind = kind, .options = options, .mark = -1};
+    if (choose(2)) {
+        open_growing_heap(heap, wanted, parm1, parm2);
+        return;
+    }
+
     struct region region = choose_region();
     unsigned flags = kind_flags[kind] | options;
-    int *parm2 = sizes[0] ? sizes : NULL;
     int handle = region.buffer ? meminit_at(region.buffer, region.size, flags, parm1, parm2)
                                : meminit(region.size, flags, parm1, parm2);
     if (handle < 0) {
@@ -88,16 +95,20 @@ void step_open(struct heap *heap)
         free(region.from_malloc);
         return;
     }
-    *heap = (struct heap){.handle = handle, .kind = kind, .options = options, .mark = -1};
+    *heap = wanted;
+    heap->handle = handle;
     heap->first_largest = stats_of(heap).largest_free;
     add_region(heap, region);
 }
 
-/* Whether a block belongs to the heap or to a heap inside it. */
+/* Whether a block belongs to the heap or to a heap inside or below it. */
 static bool is_inside(const struct block *wanted, struct heap *heap)
 {
     foreach (block, heap)
         if (block == wanted || (block->guest && is_inside(wanted, block->guest)))
+            return true;
+    for (struct heap *child = model.heaps; child < model.heaps + MODEL_HEAPS; child++)
+        if (child->handle && child->parent == heap && is_inside(wanted, child))
             return true;
     return false;
 }
@@ -114,16 +125,17 @@ void step_extend(struct heap *heap)
         free(region.from_malloc);
         return;
     }
-    EXPECT(!is_inside(region.host, heap));
+    EXPECT(!heap->limit && !is_inside(region.host, heap));
     EXPECT(!region.buffer || stats_of(heap).capacity == capacity + region.size);
     add_region(heap, region);
     heap->first_largest = -1;
 }
 
-static void forget_heap(struct heap *heap);
-
 static void forget_blocks(struct heap *heap)
 {
+    for (struct heap *child = model.heaps; child < model.heaps + MODEL_HEAPS; child++)
+        if (child->handle && child->parent == heap)
+            forget_heap(child);
     foreach (block, heap) {
         if (block->guest)
             forget_heap(block->guest);
@@ -131,7 +143,7 @@ static void forget_blocks(struct heap *heap)
     }
 }
 
-static void forget_heap(struct heap *heap)
+void forget_heap(struct heap *heap)
 {
     EXPECT(memcheck(heap->handle) == -1);
     expect_report(EINVAL);
@@ -151,7 +163,7 @@ void step_reset(struct heap *heap)
     struct mem_stats stats = stats_of(heap);
     EXPECT(stats.used_blocks == 0);
     EXPECT(heap->first_largest < 0 || heap->first_largest == stats.largest_free);
-    heap->first_largest = stats.largest_free;
+    heap->first_largest = heap->limit ? -1 : stats.largest_free;
     heap->n_failures = stats.failed_requests;
     heap->mark = -1;
 }
@@ -174,7 +186,8 @@ static int match_block(const struct mem_block *seen, void *context)
         EXPECT(heap->kind == BUMP || block->address == seen->address);
         n_matches++;
     }
-    EXPECT(heap->kind == BUMP || n_matches == (seen->used != 0));
+    EXPECT(heap->kind == BUMP || n_matches == (seen->used != 0) ||
+           (n_matches == 0 && has_children(heap)));
     return 0;
 }
 
@@ -191,7 +204,11 @@ void step_audit(struct heap *heap)
     }
     struct mem_stats stats = stats_of(heap);
     EXPECT(stats.failed_requests == heap->n_failures);
+    audit_gauges(heap, &stats);
     if (heap->kind == BUMP)
+        return;
+    EXPECT(!heap->is_traced || heap->n_traced_blocks == stats.used_blocks);
+    if (has_children(heap))
         return;
     EXPECT(stats.used_blocks == n_blocks);
     EXPECT(n_blocks > 0 || heap->first_largest < 0 || stats.largest_free == heap->first_largest);
@@ -201,5 +218,5 @@ void step_trim(struct heap *heap)
 {
     long trimmed = memtrim(heap->handle);
     struct mem_stats stats = stats_of(heap);
-    EXPECT(trimmed >= 0 && trimmed <= stats.capacity - stats.used_bytes);
+    EXPECT(trimmed >= 0 && (heap->limit || trimmed <= stats.capacity - stats.used_bytes));
 }

@@ -17,6 +17,7 @@ struct block {
     unsigned tag;
     bool movable;
     bool stamped;
+    bool was_resized;
     struct heap *guest; /* the heap that has a region in this block */
 };
 
@@ -32,6 +33,12 @@ struct heap {
     int handle; /* 0 if it is closed */
     int kind;
     unsigned options;
+    struct heap *parent;
+    long capacity;     /* of a fixed heap */
+    long limit;        /* of a growing heap; 0 marks a fixed one */
+    long most_allowed; /* the limit, or what it held when the limit fell below that */
+    bool is_traced;
+    long n_traced_blocks;
     long first_largest; /* or -1 if it is not known */
     long n_failures;
     long mark, serial_at_mark; /* the mark is -1 if there is none */
@@ -63,15 +70,32 @@ _Noreturn void disagree(const char *file, int line, const char *expected);
 long choose(long limit);
 
 /* Expects that the last call made one report and set this errno. */
-void expect_report(int error);
+void expect_report_at(const char *file, int line, int error);
+#define expect_report(error) expect_report_at(__FILE__, __LINE__, error)
 
 void verify_block(struct block *block);
+void free_block(struct block *block);
+
+bool has_guests(struct heap *heap);
+bool has_children(const struct heap *heap);
+
+/* Whether no limit can excuse the failure of a request. */
+bool has_room_to_grow(const struct heap *heap, long size);
+
+/* Opens `wanted` in the empty slot `heap`, unless the library rightly refuses. */
+void open_growing_heap(struct heap *heap, struct heap wanted, int parm1, int *parm2);
+
+/* Expects that the library has closed the heap, and all inside and below it. */
+void forget_heap(struct heap *heap);
+
+void audit_gauges(const struct heap *heap, const struct mem_stats *stats);
 
 /* The steps that a program is made of. */
 typedef void step_function(struct heap *heap);
 step_function step_open, step_extend, step_reset, step_destroy, step_audit, step_trim;
 step_function step_alloc, step_free, step_realloc, step_burst, step_take_largest, step_bad_free,
     step_reap, step_compact, step_mark, step_rewind, step_set_handler, step_fail_after,
-    step_free_all;
+    step_free_all, step_lose_host;
+step_function step_limit, step_keep, step_trace, step_retire;
 
 #endif
