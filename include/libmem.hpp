@@ -1,8 +1,8 @@
 /*
- * libmem for C++17, header only: a heap that closes itself, a standard allocator and a
- * std::pmr::memory_resource. Link with -lmem.
+ * libmem for C++17, header only: a heap that closes itself, a standard allocator, a
+ * std::pmr::memory_resource and a guard for memuse. Link with -lmem, or -lmem-malloc for the guard.
  *
- *     libmem::heap heap(1 << 20, MEM_TLSF);
+ *     auto heap = libmem::heap::from(MEM_OS, 1 << 20);
  *     std::vector<int, libmem::allocator<int>> numbers(heap);
  *
  *     libmem::resource resource(heap);
@@ -28,6 +28,22 @@
 
 namespace libmem
 {
+
+namespace detail
+{
+
+template <class Result>
+Result or_throw(Result result, const char *call)
+{
+    if (result >= 0)
+        return result;
+    const int error = errno;
+    if (error == ENOMEM)
+        throw std::bad_alloc();
+    throw std::system_error(error, std::generic_category(), call);
+}
+
+} // namespace detail
 
 /* Returns a block for memfree; 0 bytes give a unique one too. `alignment` is a power of two.
  * Throws std::bad_alloc if the heap is full or its policy cannot reach the alignment. */
@@ -59,17 +75,38 @@ public:
     /* As meminit. */
     explicit heap(long n_bytes, unsigned int flags = MEM_GENERAL, int parm1 = 0,
                   const int *parm2 = nullptr)
-        : handle_(or_throw(meminit(n_bytes, flags, parm1, const_cast<int *>(parm2)), "meminit"))
+        : handle_(
+              detail::or_throw(meminit(n_bytes, flags, parm1, const_cast<int *>(parm2)), "meminit"))
     {
     }
 
     /* As meminit_at. The buffer must outlive the heap. */
     heap(void *buffer, long n_bytes, unsigned int flags = MEM_GENERAL, int parm1 = 0,
          const int *parm2 = nullptr)
-        : handle_(or_throw(meminit_at(buffer, n_bytes, flags, parm1, const_cast<int *>(parm2)),
-                           "meminit_at"))
+        : handle_(detail::or_throw(
+              meminit_at(buffer, n_bytes, flags, parm1, const_cast<int *>(parm2)), "meminit_at"))
     {
     }
+
+    /* As meminit_from: a heap that grows. `source` is MEM_OS or the parent's handle. */
+    [[nodiscard]] static heap from(int source, long limit = MEM_NO_LIMIT,
+                                   unsigned int flags = MEM_GENERAL, int parm1 = 0,
+                                   const int *parm2 = nullptr)
+    {
+        const int handle = meminit_from(source, limit, flags, parm1, const_cast<int *>(parm2));
+        return heap(adopt{}, detail::or_throw(handle, "meminit_from"));
+    }
+
+    /* The parent must outlive the child, and not be reset before it. */
+    [[nodiscard]] static heap from(const heap &parent, long limit = MEM_NO_LIMIT,
+                                   unsigned int flags = MEM_GENERAL, int parm1 = 0,
+                                   const int *parm2 = nullptr)
+    {
+        return from(parent.handle(), limit, flags, parm1, parm2);
+    }
+
+    template <class... Rest>
+    static heap from(heap &&, Rest...) = delete; // It would close its child at once.
 
     heap(heap &&other) noexcept : handle_(other.release()) {}
 
@@ -86,7 +123,7 @@ public:
             memdestroy(handle_);
     }
 
-    /* -1 after a move or release. */
+    /* -1 after a move, release or retire. */
     [[nodiscard]] int handle() const noexcept { return handle_; }
 
     /* Hands the heap, still open, to the caller. */
@@ -96,34 +133,68 @@ public:
     void extend(long n_bytes) { extend(nullptr, n_bytes); }
     void extend(void *buffer, long n_bytes)
     {
-        or_throw(memextend(handle_, buffer, n_bytes), "memextend");
+        detail::or_throw(memextend(handle_, buffer, n_bytes), "memextend");
+    }
+
+    /* As memlimit and memkeep. */
+    void limit(long n_bytes) { detail::or_throw(memlimit(handle_, n_bytes), "memlimit"); }
+    void keep(long milliseconds) { detail::or_throw(memkeep(handle_, milliseconds), "memkeep"); }
+
+    /* As memretire: the heap is no longer this object's, and closes with its last block. */
+    void retire()
+    {
+        detail::or_throw(memretire(handle_), "memretire");
+        handle_ = no_handle;
     }
 
     /* As memreset. It runs no destructors, so no container may still use the heap, and no
-     * heap object may still lie in one of its blocks. */
-    void reset() { or_throw(memreset(handle_), "memreset"); }
+     * heap object may still be its child or lie in one of its blocks. */
+    void reset() { detail::or_throw(memreset(handle_), "memreset"); }
 
     [[nodiscard]] mem_stats stats() const
     {
         mem_stats figures{};
-        or_throw(memstats(handle_, &figures), "memstats");
+        detail::or_throw(memstats(handle_, &figures), "memstats");
         return figures;
+    }
+
+    /* As memgauge: `figure` is MEM_HELD or one of its kin. */
+    [[nodiscard]] long gauge(int figure) const
+    {
+        return detail::or_throw(memgauge(handle_, figure), "memgauge");
     }
 
 private:
     static constexpr int no_handle = -1;
 
-    static int or_throw(int result, const char *call)
-    {
-        if (result >= 0)
-            return result;
-        const int error = errno;
-        if (error == ENOMEM)
-            throw std::bad_alloc();
-        throw std::system_error(error, std::generic_category(), call);
-    }
+    struct adopt {
+    };
+
+    heap(adopt, int handle) noexcept : handle_(handle) {}
 
     int handle_;
+};
+
+/* While it lives, this thread's malloc and new take from a heap, as after memuse. Guards nest.
+ * Code that ran under one may have kept blocks, so close such a heap with retire. */
+class scoped_use
+{
+public:
+    explicit scoped_use(int handle) : previous_(detail::or_throw(memuse(handle), "memuse")) {}
+    explicit scoped_use(const heap &source) : scoped_use(source.handle()) {}
+    explicit scoped_use(const heap &&) = delete;
+
+    scoped_use(const scoped_use &) = delete;
+    scoped_use &operator=(const scoped_use &) = delete;
+
+    ~scoped_use()
+    {
+        if (memuse(previous_) < 0) // That heap has closed meanwhile.
+            memuse(0);
+    }
+
+private:
+    int previous_;
 };
 
 /* A standard allocator. Two are equal if they use the same heap. A container keeps its heap when
