@@ -4,7 +4,7 @@ LUA_CFLAGS ?= $(patsubst -I%,-isystem %,$(shell pkg-config --cflags lua5.4))
 LUA_LIBS ?= $(shell pkg-config --libs lua5.4)
 SQLITE_LIBS ?= -lsqlite3
 
-DEMOS := $(addprefix $(BUILD)/demo/,words workloads tidying out_of_memory)
+DEMOS := $(addprefix $(BUILD)/demo/,words server workloads tidying out_of_memory)
 HOSTS := $(addprefix $(BUILD)/demo/,lua_host sqlite_host)
 MEMTEST := $(BUILD)/memtest
 MEMTEST_OBJECTS := $(call objects_of,$(wildcard demo/memtest/*.cpp))
@@ -22,7 +22,7 @@ $(BUILD)/demo/sqlite_host: HOST_LIBS = $(SQLITE_LIBS)
 
 $(DEMOS) $(HOSTS): $(BUILD)/%: $(BUILD)/obj/%.o $(LIB_A)
 	@mkdir -p $(@D)
-	$(LINK_C) $(filter %.o,$^) $(LIB_A) $(HOST_LIBS) -o $@
+	$(LINK_C) $(filter %.o,$^) $(LIB_A) $(HOST_LIBS) -pthread -o $@
 
 $(MEMTEST): $(MEMTEST_OBJECTS) $(POLICY_NAMES) $(LIB_A)
 	$(LINK_CXX) $^ -lbsd -o $@
@@ -35,6 +35,7 @@ REAL_PROGRAM = perl -nE '$$seen{+lc}++ for /\w+/g; END { say 0 + %seen, " words"
 
 demo: $(DEMOS) $(MEMTEST) $(BUILD)/memfit
 	$(call show,$(BUILD)/demo/words)
+	$(call show,$(BUILD)/demo/server)
 	$(call show,$(BUILD)/demo/workloads)
 	$(call show,$(BUILD)/demo/tidying)
 	$(call show,$(MEMTEST) 3 6)

@@ -16,7 +16,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { HEAP_BYTES = 256 * 1024, FIRST_BUCKETS = 256, SHOWN_WORDS = 5, SHOWN_MIN_LETTERS = 5 };
+enum { FIRST_BUCKETS = 256, SHOWN_WORDS = 5, SHOWN_MIN_LETTERS = 5 };
 
 struct place {
     const char *file;
@@ -34,21 +34,12 @@ static int spelling_heap, entry_heap, place_heap, table_heap;
 static struct entry **table;
 static long n_buckets, n_entries, n_words;
 
-/* A heap never grows by itself. This handler doubles one that is full. */
-static int grow_heap(int heap, long n_bytes, void *context)
-{
-    (void)context;
-    struct mem_stats stats;
-    memstats(heap, &stats);
-    return memextend(heap, NULL, n_bytes > stats.capacity ? n_bytes : stats.capacity) == 0;
-}
-
+/* Each heap starts empty, and takes from the OS what its data needs. */
 static int open_heap(unsigned flags, int *sizes)
 {
-    int heap = meminit(HEAP_BYTES, flags, 0, sizes);
+    int heap = meminit_from(MEM_OS, MEM_NO_LIMIT, flags, 0, sizes);
     if (heap < 0)
         exit(EXIT_FAILURE); /* libmem has said why */
-    memonfull(heap, grow_heap, NULL);
     return heap;
 }
 
@@ -221,7 +212,7 @@ int main(int argc, char **argv)
     show_and_close(entry_heap, "entries", "slab");
     show_and_close(place_heap, "places", "best fit");
     show_and_close(table_heap, "table", "buddy");
-    printf("\n\"largest free\" is the largest request that would succeed. This slab heap serves\n"
+    printf("\n\"largest free\" is the largest request that needs no growth. This slab heap serves\n"
            "only entries, of %zu bytes, however much of it is free.\n",
            sizeof(struct entry));
     globfree(&own);

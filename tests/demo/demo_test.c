@@ -82,6 +82,17 @@ START_TEST(words_handles_empty_and_unreadable_files)
 }
 END_TEST
 
+START_TEST(the_server_drops_a_flood_and_serves_the_others)
+{
+    run(0, "$RUN/demo/server");
+    expect("^client 4: flooding\nserver: dropping client 4, whose heap holds (9|10)[0-9]{2} KiB\n"
+           "client 4: cut off\n"
+           "(client [1-3]: got back \"hello from [1-3], before and after the flood\"\n){3}"
+           "server: held at most (9|1[0-9])[0-9]{2} KiB; 0 blocks left$");
+    ck_assert_ptr_null(strstr(output, "libmem:"));
+}
+END_TEST
+
 START_TEST(workloads_run_under_every_policy)
 {
     run(0, "$RUN/demo/workloads");
@@ -214,6 +225,7 @@ Suite *test_suite(void)
     tcase_add_test(tests, words_grows_its_heaps);
     tcase_add_test(tests, words_reads_the_project_by_default);
     tcase_add_test(tests, words_handles_empty_and_unreadable_files);
+    tcase_add_test(tests, the_server_drops_a_flood_and_serves_the_others);
     tcase_add_test(tests, workloads_run_under_every_policy);
     tcase_add_test(tests, tidying_reaps_then_compacts);
     tcase_add_test(tests, out_of_memory_fails_each_request_once);
