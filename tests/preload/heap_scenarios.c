@@ -128,6 +128,29 @@ static void fill(char **argument)
     printf("%zu\n", n_bytes / MEBIBYTE);
 }
 
+/* Memory that held blocks of one kind must serve any other: argument[0] MiB of each in turn. */
+static void refill(char **argument)
+{
+    static const struct {
+        size_t size, alignment;
+    } kinds[] = {{240, 16}, {MEBIBYTE - 4096, 16}, {2000, 16}, {8000, 8192}, {112, 16}};
+    size_t goal = strtoul(argument[0], NULL, 0) * MEBIBYTE;
+    for (size_t i = 0; i < sizeof kinds / sizeof *kinds; i++) {
+        /* Alignment can leave a gap beside each block, in a spare heap that has been rounded up. */
+        size_t share = kinds[i].alignment > PLAIN_ALIGNMENT ? 4 : 1;
+        void **newest = NULL;
+        for (size_t n_bytes = 0; n_bytes + kinds[i].size <= goal / share;
+             n_bytes += kinds[i].size) {
+            void **block = memalign(kinds[i].alignment, kinds[i].size);
+            EXPECT(block != NULL);
+            *block = newest;
+            newest = block;
+        }
+        for (void **block; (block = newest) != NULL; free(block))
+            newest = *block;
+    }
+}
+
 static void over_aligned(char **unused)
 {
     (void)unused;
@@ -247,6 +270,7 @@ const struct scenario heap_scenarios[] = {
     {"family", family},
     {"absurd", absurd},
     {"fill", fill},
+    {"refill", refill},
     {"over-aligned", over_aligned},
     {"pages", pages},
     {"resized-pages", resized_pages},

@@ -35,6 +35,9 @@ for policy in general tlsf best-fit first-fit next-fit worst-fit buddy fibonacci
     is_silent
 
     [ $policy = bump ] && continue # it frees nothing
+    exits 0 "$@" --checked -- "$subject" family
+    exits 0 "$@" --size 12M -- "$subject" refill $((9 / share))
+    exits 0 limited -v 40000 "$@" -- "$subject" refill $((22 / share))
     exits 0 "$@" -- "$subject" pages
     exits 0 "$@" -- "$subject" idle-pages
     exits $aborted "$@" -- "$subject" free-twice
@@ -59,10 +62,10 @@ exits 0 "$memfit" run -- "$build/tests/preload/own_heaps"
 prints "$(printf 'handles 100 101\naligned 1\nowner -1\nrefused 1')"
 says '^libmem: memfree: '
 
-exits 0 nm -D --defined-only --format=just-symbols "$library"
-prints "$(printf '%s\n' _Exit _exit aligned_alloc calloc cfree free free_aligned_sized free_sized \
-    malloc malloc_trim malloc_usable_size memalign posix_memalign pvalloc realloc reallocarray \
-    valloc)"
+exits 0 sh -c 'nm -D --defined-only --format=just-symbols "$0" | grep -v "^_Z[nd][wal]"' "$library"
+prints "$(printf '%s\n' _Exit __register_atfork _exit aligned_alloc calloc cfree free \
+    free_aligned_sized free_sized mallinfo mallinfo2 malloc malloc_trim malloc_usable_size memalign \
+    posix_memalign pvalloc realloc reallocarray valloc)"
 
 # The size that compare recommends holds with the parm1 that it found, and not without.
 "$memfit" compare --json -p fibonacci -- "$subject" fill 96 1 >advice 2>/dev/null
@@ -76,10 +79,22 @@ exits 0 "$memfit" run -p buddy --parm1 4k --stats -- "$subject" child
 says ': buddy: peak 4096 bytes'
 exits 0 "$memfit" run -p buddy --parm1 8 -- "$subject" family
 exits 0 "$memfit" run -p fibonacci --parm1 48 -- "$subject" family
-for options in 'buddy --parm1=48' 'fibonacci --parm1=1M' 'slab --parm1=1'; do
+for options in 'buddy --parm1=48' 'fibonacci --parm1=1M' 'slab --parm1=1M' 'tlsf --parm1=1'; do
     exits 2 "$memfit" run -p "${options% *}" "${options#* }" -- true
     says '^memfit run: --parm1 must be '
 done
+
+# A slab heap has the sizes listed, in multiples of 16, and the spare takes what is larger.
+set -- "$memfit" run -p slab --parm1 2 --slab-sizes 1000,8,48
+exits 0 "$@" --stats -- "$subject" child
+says ' 1008 bytes in 1 block live at exit'
+exits 0 "$@" --size 100M -- "$subject" family
+for options in slab:0 slab:16,,32 'slab:16,' slab:x slab:2G "slab:$(seq -s, 65)" tlsf:16; do
+    exits 2 "$memfit" run -p "${options%:*}" --slab-sizes "${options#*:}" -- true
+    says '^memfit run: --slab-sizes must be '
+done
+exits 2 "$memfit" run -p bump --checked -- true
+says 'bump heap cannot be checked'
 
 # The figures: once, and only where stderr was at the start.
 exits 0 "$memfit" run --policy best-fit --size 1M --stats -- "$subject" child
@@ -109,7 +124,7 @@ done
 exits 0 preloaded MEMFIT_POLICY= MEMFIT_SIZE= MEMFIT_STATS=0 "$subject" family
 is_silent
 for setting in POLICY=best SIZE=0 SIZE=-8M SIZE=M SIZE=1.5M SIZE=8Mx SIZE=100 SIZE=99999999999T \
-    SIZE=99999999999999999999 STATS=perhaps PARM1=32 PARM1=some; do
+    SIZE=99999999999999999999 STATS=perhaps PARM1=32 PARM1=some CHECKED=yes SLAB_SIZES=16; do
     exits 2 preloaded "MEMFIT_$setting" "$subject" known
     says "^memfit: MEMFIT_${setting%=*} is \"${setting#*=}\"; it must be "
 done

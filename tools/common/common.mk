@@ -2,20 +2,22 @@
 
 preload_objects_of = $(patsubst %,$(BUILD)/obj/preloaded/tools/%.o,$(1))
 
-# A sanitizer has a malloc of its own, so nothing here is built with one. Without -fno-builtin a
-# compiler may turn the body of calloc into a call of calloc.
+# A sanitizer has a malloc of its own, so nothing here is built with one.
 $(BUILD)/obj/preloaded/%.o: SANITIZER =
-$(BUILD)/obj/preloaded/%.o: OWN_FLAGS = -Itools/common -fPIC -fno-builtin-malloc -fno-builtin-calloc
+$(BUILD)/obj/preloaded/%.o: OWN_FLAGS = -Itools/common -Ilibmem -fPIC $(NO_BUILTIN_MALLOC)
 $(BUILD)/obj/preloaded/%.o: %.c $(BUILD)/settings
 	@mkdir -p $(@D)
 	$(COMPILE_C) -c $< -o $@
 
 # For the linter, which names objects as the other folders do.
-$(BUILD)/obj/tools/preload/%.o $(BUILD)/obj/tools/record/%.o: OWN_FLAGS = -Itools/common
+$(BUILD)/obj/tools/preload/%.o $(BUILD)/obj/tools/record/%.o: OWN_FLAGS = -Itools/common -Ilibmem
+$(call objects_of,tools/common/interpose.c tools/common/plain_new.c): OWN_FLAGS = -Ilibmem
 
-INTERPOSE_OBJECTS := $(call preload_objects_of,common/derived common/interpose)
+# With these, a library that defines the basic calls has the whole family, and new and delete.
+INTERPOSE_OBJECTS := $(call preload_objects_of,common/interpose common/plain_new) \
+    $(call malloc_objects_of,$(patsubst %,libmem/malloc/%.c, \
+        derived operators cxx_runtime loaded_symbol))
 
 # Links one of them, which shows only the names in its exports.map.
 LINK_PRELOADED = $(CC) $(CFLAGS) $(LDFLAGS) -shared $(filter %.o,$^) $(filter %.a,$^) -o $@ \
-    -pthread -ldl -Wl,--version-script=$(filter %.map,$^) \
-    -Wl,-z,initfirst,-z,now,-z,nodelete,-Bsymbolic-functions
+    -ldl $(MALLOC_LINK_FLAGS) -Wl,-z,initfirst,--version-script=$(filter %.map,$^)

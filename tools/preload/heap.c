@@ -1,190 +1,135 @@
 /*
- * Four policies cannot stand in for malloc by themselves. Slabs have a largest size, and slab,
- * buddy and Fibonacci a largest alignment: a spare TLSF heap takes what lies beyond. Under a budget
- * one of the two heaps lives in the other's blocks. Bump keeps no sizes, so its blocks get a
- * header.
+ * Opens the process's heap as the settings say. Without a budget it grows. With one it is a fixed
+ * heap, since those are what memfit compare replays on, and its sizes must hold here.
  */
 #include "heap.h"
 
+#include "heap_options.h"
 #include "interpose.h"
-#include "large.h"
-#include "pool.h"
+#include "malloc/process_heap.h"
+#include "reports.h"
 #include "settings.h"
-#include "stats.h"
 
 #include <errno.h>
-#include <limits.h>
-#include <string.h>
+#include <unistd.h>
 
-enum { BUDDY_ALIGNMENT = 4096, FIRST_SLAB_PART = 16 /* of a budget */ };
-
-struct bump_header {
-    size_t size;
-    size_t offset; /* of the block from what the heap handed out */
+enum {
+    KEEP_MILLISECONDS = 1000, /* as a general heap does by itself */
+    SMALLEST_REGION = 4096,
+    SIZES_PER_DOUBLING = 4,
+    LARGEST_USUAL_OBJECT = 32768,
+    OBJECTS_IN_A_BUDGET = 512, /* so that a slab of every size leaves most of it free */
+    CHECKED_TRAILER = 16,
 };
-_Static_assert(sizeof(struct bump_header) <= BLOCK_ALIGNMENT, "the header precedes the block");
 
-struct shortcut shortcut = {.free = memfree};
+static atomic_bool spare_was_needed;
 
-static struct pool chosen, spare;
-static size_t largest_size = LONG_MAX, largest_alignment = LONG_MAX; /* that `chosen` serves */
-static bool notes_large_blocks;
-
-static void open_pools(unsigned int flags, int parm1, long budget)
+bool has_needed_spare(void)
 {
-    if (flags == MEM_BUDDY)
-        largest_alignment = BUDDY_ALIGNMENT;
-    else if (flags == MEM_SLAB || flags == MEM_FIBONACCI)
-        largest_alignment = BLOCK_ALIGNMENT;
-    bool needs_spare = largest_alignment != LONG_MAX;
+    return spare_was_needed;
+}
 
-    if (budget == 0) {
-        pool_open_growing(&chosen, flags, parm1);
-        if (needs_spare)
-            pool_open_growing(&spare, MEM_TLSF, 0);
-    } else if (flags == MEM_SLAB) {
-        pool_open_fixed(&spare, MEM_TLSF, 0, budget);
-        pool_open_inside(&chosen, flags, &spare, budget / FIRST_SLAB_PART);
+static long power_of_two_below(long limit)
+{
+    long power = 1;
+    while (power <= limit / 2)
+        power *= 2;
+    return power;
+}
+
+/* needs_spare must know the sizes, so the choice is not left to the heap. */
+static void choose_slab_sizes(void)
+{
+    long largest = settings.parm1 != 0 ? settings.parm1 * (long)SLAB_PAGE : LARGEST_USUAL_OBJECT;
+    if (settings.parm1 == 0 && settings.budget != 0 &&
+        settings.budget / OBJECTS_IN_A_BUDGET < largest)
+        largest = settings.budget / OBJECTS_IN_A_BUDGET;
+    long size = SLAB_SIZE_STEP;
+    for (int i = 0; i < MOST_SLAB_SIZES && size <= largest; i++) {
+        settings.slab_sizes[i] = (int)size;
+        long step = power_of_two_below(size) / SIZES_PER_DOUBLING;
+        size += step > SLAB_SIZE_STEP ? step : SLAB_SIZE_STEP;
+    }
+}
+
+/* The object that a slab heap would give for `size` bytes, or 0. */
+static long slab_object_for(size_t size)
+{
+    long object = 0;
+    for (const int *listed = settings.slab_sizes; *listed != 0; listed++) {
+        if ((size_t)*listed >= size && (object == 0 || *listed < object))
+            object = *listed;
+    }
+    return object != 0 && settings.is_checked ? object + CHECKED_TRAILER : object;
+}
+
+static bool needs_spare(size_t size, size_t alignment)
+{
+    long unit = settings.policy->flags == MEM_SLAB ? slab_object_for(size)
+                : settings.parm1 == 0 || settings.parm1 % SLAB_SIZE_STEP != 0 ? SLAB_SIZE_STEP
+                                                                              : settings.parm1;
+    bool is_beyond = unit == 0 || alignment > (size_t)policy_alignment(settings.policy, unit);
+    if (is_beyond && !atomic_load_explicit(&spare_was_needed, memory_order_relaxed))
+        spare_was_needed = true;
+    return is_beyond;
+}
+
+static _Noreturn void refuse_to_start(const char *message, void *unused)
+{
+    (void)unused;
+    if (settings.budget == 0)
+        write_line(STDERR_FILENO, "cannot open a heap: %s", message);
+    else
+        write_line(STDERR_FILENO, "cannot open a heap of %ld bytes: %s", settings.budget, message);
+    _exit(EXIT_BAD_SETTING);
+}
+
+static int opened(int handle)
+{
+    if (handle < 0)
+        refuse_to_start("there is not that much memory", NULL);
+    return handle;
+}
+
+static int open_root(unsigned int flags, int parm1)
+{
+    long budget = settings.budget;
+    if (budget == 0)
+        return opened(meminit_from(MEM_OS, MEM_NO_LIMIT, flags, parm1, NULL));
+
+    /* A buddy heap opens at a power of two, but a further region may have any size. */
+    long first_size = flags & MEM_BUDDY ? power_of_two_below(budget) : budget;
+    int handle = opened(meminit(first_size, flags, parm1, NULL));
+    if (budget - first_size >= SMALLEST_REGION && budget - first_size >= parm1)
+        opened(memextend(handle, NULL, budget - first_size));
+    return handle;
+}
+
+struct mem_process_heap mem_process_heap_open(void)
+{
+    read_settings();
+    prepare_reports();
+    memonerror(refuse_to_start, NULL);
+
+    unsigned int options = settings.is_checked ? MEM_CHECKED : 0;
+    struct mem_process_heap heap = {.flags = settings.policy->flags | options,
+                                    .on_failure = report_failure};
+    if (settings.policy->flags == MEM_SLAB) { /* which cannot be a parent */
+        if (settings.slab_sizes[0] == 0)
+            choose_slab_sizes();
+        heap.root = heap.spare = open_root(MEM_TLSF | options, 0);
+        heap.handle = opened(
+            meminit_from(heap.root, MEM_NO_LIMIT, heap.flags, settings.parm1, settings.slab_sizes));
     } else {
-        pool_open_fixed(&chosen, flags, parm1, budget);
-        if (needs_spare)
-            pool_open_inside(&spare, MEM_TLSF, &chosen, 0);
+        heap.root = heap.handle = open_root(heap.flags, settings.parm1);
+        if (settings.policy->largest_alignment != LONG_MAX)
+            heap.spare = opened(meminit_from(heap.root, MEM_NO_LIMIT, MEM_TLSF | options, 0, NULL));
     }
+    if (heap.spare != 0)
+        heap.needs_spare = needs_spare;
+    if (settings.policy->flags != MEM_GENERAL)
+        (void)memkeep(heap.root, KEEP_MILLISECONDS);
 
-    struct mem_stats empty;
-    if (flags == MEM_SLAB && memstats(chosen.handle, &empty) == 0)
-        largest_size = (size_t)empty.largest_free;
-}
-
-void library_start(void)
-{
-    if (chosen.handle != 0)
-        return;
-    struct settings settings = read_settings();
-    open_pools(settings.policy->flags, settings.parm1, settings.budget);
-    /* General returns pages by itself, and bump frees nothing. */
-    notes_large_blocks = chosen.flags != MEM_GENERAL && chosen.flags != MEM_BUMP;
-    if (notes_large_blocks)
-        shortcut = (struct shortcut){largest_size < LARGE_BLOCK ? largest_size + 1 : LARGE_BLOCK,
-                                     chosen.handle, large_free};
-    else if (chosen.flags == MEM_GENERAL)
-        shortcut = (struct shortcut){largest_size + 1, chosen.handle, memfree};
-    if (settings.wants_stats)
-        print_stats_at_exit(settings, &chosen, &spare);
-}
-
-/* NULL, with errno set, if no heap could hold such a block. */
-static const struct pool *pool_for(size_t size, size_t alignment)
-{
-    library_start();
-    if (alignment > LONG_MAX || size > LONG_MAX - alignment) {
-        errno = ENOMEM;
-        return NULL;
-    }
-    return size <= largest_size && alignment <= largest_alignment ? &chosen : &spare;
-}
-
-static struct bump_header *header_of(const void *block)
-{
-    return (struct bump_header *)block - 1;
-}
-
-static void *with_header(char *start, size_t offset, size_t size)
-{
-    if (start == NULL)
-        return NULL;
-    *header_of(start + offset) = (struct bump_header){size, offset};
-    return start + offset;
-}
-
-static void *noted(void *block, size_t size)
-{
-    return notes_large_blocks ? large_note(block, size) : block;
-}
-
-void *heap_alloc(size_t size, size_t alignment)
-{
-    if (alignment < BLOCK_ALIGNMENT)
-        alignment = BLOCK_ALIGNMENT;
-    const struct pool *pool = pool_for(size, alignment);
-    if (pool == NULL)
-        return NULL;
-
-    size_t offset = pool->flags == MEM_BUMP ? alignment : 0;
-    long n_bytes = padded(offset + size);
-    char *start = alignment == BLOCK_ALIGNMENT ? memalloc(pool->handle, n_bytes)
-                                               : pool_alloc_aligned(pool, n_bytes, (long)alignment);
-    return offset == 0 ? noted(start, size) : with_header(start, offset, size);
-}
-
-void *heap_alloc_zeroed(size_t size)
-{
-    const struct pool *pool = pool_for(size, BLOCK_ALIGNMENT);
-    if (pool == NULL)
-        return NULL;
-    size_t offset = pool->flags == MEM_BUMP ? BLOCK_ALIGNMENT : 0;
-    char *start = memcalloc(pool->handle, 1, padded(offset + size));
-    return offset == 0 ? noted(start, size) : with_header(start, offset, size);
-}
-
-static void *move_to(const struct pool *pool, void *block, size_t size)
-{
-    size_t old_size = heap_usable_size(block);
-    void *moved = memalloc(pool->handle, padded(size));
-    if (moved == NULL)
-        return size <= old_size ? block : NULL;
-    memcpy(moved, block, size < old_size ? size : old_size);
-    memfree(block);
-    return moved;
-}
-
-static void *resize(void *block, size_t size)
-{
-    size_t offset = chosen.flags == MEM_BUMP ? header_of(block)->offset : 0;
-    const struct pool *pool = pool_for(size, offset);
-    if (pool == NULL)
-        return NULL;
-
-    if (offset != 0) {
-        if (size <= header_of(block)->size)
-            return block;
-        char *start = memrealloc(pool->handle, (char *)block - offset, (long)(offset + size));
-        return with_header(start, offset, size);
-    }
-    if (spare.handle != 0 && memowner(block) != pool->handle)
-        return move_to(pool, block, size);
-    return memrealloc(pool->handle, block, padded(size));
-}
-
-void *heap_resize(void *block, size_t size)
-{
-    if (!notes_large_blocks)
-        return resize(block, size);
-    size_t old_size = large_forget(block);
-    void *resized = resize(block, size);
-    if (resized == NULL) {
-        large_note(block, old_size);
-        return NULL;
-    }
-    large_note(resized, size);
-    if (old_size == 0)
-        return resized;
-
-    /* What the block has left is the heap's again, so only the heap can return it. */
-    size_t kept = resized == block ? heap_usable_size(resized) : 0;
-    if (old_size >= kept + LARGE_BLOCK && large_must_return(old_size - kept))
-        heap_trim();
-    return resized;
-}
-
-size_t heap_usable_size(const void *block)
-{
-    return chosen.flags == MEM_BUMP ? header_of(block)->size : (size_t)memsize(block);
-}
-
-bool heap_trim(void)
-{
-    library_start();
-    bool has_trimmed_spare = spare.handle != 0 && memtrim(spare.handle) > 0;
-    return memtrim(chosen.handle) > 0 || has_trimmed_spare;
+    memonerror(abort_on_misuse, NULL);
+    return heap;
 }

@@ -1,11 +1,12 @@
 # The library that memfit run loads into a program. A sanitizer's own malloc rules it out.
 
 PRELOAD_SO := $(BUILD)/libmem-preload.so
+PRELOAD_OBJECTS := $(filter-out %/default_heap.o,$(MALLOC_OBJECTS)) $(call preload_objects_of, \
+    common/interpose common/policies $(patsubst tools/%.c,%,$(wildcard tools/preload/*.c)))
 
-$(PRELOAD_SO): $(call preload_objects_of,common/policies \
-    $(addprefix preload/,malloc heap large pool settings stats)) $(INTERPOSE_OBJECTS) $(LIB_A) \
-    tools/preload/exports.map
-	$(LINK_PRELOADED)
+# The unwinder is linked in, so that the library needs only libc.
+$(PRELOAD_SO): $(PRELOAD_OBJECTS) tools/preload/exports.map
+	$(LINK_PRELOADED) -static-libgcc
 
 ifeq ($(SANITIZE),)
 PRELOAD_LIBRARIES += $(PRELOAD_SO)

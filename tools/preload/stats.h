@@ -2,11 +2,13 @@
 #ifndef PRELOAD_STATS_H
 #define PRELOAD_STATS_H
 
-#include "pool.h"
-#include "settings.h"
+#pragma GCC visibility push(hidden)
 
-/* `spare` need not be open. */
-void print_stats_at_exit(struct settings settings, const struct pool *chosen,
-                         const struct pool *spare);
+void prepare_stats(void);
+
+/* Does nothing unless they were prepared. */
+void print_stats(void);
+
+#pragma GCC visibility pop
 
 #endif

@@ -1,0 +1,71 @@
+/*
+ * What libmem-preload.so does as the program starts and ends. Shells leave by _exit, which runs no
+ * destructors, so that is interposed too.
+ */
+#include "interpose.h"
+#include "malloc/process_heap.h"
+#include "settings.h"
+#include "stats.h"
+
+#include <libmem.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+/* The process that has work to do at its end. A child of vfork shares this variable. */
+static _Atomic pid_t unfinished_pid;
+
+void library_start(void)
+{
+    (void)process_heap();
+    if (settings.wants_stats)
+        prepare_stats();
+    if (settings.wants_stats || settings.is_checked)
+        unfinished_pid = getpid();
+}
+
+/* This finds the overruns of blocks that were never freed, and the last writes after free. */
+static void check_heaps(void)
+{
+    (void)memcheck(process_heap()->handle);
+    if (process_heap()->spare != 0)
+        (void)memcheck(process_heap()->spare);
+}
+
+__attribute__((destructor)) static void finish(void)
+{
+    pid_t self = unfinished_pid;
+    if (self == 0 || self != getpid() || atomic_exchange(&unfinished_pid, 0) == 0)
+        return;
+    print_stats();
+    if (settings.is_checked)
+        check_heaps();
+}
+
+/* A handler may have interrupted malloc, and runs with its own signal blocked. */
+static bool may_be_in_signal_handler(void)
+{
+    sigset_t blocked;
+    pthread_sigmask(SIG_BLOCK, NULL, &blocked);
+    for (int number = 1; number < NSIG; number++) {
+        struct sigaction action;
+        if (sigismember(&blocked, number) == 1 && sigaction(number, NULL, &action) == 0 &&
+            action.sa_handler != SIG_DFL && action.sa_handler != SIG_IGN)
+            return true;
+    }
+    return false;
+}
+
+void _exit(int status)
+{
+    if (unfinished_pid != 0 && !may_be_in_signal_handler())
+        finish();
+    for (;;)
+        syscall(SYS_exit_group, status);
+}
+
+void _Exit(int status)
+{
+    _exit(status);
+}

@@ -1,0 +1,61 @@
+#include "reports.h"
+
+#include "call_stack.h"
+#include "environment.h"
+#include "interpose.h"
+#include "malloc/process_heap.h"
+#include "settings.h"
+
+#include <errno.h>
+#include <libmem.h>
+#include <pthread.h>
+#include <stdlib.h>
+#include <string.h>
+
+static struct file_identity first_stderr;
+
+void prepare_reports(void)
+{
+    if (settings.budget != 0)
+        first_stderr = identity_of(STDERR_FILENO);
+    prepare_call_stacks();
+}
+
+/* The program may have closed it, and opened a file of its own there. */
+static bool has_first_stderr(void)
+{
+    return *first_stderr.text != '\0' &&
+           strcmp(identity_of(STDERR_FILENO).text, first_stderr.text) == 0;
+}
+
+void report_failure(size_t size, size_t alignment)
+{
+    static atomic_bool has_reported;
+    /* No budget would be enough for an absurd size, and programs try them on purpose. */
+    bool is_absurd = size >= (LARGEST_REGION < LONG_MAX ? (size_t)LARGEST_REGION : LONG_MAX);
+    if (settings.budget == 0 || is_absurd || atomic_exchange(&has_reported, true) ||
+        !has_first_stderr())
+        return;
+
+    int cancel_state;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+    char aligned[sizeof " aligned to 18446744073709551615"] = "";
+    if (alignment > MALLOC_ALIGNMENT)
+        snprintf(aligned, sizeof aligned, " aligned to %zu", alignment);
+    write_line(STDERR_FILENO,
+               "%s[%ld]: the budget of %ld bytes ran out: a request for %zu bytes%s failed, with "
+               "%ld in use",
+               program_invocation_short_name, (long)getpid(), settings.budget, size, aligned,
+               memgauge(process_heap()->root, MEM_USED));
+    print_call_stack();
+    pthread_setcancelstate(cancel_state, NULL);
+}
+
+void abort_on_misuse(const char *message, void *unused)
+{
+    (void)unused;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, NULL);
+    write_line(STDERR_FILENO, "%s", message);
+    print_call_stack();
+    abort();
+}

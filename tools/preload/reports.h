@@ -1,0 +1,20 @@
+/* What the preload library says when something goes wrong, each time with the call stack. */
+#ifndef PRELOAD_REPORTS_H
+#define PRELOAD_REPORTS_H
+
+#include <stddef.h>
+
+#pragma GCC visibility push(hidden)
+
+/* Notes what the program may change later: its standard error and its environment. */
+void prepare_reports(void);
+
+/* Tells of the first request that the budget cannot meet. */
+void report_failure(size_t size, size_t alignment);
+
+/* A handler for memonerror. */
+_Noreturn void abort_on_misuse(const char *message, void *unused);
+
+#pragma GCC visibility pop
+
+#endif
