@@ -97,6 +97,12 @@ struct mem_event {
     long alignment;
 };
 
+/* Where memprinttrace sends its lines, each of which ends in a newline. */
+struct mem_trace_printer {
+    void (*print)(const char *line, void *context);
+    void *context;
+};
+
 #ifdef __cplusplus
 extern "C" {
 #endif
@@ -198,6 +204,9 @@ long memgauge(int handle, int gauge);
 /* Calls `handler` for each allocation, resize and free, with the heap locked. NULL removes it. */
 int memontrace(int handle, void (*handler)(const struct mem_event *event, void *context),
                void *context);
+
+/* A handler for memontrace that prints a trace for memfit. Its context is a mem_trace_printer. */
+void memprinttrace(const struct mem_event *event, void *printer);
 
 /* Visits blocks and holes in address order, region by region, until `visit` returns non-zero, and
  * returns that value. `visit` must not call into this heap. */

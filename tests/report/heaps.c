@@ -1,0 +1,66 @@
+/* A program on libmem's own heaps, for --heaps and memprinttrace. */
+#include <libmem.h>
+#include <stdlib.h>
+#include <string.h>
+
+static void *volatile kept;
+
+static void print_among_noise(const char *line, void *context)
+{
+    (void)context;
+    printf("[0.25] sensor ready\r\n[0.26] %s", line);
+}
+
+static void count_event(const struct mem_event *event, void *count)
+{
+    (void)event;
+    ++*(int *)count;
+}
+
+static int use_heaps(struct mem_trace_printer *printer)
+{
+    static char buffer[1 << 16];
+    int world = meminit(16 << 20, MEM_GENERAL, 0, NULL);              /* site: world */
+    int frame = meminit_at(buffer, sizeof buffer, MEM_BUMP, 0, NULL); /* site: frame */
+    int n_events = 0;
+    if (printer != NULL) {
+        memontrace(world, memprinttrace, printer);
+        memontrace(frame, memprinttrace, printer);
+    } else {
+        memontrace(world, count_event, &n_events);
+    }
+
+    void *table = memalloc_aligned(world, 5000, 64);
+    table = memrealloc(world, table, 10000000); /* site: table */
+    memfree(table);
+    kept = memcalloc(world, 4, 100); /* site: heap-leak */
+
+    kept = memalloc(frame, 1000);
+    for (int i = 0; i < 100; i++) {
+        long mark = memmark(frame);
+        kept = memalloc(frame, 2000); /* site: scratch */
+        kept = memalloc(frame, 16);
+        memrewind(frame, mark);
+    }
+    memdestroy(frame);
+    return printer == NULL && n_events != 4;
+}
+
+static int use_tenants(long count)
+{
+    int server = meminit_from(MEM_OS, MEM_NO_LIMIT, MEM_GENERAL, 0, NULL);
+    for (long i = 1; i <= count; i++) {
+        int tenant = meminit_from(server, 1 << 20, MEM_TLSF, 0, NULL); /* site: tenant */
+        kept = memalloc(tenant, i == count / 2 ? 9000 : 100);          /* site: request */
+        if (kept == NULL)
+            return 1;
+    }
+    return memdestroy(server) != 0;
+}
+
+int main(int argc, char **argv)
+{
+    if (argc > 2 && strcmp(argv[1], "tenants") == 0)
+        return use_tenants(strtol(argv[2], NULL, 10));
+    return use_heaps(argc > 1 ? &(struct mem_trace_printer){print_among_noise, NULL} : NULL);
+}

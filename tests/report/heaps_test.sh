@@ -1,0 +1,29 @@
+#!/bin/sh
+# --heaps, however libmem is linked, and memprinttrace.
+# shellcheck source=tests/report/common.sh
+. "$(dirname "$0")/common.sh"
+
+for linkage in archive shared static; do
+    exits 0 report --heaps -- "$programs/heaps-$linkage"
+    is_silent
+    shows "^ *10,000,000 +400 +3  heap 100, opened by use_heaps \(.*$(at world)\)\$"
+    shows "^ *3,016 +0 +201  heap 101, opened by use_heaps \(.*$(at frame)\)\$"
+    lists 10,000,000 1 use_heaps table
+    lists 400 1 use_heaps heap-leak
+    lists 200,000 100 use_heaps scratch
+done
+
+exits 0 "$memfit" record -o malloc.rep -- "$programs/heaps-archive"
+says 'add --heaps'
+exits 0 "$memfit" record --heaps -o heaps.rep -- "$planted" lists
+says 'allocated nothing from a heap'
+
+exits 0 report --heaps -- "$programs/heaps-archive" tenants 1000
+shows "^ *9,000 +0 +1,000  1,000 heaps, opened by use_tenants \(.*$(at tenant)\)\$"
+lists 9,000 1 use_tenants request
+
+"$programs/heaps-archive" print >serial.log
+exits 0 report serial.log
+shows '^ *10,000,000 +400 +3  heap 100$'
+shows '^ *3,016 +0 +201  heap 101$'
+finish

@@ -1,0 +1,42 @@
+# make test-report    memfit report finds planted leaks and peaks by file and line
+# make matrix-report  the same for hundreds of processes and 100,000 heaps
+
+REPORT_TESTS := $(BUILD)/tests/report
+REPORT_PROGRAMS := $(addprefix $(REPORT_TESTS)/,planted planted-stripped containers first.so \
+    second.so heaps-archive heaps-shared heaps-static)
+
+# These need their lines and no frame pointers, whatever CFLAGS says, and must keep every call.
+PLANTED_FLAGS := -D_GNU_SOURCE -Iinclude $(WARNINGS) -O2 -g -fomit-frame-pointer -fno-builtin \
+    -fno-optimize-sibling-calls
+BUILD_PLANTED = $(CC) -std=c11 $(PLANTED_FLAGS) $(LDFLAGS) $< -o $@
+
+$(REPORT_PROGRAMS): $(BUILD)/settings | $(REPORT_TESTS)
+$(REPORT_TESTS):
+	mkdir -p $@
+
+$(REPORT_TESTS)/planted: tests/report/planted.c
+	$(BUILD_PLANTED) -pthread -ldl
+$(REPORT_TESTS)/planted-stripped: tests/report/planted.c
+	$(BUILD_PLANTED) -pthread -ldl -s
+$(REPORT_TESTS)/containers: tests/report/containers.cpp
+	$(CXX) -std=c++17 $(PLANTED_FLAGS) $(LDFLAGS) $< -o $@
+$(REPORT_TESTS)/first.so $(REPORT_TESTS)/second.so: tests/report/plugin.c
+	$(BUILD_PLANTED) -shared -fPIC $(if $(filter %/second.so,$@),-DSECOND)
+$(REPORT_TESTS)/heaps-archive $(REPORT_TESTS)/heaps-static: tests/report/heaps.c $(LIB_A)
+	$(BUILD_PLANTED) $(LIB_A) -pthread $(if $(filter %-static,$@),-static)
+$(REPORT_TESTS)/heaps-shared: tests/report/heaps.c $(LIB_SO)
+	$(BUILD_PLANTED) $(LIB_SO) -Wl,-rpath,'$$ORIGIN/../..'
+
+.PHONY: test-report matrix-report
+# Under a sanitizer malloc is not ours to replace, and under an emulator exec is not.
+ifeq ($(SANITIZE)$(EMULATOR),)
+test: test-report
+endif
+matrix: matrix-report
+
+test-report: $(BUILD)/memfit $(REPORT_PROGRAMS) $(BUILD)/tests/preload/subject-static
+	@tests/report/report_test.sh $(BUILD)
+	@tests/report/heaps_test.sh $(BUILD)
+
+matrix-report: $(BUILD)/memfit $(REPORT_PROGRAMS)
+	@tests/report/scale_test.sh $(BUILD)
