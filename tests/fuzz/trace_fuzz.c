@@ -1,5 +1,5 @@
 /* Whatever the bytes, a reader either refuses them with a message or keeps trace.h's promises. */
-#include "trace.h"
+#include "report/formats.h"
 
 #include <stdlib.h>
 
@@ -17,6 +17,8 @@ static void check_promises(const struct trace *trace)
     size_t live_blocks = 0, peak_live_blocks = 0;
     for (size_t i = 0; i < trace->n_ops; i++) {
         const struct trace_op *op = &trace->ops[i];
+        require(trace->stack_of_op == NULL || trace->stack_of_op[i] < trace->sites->n_stacks);
+        require(trace->thread_of_op == NULL || trace->thread_of_op[i] < trace->n_threads);
         if (op->kind == TRACE_NOTHING)
             continue;
         require(op->id < trace->n_ids && op->size > 0 && op->size <= trace->largest_request);
@@ -37,6 +39,20 @@ static void check_promises(const struct trace *trace)
     free(sizes);
 }
 
+static void print_reports(const struct trace_set *set)
+{
+    FILE *out = fopen("/dev/null", "w");
+    require(out != NULL);
+    struct tally tally;
+    tally_open(&tally, set);
+    struct selection all = {{true, true, true}, SIZE_MAX};
+    print_sites_as_text(out, &tally, all);
+    print_sites_as_json(out, &tally, all);
+    print_folded_stacks(out, &tally, LIST_PEAK);
+    tally_close(&tally);
+    fclose(out);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     char *text;
@@ -45,13 +61,15 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     FILE *in = fmemopen((void *)data, size, "r");
     require(in != NULL && messages != NULL);
 
-    struct trace trace;
-    bool is_read = trace_read(&trace, in, "fuzz", messages);
+    struct trace_set set;
+    bool is_read = trace_set_read(&set, in, "fuzz", messages);
     fclose(in);
     fclose(messages);
     if (is_read) {
-        check_promises(&trace);
-        trace_release(&trace);
+        for (size_t i = 0; i < set.n_traces; i++)
+            check_promises(&set.traces[i]);
+        print_reports(&set);
+        trace_set_release(&set);
     } else {
         require(length > 0);
     }

@@ -23,8 +23,6 @@ static bool read_by_first_line(struct reader *reader)
     }
 
     const char *text = reader->lines.text + strspn(reader->lines.text, " ");
-    if (is_serial_log_line(text))
-        return read_serial_log(reader);
     if (is_valgrind_line(text))
         return read_valgrind(reader);
     if (is_heaptrack_line(text))

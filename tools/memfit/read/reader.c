@@ -70,8 +70,10 @@ bool next_line(struct reader *reader)
             text++;
         if (*text == '\0')
             continue;
-        /* A shell's prompt can stand before the first line of a serial log. */
-        if (*text != '#' || (reader->n_ops == 0 && is_serial_log_line(text)))
+        /* What went before was a board's own output, and trace.c starts again from this line. */
+        if (reader->n_ops == 0 && is_serial_log_line(text))
+            return refuse(reader, "a serial log starts in the middle of another format");
+        if (*text != '#')
             return true;
         if (!read_annotation(reader, text + 1))
             return false;
