@@ -96,7 +96,7 @@ START_TEST(a_heap_keeps_its_arguments)
     ck_assert_str_eq(set.traces->label, "heap 100, opened by f (a.c:7)");
     struct trace_heap heap = set.traces->heap;
     ck_assert(heap.flags == MEM_SLAB && heap.n_bytes == 4096 && heap.parm1 == 1);
-    ck_assert_mem_eq(heap.sizes, ((int[]){16, 48, 0}), 3 * sizeof(int));
+    ck_assert(heap.sizes[0] == 16 && heap.sizes[1] == 48 && heap.sizes[2] == 0);
     trace_set_release(&set);
 }
 

@@ -12,12 +12,6 @@ int command_record(int argc, char **argv);
 int command_report(int argc, char **argv);
 int command_run(int argc, char **argv);
 
-/* Runs `command` with its standard output on command_stdout_fd and writes its trace to
- * output_path. Sets `status` to the command's, as a shell would. If there is no trace it prints
- * why, sets the status that memfit should exit with, and returns false. */
-bool record_command(const char *output_path, char *const command[], int command_stdout_fd,
-                    int *status);
-
 /* What a recording holds beyond one process's calls of malloc. Each implies `threads`. */
 struct record_options {
     bool threads, stacks, heaps, children;

@@ -7,11 +7,11 @@
 #include "launch/launch.h"
 #include "options.h"
 #include "record/child.h"
+#include "record/heap_log.h"
 #include "record/rings.h"
 #include "text.h"
 
 #include <err.h>
-#include <errno.h>
 #include <getopt.h>
 #include <stdlib.h>
 #include <string.h>
@@ -48,6 +48,7 @@ struct recording {
     struct record_options options;
     bool lacks_processes, has_running_orphans;
     struct rings rings;
+    struct heap_log heap_log;
     struct child child;
     struct transcript transcript;
 };
@@ -64,7 +65,7 @@ static _Noreturn void become_command(const struct recording *recording)
     char setting[sizeof "-2147483648:-2147483648"];
     snprintf(setting, sizeof setting, "%d:%d", (int)getpid(), recording->rings.segment);
     int status = EXIT_CANNOT_RUN;
-    if (setenv(RECORD_VARIABLE, setting, true) == 0 &&
+    if (setenv(RECORD_VARIABLE, setting, true) == 0 && heap_log_export(&recording->heap_log) &&
         (recording->command_stdout_fd == STDOUT_FILENO ||
          dup2(recording->command_stdout_fd, STDOUT_FILENO) >= 0))
         status = exec_preloaded(recording->command, recording->preload_list);
@@ -119,6 +120,7 @@ static enum outcome follow_command(struct recording *recording)
     for (bool was_busy = false, has_ended = false; !has_ended;) {
         has_ended = child_has_ended(&recording->child, !was_busy);
         was_busy = rings_drain(&recording->rings, &recording->transcript);
+        was_busy |= heap_log_drain(&recording->heap_log, pid, &recording->transcript);
     }
     if (recording->options.children)
         follow_orphans(recording);
@@ -126,8 +128,10 @@ static enum outcome follow_command(struct recording *recording)
         return RECORDED;
     if (recording->rings.session->has_exec_failed)
         return NOT_STARTED;
-    warnx("nothing was recorded: %s ended with status %d before it loaded the recorder",
-          recording->command[0], child_exit_status(&recording->child));
+    warnx("nothing was recorded: %s ended with status %d before it %s", recording->command[0],
+          child_exit_status(&recording->child),
+          recording->options.heaps ? "opened a heap of libmem 1.1 or later"
+                                   : "loaded the recorder");
     return FAILED;
 }
 
@@ -137,7 +141,8 @@ static void explain_gaps(struct recording *recording)
     const char *name = recording->command[0];
     const struct session *session = recording->rings.session;
     struct record_options options = recording->options;
-    bool has_lost_process = rings_lost_process(&recording->rings);
+    bool has_lost_process = rings_lost_process(&recording->rings) &&
+                            (options.children || recording->heap_log.process == NULL);
     recording->lacks_processes = session->has_children || has_lost_process;
 
     if (session->has_children)
@@ -186,21 +191,25 @@ static enum outcome record_into(struct recording *recording, const char *path)
 
 static enum outcome record(struct recording *recording, const char *path)
 {
-    if (!accepts_preload(recording->command[0]))
-        return REFUSED;
     struct record_options options = recording->options;
+    const char *name = recording->command[0];
+    if (!(options.heaps && names_static_program(name)) && !accepts_preload(name))
+        return REFUSED;
     recording->preload_list = preload_list_with(
         options.stacks || options.heaps ? "libmem-record-stacks.so" : "libmem-record.so");
     if (recording->preload_list == NULL)
         return REFUSED;
 
+    uint32_t contents = (options.stacks ? RECORDS_STACKS : 0) |
+                        (options.heaps ? RECORDS_HEAPS : 0) |
+                        (options.children ? RECORDS_CHILDREN : 0);
     enum outcome outcome = FAILED;
-    if (rings_open(&recording->rings, (options.stacks ? RECORDS_STACKS : 0) |
-                                          (options.heaps ? RECORDS_HEAPS : 0) |
-                                          (options.children ? RECORDS_CHILDREN : 0))) {
+    if ((!options.heaps || heap_log_open(&recording->heap_log)) &&
+        rings_open(&recording->rings, contents)) {
         outcome = record_into(recording, path);
         rings_close(&recording->rings);
     }
+    heap_log_close(&recording->heap_log);
     free(recording->preload_list);
     return outcome;
 }
@@ -212,50 +221,30 @@ static int status_after(const struct recording *recording, enum outcome outcome)
     return outcome == FAILED ? EXIT_FAILURE : child_exit_status(&recording->child);
 }
 
-bool record_command(const char *output_path, char *const command[], int command_stdout_fd,
-                    int *status)
-{
-    struct recording recording = {.command = command, .command_stdout_fd = command_stdout_fd};
-    enum outcome outcome = record(&recording, output_path);
-    *status = status_after(&recording, outcome);
-    return outcome == RECORDED;
-}
-
 bool record_and_read(struct trace_set *set, const char *name, char *const command[],
                      struct record_options options, int command_stdout_fd, int *status)
 {
-    const char *folder = getenv("TMPDIR");
-    folder = folder != NULL && folder[0] != '\0' ? folder : P_tmpdir;
     char path[PATH_MAX];
-    snprintf(path, sizeof path, "%s/memfit-XXXXXX", folder);
-    int fd = mkstemp(path);
-    if (fd < 0) {
-        complain_about(folder, "cannot make a temporary file: %s; set TMPDIR", strerror(errno));
-        *status = EXIT_FAILURE;
+    FILE *in = make_temporary_file(path);
+    *status = EXIT_FAILURE;
+    if (in == NULL)
         return false;
-    }
-    close(fd);
-
     struct recording recording = {
         .command = command, .command_stdout_fd = command_stdout_fd, .options = options};
     enum outcome outcome = record(&recording, path);
-    *status = status_after(&recording, outcome);
-    bool is_recorded = outcome == RECORDED;
-    FILE *in = is_recorded ? fopen(path, "rbe") : NULL;
-    if (is_recorded && in == NULL)
-        complain_about(path, "%s", strerror(errno));
     unlink(path);
-    if (!is_recorded)
-        return false;
-    if (*status > 0)
+
+    *status = status_after(&recording, outcome);
+    if (outcome == RECORDED && *status > 0)
         complain_about(name,
                        "warning: it ended with status %d, so it may not have done its usual work",
                        *status);
-    bool is_read = in != NULL && trace_set_read(set, in, name, stderr);
-    if (in != NULL)
-        fclose(in);
-    set->lacks_processes = recording.lacks_processes;
-    *status = is_read ? EXIT_SUCCESS : EXIT_FAILURE;
+    bool is_read = outcome == RECORDED && trace_set_read(set, in, name, stderr);
+    fclose(in);
+    if (is_read)
+        set->lacks_processes = recording.lacks_processes;
+    if (outcome == RECORDED)
+        *status = is_read ? EXIT_SUCCESS : EXIT_FAILURE;
     return is_read;
 }
 

@@ -32,17 +32,17 @@ enum { RING_TAKEN = -1, RING_UNAVAILABLE = -2 };
 /* What all processes share. MEMFIT_RECORD names its segment. */
 struct session {
     _Atomic uint64_t n_events; /* gives the events of all rings one order */
-    _Alignas(64) _Atomic int32_t spare_rings[N_SPARE_RINGS];
-    _Atomic uint32_t has_children;     /* that are not followed */
-    _Atomic uint32_t has_lost_process; /* one found no ring, or never loaded the recorder */
-    _Atomic uint32_t has_heaps;        /* that are not followed */
-    int32_t reader_pid;
-    uint32_t options;
-    uint32_t has_exec_failed; /* from memfit's child to memfit */
 
     /* By pid, modulo the size: the pid from an exec until the new program loads the recorder, and
      * then its negative. */
     _Atomic int32_t awaited_programs[N_AWAITED_PROGRAMS];
+
+    _Atomic int32_t spare_rings[N_SPARE_RINGS];
+    _Atomic uint32_t has_children, has_heaps; /* that are not followed */
+    _Atomic uint32_t has_lost_process;        /* one found no ring, or never loaded the recorder */
+    int32_t reader_pid;
+    uint32_t options;
+    uint32_t has_exec_failed; /* from memfit's child to memfit */
 };
 
 /* "Stack" is the return addresses, innermost first. */

@@ -98,6 +98,24 @@ static bool is_same_file(const char *path, const char *other_path)
            file.st_ino == other.st_ino;
 }
 
+bool names_static_program(const char *name)
+{
+    char path[PATH_MAX];
+    if (!search_path(name, path))
+        return false;
+    struct program program;
+    read_program(path, &program);
+    return program.kind == BINARY && *program.interpreter == '\0' &&
+           program.header.e_phentsize == sizeof(ElfW(Phdr));
+}
+
+bool is_relocated_program(const char *path)
+{
+    struct program program;
+    read_program(path, &program);
+    return program.kind == BINARY && program.header.e_type == ET_DYN;
+}
+
 static bool gains_privileges(const char *path)
 {
     struct stat file;

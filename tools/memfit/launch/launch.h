@@ -2,7 +2,9 @@
 #ifndef MEMFIT_LAUNCH_H
 #define MEMFIT_LAUNCH_H
 
+#include <limits.h>
 #include <stdbool.h>
+#include <stdio.h>
 
 /* As in a shell. */
 enum { EXIT_CANNOT_RUN = 126, EXIT_NOT_FOUND = 127, EXIT_SIGNAL_BASE = 128 };
@@ -10,6 +12,12 @@ enum { EXIT_CANNOT_RUN = 126, EXIT_NOT_FOUND = 127, EXIT_SIGNAL_BASE = 128 };
 /* Returns false, after printing why, if the dynamic loader would not preload into the program.
  * A program that is missing or unreadable passes: exec knows best what to say of those. */
 bool accepts_preload(const char *name);
+
+/* Whether exec would find a statically linked program by this name. */
+bool names_static_program(const char *name);
+
+/* Whether the file is a program that can be loaded at any address. */
+bool is_relocated_program(const char *path);
 
 /* Whether exec would find a binary or a "#!" script by this name. A file that is here counts
  * before one on the PATH. */
@@ -21,5 +29,9 @@ char *preload_list_with(const char *library_name);
 
 /* Replaces this process. If it cannot, it prints why and returns the status to exit with. */
 int exec_preloaded(char *const command[], const char *preload_list);
+
+/* Makes an empty file under TMPDIR and fills in its whole path, which the caller removes. Returns
+ * NULL after printing why. */
+FILE *make_temporary_file(char path[PATH_MAX]);
 
 #endif

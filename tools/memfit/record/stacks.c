@@ -153,9 +153,10 @@ static size_t frames_at(struct stack_writer *writer, struct mapping mapping, uin
         for (int64_t i = 0; i < place->size; i++)
             write_frame(writer, &frames[i]);
     }
-    for (uint32_t i = 0; i < place->size; i++)
+    uint32_t count = (uint32_t)place->size;
+    for (uint32_t i = 0; i < count; i++)
         numbers[i] = place->stack + i;
-    return (size_t)place->size;
+    return count;
 }
 
 static size_t count_libmem_frames(const struct stack_writer *writer, const uint32_t frames[],

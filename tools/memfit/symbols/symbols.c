@@ -195,8 +195,9 @@ static char *function_name(Dwarf_Die *function, const char *symbol)
     const char *linked = text_attribute(function, DW_AT_linkage_name);
     if (linked == NULL)
         linked = text_attribute(function, DW_AT_MIPS_linkage_name);
-    if (is_mangled(linked) || is_mangled(symbol))
-        return readable_symbol(is_mangled(linked) ? linked : symbol);
+    const char *mangled = is_mangled(linked) ? linked : is_mangled(symbol) ? symbol : NULL;
+    if (mangled != NULL)
+        return readable_symbol(mangled);
     const char *name = text_attribute(function, DW_AT_name);
     return name != NULL ? strdup(name) : readable_symbol(symbol != NULL ? symbol : "");
 }
