@@ -1,9 +1,9 @@
 # make test-report    memfit report finds planted leaks and peaks by file and line
-# make matrix-report  the same for hundreds of processes and 100,000 heaps
+# make matrix-report  the same for hundreds of processes and 100,000 heaps, and on musl
 
 REPORT_TESTS := $(BUILD)/tests/report
 REPORT_PROGRAMS := $(addprefix $(REPORT_TESTS)/,planted planted-stripped containers first.so \
-    second.so heaps-archive heaps-shared heaps-static)
+    second.so audit.so heaps-archive heaps-shared heaps-static)
 
 # These need their lines and no frame pointers, whatever CFLAGS says, and must keep every call.
 PLANTED_FLAGS := -D_GNU_SOURCE -Iinclude $(WARNINGS) -O2 -g -fomit-frame-pointer -fno-builtin \
@@ -18,8 +18,12 @@ $(REPORT_TESTS)/planted: tests/report/planted.c
 	$(BUILD_PLANTED) -pthread -ldl
 $(REPORT_TESTS)/planted-stripped: tests/report/planted.c
 	$(BUILD_PLANTED) -pthread -ldl -s
+$(REPORT_TESTS)/planted-musl: tests/report/planted.c | $(REPORT_TESTS)
+	musl-gcc -std=c11 $(PLANTED_FLAGS) $< -o $@
 $(REPORT_TESTS)/containers: tests/report/containers.cpp
 	$(CXX) -std=c++17 $(PLANTED_FLAGS) $(LDFLAGS) $< -o $@
+$(REPORT_TESTS)/audit.so: tests/report/audit.c
+	$(BUILD_PLANTED) -shared -fPIC
 $(REPORT_TESTS)/first.so $(REPORT_TESTS)/second.so: tests/report/plugin.c
 	$(BUILD_PLANTED) -shared -fPIC $(if $(filter %/second.so,$@),-DSECOND)
 $(REPORT_TESTS)/heaps-archive $(REPORT_TESTS)/heaps-static: tests/report/heaps.c $(LIB_A)
@@ -38,5 +42,6 @@ test-report: $(BUILD)/memfit $(REPORT_PROGRAMS) $(BUILD)/tests/preload/subject-s
 	@tests/report/report_test.sh $(BUILD)
 	@tests/report/heaps_test.sh $(BUILD)
 
-matrix-report: $(BUILD)/memfit $(REPORT_PROGRAMS)
+matrix-report: $(BUILD)/memfit $(REPORT_PROGRAMS) $(REPORT_TESTS)/planted-musl
+	+@$(MAKE) -s BUILD=$(REPORT_TESTS)/musl CC=musl-gcc $(REPORT_TESTS)/musl/libmem-record.so
 	@tests/report/scale_test.sh $(BUILD)

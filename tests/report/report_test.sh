@@ -39,6 +39,8 @@ exits 0 report plain.rep
 shows '^At the peak: 1,000,000 bytes in 10 blocks$'
 says 'no call stacks'
 exits 1 report --folded plain.rep
+exits 0 env LD_AUDIT="$programs/audit.so" "$memfit" record -o audited.rep -- "$planted" lists
+check test "$(grep -c '^a [0-9]* 24$' audited.rep)" -ge 5000
 
 exits 0 report --leaks -- "$planted-stripped" lists
 shows '^ *7,000 +7  planted-stripped\+0x[0-9a-f]+$'

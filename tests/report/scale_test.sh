@@ -1,5 +1,6 @@
 #!/bin/sh
-# Recording at a hundred times the usual size, and where processes get in each other's way.
+# Recording at a hundred times the usual size, and where processes get in each other's way;
+# also a compiler, and musl.
 # shellcheck source=tests/report/common.sh
 . "$(dirname "$0")/common.sh"
 
@@ -23,4 +24,11 @@ shows "^ *9,000 +0 +100,000  100,000 heaps, opened by use_tenants \(.*$(at tenan
 exits 0 report --children -- cc -c "$here/plugin.c"
 shows '  cc1 \(process [0-9]+\)$'
 shows '  as \(process [0-9]+\)$'
+
+# musl's pthread_atfork calls malloc. memfit itself is glibc's, so env brings musl's recorder.
+exits 0 "$memfit" record --children -o musl.rep -- env \
+    LD_PRELOAD="$programs/musl/libmem-record.so" "$planted-musl" family "$planted-musl" 2
+is_silent
+exits 0 report musl.rep
+shows '^ *1,000,000 +84,608 +10,060  planted-musl \(4 processes\)$'
 finish

@@ -37,8 +37,9 @@ static const char *value_in(char *const envp[], const char *prefix)
 
 static bool needs_copy(char *const envp[])
 {
-    return *own_path != '\0' && (*value_in(envp, RECORD_PREFIX) == '\0' ||
-                                 strstr(value_in(envp, PRELOAD_PREFIX), own_path) == NULL);
+    return *own_path != '\0' &&
+           (*value_in(envp, RECORD_PREFIX) == '\0' ||
+            strstr(value_in(envp, PRELOAD_PREFIX), basename(own_path)) == NULL);
 }
 
 /* With the two that may be added, and the NULL. */
