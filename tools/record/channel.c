@@ -37,10 +37,14 @@ static volatile bool *is_original_memory;
 /* Its address names the thread. The C library gives it to another only after this one is joined. */
 static THREAD_LOCAL char thread_mark;
 
-static void *attached(int segment)
+/* In another IPC namespace, or long after memfit, the number may be that of a stranger's segment.
+ */
+static void *attached(int segment, size_t n_bytes)
 {
     int saved_errno = errno;
-    void *memory = shmat(segment, NULL, 0);
+    struct shmid_ds state;
+    bool is_ours = shmctl(segment, IPC_STAT, &state) == 0 && state.shm_segsz == n_bytes;
+    void *memory = is_ours ? shmat(segment, NULL, 0) : NULL;
     errno = saved_errno;
     return memory == (void *)-1 ? NULL : memory;
 }
@@ -57,7 +61,8 @@ bool join_session(const char *setting)
 {
     char *colon;
     bool is_command = strtol(setting, &colon, DECIMAL) == getpid();
-    session = *colon == ':' ? attached((int)strtol(colon + 1, NULL, DECIMAL)) : NULL;
+    session =
+        *colon == ':' ? attached((int)strtol(colon + 1, NULL, DECIMAL), sizeof *session) : NULL;
     if (session == NULL) {
         if (is_command)
             write_line(STDERR_FILENO, "the recording ends here: this program cannot reach memfit");
@@ -100,7 +105,7 @@ static bool take_spare_ring(bool *is_worth_waiting)
     for (int i = 0; i < N_SPARE_RINGS; i++) {
         int32_t segment = session->spare_rings[i];
         *is_worth_waiting |= segment == RING_TAKEN;
-        if (segment < 0 || (ring = attached(segment)) == NULL)
+        if (segment < 0 || (ring = attached(segment, sizeof *ring)) == NULL)
             continue;
         ring_segment = segment;
         if (atomic_compare_exchange_strong(&session->spare_rings[i], &segment, RING_TAKEN))

@@ -43,11 +43,14 @@ static THREAD_LOCAL bool is_fork_followed;
 static void prepare_fork(void)
 {
     note_child();
-    is_fork_followed = records(RECORDS_CHILDREN) && is_recorded_process();
+    /* A signal handler may fork while this thread has the ring locked. */
+    is_fork_followed = records(RECORDS_CHILDREN) && depth == 0 && is_recorded_process();
     if (!is_fork_followed)
         return;
+    depth++;
     pause_unwinding();
     fork_number = note((struct event){.kind = EVENT_FORK}, NULL, 0);
+    depth--;
 }
 
 static void resume_parent(void)
@@ -63,8 +66,10 @@ static void resume_child(void)
     int saved_errno = errno;
     resume_unwinding(true);
     struct event event = {.kind = EVENT_FORKED, .address = fork_number, .size = (uint64_t)getpid()};
+    depth++;
     if (open_ring())
         note(event, NULL, 0);
+    depth--;
     errno = saved_errno;
 }
 
