@@ -49,7 +49,7 @@ int memontrace(int handle, void (*handler)(const struct mem_event *event, void *
     if (!heap)
         return -1;
     heap_lock(heap);
-    heap->on_trace = handler;
+    heap->on_trace = handler ? handler : mem_recorder;
     heap->on_trace_context = context;
     (void)mem_caches_reclaim(heap, 0);
     return finish_change(heap, __func__);

@@ -48,11 +48,21 @@ void mem_heap_note_slack(struct mem_heap *heap)
         atomic_store(&heap->has_slack_below, true);
 }
 
+#if MEM_HAS_OS
+mem_trace_handler *_Atomic mem_recorder;
+#endif
+
 void mem_heap_trace(const struct mem_heap *heap, struct mem_event event)
 {
     ASSERT_LOCKED(heap);
     event.handle = heap->handle;
     sanitizer_resume();
-    heap->on_trace(&event, heap->on_trace_context);
+    mem_trace_handler *recorder = mem_recorder;
+#if MEM_HAS_OS
+    if (recorder)
+        recorder(&event, (void *)&mem_recorder);
+#endif
+    if (heap->on_trace != recorder)
+        heap->on_trace(&event, heap->on_trace_context);
     sanitizer_pause();
 }

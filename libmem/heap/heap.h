@@ -315,6 +315,14 @@ MEM_INLINE void heap_update_peak(struct mem_heap *heap)
     heap->least_free = min_size(heap->least_free, heap->room_bytes - heap->taken_bytes);
 }
 
+#if MEM_HAS_OS
+/* Set while memfit records. It hears of every heap beside the program's own handler, and its own
+ * address is its context. */
+extern mem_trace_handler *_Atomic mem_recorder;
+#else
+#define mem_recorder ((mem_trace_handler *)NULL)
+#endif
+
 /* Tells the handler of memontrace, which must be set. */
 void mem_heap_trace(const struct mem_heap *heap, struct mem_event event);
 

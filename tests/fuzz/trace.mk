@@ -10,7 +10,7 @@ $(call objects_of,tests/fuzz/trace_fuzz.c): OWN_FLAGS = -Itools/memfit -Itools/c
 
 $(TRACE_FUZZER): $(TRACE_FUZZER_SOURCES) $(wildcard tools/memfit/*.h tools/memfit/*/*.h)
 	@mkdir -p $(@D)
-	clang -std=c11 -D_GNU_SOURCE -Itools/memfit -Itools/common $(WARNINGS) -O1 -g \
+	clang -std=c11 -D_GNU_SOURCE -Iinclude -Itools/memfit -Itools/common $(WARNINGS) -O1 -g \
 	    -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all $(filter %.c,$^) -o $@
 
 .PHONY: fuzz-trace

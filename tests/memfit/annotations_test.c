@@ -52,6 +52,14 @@ START_TEST(a_site_is_a_line_outside_the_libraries)
     trace_release(&trace);
 }
 
+START_TEST(a_wrapper_is_no_site)
+{
+    ck_assert(is_allocator_frame(&(struct call_frame){"xrealloc", "a.c", "p", .line = 3}));
+    ck_assert(is_allocator_frame(&(struct call_frame){"Perl_safesysmalloc", "", "p", .line = 0}));
+    ck_assert(!is_allocator_frame(&(struct call_frame){"test_malloc", "a.c", "p", .line = 3}));
+    ck_assert(!is_allocator_frame(&(struct call_frame){"f", "", "p", .line = 0}));
+}
+
 START_TEST(an_older_files_comments_mean_nothing)
 {
     struct trace trace = trace_of("#memfit test\n#stack of plates\n#exit\na 0 8 #1\n"
@@ -85,6 +93,15 @@ START_TEST(forks_inherit_and_the_largest_before_exec_is_kept)
     ck_assert_int_eq(set.traces[1].ops[set.traces[1].n_ops - 1].kind, TRACE_FREE);
     ck_assert_int_eq(set.traces[2].ops[set.traces[2].n_ops - 1].kind, TRACE_ALLOC);
     ck_assert_int_eq(set.peak_live_bytes, 750);
+    trace_set_release(&set);
+}
+
+START_TEST(a_childs_bytes_count_once)
+{
+    struct trace_set set = set_of("#memfit heaps\n#heap 1 0 1024 0 1 9999 0x80 0\na 0 4096\n"
+                                  "#heap 2 0 1025 0 1024 9999 0x80 0\na 0 100\n");
+    ck_assert_int_eq(set.traces[1].peak_live_bytes, 100);
+    ck_assert_int_eq(set.peak_live_bytes, 4096);
     trace_set_release(&set);
 }
 
@@ -225,9 +242,11 @@ Suite *test_suite(void)
     Suite *suite = suite_create("memfit annotations");
     TCase *annotations = add_case(suite, "annotations");
     tcase_add_test(annotations, a_site_is_a_line_outside_the_libraries);
+    tcase_add_test(annotations, a_wrapper_is_no_site);
     tcase_add_test(annotations, an_older_files_comments_mean_nothing);
     tcase_add_test(annotations, threads_get_dense_numbers);
     tcase_add_test(annotations, forks_inherit_and_the_largest_before_exec_is_kept);
+    tcase_add_test(annotations, a_childs_bytes_count_once);
     tcase_add_test(annotations, a_heap_keeps_its_arguments);
     tcase_add_loop_test(annotations, broken_annotations_get_line_and_cause, 0, COUNT_OF(refused));
     TCase *logs = add_case(suite, "serial logs");

@@ -127,19 +127,28 @@ static bool is_loader_frame(const struct call_frame *frame)
     return starts_with_any(base_name(frame->library), (const char *[]){"ld-linux", "ld-2.", NULL});
 }
 
+/* A function with lines is likely the user's own, so only the well-known names count there. */
+static bool is_wrapper(const struct call_frame *frame)
+{
+    static const char *const calls[] = {"malloc", "malloc0", "calloc", "realloc", "strdup"};
+    const char *name = frame->function;
+    for (size_t i = 0, length = strlen(name); i < sizeof calls / sizeof *calls; i++) {
+        size_t n_before = length - strlen(calls[i]);
+        if (n_before <= length && strcmp(name + n_before, calls[i]) == 0)
+            return frame->line == 0 || (n_before == 1 && *name == 'x') ||
+                   (n_before == 2 && strncmp(name, "g_", 2) == 0);
+    }
+    return false;
+}
+
 bool is_allocator_frame(const struct call_frame *frame)
 {
     static const char *const libraries[] = {"libc.so",   "libc-2.",   "ld-musl",   "libstdc++.",
                                             "libc++.",   "libc++abi", "libgcc_s.", "libpthread",
                                             "libmem.so", "libmem-",   NULL};
     static const char *const scopes[] = {"operator new", "std::", "__gnu_cxx::", NULL};
-    static const char *const wrappers[] = {"xmalloc",  "xcalloc",   "xrealloc",  "xstrdup",
-                                           "g_malloc", "g_malloc0", "g_realloc", "g_strdup"};
-    for (size_t i = 0; i < sizeof wrappers / sizeof *wrappers; i++) {
-        if (strcmp(frame->function, wrappers[i]) == 0)
-            return true;
-    }
-    return is_loader_frame(frame) || starts_with_any(base_name(frame->library), libraries) ||
+    return is_wrapper(frame) || is_loader_frame(frame) ||
+           starts_with_any(base_name(frame->library), libraries) ||
            starts_with_any(without_return_type(frame->function), scopes) ||
            strstr(frame->file, "/include/c++/") != NULL ||
            strcmp(base_name(frame->file), "libmem.hpp") == 0;

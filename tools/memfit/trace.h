@@ -70,7 +70,7 @@ struct trace_set {
     struct call_sites *sites;
     bool has_heaps, has_children;
     bool lacks_processes;    /* from record_and_read: the command ran some that were not recorded */
-    int64_t peak_live_bytes; /* of all together, without what a fork inherits */
+    int64_t peak_live_bytes; /* of all together, counting no byte twice */
 };
 
 /* Reads a file in any format; "-" is standard input. Prints warnings on stderr. If the file cannot

@@ -1,17 +1,19 @@
-/* Follows libmem's own heaps. The library finds these two functions by their weak names. */
+/* Follows libmem's own heaps. libmem/api/recording.c finds these two functions by their weak names.
+ */
 #include "channel.h"
 #include "recorder.h"
 #include "stack.h"
 
 #include <libmem.h>
 
-typedef __typeof__(memontrace) trace_function;
+typedef void trace_handler(const struct mem_event *call, void *copy);
 
-void memfit_heap_opened(trace_function *trace, int handle, int source, long n_bytes,
-                        unsigned int flags, int parm1, const int *parm2, void *return_address);
-void memfit_heap_closing(trace_function *trace, int handle);
+trace_handler *memfit_heap_opened(void *copy, int handle, int source, long n_bytes,
+                                  unsigned int flags, int parm1, const int *parm2,
+                                  void *return_address);
+void memfit_heap_closing(void *copy, int handle);
 
-/* A process can hold several copies of libmem, each with its own handles and memontrace. */
+/* A process can hold several copies of libmem, each with its own handles. */
 static uint64_t heap_name(uintptr_t copy, int handle)
 {
     return (uint64_t)copy << 32 | (uint32_t)handle;
@@ -40,15 +42,16 @@ static void note_heap_event(const struct mem_event *call, void *copy)
     }
 }
 
-void memfit_heap_opened(trace_function *trace, int handle, int source, long n_bytes,
-                        unsigned int flags, int parm1, const int *parm2, void *return_address)
+trace_handler *memfit_heap_opened(void *copy, int handle, int source, long n_bytes,
+                                  unsigned int flags, int parm1, const int *parm2,
+                                  void *return_address)
 {
     library_start();
     if (!is_recorded_memory())
-        return;
+        return NULL;
     if (!records(RECORDS_HEAPS)) {
         session->has_heaps = true;
-        return;
+        return NULL;
     }
     struct {
         struct opening opening;
@@ -59,14 +62,14 @@ void memfit_heap_opened(trace_function *trace, int handle, int source, long n_by
     for (int i = 0; has_sizes && i < MOST_SLAB_SIZES && parm2[i] != 0; i++)
         payload.opening.sizes[i] = parm2[i];
     size_t n_frames = take_stack(payload.stack);
-    note((struct event){.kind = EVENT_OPEN, .heap = heap_name((uintptr_t)trace, handle)}, &payload,
+    note((struct event){.kind = EVENT_OPEN, .heap = heap_name((uintptr_t)copy, handle)}, &payload,
          sizeof payload.opening + n_frames * sizeof *payload.stack);
-    trace(handle, note_heap_event, (void *)(uintptr_t)trace);
+    return note_heap_event;
 }
 
-void memfit_heap_closing(trace_function *trace, int handle)
+void memfit_heap_closing(void *copy, int handle)
 {
     if (records(RECORDS_HEAPS) && is_recorded_memory())
-        note((struct event){.kind = EVENT_CLOSE, .heap = heap_name((uintptr_t)trace, handle)}, NULL,
+        note((struct event){.kind = EVENT_CLOSE, .heap = heap_name((uintptr_t)copy, handle)}, NULL,
              0);
 }

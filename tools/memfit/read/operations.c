@@ -3,6 +3,7 @@
 
 #include "text.h"
 
+#include <libmem.h>
 #include <stdlib.h>
 
 enum { FIRST_CAPACITY = 4 };
@@ -65,8 +66,12 @@ static bool append(struct reader *reader, struct trace_op op)
     return true;
 }
 
-static int64_t own_bytes(const struct trace_state *state)
+/* What counts towards the set's peak. A child heap's pieces are blocks of its parent already. */
+static int64_t own_bytes(const struct reader *reader)
 {
+    const struct trace_state *state = reader->state;
+    if (reader->trace->heap.source > MEM_OS)
+        return 0;
     return state->live_bytes > state->inherited_bytes ? state->live_bytes - state->inherited_bytes
                                                       : 0;
 }
@@ -74,9 +79,9 @@ static int64_t own_bytes(const struct trace_state *state)
 bool change_live_bytes(struct reader *reader, int64_t change)
 {
     struct trace_state *state = reader->state;
-    reader->live_bytes -= own_bytes(state);
+    reader->live_bytes -= own_bytes(reader);
     if (__builtin_add_overflow(state->live_bytes, change, &state->live_bytes) ||
-        __builtin_add_overflow(reader->live_bytes, own_bytes(state), &reader->live_bytes))
+        __builtin_add_overflow(reader->live_bytes, own_bytes(reader), &reader->live_bytes))
         return refuse(reader, "the live blocks add up to more than any machine can address");
     if (state->live_bytes > reader->trace->peak_live_bytes)
         reader->trace->peak_live_bytes = state->live_bytes;

@@ -115,8 +115,9 @@ static bool contains_any(const char *text, const char *const parts[])
 static enum frame_kind kind_of(const struct call_frame *frame)
 {
     static const char *const libraries[] = {"/libmem.so", "/libmem-malloc.so", NULL};
-    static const char *const files[] = {"libmem/api/",     "libmem/request/", "libmem/heap/",
-                                        "libmem/checked/", "/libmem.c",       NULL};
+    static const char *const files[] = {"libmem/api/",    "libmem/request/", "libmem/checked/",
+                                        "libmem/cache/",  "libmem/heap/",    "libmem/policy/",
+                                        "libmem/malloc/", "/libmem.c",       NULL};
     static const char *const prefixes[] = {"mem_",       "memalloc", "memcalloc",
                                            "memrealloc", "meminit",  "memcompact"};
     if (contains_any(frame->library, libraries) || contains_any(frame->file, files))
