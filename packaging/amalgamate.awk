@@ -11,13 +11,23 @@ BEGIN {
     print "#ifndef _GNU_SOURCE\n#define _GNU_SOURCE\n#endif\n"
     print "#include \"libmem.h\"\n"
     print "#ifdef MEM_SHOW_PRIVATE /* for tests that call the library's own functions */"
-    print "#define MEM_PRIVATE\n#define MEM_EXTERN extern\n#else"
-    print "#define MEM_PRIVATE static __attribute__((unused))\n#define MEM_EXTERN  MEM_PRIVATE"
+    linkage("static", "", "", "extern")
+    print "#elif defined(__OPTIMIZE__)"
+    linkage("static", "static", "static __attribute__((unused))", "MEM_DATA")
+    print "#else /* gcc keeps all that is static and unused, except inline functions */"
+    linkage("static inline", "static inline", "", "extern")
+    print "#pragma GCC diagnostic ignored \"-Wattributes\""
     print "#endif\n"
     print "/* A build declares the functions of the parts that it leaves out. */"
     print "#pragma GCC diagnostic ignored \"-Wunused-function\""
     for (i = 1; i < ARGC; i++)
         copy(ARGV[i])
+}
+
+# For a file's own functions, for those that files share, and for shared data and its declarations.
+function linkage(local, shared, data, declared) {
+    print "#define MEM_LOCAL   " local "\n#define MEM_PRIVATE " shared
+    print "#define MEM_DATA    " data "\n#define MEM_EXTERN  " declared
 }
 
 function copy(file,    line, status, is_source, in_guard, macros, word) {
@@ -85,15 +95,24 @@ function all_hold(wanted,    list, n) {
     return 1
 }
 
-# Only a declaration or a definition starts in the first column and has a name that starts with
-# mem_ before its first bracket, equals sign, comma or semicolon.
-function with_linkage(line,    head) {
-    if (line !~ /^[A-Za-z_]/ || line ~ /^(static|typedef|MEM_INLINE)| static |mem_port_/)
+# Only a declaration or a definition starts in the first column, and its name comes just before its
+# first bracket, equals sign, comma or semicolon.
+function with_linkage(line,    head, is_function) {
+    if (line !~ /^[A-Za-z_]/ || line ~ /^typedef|mem_port_/ ||
+        line ~ /inline |MEM_(ALWAYS_)?INLINE|MEM_UNSANITIZED/)
         return line
     head = line
     gsub(/(__attribute__|_Atomic|_Alignas)\(([^()]|\([^()]*\)|\(([^()]|\([^()]*\))*\))*\)/, "", head)
+    is_function = head ~ /^[^[(=,;]*[a-z0-9_]\(/
     sub(/ *[[(=,;].*/, "", head)
-    if (head !~ /[ *]mem_[a-z0-9_]+( MEM_[A-Z_]+)?$/ || head ~ /^(struct|union|enum) [a-z0-9_]+$/)
+    if (head ~ /(^| )static /) {
+        if (is_function)
+            sub(/static/, "MEM_LOCAL", line)
         return line
-    return sub(/^extern /, "", line) ? "MEM_EXTERN " line : "MEM_PRIVATE " line
+    }
+    if (head !~ /[ *]mem_[a-z0-9_]+$/ || head ~ /^(struct|union|enum) [a-z0-9_]+$/)
+        return line
+    if (is_function)
+        return "MEM_PRIVATE " line
+    return sub(/^extern /, "", line) ? "MEM_EXTERN " line : "MEM_DATA " line
 }

@@ -25,7 +25,7 @@ static bool is_in_movable_block(const void *address)
 void *memalloc_movable(int handle, void **ref, long n_bytes)
 {
     struct mem_heap *heap = heap_with(__func__, handle, MEM_FREELIST);
-    if (heap && (!ref || is_in_movable_block(ref))) {
+    if (MEM_BUILT(MEM_FREELIST) && heap && (!ref || is_in_movable_block(ref))) {
         (void)mem_misuse(__func__, "ref %p is %s", (void *)ref,
                          ref ? "in a movable block" : "NULL");
         return NULL;
@@ -37,7 +37,7 @@ void *memalloc_movable(int handle, void **ref, long n_bytes)
 long memcompact(int handle)
 {
     struct mem_heap *heap = heap_with(__func__, handle, MEM_FREELIST);
-    if (!heap)
+    if (!MEM_BUILT(MEM_FREELIST) || !heap)
         return -1;
     mem_heap_enter(heap, __func__);
     size_t n_moved = mem_heap_compact(heap);

@@ -22,7 +22,7 @@ static void open_from(struct mem_heap *heap, struct mem_region *region)
 long memmark(int handle)
 {
     struct mem_heap *heap = heap_with(__func__, handle, MEM_BUMP);
-    if (!heap)
+    if (!MEM_BUILT(MEM_BUMP) || !heap)
         return -1;
     heap_lock(heap);
     size_t start = 0, mark = 0;
@@ -79,7 +79,7 @@ static void rewind_from(struct mem_region *region, size_t mark)
 int memrewind(int handle, long mark)
 {
     struct mem_heap *heap = heap_with(__func__, handle, MEM_BUMP);
-    if (!heap)
+    if (!MEM_BUILT(MEM_BUMP) || !heap)
         return -1;
     heap_lock(heap);
     size_t offset = (size_t)mark;

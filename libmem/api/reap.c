@@ -48,7 +48,7 @@ static long release_chain(struct mem_region *region, char *chain)
 long memreap(int handle, unsigned int tag)
 {
     struct mem_heap *heap = heap_with(__func__, handle, MEM_TAGGED);
-    if (!heap)
+    if (!MEM_BUILT(MEM_TAGGED) || !heap)
         return -1;
     long n_freed = 0;
     mem_heap_enter(heap, __func__);

@@ -15,9 +15,9 @@ _Static_assert(sizeof(int) == 4 && (sizeof(size_t) == 4 || sizeof(size_t) == 8),
 #define MEM_ALWAYS_INLINE       static inline __attribute__((always_inline))
 #define MEM_COLD                __attribute__((cold, noinline))
 
-/* Except in a build for size, the steps of a hot path are inlined, and common cases have short
+/* In a build for speed, the steps of a hot path are inlined, and common cases have short
  * paths of their own. */
-#ifdef __OPTIMIZE_SIZE__
+#if defined(__OPTIMIZE_SIZE__) || !defined(__OPTIMIZE__)
 #define MEM_INLINE    static inline
 #define MEM_SHORTCUTS false
 #else

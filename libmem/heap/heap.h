@@ -172,28 +172,18 @@ MEM_INLINE const struct mem_policy *policy_of(const struct mem_heap *heap)
 #define heap_has_caching(heap)    false
 #endif
 
-MEM_INLINE bool heap_has(const struct mem_heap *heap, unsigned flag)
-{
-    return heap->flags & MEM_BUILT(flag);
-}
+/* These are macros, so that code for what is not built goes even without optimization. */
+#define heap_has(heap, flag) (MEM_BUILT(flag) != 0 && ((heap)->flags & MEM_BUILT(flag)) != 0)
 
 /* False for a bump heap, which cannot tell its blocks apart. */
-MEM_INLINE bool heap_knows_blocks(const struct mem_heap *heap)
-{
-    return !heap_has(heap, MEM_BUMP);
-}
+#define heap_knows_blocks(heap) (!heap_has(heap, MEM_BUMP))
 
 /* NULL unless the policy has size classes. */
-MEM_INLINE const struct mem_class_ops *classes_of(const struct mem_heap *heap)
-{
-    return MEM_BUILT(MEM_SLAB | MEM_GENERAL) ? policy_of(heap)->classes : NULL;
-}
+#define classes_of(heap) (MEM_BUILT(MEM_SLAB | MEM_GENERAL) ? policy_of(heap)->classes : NULL)
 
 /* The bytes that options add to each block. */
-MEM_INLINE size_t heap_trailer(const struct mem_heap *heap)
-{
-    return MEM_BUILT(MEM_CHECKED | MEM_TAGGED) ? heap->config.trailer : 0;
-}
+#define heap_trailer(heap)                                                                         \
+    (MEM_BUILT(MEM_CHECKED | MEM_TAGGED) ? (size_t)(heap)->config.trailer : 0)
 
 /* The bytes that its list of slab sizes takes. */
 MEM_INLINE size_t heap_sizes_bytes(const struct mem_heap *heap)

@@ -19,8 +19,9 @@ struct closing {
     int handle;
 };
 
-static int trace_free(void *heap, struct mem_span span, bool used)
+static int trace_free(void *context, struct mem_span span, bool used)
 {
+    struct mem_heap *heap = context;
     if (used && !heap_knows_blocks(heap))
         mem_heap_trace(heap, (struct mem_event){MEM_EVENT_REWIND, .block = span.start,
                                                 .size = (long)span.size});

@@ -2,7 +2,7 @@
 # A Cortex-M0 has no atomic instructions, no division and no unaligned access, and on 64-bit Windows
 # a long is shorter than a pointer. That one is only built.
 
-FIRMWARE_STEPS := $(addprefix matrix-,cortex-m3 cortex-m0 cortex-m0-clang rv32 wasm32 win64)
+FIRMWARE_STEPS := $(addprefix matrix-,cortex-m3 cortex-m0 cortex-m0-clang rv32 wasm32 win64 left-out)
 
 .PHONY: $(FIRMWARE_STEPS) firmware-needs firmware-size firmware-policies firmware-emulated
 matrix: $(FIRMWARE_STEPS)
@@ -31,6 +31,9 @@ matrix-wasm32:
 
 matrix-win64:
 	$(STEP) TARGET_FLAGS='--target=x86_64-w64-windows-gnu -O0' firmware-needs
+
+matrix-left-out: $(BUILD)/libmem.c
+	@tests/matrix/step.sh $@ tests/firmware/left_out.sh $< arm-none-eabi-gcc
 
 firmware-needs: $(BARE_LIB)
 	tests/firmware/needs.sh $(CROSS) $<

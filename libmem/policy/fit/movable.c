@@ -1,7 +1,7 @@
 /* Movable blocks, and compaction by sliding them down in address order. */
 #include "policy/fit/movable.h"
 
-#if (MEM_POLICIES) & MEM_FREELIST
+#if (MEM_POLICIES) & (MEM_FREELIST | MEM_GENERAL)
 
 static MEM_UNSANITIZED void **movable_read_ref(const struct blocks *self, struct run block)
 {
