@@ -49,12 +49,20 @@ $(KERNEL_HEADERS):
 	mkdir -p $@
 	ln -s /usr/include/linux /usr/include/asm-generic /usr/include/$$(gcc -dumpmachine)/asm $@
 
-.PHONY: matrix matrix-clang $(MACHINES:%=matrix-%)
-matrix: $(MACHINES:%=matrix-%) matrix-clang
+.PHONY: matrix matrix-clang matrix-posix $(MACHINES:%=matrix-%)
+matrix: $(MACHINES:%=matrix-%) matrix-clang matrix-posix
 
 $(MACHINES:%=matrix-%): matrix-%: $(BUILD)/check-%.o
 	$(STEP) CC=$($*_CC) CFLAGS=-O2 $($*_SETTINGS) CHECK_LIBS='$< -lm' \
 	    CHECK_CFLAGS='$(CHECK_INCLUDES) $($*_TEST_FLAGS)' test-abi test-library
 
-matrix-clang:
-	$(STEP) CC=clang CXX=clang++ CFLAGS=-O2 CXXFLAGS=-O2 all test-library
+# In these two, libmem.a is made from the amalgamation. The first shows its private functions, for
+# the tests of each policy alone; the second is as users get it.
+AMALGAMATED = LIB_OBJECTS='$$(call objects_of,$(BUILD)/libmem.c)'
+
+matrix-clang: $(BUILD)/libmem.c
+	$(STEP) $(AMALGAMATED) CPPFLAGS=-DMEM_SHOW_PRIVATE CC=clang CXX=clang++ CFLAGS=-O2 \
+	    CXXFLAGS=-O2 all test-library
+
+matrix-posix: $(BUILD)/libmem.c
+	$(STEP) $(AMALGAMATED) CPPFLAGS=-DMEM_POSIX CFLAGS=-O1 SUITES='$$(API_SUITES)' test-library
