@@ -17,7 +17,7 @@ static void check_trailer(struct census *census, struct mem_span span)
     mem_trailer_verify(census->heap, span);
     struct mem_trailer trailer = mem_trailer_read(census->heap, span);
     census->withheld_bytes += span.size - trailer.size;
-    if (trailer.state == MEM_BLOCK_FREED)
+    if (heap_has(census->heap, MEM_CHECKED) && trailer.state == MEM_BLOCK_FREED)
         census->freed += mem_quarantine_fingerprint(span.start, trailer.last_size);
 }
 
@@ -99,7 +99,7 @@ void mem_heap_verify(struct mem_heap *heap)
     }
     struct mem_fault fault = check_headers(heap);
     /* Before the blocks, since a write after free may be what damaged a hole. */
-    if (!fault.what && heap_has(heap, MEM_CHECKED))
+    if (heap_has(heap, MEM_CHECKED) && !fault.what)
         mem_quarantine_check(heap);
 
     struct census all = {.heap = heap};
@@ -110,6 +110,6 @@ void mem_heap_verify(struct mem_heap *heap)
         fault = (struct mem_fault){"the totals disagree with the blocks", heap};
     if (fault.what)
         mem_heap_defer(heap, fault.what, fault.where, 0);
-    else if (!heap->error.what && heap_has(heap, MEM_CHECKED))
+    else if (heap_has(heap, MEM_CHECKED) && !heap->error.what)
         mem_quarantine_reconcile(heap, all.freed);
 }

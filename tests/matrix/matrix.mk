@@ -57,7 +57,8 @@ $(MACHINES:%=matrix-%): matrix-%: $(BUILD)/check-%.o
 	    CHECK_CFLAGS='$(CHECK_INCLUDES) $($*_TEST_FLAGS)' test-abi test-library
 
 # In these two, libmem.a is made from the amalgamation. The first shows its private functions, for
-# the tests of each policy alone; the second is as users get it.
+# the tests of each policy alone; the second is as users get it, so the linker must drop those tests'
+# helpers.
 AMALGAMATED = LIB_OBJECTS='$$(call objects_of,$(BUILD)/libmem.c)'
 
 matrix-clang: $(BUILD)/libmem.c
@@ -65,4 +66,5 @@ matrix-clang: $(BUILD)/libmem.c
 	    CXXFLAGS=-O2 all test-library
 
 matrix-posix: $(BUILD)/libmem.c
-	$(STEP) $(AMALGAMATED) CPPFLAGS=-DMEM_POSIX CFLAGS=-O1 SUITES='$$(API_SUITES)' test-library
+	$(STEP) $(AMALGAMATED) CPPFLAGS=-DMEM_POSIX CFLAGS='-O1 -ffunction-sections -fdata-sections' \
+	    LDFLAGS=-Wl,--gc-sections SUITES='$$(API_SUITES)' test-library
