@@ -117,6 +117,9 @@ static int open_quietly(struct stage *stage, void *buffer, long n_bytes,
     memonerror(keep_refusal, stage);
     int heap = buffer != NULL ? meminit_at(buffer, n_bytes, flags, copy.parm1, sizes)
                               : meminit(n_bytes, flags, copy.parm1, sizes);
+    /* Caches that age would make a replay depend on the clock. */
+    if (heap >= 0)
+        memkeep(heap, -1);
     memonerror(NULL, NULL);
 
     stage->is_rewinding = heap >= 0 && stage->rewinder != NULL && setup->policy->flags == MEM_BUMP;

@@ -88,7 +88,8 @@ static void print_threads(FILE *out, const struct comparison *comparison)
 {
     const struct trace *trace = comparison->trace;
     if (trace->n_threads == 0 && has_caches(comparison->recommended->fit.setup.policy))
-        fputs("That is for one thread. To allow for the caches of more, record with --threads.\n",
+        fputs("That is for one thread. A program with several needs more: record it with "
+              "--threads.\n",
               out);
     if (comparison->cache_bytes > 0)
         fprintf(out, "It allows %s for the caches of %s.\n",
