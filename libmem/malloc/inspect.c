@@ -22,8 +22,7 @@ MEM_EXPORTED int malloc_trim(size_t padding)
 {
     (void)padding;
     const struct mem_process_heap *process = process_heap();
-    int child = process->root == process->handle ? process->spare : process->handle;
-    bool has_trimmed_child = child != 0 && memtrim(child) > 0;
+    bool has_trimmed_child = process->handle != process->root && memtrim(process->handle) > 0;
     return memtrim(process->root) > 0 || has_trimmed_child;
 }
 

@@ -15,11 +15,12 @@ struct mem_process_heap {
     int handle;
     unsigned int flags;
 
-    /* Slab, buddy and Fibonacci cannot serve every size and alignment, so a spare heap takes the
-     * rest. One of the two is the other's child, and the root's limit holds for both. */
-    bool (*needs_spare)(size_t size, size_t alignment); /* NULL if there is no spare */
-    int spare;
-    int root;
+    /* Slab, buddy and Fibonacci cannot serve every size and alignment, so a spare TLSF heap takes
+     * the rest. This returns its handle, 0 if the request does not need it, or -1 if there is no
+     * room to open it. NULL under the other policies. */
+    int (*spare_for)(size_t size, size_t alignment);
+
+    int root; /* of the two heaps, the parent, whose limit holds for both */
 
     void (*on_failure)(size_t size, size_t alignment); /* may be NULL */
 };

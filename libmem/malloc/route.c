@@ -65,8 +65,9 @@ static inline struct target target_for(size_t size, size_t alignment)
         chosen_handle = 0;
     }
     mem_home_enter();
-    if (process->needs_spare != NULL && process->needs_spare(size, alignment))
-        return (struct target){process->spare, MEM_TLSF | (process->flags & MEM_CHECKED)};
+    int spare = process->spare_for != NULL ? process->spare_for(size, alignment) : 0;
+    if (spare != 0)
+        return (struct target){spare, MEM_TLSF | (process->flags & MEM_CHECKED)};
     return (struct target){process->handle, process->flags};
 }
 
@@ -105,7 +106,7 @@ static bool must_not_pad(struct target target, size_t size)
 
 static inline void *alloc_in(struct target target, size_t size, size_t alignment, bool zeroed)
 {
-    if (alignment > LONG_MAX || size > LONG_MAX - alignment)
+    if (target.handle < 0 || alignment > LONG_MAX || size > LONG_MAX - alignment)
         return NULL;
     if (must_not_pad(target, size)) {
         void *block = memalloc_aligned(target.handle, size == 0 ? 1 : (long)size, (long)alignment);
@@ -178,7 +179,7 @@ static void *resize(void *block, size_t size)
     if (home.handle != process->handle)
         home.flags = serving_flags(home.handle);
     /* A block leaves its heap only if that is retired, or to pass to or from the spare. */
-    if (home.flags == 0 || process->needs_spare != NULL) {
+    if (home.flags == 0 || process->spare_for != NULL) {
         struct target target = target_for(size, MALLOC_ALIGNMENT);
         if (target.handle != home.handle)
             return move_to(target, block, size);

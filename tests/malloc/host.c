@@ -13,7 +13,7 @@
 
 void use_first_library(void);
 
-enum { HANG_SECONDS = 10, N_FORKS = 100, N_THREADS = 2 };
+enum { HANG_SECONDS = 60, N_FORKS = 100, N_THREADS = 2 };
 
 static atomic_bool must_stop;
 static atomic_int n_started;

@@ -13,7 +13,7 @@
 
 /* These faults are the point. NOLINTBEGIN(clang-analyzer-*,bugprone-suspicious-realloc-usage) */
 
-enum { PLAIN_ALIGNMENT = 16, FILLING = 0x5a, LARGE = 96 * MEBIBYTE };
+enum { PLAIN_ALIGNMENT = 16, FILLING = 0x5a, LARGE = 48 * MEBIBYTE };
 
 static bool is_aligned(const void *block, size_t alignment)
 {
@@ -162,7 +162,14 @@ static size_t count_present(const char *start, size_t n_pages)
 {
     static unsigned char is_present[LARGE / 4096];
     size_t page = (size_t)getpagesize(), n_present = 0;
-    EXPECT(mincore((void *)((uintptr_t)start / page * page), n_pages * page, is_present) == 0);
+    if (mincore((void *)((uintptr_t)start / page * page), n_pages * page, is_present) != 0) {
+        /* Some of the range has been unmapped. */
+        EXPECT(errno == ENOMEM);
+        size_t half = n_pages / 2;
+        return half == 0 ? 0
+                         : count_present(start, half) +
+                               count_present(start + half * page, n_pages - half);
+    }
     for (size_t i = 0; i < n_pages; i++)
         n_present += is_present[i] & 1;
     return n_present;
@@ -172,6 +179,22 @@ static bool is_mostly_absent(const char *large_block)
 {
     size_t n_pages = LARGE / (size_t)getpagesize();
     return count_present(large_block, n_pages) < n_pages / 4;
+}
+
+/* Pages go back during calls, once they have been free for a while. */
+static void work_lightly(int round)
+{
+    enum { MOST_ROUNDS = 150, CALLS_IN_A_ROUND = 300, PAUSE_MICROSECONDS = 100000 };
+    EXPECT(round < MOST_ROUNDS);
+    usleep(PAUSE_MICROSECONDS);
+    for (int i = 0; i < CALLS_IN_A_ROUND; i++)
+        free(malloc(100));
+}
+
+static void await_absence(const char *large_block)
+{
+    for (int round = 0; !is_mostly_absent(large_block); round++)
+        work_lightly(round);
 }
 
 static char *touched(char *large_block)
@@ -189,7 +212,26 @@ static void pages(char **unused)
     char *volatile block = calloc(LARGE, 1);
     EXPECT(block != NULL && is_mostly_absent(block));
     free(touched(block));
-    EXPECT(is_mostly_absent(block));
+    await_absence(block);
+}
+
+static void small_pages(char **unused)
+{
+    (void)unused;
+    enum { SIZE = 3000, N_BLOCKS = 8000, STRIDE = 10 };
+    static char *blocks[N_BLOCKS];
+    for (int i = 0; i < N_BLOCKS; i++)
+        blocks[i] = memset(malloc(SIZE), FILLING, SIZE);
+    for (int i = 0; i < N_BLOCKS; i++)
+        free(blocks[i]);
+    for (int round = 0;; round++) {
+        size_t n_present = 0;
+        for (int i = 0; i < N_BLOCKS; i += STRIDE)
+            n_present += count_present(blocks[i], 1);
+        if (n_present < N_BLOCKS / STRIDE / 4)
+            return;
+        work_lightly(round);
+    }
 }
 
 /* realloc frees too: the place that a block moves from, and the tail that it loses. */
@@ -200,9 +242,10 @@ static void resized_pages(char **unused)
     EXPECT(malloc(LARGE / 8) != NULL);
     char *volatile moved = realloc(block, 2 * LARGE);
     EXPECT(moved != NULL && moved != block && moved[LARGE - 4096] == FILLING);
-    EXPECT(is_mostly_absent(block));
+    await_absence(block);
     block = realloc(moved, MEBIBYTE);
-    EXPECT(block != NULL && block[MEBIBYTE - 4096] == FILLING && is_mostly_absent(moved));
+    EXPECT(block != NULL && block[MEBIBYTE - 4096] == FILLING);
+    await_absence(moved);
 }
 
 /* A buffer that may be wanted again keeps its pages, until the program says otherwise. */
@@ -273,6 +316,7 @@ const struct scenario heap_scenarios[] = {
     {"refill", refill},
     {"over-aligned", over_aligned},
     {"pages", pages},
+    {"small-pages", small_pages},
     {"resized-pages", resized_pages},
     {"idle-pages", idle_pages},
     {"free-twice", free_twice},

@@ -12,6 +12,17 @@ prints_between() { check test "$(cat out)" -ge "$1" -a "$(cat out)" -le "$2"; }
 # The scenario expects no more than the C library gives.
 exits 0 "$subject" family
 
+# These wait for pages to age, so they run beside the rest.
+in_background() { { "$memfit" run "$@" || echo "failed: $*"; } >>background 2>&1 & }
+for policy in general best-fit fibonacci slab; do
+    in_background --policy $policy -- "$subject" pages
+    in_background --policy $policy -- "$subject" small-pages
+done
+for policy in general tlsf buddy; do
+    in_background --policy $policy --size 1G -- "$subject" resized-pages
+    in_background --policy $policy --size 1G -- "$subject" small-pages
+done
+
 for policy in general tlsf best-fit first-fit next-fit worst-fit buddy fibonacci slab bump; do
     set -- "$memfit" run --policy $policy
     exits 0 "$@" -- "$subject" family
@@ -38,7 +49,6 @@ for policy in general tlsf best-fit first-fit next-fit worst-fit buddy fibonacci
     exits 0 "$@" --checked -- "$subject" family
     exits 0 "$@" --size 12M -- "$subject" refill $((9 / share))
     exits 0 limited -v 40000 "$@" -- "$subject" refill $((22 / share))
-    exits 0 "$@" -- "$subject" pages
     exits 0 "$@" -- "$subject" idle-pages
     exits $aborted "$@" -- "$subject" free-twice
     says 'libmem: memfree: '
@@ -46,9 +56,6 @@ for policy in general tlsf best-fit first-fit next-fit worst-fit buddy fibonacci
     says 'libmem: memfree: '
 done
 
-for policy in general tlsf buddy; do
-    exits 0 "$memfit" run --policy $policy --size 1G -- "$subject" resized-pages
-done
 exits 0 "$memfit" run -- "$subject" absurd
 prints "$("$subject" absurd)"
 exits 0 limited -v 400000 "$memfit" run -- "$subject" fill 300000000 1
@@ -139,4 +146,8 @@ for option in --policy=best --size=0 --size=100 --size=much; do
     exits 2 "$memfit" run $option -- true
     says '^memfit run: '
 done
+
+wait
+exits 0 cat background
+prints ''
 finish

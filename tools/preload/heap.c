@@ -22,11 +22,16 @@ enum {
     CHECKED_TRAILER = 16,
 };
 
-static atomic_bool spare_was_needed;
+static atomic_int spare;
 
-bool has_needed_spare(void)
+int spare_heap(void)
 {
-    return spare_was_needed;
+    return spare;
+}
+
+static unsigned int options(void)
+{
+    return settings.is_checked ? MEM_CHECKED : 0;
 }
 
 static long power_of_two_below(long limit)
@@ -65,13 +70,32 @@ static long slab_object_for(size_t size)
 
 static bool needs_spare(size_t size, size_t alignment)
 {
-    long unit = settings.policy->flags == MEM_SLAB ? slab_object_for(size)
-                : settings.parm1 == 0 || settings.parm1 % SLAB_SIZE_STEP != 0 ? SLAB_SIZE_STEP
-                                                                              : settings.parm1;
-    bool is_beyond = unit == 0 || alignment > (size_t)policy_alignment(settings.policy, unit);
-    if (is_beyond && !atomic_load_explicit(&spare_was_needed, memory_order_relaxed))
-        spare_was_needed = true;
-    return is_beyond;
+    long unit = SLAB_SIZE_STEP;
+    if (settings.policy->flags == MEM_SLAB)
+        unit = slab_object_for(size);
+    else if (settings.parm1 != 0 && settings.parm1 % SLAB_SIZE_STEP == 0)
+        unit = settings.parm1;
+    return unit == 0 || alignment > (size_t)policy_alignment(settings.policy, unit);
+}
+
+/* It opens late, so that it takes nothing from the budget of a program that does not need it. */
+static int spare_for(size_t size, size_t alignment)
+{
+    if (!needs_spare(size, alignment))
+        return 0;
+    int known = spare, root = process_heap()->root;
+    if (known != 0)
+        return known;
+    if (root != process_heap()->handle)
+        return spare = root;
+
+    expects_refusal = true;
+    int child = meminit_from(root, MEM_NO_LIMIT, MEM_TLSF | options(), 0, NULL);
+    expects_refusal = false;
+    if (child < 0 || atomic_compare_exchange_strong(&spare, &known, child))
+        return child;
+    (void)memdestroy(child); /* another thread was quicker */
+    return known;
 }
 
 static _Noreturn void refuse_to_start(const char *message, void *unused)
@@ -111,22 +135,19 @@ struct mem_process_heap mem_process_heap_open(void)
     prepare_reports();
     memonerror(refuse_to_start, NULL);
 
-    unsigned int options = settings.is_checked ? MEM_CHECKED : 0;
-    struct mem_process_heap heap = {.flags = settings.policy->flags | options,
+    struct mem_process_heap heap = {.flags = settings.policy->flags | options(),
                                     .on_failure = report_failure};
     if (settings.policy->flags == MEM_SLAB) { /* which cannot be a parent */
         if (settings.slab_sizes[0] == 0)
             choose_slab_sizes();
-        heap.root = heap.spare = open_root(MEM_TLSF | options, 0);
+        heap.root = open_root(MEM_TLSF | options(), 0);
         heap.handle = opened(
             meminit_from(heap.root, MEM_NO_LIMIT, heap.flags, settings.parm1, settings.slab_sizes));
     } else {
         heap.root = heap.handle = open_root(heap.flags, settings.parm1);
-        if (settings.policy->largest_alignment != LONG_MAX)
-            heap.spare = opened(meminit_from(heap.root, MEM_NO_LIMIT, MEM_TLSF | options, 0, NULL));
     }
-    if (heap.spare != 0)
-        heap.needs_spare = needs_spare;
+    if (settings.policy->largest_alignment != LONG_MAX)
+        heap.spare_for = spare_for;
     if (settings.policy->flags != MEM_GENERAL)
         (void)memkeep(heap.root, KEEP_MILLISECONDS);
 

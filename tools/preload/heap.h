@@ -1,9 +1,7 @@
 #ifndef PRELOAD_HEAP_H
 #define PRELOAD_HEAP_H
 
-#include <stdbool.h>
-
-/* Whether any request has gone to the spare heap. */
-__attribute__((visibility("hidden"))) bool has_needed_spare(void);
+/* The spare heap's handle; 0 until a request has needed it. */
+__attribute__((visibility("hidden"))) int spare_heap(void);
 
 #endif

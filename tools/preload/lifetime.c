@@ -2,6 +2,7 @@
  * What libmem-preload.so does as the program starts and ends. Shells leave by _exit, which runs no
  * destructors, so that is interposed too.
  */
+#include "heap.h"
 #include "interpose.h"
 #include "malloc/process_heap.h"
 #include "settings.h"
@@ -29,8 +30,8 @@ void library_start(void)
 static void check_heaps(void)
 {
     (void)memcheck(process_heap()->handle);
-    if (process_heap()->spare != 0)
-        (void)memcheck(process_heap()->spare);
+    if (spare_heap() != 0)
+        (void)memcheck(spare_heap());
 }
 
 __attribute__((destructor)) static void finish(void)

@@ -12,6 +12,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+THREAD_LOCAL bool expects_refusal;
+
 static struct file_identity first_stderr;
 
 void prepare_reports(void)
@@ -54,6 +56,8 @@ void report_failure(size_t size, size_t alignment)
 void abort_on_misuse(const char *message, void *unused)
 {
     (void)unused;
+    if (expects_refusal)
+        return;
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, NULL);
     write_line(STDERR_FILENO, "%s", message);
     print_call_stack();

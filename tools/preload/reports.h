@@ -2,6 +2,9 @@
 #ifndef PRELOAD_REPORTS_H
 #define PRELOAD_REPORTS_H
 
+#include "interpose.h"
+
+#include <stdbool.h>
 #include <stddef.h>
 
 #pragma GCC visibility push(hidden)
@@ -12,8 +15,9 @@ void prepare_reports(void);
 /* Tells of the first request that the budget cannot meet. */
 void report_failure(size_t size, size_t alignment);
 
-/* A handler for memonerror. */
-_Noreturn void abort_on_misuse(const char *message, void *unused);
+/* A handler for memonerror. It lets a report pass while the thread expects one. */
+extern THREAD_LOCAL bool expects_refusal;
+void abort_on_misuse(const char *message, void *unused);
 
 #pragma GCC visibility pop
 

@@ -83,6 +83,6 @@ void print_stats(void)
     if (!is_report_file(fd))
         return;
     print_heap(fd, settings.policy->name, process_heap()->handle, settings.policy->flags);
-    if (has_needed_spare())
-        print_heap(fd, "spare tlsf", process_heap()->spare, MEM_TLSF);
+    if (spare_heap() != 0)
+        print_heap(fd, "spare tlsf", spare_heap(), MEM_TLSF);
 }
