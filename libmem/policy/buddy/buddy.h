@@ -139,7 +139,41 @@ static inline size_t words_in_row(size_t n_pages, unsigned order)
     return (n_pages >> order) / MEM_WORD_BITS + 1;
 }
 
-struct buddy_geometry mem_buddy_geometry(const struct mem_arena *arena, size_t page_size);
+/* ---- Geometry ---- */
+
+static inline unsigned buddy_orders_for(size_t n_pages)
+{
+    return highest_bit(n_pages | 1) + 1;
+}
+
+static inline size_t words_of_holes(size_t n_pages)
+{
+    size_t n_words = 1;
+    for (unsigned order = 0; order < buddy_orders_for(n_pages); order++)
+        n_words += words_in_row(n_pages, order);
+    return n_words;
+}
+
+static inline struct buddy_geometry buddy_geometry_of(const struct mem_arena *arena,
+                                                      size_t page_size)
+{
+    struct buddy_geometry geometry = {.page_shift = lowest_bit(page_size)};
+    geometry.n_pages = arena->size >> geometry.page_shift;
+    geometry.n_orders = buddy_orders_for(geometry.n_pages);
+
+    /* A small arena may hold no 4096-byte boundary, and needs none. */
+    size_t boundary = min_size((size_t)1 << highest_bit(arena->size), MEM_PAGE);
+    geometry.origin = padding_before(arena->base, boundary) >> geometry.page_shift;
+    geometry.starts_skew = (0 - geometry.origin) % MEM_WORD_BITS;
+
+    mem_word *words = (mem_word *)&((struct buddy *)arena)->rows[geometry.n_orders];
+    size_t n_words = words_of_holes(geometry.n_pages);
+    geometry.holes = bit_set_at(words, n_words);
+    geometry.starts = words + bit_set_words(n_words);
+    return geometry;
+}
+
+/* ---- buddy_inspect.c ---- */
 
 struct mem_span mem_buddy_find(const struct mem_arena *arena, const void *address);
 struct mem_usage mem_buddy_measure(const struct mem_arena *arena);

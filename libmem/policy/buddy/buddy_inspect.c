@@ -46,7 +46,7 @@ int mem_buddy_walk(const struct mem_arena *arena, mem_visitor *visit, void *cont
 
 static bool buddy_geometry_is_sound(const struct buddy *self, size_t page_size)
 {
-    struct buddy_geometry geometry = mem_buddy_geometry(&self->arena, page_size);
+    struct buddy_geometry geometry = buddy_geometry_of(&self->arena, page_size);
     /* Compared by hand, since a build without an OS has no memcmp. Every member is a word. */
     for (size_t i = 0; i < sizeof geometry; i++)
         if (((const char *)&geometry)[i] != ((const char *)&self->geometry)[i])
