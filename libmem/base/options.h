@@ -29,10 +29,11 @@
 /* Those of `flags` that are built. It also works in #if. */
 #define MEM_BUILT(flags) ((0u | (MEM_POLICIES) | MEM_UNSHARED) & (flags))
 
-/* The flag of the build's only policy, or 0 if it has several; the free list is four. */
+/* The flag of the build's only policy, or 0 if it has several; the free list is four, and slab two.
+ */
 #define MEM_ONLY_POLICY                                                                            \
     (MEM_BUILT(~MEM_OPTIONS) & (MEM_BUILT(~MEM_OPTIONS) - 1)                                       \
          ? 0                                                                                       \
-         : MEM_BUILT(~(MEM_OPTIONS | MEM_FREELIST)))
+         : MEM_BUILT(~(MEM_OPTIONS | MEM_FREELIST | MEM_SLAB)))
 
 #endif

@@ -182,7 +182,7 @@ struct mem_policy {
 
 extern const struct mem_policy mem_buddy_policy, mem_slab_policy, mem_first_fit_policy,
     mem_next_fit_policy, mem_best_fit_policy, mem_worst_fit_policy, mem_fibonacci_policy,
-    mem_bump_policy, mem_tlsf_policy, mem_general_policy, mem_solo_policy;
+    mem_bump_policy, mem_tlsf_policy, mem_general_policy, mem_solo_policy, mem_single_slab_policy;
 
 /* The policy that these flags name, options aside; NULL if this build has none. */
 const struct mem_policy *mem_policy_for(unsigned flags);
