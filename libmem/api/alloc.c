@@ -6,6 +6,8 @@
 #include "request/pieces.h"
 #include "request/request.h"
 
+#if MEM_HAS_OS /* bare.c has the same for firmware */
+
 /* ---- Allocating ---- */
 
 static MEM_NOINLINE void *alloc_by_request(struct mem_heap *heap, long n_bytes, const char *call)
@@ -24,7 +26,7 @@ MEM_ALWAYS_INLINE void *alloc_from_policy(struct mem_heap *heap, long n_bytes, c
         size_t used_before = arena->used_bytes;
         block = policy_of(heap)->alloc(arena, (size_t)n_bytes);
         heap_count(heap, arena, used_before);
-        heap_update_peak(heap);
+        heap_update_plain_peak(heap);
     }
     heap_unlock_if(locking, heap);
     if (MEM_UNLIKELY(!block))
@@ -38,16 +40,12 @@ static MEM_NOINLINE void *alloc_with_lock(struct mem_heap *heap, long n_bytes, c
     return alloc_from_policy(heap, n_bytes, call, true);
 }
 
-#if MEM_HAS_OS
 /* For a size beyond the cache's table, an alignment, or a bin that the depot can refill. */
 static void *take_cached(const struct mem_heap *heap, size_t size, size_t alignment)
 {
     unsigned size_class = classes_of(heap)->class_for(&heap->config, size, alignment);
     return size_class != 0 ? mem_cache_take(heap, size_class, size) : NULL;
 }
-#else
-#define take_cached(heap, size, alignment) NULL
-#endif
 
 static MEM_NOINLINE void *alloc_with_classes(struct mem_heap *heap, long n_bytes, const char *call)
 {
@@ -64,17 +62,6 @@ MEM_NOINLINE void *mem_alloc_after_miss(int handle, long n_bytes, const char *ca
         return alloc_with_classes(heap, n_bytes, call);
     return heap_is_private(heap) ? alloc_from_policy(heap, n_bytes, call, false)
                                  : alloc_with_lock(heap, n_bytes, call);
-}
-
-MEM_INLINE void *alloc_block(int handle, long n_bytes, const char *call)
-{
-    void *block = cache_pop(handle, (size_t)n_bytes);
-    return MEM_LIKELY(block) ? block : mem_alloc_after_miss(handle, n_bytes, call);
-}
-
-void *memalloc(int handle, long n_bytes)
-{
-    return alloc_block(handle, n_bytes, __func__);
 }
 
 /* ---- Freeing ---- */
@@ -118,6 +105,23 @@ MEM_NOINLINE void mem_free_after_miss(void *block, const char *call)
         free_to_policy(region, block, call, false);
     else
         free_with_lock(region, block, call);
+}
+
+#else
+#define take_cached(heap, size, alignment) NULL
+#endif
+
+/* ---- The calls ---- */
+
+MEM_INLINE void *alloc_block(int handle, long n_bytes, const char *call)
+{
+    void *block = cache_pop(handle, (size_t)n_bytes);
+    return MEM_LIKELY(block) ? block : mem_alloc_after_miss(handle, n_bytes, call);
+}
+
+void *memalloc(int handle, long n_bytes)
+{
+    return alloc_block(handle, n_bytes, __func__);
 }
 
 MEM_INLINE void free_block(void *block, const char *call)

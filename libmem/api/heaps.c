@@ -1,4 +1,5 @@
 /* The calls that open, extend, empty and close heaps. */
+#include "api/bare.h"
 #include "api/process.h"
 #include "heap/handles.h"
 #include "request/lifetime.h"
@@ -36,6 +37,7 @@ int meminit_at(void *buffer, long n_bytes, unsigned int flags, int parm1, int *p
 int meminit_from(int source, long limit, unsigned int flags, int parm1, int *parm2)
 {
     struct mem_opening opening = {__func__, source, NULL, limit, flags, parm1, parm2};
+    mem_link_requests();
     return open_heap(&opening, mem_open_growing, CALLER());
 }
 
@@ -68,6 +70,7 @@ int memretire(int handle)
     struct mem_heap *heap = mem_heap_for(__func__, handle);
     if (!heap)
         return -1;
+    mem_link_requests();
     mem_tree_reclaim(heap);
     mem_heap_enter(heap, __func__);
     atomic_store_explicit(&heap->is_retired, true, memory_order_relaxed);

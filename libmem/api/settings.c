@@ -1,4 +1,5 @@
 /* The calls that change how a heap behaves. */
+#include "api/bare.h"
 #include "heap/handles.h"
 #include "request/batches.h"
 #include "request/pieces.h"
@@ -21,6 +22,7 @@ int memonfull(int handle, int (*handler)(int handle, long n_bytes, void *context
     struct mem_heap *heap = mem_heap_for(__func__, handle);
     if (!heap)
         return -1;
+    mem_link_requests();
     heap_lock(heap);
     heap->on_full = handler;
     heap->on_full_context = context;
@@ -36,6 +38,7 @@ int memfailafter(int handle, long n_successes)
         return -1;
     if (n_successes < -1)
         return mem_misuse(__func__, "count %ld is below -1", n_successes);
+    mem_link_requests();
     heap_lock(heap);
     heap->successes_left = n_successes;
     (void)mem_caches_reclaim(heap, 0);
@@ -48,6 +51,7 @@ int memontrace(int handle, void (*handler)(const struct mem_event *event, void *
     struct mem_heap *heap = mem_heap_for(__func__, handle);
     if (!heap)
         return -1;
+    mem_link_requests();
     heap_lock(heap);
     heap->on_trace = handler ? handler : mem_recorder;
     heap->on_trace_context = context;

@@ -12,17 +12,25 @@ _Static_assert(sizeof(int) == 4 && (sizeof(size_t) == 4 || sizeof(size_t) == 8),
 #define MEM_LIKELY(condition)   __builtin_expect(!!(condition), 1)
 #define MEM_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 #define MEM_NOINLINE            __attribute__((noinline))
-#define MEM_ALWAYS_INLINE       static inline __attribute__((always_inline))
 #define MEM_COLD                __attribute__((cold, noinline))
 
+/* Without optimization, inlining would only make the code several times as large. */
+#ifdef __OPTIMIZE__
+#define MEM_ALWAYS_INLINE static inline __attribute__((always_inline))
+#else
+#define MEM_ALWAYS_INLINE static inline
+#endif
+
 /* In a build for speed, the steps of a hot path are inlined, and common cases have short
- * paths of their own. */
+ * paths of their own, from which the other cases are kept apart. */
 #if defined(__OPTIMIZE_SIZE__) || !defined(__OPTIMIZE__)
 #define MEM_INLINE    static inline
 #define MEM_SHORTCUTS false
+#define MEM_SIDE_PATH
 #else
 #define MEM_INLINE    MEM_ALWAYS_INLINE
 #define MEM_SHORTCUTS true
+#define MEM_SIDE_PATH MEM_NOINLINE
 #endif
 
 /* Bitmaps are arrays of the machine's own word. That is not `long`, which is narrower on Win64. */
@@ -98,6 +106,26 @@ static inline size_t min_size(size_t a, size_t b)
 static inline size_t max_size(size_t a, size_t b)
 {
     return a > b ? a : b;
+}
+
+/* For headers, which are short. In a build for size, plain loops spare a firmware the 400 bytes of
+ * the C library's memset and memcpy. */
+static inline void zero_bytes(void *start, size_t size)
+{
+    if (MEM_SHORTCUTS)
+        __builtin_memset(start, 0, size);
+    else
+        for (char *at = start, *end = at + size; at != end; at++)
+            *at = 0;
+}
+
+static inline void *copy_bytes(void *to, const void *from, size_t size)
+{
+    if (MEM_SHORTCUTS)
+        return __builtin_memcpy(to, from, size);
+    while (size-- > 0)
+        ((char *)to)[size] = ((const char *)from)[size];
+    return to;
 }
 
 #endif

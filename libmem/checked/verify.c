@@ -94,7 +94,7 @@ static struct mem_fault check_headers(const struct mem_heap *heap)
 void mem_heap_verify(struct mem_heap *heap)
 {
     if (heap->checksum != heap_checksum(heap) || heap->sizes_checksum != sizes_checksum(heap)) {
-        heap->error = (struct mem_error){"its header is damaged", heap, 0};
+        heap->error = (struct mem_error){MEM_MESSAGE("its header is damaged"), heap, 0};
         return;
     }
     struct mem_fault fault = check_headers(heap);

@@ -10,7 +10,7 @@ void mem_heap_share(struct mem_heap *heap)
     heap_update_checksum(heap);
 }
 
-void mem_heap_defer(struct mem_heap *heap, const char *what, const void *block, size_t size)
+void mem_heap_defer_message(struct mem_heap *heap, const char *what, const void *block, size_t size)
 {
     ASSERT_LOCKED(heap);
     if (!heap->error.what)
@@ -20,9 +20,10 @@ void mem_heap_defer(struct mem_heap *heap, const char *what, const void *block, 
 int mem_error_report(struct mem_error error, int handle, const char *call, int number)
 {
     if (error.size == 0)
-        return mem_report(number, call, "heap %d, at %p: %s", handle, error.block, error.what);
-    return mem_report(number, call, "heap %d, block %p of %ld bytes: %s", handle, error.block,
-                      (long)error.size, error.what);
+        return mem_report_chosen(number, call, error.what, "heap %d, at %p: %s", handle,
+                                 error.block, error.what);
+    return mem_report_chosen(number, call, error.what, "heap %d, block %p of %ld bytes: %s", handle,
+                             error.block, (long)error.size, error.what);
 }
 
 void mem_heap_update(struct mem_heap *heap)
@@ -36,7 +37,7 @@ void mem_heap_update(struct mem_heap *heap)
     bool is_plain = !classes_of(heap) && heap_trailer(heap) == 0 && !heap->on_trace &&
                     !heap_is_retired(heap) && !heap_ages_pages(heap);
     heap->allocates_directly = is_plain && heap->successes_left < 0;
-    heap->frees_directly = is_plain && !heap_has_guests(heap);
+    heap->frees_directly = is_plain && !heap_has_guests(heap) && (MEM_HAS_OS || !heap->growth);
     heap_update_checksum(heap);
 }
 

@@ -196,12 +196,12 @@ MEM_INLINE struct mem_heap *parent_of(const struct mem_heap *heap)
     return heap->growth ? heap->growth->parent : NULL;
 }
 
-MEM_INLINE bool heap_is_retired(const struct mem_heap *heap)
+MEM_ALWAYS_INLINE bool heap_is_retired(const struct mem_heap *heap)
 {
     return atomic_load_explicit(&heap->is_retired, memory_order_relaxed);
 }
 
-MEM_INLINE bool heap_has_guests(const struct mem_heap *heap)
+MEM_ALWAYS_INLINE bool heap_has_guests(const struct mem_heap *heap)
 {
     return atomic_load_explicit(&heap->n_guests, memory_order_relaxed) != 0;
 }
@@ -227,13 +227,20 @@ MEM_INLINE bool heap_is_private(const struct mem_heap *heap)
 
 #define ASSERT_LOCKED(heap) MEM_ASSERT(heap_is_private(heap) || mem_is_locked((heap)->lock))
 
+MEM_ALWAYS_INLINE void heap_note_visit(struct mem_heap *heap)
+{
+#if MEM_HAS_OS
+    (void)heap;
+#else
+    heap->n_visits++;
+#endif
+}
+
 MEM_INLINE void heap_lock_if(bool locking, struct mem_heap *heap)
 {
     if (locking)
         mem_lock(heap->lock);
-#if !MEM_HAS_OS
-    heap->n_visits++;
-#endif
+    heap_note_visit(heap);
     sanitizer_pause();
 }
 
@@ -273,7 +280,10 @@ void mem_heap_share(struct mem_heap *heap);
 /* ---- Deferred errors ---- */
 
 /* Keeps the first error. Whoever unlocks the heap next takes it. */
-void mem_heap_defer(struct mem_heap *heap, const char *what, const void *block, size_t size);
+void mem_heap_defer_message(struct mem_heap *heap, const char *what, const void *block,
+                            size_t size);
+#define mem_heap_defer(heap, what, block, size)                                                    \
+    mem_heap_defer_message(heap, MEM_MESSAGE(what), block, size)
 
 MEM_INLINE struct mem_error heap_take_error(struct mem_heap *heap)
 {
@@ -303,6 +313,14 @@ MEM_INLINE void heap_update_peak(struct mem_heap *heap)
 {
     heap->peak_bytes = max_size(heap->peak_bytes, heap->taken_bytes - heap->withheld_bytes);
     heap->least_free = min_size(heap->least_free, heap->room_bytes - heap->taken_bytes);
+}
+
+/* The same for a heap with no slabs and no trailers. Its room never shrinks unless it is a growing
+ * one, which keeps no least_free, so only a new peak can be a new low. */
+MEM_ALWAYS_INLINE void heap_update_plain_peak(struct mem_heap *heap)
+{
+    if (MEM_UNLIKELY(heap->taken_bytes > heap->peak_bytes))
+        heap_update_peak(heap);
 }
 
 #if MEM_HAS_OS

@@ -68,7 +68,9 @@ MEM_INLINE struct mem_region *index_next(const struct mem_heap *heap, const stru
                                          size_t size, unsigned size_class)
 {
     (void)size, (void)size_class;
-    return last ? last->next : heap->first_open ? heap->first_open : heap->regions;
+    if (last)
+        return last->next;
+    return MEM_BUILT(MEM_BUMP) && heap->first_open ? heap->first_open : heap->regions;
 }
 
 #define index_note_refusal(region, size)                  ((void)0)

@@ -5,7 +5,16 @@
 
 #include <stdarg.h>
 
+#ifdef MEM_SHORT_MESSAGES
+enum { MAX_LINE = 47 };
+typedef unsigned report_detail; /* a line's number */
+#else
 enum { MAX_LINE = 200 };
+typedef const struct formatted {
+    const char *format;
+    va_list *values;
+} * report_detail;
+#endif
 
 struct line {
     size_t length;
@@ -17,14 +26,6 @@ static struct mem_lock report_lock;
 #endif
 static mem_error_handler *error_handler;
 static void *error_context;
-
-void mem_report_to(mem_error_handler *handler, void *context)
-{
-    mem_lock(&report_lock);
-    error_handler = handler;
-    error_context = context;
-    mem_unlock(&report_lock);
-}
 
 static void put_char(struct line *line, char c)
 {
@@ -42,8 +43,19 @@ static void put_digits(struct line *line, uintptr_t value, unsigned base)
 {
     if (value >= base)
         put_digits(line, value / base, base);
-    put_char(line, "0123456789abcdef"[value % base]);
+    unsigned digit = (unsigned)(value % base);
+    put_char(line, (char)(digit < 10 ? '0' + digit : 'a' + digit - 10));
 }
+
+#ifdef MEM_SHORT_MESSAGES
+
+static void put_detail(struct line *line, unsigned number)
+{
+    put_text(line, ": line ");
+    put_digits(line, number, 10);
+}
+
+#else
 
 static void put_formatted(struct line *line, const char *format, va_list values)
 {
@@ -68,17 +80,21 @@ static void put_formatted(struct line *line, const char *format, va_list values)
     }
 }
 
-int mem_report(int error, const char *call, const char *format, ...)
+static void put_detail(struct line *line, report_detail detail)
+{
+    put_text(line, ": ");
+    put_formatted(line, detail->format, *detail->values);
+}
+
+#endif
+
+static void write_report(const char *call, report_detail detail)
 {
     struct line line;
     line.length = 0;
     put_text(&line, "libmem: ");
     put_text(&line, call);
-    put_text(&line, ": ");
-    va_list values;
-    va_start(values, format);
-    put_formatted(&line, format, values);
-    va_end(values);
+    put_detail(&line, detail);
 
     mem_lock(&report_lock);
     mem_error_handler *handler = error_handler;
@@ -90,6 +106,50 @@ int mem_report(int error, const char *call, const char *format, ...)
         handler(line.text, context);
     else
         mem_os_print(line.text, line.length + 1);
+}
+
+#if MEM_HAS_OS
+#define send_report write_report
+#else
+/* Without an OS only a handler hears reports, so a firmware that sets none links no formatter. */
+static void (*volatile linked_writer)(const char *call, report_detail detail);
+
+static void send_report(const char *call, report_detail detail)
+{
+    void (*writer)(const char *, report_detail) = linked_writer;
+    if (writer)
+        writer(call, detail);
+}
+#endif
+
+void mem_report_to(mem_error_handler *handler, void *context)
+{
+    mem_lock(&report_lock);
+    error_handler = handler;
+    error_context = context;
+#if !MEM_HAS_OS
+    linked_writer = write_report;
+#endif
+    mem_unlock(&report_lock);
+}
+
+#ifdef MEM_SHORT_MESSAGES
+
+void mem_report_line(const char *call, unsigned number)
+{
+    send_report(call, number);
+}
+
+#else
+
+int mem_report(int error, const char *call, const char *format, ...)
+{
+    va_list values;
+    va_start(values, format);
+    send_report(call, &(struct formatted){format, &values});
+    va_end(values);
     mem_os_set_errno(error);
     return -1;
 }
+
+#endif

@@ -10,7 +10,7 @@ enum { EINVAL = 1, ENOMEM, EMFILE, EFAULT, ENOTSUP };
 
 #define mem_os_set_errno(error)             ((void)(error))
 #define mem_os_print(line, length)          ((void)(line), (void)(length))
-#define mem_os_zero(start, size, is_mapped) ((void)__builtin_memset(start, 0, size))
+#define mem_os_zero(start, size, is_mapped) zero_bytes(start, size)
 #define mem_os_back_off(round)              ((void)(round), mem_port_yield())
 
 #endif

@@ -4,7 +4,7 @@
 
 #if !MEM_HAS_OS
 
-static struct mem_region *known_regions;
+struct mem_region *mem_known_regions;
 
 static bool range_holds(const char *start, size_t length, const void *address)
 {
@@ -13,15 +13,12 @@ static bool range_holds(const char *start, size_t length, const void *address)
 
 static struct mem_region *innermost(const void *address)
 {
-    struct mem_region *region = known_regions;
-    while (region && !range_holds(region->start, region->length, address))
-        region = region->next_known;
-    return region;
+    return region_at_nested(address);
 }
 
 static struct mem_region *starting_in(const char *start, size_t length)
 {
-    struct mem_region *region = known_regions;
+    struct mem_region *region = mem_known_regions;
     while (region && !range_holds(start, length, region->start))
         region = region->next_known;
     return region;
@@ -58,14 +55,14 @@ int mem_owner_guest_in(struct mem_span block)
 
 bool mem_owner_add(struct mem_region *region)
 {
-    region->next_known = known_regions;
-    known_regions = region;
+    region->next_known = mem_known_regions;
+    mem_known_regions = region;
     return true;
 }
 
 void mem_owner_remove(const struct mem_region *region)
 {
-    struct mem_region **link = &known_regions;
+    struct mem_region **link = &mem_known_regions;
     while (*link != region)
         link = &(*link)->next_known;
     *link = region->next_known;

@@ -64,6 +64,17 @@ void mem_buffers_unload(void);
 
 #else
 #define region_at mem_owner_search
+
+extern struct mem_region *mem_known_regions;
+
+/* The same for a caller that holds the lock. */
+MEM_ALWAYS_INLINE struct mem_region *region_at_nested(const void *address)
+{
+    struct mem_region *region = mem_known_regions;
+    while (region && (uintptr_t)address - (uintptr_t)region->start >= region->length)
+        region = region->next_known;
+    return region;
+}
 #endif
 
 #pragma GCC visibility pop

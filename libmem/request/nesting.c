@@ -48,9 +48,9 @@ const char *mem_nesting_survey(struct mem_region *region)
     if (region_is_from_os(region))
         return NULL;
     if (!mem_owner_find_host(region->start, region->length, &region->host))
-        return "buffer %p overlaps another heap";
+        return MEM_MESSAGE("buffer %p overlaps another heap");
     if (region->host && !in_live_block(region->host, region->start, region->length))
-        return "buffer %p overlaps a heap, outside any live block";
+        return MEM_MESSAGE("buffer %p overlaps a heap, outside any live block");
     return NULL;
 }
 
@@ -62,7 +62,7 @@ void mem_nesting_count(const struct mem_region *region, int change)
     struct mem_heap *host = region->host->heap;
     /* Without an OS, the list of regions may be read only under the port's lock. */
     if (!MEM_HAS_OS)
-        mem_heap_share(host);
+        host->flags &= ~(unsigned)MEM_UNSHARED;
     heap_lock_nested(host);
     atomic_store_explicit(&host->n_guests,
                           atomic_load_explicit(&host->n_guests, memory_order_relaxed) + change,

@@ -17,6 +17,8 @@ enum {
     /* A growing heap's slabs and quarantine are those of a fixed heap of at most this size. */
     LARGEST_SCALE = 4 << 20,
     CHILD_QUARANTINE_SCALE = 0,
+    /* In a buffer this small, room for objects is worth more than caches. */
+    LARGEST_UNCACHED_POOL = 4 << 10,
     /* A child takes whole pages if it may hold a few, and its parent is not a small buffer. */
     LEAST_LIMIT_IN_PAGES = 16 << 10,
     LEAST_BUFFER_GIVING_PAGES = 1 << 20,
@@ -32,7 +34,9 @@ struct heap_draft {
 static int choose_policy(const struct mem_opening *opening, struct heap_draft *draft)
 {
     struct mem_heap *heap = &draft->heap;
-    *heap = (struct mem_heap){.flags = opening->flags, .successes_left = -1};
+    zero_bytes(heap, sizeof *heap);
+    heap->flags = opening->flags;
+    heap->successes_left = -1;
     unsigned flags = heap->flags & ~MEM_BUILT(MEM_OPTIONS);
     heap->policy = MEM_ONLY_POLICY ? NULL : mem_policy_for(flags);
     if (MEM_ONLY_POLICY ? flags != MEM_ONLY_POLICY : !heap->policy)
@@ -50,15 +54,25 @@ MEM_ALWAYS_INLINE struct mem_refusal configure(const struct mem_opening *opening
                                                bool is_exact)
 {
     struct mem_heap *heap = &draft->heap;
-    heap->config = (struct mem_config){
-        .sizes = draft->sizes, .trailer = trailer_bytes(heap), .grows = opening->source != 0};
+    zero_bytes(&heap->config, sizeof heap->config);
+    heap->config.sizes = draft->sizes;
+    heap->config.trailer = trailer_bytes(heap);
+    heap->config.grows = opening->source != 0;
     if (heap_has(heap, MEM_CHECKED))
         heap->quarantine_length =
             mem_quarantine_length(opening->source > MEM_OS ? CHILD_QUARANTINE_SCALE : n_bytes);
     if (!policy_of(heap)->configure)
         return (struct mem_refusal){NULL, {0}};
     struct mem_params params = {n_bytes, opening->parm1, opening->parm2};
-    return policy_of(heap)->configure(&heap->config, &params, is_exact);
+    struct mem_refusal refusal = policy_of(heap)->configure(&heap->config, &params, is_exact);
+#if MEM_BUILT(MEM_SLAB)
+    if (heap_has(heap, MEM_SLAB)) {
+        bool is_single = opening->buffer && opening->parm1 == 0 && heap->config.n_sizes == 1 &&
+                         (!MEM_HAS_OS || n_bytes <= LARGEST_UNCACHED_POOL);
+        heap->policy = is_single ? &mem_single_slab_policy : &mem_slab_policy;
+    }
+#endif
+    return refusal;
 }
 
 static size_t quarantine_offset(const struct mem_heap *heap)
@@ -76,8 +90,8 @@ static size_t heap_bytes(const struct mem_heap *heap)
 static struct mem_heap *place_heap(const struct heap_draft *draft, char *at)
 {
     sanitizer_show(at, heap_bytes(&draft->heap));
-    struct mem_heap *heap = __builtin_memcpy(at, &draft->heap, sizeof *heap);
-    heap->config.sizes = __builtin_memcpy(heap + 1, draft->sizes, heap_sizes_bytes(heap));
+    struct mem_heap *heap = copy_bytes(at, &draft->heap, sizeof *heap);
+    heap->config.sizes = copy_bytes(heap + 1, draft->sizes, heap_sizes_bytes(heap));
     if (heap_has(heap, MEM_CHECKED)) {
         heap->quarantine = (struct mem_quarantine *)(at + quarantine_offset(heap));
         mem_quarantine_clear(heap);
@@ -106,16 +120,17 @@ static int check_range(const char *call, const char *buffer, long n_bytes)
     return 0;
 }
 
-static int too_small(const char *call, size_t n_bytes, size_t needed)
-{
-    return mem_misuse(call, "%ld bytes is too small: %ld are needed", (long)n_bytes, (long)needed);
-}
+/* A macro, so that a build with short messages does not work out what is needed. */
+#define too_small(call, n_bytes, needed)                                                           \
+    mem_misuse(call, "%ld bytes is too small: %ld are needed", (long)(n_bytes), (long)(needed))
 
 /* Describes the caller's buffer, or new memory from the OS. */
 static int obtain_region(const char *call, struct mem_region *draft, char *buffer, size_t n_bytes,
                          const struct mem_layout *layout)
 {
-    *draft = (struct mem_region){.start = buffer, .length = n_bytes, .capacity = n_bytes};
+    zero_bytes(draft, sizeof *draft);
+    draft->start = buffer;
+    draft->length = draft->capacity = n_bytes;
 #if MEM_HAS_OS
     if (!buffer) {
         draft->length = layout->base + layout->arena_size;
@@ -136,17 +151,19 @@ static bool add_region(const struct mem_region *draft, const struct mem_layout *
     struct mem_heap *heap = draft->heap;
     heap_lock_nested(heap);
     struct mem_region *region = mem_region_open(draft, layout, region_is_from_os(draft));
-    if (region && !heap->preferred)
+    if (MEM_HAS_OS && !region) {
+        heap_unlock_nested(heap);
+        return false;
+    }
+    if (!heap->preferred)
         heap->preferred = region;
-    if (region && heap->peak_bytes == 0)
+    if (heap->peak_bytes == 0)
         heap->least_free = SIZE_MAX; /* all banks that come before the first block count */
-    if (region)
-        heap_update_peak(heap);
+    heap_update_peak(heap);
     mem_heap_update(heap);
     heap_unlock_nested(heap);
-    if (region)
-        mem_nesting_count(region, +1);
-    return region != NULL;
+    mem_nesting_count(region, +1);
+    return true;
 }
 
 #define NO_ROOM_TO_RECORD "no room to record the region at %p"
@@ -158,7 +175,7 @@ static int refuse_region(const char *call, const struct mem_region *draft, int n
     if (draft->is_from_os)
         mem_os_unmap(draft->start, draft->length);
 #endif
-    return mem_report(number, call, format, draft->start);
+    return mem_report_chosen(number, call, format, format, draft->start);
 }
 
 /* Control data grows with the buffer, so this iterates until it fits. */
@@ -198,7 +215,7 @@ int mem_open_fixed(const struct mem_opening *opening)
     const char *obstacle = mem_nesting_survey(&region);
     if (!obstacle && (handle = mem_handle_choose_fixed()) < 0) {
         number = EMFILE;
-        obstacle = "all " TEXT_OF(MEM_MAX_HEAPS) " heaps are open";
+        obstacle = MEM_MESSAGE("all " TEXT_OF(MEM_MAX_HEAPS) " heaps are open");
     }
     if (!obstacle) {
         region.heap = place_heap(&draft, region.start + layout.header);
@@ -210,7 +227,7 @@ int mem_open_fixed(const struct mem_opening *opening)
             mem_handle_open(region.heap);
         } else {
             number = ENOMEM;
-            obstacle = NO_ROOM_TO_RECORD;
+            obstacle = MEM_MESSAGE(NO_ROOM_TO_RECORD);
         }
     }
     mem_unlock(&mem_registry_lock);
@@ -236,10 +253,10 @@ int mem_extend(const char *call, struct mem_heap *heap, char *buffer, long n_byt
     mem_lock(&mem_registry_lock);
     const char *obstacle = mem_nesting_survey(&region);
     if (region.host && mem_nesting_is_inside(region.host->heap, heap))
-        obstacle = "buffer %p lies inside the heap it would extend";
+        obstacle = MEM_MESSAGE("buffer %p lies inside the heap it would extend");
     if (!obstacle && !add_region(&region, &layout)) {
         number = ENOMEM;
-        obstacle = NO_ROOM_TO_RECORD;
+        obstacle = MEM_MESSAGE(NO_ROOM_TO_RECORD);
     }
     mem_unlock(&mem_registry_lock);
     return obstacle ? refuse_region(call, &region, number, obstacle) : 0;

@@ -29,16 +29,19 @@ static size_t steps_left(size_t n_bytes, size_t base, size_t step)
     return base < n_bytes ? (n_bytes - base) / step : 0;
 }
 
-/* Control data grows with the arena, though not always steadily. This finds a size that fits,
- * then bisects between it and the most that its control data would leave. */
+/* Control data grows with the arena, and for general not always steadily. So this finds a size that
+ * fits, then bisects between it and the most that its control data would leave. */
 static size_t largest_arena(const struct mem_heap *heap, const char *buffer, size_t n_bytes,
                             size_t control, size_t step)
 {
-    size_t low, high = n_bytes / step;
-    do {
-        low = high;
-        high = steps_left(n_bytes, base_for(heap, buffer, control, max_size(low, 1) * step), step);
-    } while (high < low);
+    size_t low = 0, high = n_bytes / step;
+    if (MEM_SHORTCUTS || MEM_BUILT(MEM_GENERAL)) {
+        do {
+            low = high;
+            high =
+                steps_left(n_bytes, base_for(heap, buffer, control, max_size(low, 1) * step), step);
+        } while (high < low);
+    }
 
     while (low < high) {
         size_t middle = high - (high - low) / 2;
@@ -54,8 +57,8 @@ struct mem_layout mem_region_lay_out(const struct mem_heap *heap, const char *bu
                                      size_t n_bytes, size_t heap_bytes)
 {
     size_t step = policy_of(heap)->plan(&heap->config, n_bytes).step;
-    struct mem_layout layout = {.header = padding_before(buffer, MEM_ALIGN), .needed = step};
-    layout.control = layout.header + align_up(heap_bytes, MEM_ALIGN) + REGION_HEADER;
+    struct mem_layout layout = {.header = padding_before(buffer, HEADER_ALIGN), .needed = step};
+    layout.control = layout.header + align_up(heap_bytes, HEADER_ALIGN) + REGION_HEADER;
     layout.arena_size = is_from_os(buffer)
                             ? n_bytes - n_bytes % step
                             : largest_arena(heap, buffer, n_bytes, layout.control, step);
@@ -69,7 +72,7 @@ static void start_arena(struct mem_region *region, char *base, size_t size, bool
 {
     const struct mem_policy *policy = policy_in(region);
     struct mem_arena *arena = region->arena;
-    if (!is_zero) {
+    if (!MEM_HAS_OS || !is_zero) {
         size_t control_bytes = policy->plan(&region->heap->config, size).control;
         sanitizer_reveal(arena, control_bytes);
         mem_os_zero(arena, control_bytes, region_is_from_os(region));
@@ -88,7 +91,7 @@ struct mem_region *mem_region_open(const struct mem_region *draft, const struct 
     char *control = draft->start + layout->control, *base = draft->start + layout->base;
     struct mem_region *region = (struct mem_region *)(control - REGION_HEADER);
     sanitizer_show(region, REGION_HEADER + sizeof(struct mem_arena));
-    *region = *draft;
+    copy_bytes(region, draft, sizeof *region);
     region->arena = (struct mem_arena *)control;
     if (!mem_owner_add(region))
         return NULL;

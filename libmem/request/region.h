@@ -16,7 +16,11 @@ struct mem_layout {
 /* Whether a region with this buffer takes its memory from the OS. */
 #define is_from_os(buffer) (MEM_HAS_OS && !(buffer))
 
-#define REGION_HEADER align_up(sizeof(struct mem_region), MEM_ALIGN)
+/* Of headers and control data. In firmware, where each byte counts, it is the least that will do.
+ */
+#define HEADER_ALIGN (MEM_HAS_OS ? MEM_ALIGN : _Alignof(uint64_t))
+
+#define REGION_HEADER align_up(sizeof(struct mem_region), HEADER_ALIGN)
 
 /* For a buffer of n_bytes, or if that is NULL, for an OS region whose arena is n_bytes. The
  * region's own header comes after `heap_bytes`. */

@@ -1,19 +1,17 @@
-# make test-bare  the library's build without an OS, run on this machine under a mock port
+# make test-bare  runs the smallest firmware's build on this machine, with whole messages and short
 
-BARE_SUITE := $(BUILD)/tests/bare/port_test
+BARE_SUITES := $(addprefix $(BUILD)/tests/bare/,whole short)
+BARE_SUITE_FLAGS := -DMEM_FREESTANDING -DMEM_POLICIES=MEM_TLSF -DAMALGAMATION='"$(BUILD)/libmem.c"'
 
-$(BUILD)/obj/tests/bare/port_test.o: OWN_FLAGS += -DMEM_FREESTANDING
+$(BUILD)/tests/bare/short: private MESSAGES := -DMEM_SHORT_MESSAGES
 
-$(BUILD)/obj/tests/bare/libmem.o: $(BUILD)/libmem.c $(BUILD)/settings
+$(BARE_SUITES): tests/bare/direct_test.c tests/support/main.c $(BUILD)/libmem.c $(BUILD)/settings
 	@mkdir -p $(@D)
-	$(COMPILE_C) -DMEM_FREESTANDING -DMEM_ASSERTIONS -c $< -o $@
-
-$(BARE_SUITE): $(BUILD)/obj/tests/bare/libmem.o $(call objects_of,tests/bare/port_test.c \
-    $(addprefix tests/support/,main.c audit.c kinds.c workers.c))
-	@mkdir -p $(@D)
-	$(LINK_C) $^ $(CHECK_LIBS) -o $@
+	$(CC) -std=c11 -Os $(WARNINGS) -I$(BUILD) -Itests $(CHECK_CFLAGS) $(BARE_SUITE_FLAGS) \
+	    $(MESSAGES) $(filter %.c,$^) $(CHECK_LIBS) -o $@
 
 .PHONY: test-bare
-test: test-bare
-test-bare: $(BARE_SUITE)
-	@$(EMULATOR) $<
+matrix: test-bare
+
+test-bare: $(BARE_SUITES)
+	@for suite in $^; do $$suite || exit; done

@@ -130,7 +130,7 @@ MEM_ALWAYS_INLINE bool is_live_block(const struct blocks *self, const void *addr
 
 MEM_ALWAYS_INLINE bool is_movable(const struct blocks *self, struct run block)
 {
-    return block.length > 1 && has_aux(self, block.at + 1);
+    return MEM_BUILT(MEM_FREELIST) && block.length > 1 && has_aux(self, block.at + 1);
 }
 
 /* Where a neighbouring run starts, and what it is. */

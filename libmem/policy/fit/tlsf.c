@@ -7,7 +7,7 @@
  * that has one. So it can miss only a hole of its own class, within 1/16 of its size. The tail is
  * taken instead if it is the shorter fit, so that small blocks do not break up the longest hole.
  *
- *     control: [ struct tlsf | a list head for each class the arena can hold | tags ]
+ *     control: [ struct tlsf | a bit and a list head for each class the arena can hold | tags ]
  *
  * Cost: allocating, freeing and resizing take a bounded number of steps, whatever the heap holds.
  *
@@ -24,17 +24,11 @@
 /* Each length below this is a class of its own. */
 #define TLSF_EXACT_CLASSES (2 * TLSF_STEPS)
 
-#define TLSF_LENGTH_BITS (MEM_WORD_BITS == 64 ? 32 : 27)
-_Static_assert((uint64_t)MEM_MAX_ARENA / GRANULE >> TLSF_LENGTH_BITS == 0, "a class for each");
-
-/* With room for one more class, which is always empty. */
-#define TLSF_CLASS_WORDS ((TLSF_LENGTH_BITS - TLSF_STEP_BITS + 1) * TLSF_STEPS / MEM_WORD_BITS + 1)
-
 struct tlsf {
     struct blocks blocks;
+    uint32_t *heads;
     mem_word words_in_use;
-    mem_word classes_in_use[TLSF_CLASS_WORDS];
-    uint32_t heads[];
+    mem_word classes_in_use[];
 };
 
 /* In a hole's first granule. */
@@ -60,9 +54,15 @@ static size_t tlsf_classes_for(size_t arena_size)
     return tlsf_class_of(arena_size / GRANULE) + 1;
 }
 
-static size_t tlsf_state_bytes(size_t arena_size)
+/* The bitmap has room for one more class, where a search may start. */
+MEM_ALWAYS_INLINE size_t tlsf_heads_offset(size_t n_classes)
 {
-    return sizeof(struct tlsf) + tlsf_classes_for(arena_size) * sizeof(uint32_t);
+    return sizeof(struct tlsf) + (n_classes / MEM_WORD_BITS + 1) * sizeof(mem_word);
+}
+
+MEM_ALWAYS_INLINE size_t tlsf_state_bytes(size_t n_classes)
+{
+    return tlsf_heads_offset(n_classes) + n_classes * sizeof(uint32_t);
 }
 
 /* ---- The lists ---- */
@@ -78,6 +78,7 @@ MEM_ALWAYS_INLINE struct run tlsf_head(const struct tlsf *tlsf, size_t class)
     return (struct run){at, peek(&tlsf_node_at(&tlsf->blocks, at)->length)};
 }
 
+/* The arena must be long enough for the request. */
 MEM_ALWAYS_INLINE struct run tlsf_find(const struct blocks *self, size_t length)
 {
     const struct tlsf *tlsf = (const struct tlsf *)self;
@@ -180,33 +181,45 @@ MEM_ALWAYS_INLINE void tlsf_release(struct blocks *self, size_t at)
 /* One try, so that an aligned request costs the same whatever the lists hold. */
 static struct run tlsf_search(const struct blocks *self, struct aligned_search *search)
 {
+    if (search->length > self->arena.size / GRANULE)
+        return NO_RUN;
     struct run hole = tlsf_find(self, search->length);
     return run_suits(self, hole, search) ? hole : NO_RUN;
 }
 
 static struct run tlsf_find_ample(const struct blocks *self, size_t length)
 {
-    return length < self->limit ? hole_or_shorter_tail(self, tlsf_find(self, length), length)
-                                : NO_RUN;
+    return length <= self->arena.size / GRANULE
+               ? hole_or_shorter_tail(self, tlsf_find(self, length), length)
+               : NO_RUN;
 }
 
 static const struct hole_index tlsf_index = {tlsf_find_ample, tlsf_search, tlsf_cut, tlsf_release};
 
 /* ---- The policy ---- */
 
-static struct mem_plan tlsf_plan(const struct mem_config *config, size_t arena_size)
+static size_t tlsf_control_bytes(size_t arena_size)
+{
+    return mem_blocks_plan(tlsf_state_bytes(tlsf_classes_for(arena_size)), arena_size).control;
+}
+
+/* Inline, so that a build with TLSF alone sees the constants. */
+MEM_ALWAYS_INLINE struct mem_plan tlsf_plan(const struct mem_config *config, size_t arena_size)
 {
     (void)config;
-    return mem_blocks_plan(tlsf_state_bytes(arena_size), arena_size);
+    return (struct mem_plan){tlsf_control_bytes(arena_size), GRANULE, GRANULE};
 }
 
 static void tlsf_init(struct mem_arena *arena, const struct mem_config *config)
 {
     (void)config;
-    mem_blocks_init((struct blocks *)arena, tlsf_state_bytes(arena->size));
+    struct tlsf *tlsf = (struct tlsf *)arena;
+    size_t n_classes = tlsf_classes_for(arena->size);
+    tlsf->heads = (uint32_t *)((char *)tlsf + tlsf_heads_offset(n_classes));
+    mem_blocks_init(&tlsf->blocks, tlsf_state_bytes(n_classes));
 }
 
-static MEM_NOINLINE void *tlsf_find_and_cut(struct blocks *self, size_t length)
+static MEM_SIDE_PATH void *tlsf_find_and_cut(struct blocks *self, size_t length)
 {
     struct run from = hole_or_shorter_tail(self, tlsf_find(self, length), length);
     return from.length ? tlsf_cut(self, from, length) : NULL;
@@ -217,6 +230,8 @@ static void *tlsf_alloc(struct mem_arena *arena, size_t size)
     struct tlsf *tlsf = (struct tlsf *)arena;
     struct blocks *self = &tlsf->blocks;
     size_t length = granules_for(size);
+    if (MEM_UNLIKELY(size > arena->size))
+        return NULL;
     if (!MEM_SHORTCUTS || length >= TLSF_EXACT_CLASSES || !tlsf_has_holes(tlsf, length))
         return tlsf_find_and_cut(self, length);
 
@@ -271,14 +286,17 @@ static struct mem_fault tlsf_check(const struct mem_arena *arena, const struct m
     (void)config;
     const struct tlsf *tlsf = (const struct tlsf *)arena;
     const struct blocks *self = &tlsf->blocks;
-    struct mem_fault fault = mem_blocks_check(self, tlsf_state_bytes(arena->size));
+    size_t n_classes = tlsf_classes_for(arena->size), heads_offset = tlsf_heads_offset(n_classes);
+    struct mem_fault fault = mem_blocks_check(self, tlsf_state_bytes(n_classes));
     if (fault.what)
         return fault;
 
     fault = (struct mem_fault){"a list of holes is damaged", tlsf};
-    size_t n_listed = 0, n_classes = tlsf_classes_for(arena->size);
+    if ((const char *)tlsf->heads != (const char *)tlsf + heads_offset)
+        return fault;
+    size_t n_listed = 0;
     mem_word words_in_use = 0;
-    for (size_t class = 0; class < TLSF_CLASS_WORDS * MEM_WORD_BITS; class ++) {
+    for (size_t class = 0; class < align_up(n_classes + 1, MEM_WORD_BITS); class ++) {
         size_t at = class < n_classes ? tlsf->heads[class] : NO_GRANULE;
         if (tlsf_has_holes(tlsf, class) != (at != NO_GRANULE))
             return fault;
