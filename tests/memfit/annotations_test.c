@@ -237,6 +237,31 @@ START_TEST(a_rewind_frees_its_range_newest_first)
     free(text);
 }
 
+START_TEST(rewinds_agree_with_an_array)
+{
+    enum { N_PLACES = 300 };
+    bool is_live[N_PLACES] = {0};
+    int64_t n_ops = 0;
+    uint64_t seed = 1;
+    char *text;
+    size_t length;
+    FILE *log = open_memstream(&text, &length);
+    for (int i = 0; i < 20000; i++) {
+        int place = random_below(&seed, N_PLACES), span = i % 10 ? 0 : random_below(&seed, 30);
+        int kind = span ? MEM_EVENT_REWIND : is_live[place] ? MEM_EVENT_FREE : MEM_EVENT_ALLOC;
+        print_event(log, kind, 100, 1 + place, span ? span : 1, 0);
+        for (int j = place; j < place + span && j < N_PLACES; is_live[j++] = false)
+            n_ops += is_live[j];
+        is_live[place] ^= span == 0;
+        n_ops += span == 0;
+    }
+    fclose(log);
+    struct trace_set set = set_of(text);
+    ck_assert_uint_eq(set.traces->n_ops, n_ops);
+    trace_set_release(&set);
+    free(text);
+}
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("memfit annotations");
@@ -253,5 +278,6 @@ Suite *test_suite(void)
     tcase_add_loop_test(logs, a_log_is_found_behind_any_banner, 0, COUNT_OF(banners));
     tcase_add_test(logs, a_line_that_lost_a_digit_is_left_out);
     tcase_add_test(logs, a_rewind_frees_its_range_newest_first);
+    tcase_add_test(logs, rewinds_agree_with_an_array);
     return suite;
 }

@@ -46,6 +46,18 @@ static int use_heaps(struct mem_trace_printer *printer)
     return printer == NULL && n_events != 4;
 }
 
+/* Small blocks go back to fill the ends of earlier pieces, so a piece's blocks are not made in a
+ * run. */
+static int use_pieces(void)
+{
+    int arena = meminit_from(MEM_OS, MEM_NO_LIMIT, MEM_BUMP, 0, NULL);
+    for (int i = 0; i < 1000; i++)
+        kept = memalloc(arena, i % 2 ? 16 : 1 + i * 7 % 3000);
+    memreset(arena);
+    kept = memalloc(arena, 5);
+    return kept == NULL;
+}
+
 static int use_tenants(long count)
 {
     int server = meminit_from(MEM_OS, MEM_NO_LIMIT, MEM_GENERAL, 0, NULL);
@@ -62,5 +74,7 @@ int main(int argc, char **argv)
 {
     if (argc > 2 && strcmp(argv[1], "tenants") == 0)
         return use_tenants(strtol(argv[2], NULL, 10));
+    if (argc > 1 && strcmp(argv[1], "pieces") == 0)
+        return use_pieces();
     return use_heaps(argc > 1 ? &(struct mem_trace_printer){print_among_noise, NULL} : NULL);
 }

@@ -3,7 +3,7 @@
 # shellcheck source=tests/report/common.sh
 . "$(dirname "$0")/common.sh"
 
-for linkage in archive shared static; do
+for linkage in archive shared static bare; do
     exits 0 report --heaps -- "$programs/heaps-$linkage"
     is_silent
     shows "^ *10,000,000 +400 +3  heap 100, opened by use_heaps \(.*$(at world)\)\$"
@@ -18,6 +18,8 @@ says 'add --heaps'
 exits 0 "$memfit" record --heaps -o heaps.rep -- "$planted" lists
 says 'allocated nothing from a heap'
 
+exits 0 report --heaps --leaks -- "$programs/heaps-archive" pieces
+shows '^Never freed: 5 bytes in 1 block$'
 exits 0 report --heaps -- "$programs/heaps-archive" tenants 1000
 shows "^ *9,000 +0 +1,000  1,000 heaps, opened by use_tenants \(.*$(at tenant)\)\$"
 lists 9,000 1 use_tenants request

@@ -3,7 +3,7 @@
 
 REPORT_TESTS := $(BUILD)/tests/report
 REPORT_PROGRAMS := $(addprefix $(REPORT_TESTS)/,planted planted-stripped containers first.so \
-    second.so audit.so heaps-archive heaps-shared heaps-static)
+    second.so audit.so heaps-archive heaps-shared heaps-static heaps-bare)
 
 # These need their lines and no frame pointers, whatever CFLAGS says, and must keep every call.
 PLANTED_FLAGS := -D_GNU_SOURCE -Iinclude $(WARNINGS) -O2 -g -fomit-frame-pointer -fno-builtin \
@@ -28,6 +28,9 @@ $(REPORT_TESTS)/first.so $(REPORT_TESTS)/second.so: tests/report/plugin.c
 	$(BUILD_PLANTED) -shared -fPIC $(if $(filter %/second.so,$@),-DSECOND)
 $(REPORT_TESTS)/heaps-archive $(REPORT_TESTS)/heaps-static: tests/report/heaps.c $(LIB_A)
 	$(BUILD_PLANTED) $(LIB_A) -pthread $(if $(filter %-static,$@),-static)
+$(REPORT_TESTS)/heaps-bare: tests/report/heaps.c $(LIB_A)
+	strip --strip-debug -o $@.a $(LIB_A)
+	$(BUILD_PLANTED) $@.a -pthread
 $(REPORT_TESTS)/heaps-shared: tests/report/heaps.c $(LIB_SO)
 	$(BUILD_PLANTED) $(LIB_SO) -Wl,-rpath,'$$ORIGIN/../..'
 

@@ -24,7 +24,7 @@ struct trace_op {
     uint32_t id;             /* below n_ids, not the file's own; used again after a free */
     uint8_t kind;            /* enum trace_kind */
     uint8_t alignment_shift; /* TRACE_ALLOC: log2 of the alignment asked for; 0 for none */
-    bool is_rewound;         /* TRACE_FREE: by a bump heap's rewind or reset, newest block first */
+    bool is_rewound; /* TRACE_FREE: by a bump heap's rewind or reset, with those beside it */
 };
 
 enum { TRACE_MAX_SLAB_SIZES = 64 };

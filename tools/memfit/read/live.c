@@ -8,16 +8,20 @@ enum { FIRST_CAPACITY = 4, HALF_WORD_BITS = 32 };
 #define GOLDEN_RATIO UINT64_C(0x9E3779B97F4A7C15)
 
 /* Two rounds, because names that differ only in their high bits must spread too. */
-static uint32_t *bucket_of(const struct live_table *table, uint64_t name)
+static uint64_t hash_of(uint64_t name)
 {
     uint64_t hash = name * GOLDEN_RATIO;
-    hash = (hash ^ hash >> HALF_WORD_BITS) * GOLDEN_RATIO;
-    return &table->buckets[hash >> HALF_WORD_BITS & (table->capacity - 1)];
+    return (hash ^ hash >> HALF_WORD_BITS) * GOLDEN_RATIO;
+}
+
+static uint32_t *bucket_of(const struct live_table *table, uint64_t name)
+{
+    return &table->buckets[hash_of(name) >> HALF_WORD_BITS & (table->capacity - 1)];
 }
 
 void live_open(struct live_table *table)
 {
-    *table = (struct live_table){.first_spare = NO_ID, .newest = NO_ID};
+    *table = (struct live_table){.first_spare = NO_ID, .root = NO_ID};
 }
 
 void live_close(struct live_table *table)
@@ -96,17 +100,59 @@ void live_return_id(struct live_table *table, uint32_t id)
     table->first_spare = id;
 }
 
+/* A treap (Seidel and Aragon, 1996) whose priorities are the names' hashes. Returns the link at
+ * which the name is, or belongs. */
+static uint32_t *place_in_order(struct live_table *table, uint64_t name)
+{
+    uint32_t *link = &table->root;
+    while (*link != NO_ID && hash_of(table->blocks[*link].name) > hash_of(name)) {
+        struct live_block *block = &table->blocks[*link];
+        link = name < block->name ? &block->lower : &block->higher;
+    }
+    return link;
+}
+
+static void put_in_order(struct live_table *table, uint32_t id)
+{
+    struct live_block *blocks = table->blocks;
+    uint32_t *link = place_in_order(table, blocks[id].name);
+    uint32_t *lower = &blocks[id].lower, *higher = &blocks[id].higher;
+    for (uint32_t rest = *link; rest != NO_ID;) {
+        if (blocks[rest].name < blocks[id].name) {
+            *lower = rest;
+            rest = *(lower = &blocks[rest].higher);
+        } else {
+            *higher = rest;
+            rest = *(higher = &blocks[rest].lower);
+        }
+    }
+    *lower = *higher = NO_ID;
+    *link = id;
+}
+
+static void take_from_order(struct live_table *table, uint32_t id)
+{
+    struct live_block *blocks = table->blocks;
+    uint32_t *link = place_in_order(table, blocks[id].name);
+    uint32_t lower = blocks[id].lower, higher = blocks[id].higher;
+    while (lower != NO_ID && higher != NO_ID) {
+        if (hash_of(blocks[lower].name) > hash_of(blocks[higher].name)) {
+            *link = lower;
+            lower = *(link = &blocks[lower].higher);
+        } else {
+            *link = higher;
+            higher = *(link = &blocks[higher].lower);
+        }
+    }
+    *link = lower != NO_ID ? lower : higher;
+}
+
 void live_give_name(struct live_table *table, uint32_t id, uint64_t name)
 {
     table->blocks[id].name = name;
     put_in_bucket(table, id);
-    if (!table->keeps_order)
-        return;
-    table->blocks[id].older = table->newest;
-    table->blocks[id].newer = NO_ID;
-    if (table->newest != NO_ID)
-        table->blocks[table->newest].newer = id;
-    table->newest = id;
+    if (table->keeps_order)
+        put_in_order(table, id);
 }
 
 void live_drop_name(struct live_table *table, uint32_t id)
@@ -115,12 +161,8 @@ void live_drop_name(struct live_table *table, uint32_t id)
     while (*link != id)
         link = &table->blocks[*link].next;
     *link = table->blocks[id].next;
-    if (!table->keeps_order)
-        return;
-    uint32_t older = table->blocks[id].older, newer = table->blocks[id].newer;
-    if (older != NO_ID)
-        table->blocks[older].newer = newer;
-    *(newer != NO_ID ? &table->blocks[newer].older : &table->newest) = older;
+    if (table->keeps_order)
+        take_from_order(table, id);
 }
 
 uint32_t live_find(const struct live_table *table, uint64_t name)
@@ -133,18 +175,25 @@ uint32_t live_find(const struct live_table *table, uint64_t name)
     return id;
 }
 
-/* A range's blocks were made one after another, so the first that is outside it ends the search. */
+static uint32_t highest_in_range(const struct live_table *table, uint64_t start, uint64_t n_bytes)
+{
+    uint32_t highest = NO_ID;
+    for (uint32_t id = table->root; id != NO_ID;) {
+        const struct live_block *block = &table->blocks[id];
+        bool is_inside = block->name >= start && block->name - start < n_bytes;
+        if (is_inside)
+            highest = id;
+        id = is_inside || block->name < start ? block->higher : block->lower;
+    }
+    return highest;
+}
+
 bool live_rewind(const struct live_table *table, uint64_t start, uint64_t n_bytes,
                  bool (*end)(void *context, uint32_t id), void *context)
 {
-    uint32_t id = n_bytes == 0 ? NO_ID : table->newest;
-    while (id != NO_ID && table->blocks[id].name - start >= n_bytes)
-        id = table->blocks[id].older;
-    while (id != NO_ID && table->blocks[id].name - start < n_bytes) {
-        uint32_t older = table->blocks[id].older;
+    for (uint32_t id; (id = highest_in_range(table, start, n_bytes)) != NO_ID;) {
         if (!end(context, id))
             return false;
-        id = older;
     }
     return true;
 }

@@ -11,9 +11,9 @@
 struct live_block {
     uint64_t name;
     int64_t size;
-    uint32_t next;         /* in its bucket, or among the spare ids */
-    uint32_t stack;        /* for the table's user, as `size` is */
-    uint32_t older, newer; /* by when they were named, if the table keeps order */
+    uint32_t next;          /* in its bucket, or among the spare ids */
+    uint32_t stack;         /* for the table's user, as `size` is */
+    uint32_t lower, higher; /* its subtrees, if the table keeps order */
 };
 
 struct live_table {
@@ -23,7 +23,7 @@ struct live_table {
     uint32_t n_ids;
     uint32_t first_spare;
     bool keeps_order; /* set before the first name is given */
-    uint32_t newest;
+    uint32_t root;    /* of a treap by name */
 };
 
 void live_open(struct live_table *table);
@@ -46,7 +46,7 @@ uint32_t live_find(const struct live_table *table, uint64_t name);
 uint32_t live_number(struct live_table *table, uint64_t name, bool *is_new);
 
 /* Calls `end` for the blocks that a bump heap's rewind frees: those whose names lie in n_bytes at
- * `start`, newest first. The table must keep order. `end` drops the name, or returns false. */
+ * `start`, highest first. The table must keep order. `end` drops the name, or returns false. */
 bool live_rewind(const struct live_table *table, uint64_t start, uint64_t n_bytes,
                  bool (*end)(void *context, uint32_t id), void *context);
 

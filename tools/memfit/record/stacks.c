@@ -111,15 +111,17 @@ static bool contains_any(const char *text, const char *const parts[])
     return *parts != NULL;
 }
 
-/* libmem may be linked into the program, so its frames are known by their sources or names. */
+/* libmem may be linked into the program, so its frames are known by their sources or, without
+ * debug information, by the names of its calls and of the functions that those jump to. */
 static enum frame_kind kind_of(const struct call_frame *frame)
 {
     static const char *const libraries[] = {"/libmem.so", "/libmem-malloc.so", NULL};
     static const char *const files[] = {"libmem/api/",    "libmem/request/", "libmem/checked/",
                                         "libmem/cache/",  "libmem/heap/",    "libmem/policy/",
                                         "libmem/malloc/", "/libmem.c",       NULL};
-    static const char *const prefixes[] = {"mem_",       "memalloc", "memcalloc",
-                                           "memrealloc", "meminit",  "memcompact"};
+    static const char *const prefixes[] = {
+        "mem_",       "memalloc",         "memcalloc",   "memrealloc",   "meminit",
+        "memcompact", "alloc_by_request", "alloc_with_", "resize_object"};
     if (contains_any(frame->library, libraries) || contains_any(frame->file, files))
         return FRAME_OF_LIBMEM;
     for (size_t i = 0; frame->line == 0 && i < sizeof prefixes / sizeof *prefixes; i++) {
