@@ -18,6 +18,9 @@ $(MEMFIT_OBJECTS): OWN_FLAGS += $(call quoted,-DMEMFIT_LIBDIR="$(MEMFIT_LIBDIR)"
 endif
 
 HEADERS := $(wildcard include/*)
+LIBRARIES := libmem libmem-malloc
+# A sanitizer's own malloc rules out libmem's.
+BUILT_LIBRARIES := $(if $(SANITIZE),libmem,$(LIBRARIES))
 CMAKE_FILES := libmem-config.cmake libmem-config-version.cmake
 LIBRARY_PAGES := $(wildcard man/*.3)
 TOOL_PAGES := $(wildcard man/*.1)
@@ -37,14 +40,36 @@ put = $(if $(3),$(call make_folder,$(2)) && $(INSTALL) -m $(1) $(3) $(call stage
 RPATH_FLAG := "-Wl,-rpath,$${libdir}"
 RPATH := $(if $(filter /usr/lib% /usr/local/lib /lib%,$(LIBDIR)),,$(RPATH_FLAG))
 
+# pkg-config finds the prefix from its file's own place, so that the installed tree can be moved.
+# Not for /usr, whose folders it must know to leave them out, nor for a path with a space, which it
+# would escape twice: those move with its --define-prefix.
+from_prefix = $(subst @start@,,$(subst @start@$(PREFIX)/,$${prefix}/,@start@$(1)))
+PC_LIBDIR = $(call from_prefix,$(LIBDIR))
+PC_INCLUDEDIR = $(call from_prefix,$(INCLUDEDIR))
+PC_IS_MOVABLE = $(and $(filter $${prefix}/%,$(PC_LIBDIR)),$(filter-out /usr,$(PREFIX)), \
+    $(filter 1,$(words $(LIBDIR))))
+PC_UP = $(shell echo $(call quoted,$(PC_LIBDIR)) | sed 's|[^/][^/]*|..|g')
+PC_PREFIX = $(if $(PC_IS_MOVABLE),$${pcfiledir}/$(PC_UP),$(PREFIX))
+
+POINTER_SIZE = $(shell echo __SIZEOF_POINTER__ | $(CC) $(CPPFLAGS) $(CFLAGS) -E -P -)
+FILLED_NAMES := LIBDIR INCLUDEDIR PC_PREFIX PC_LIBDIR PC_INCLUDEDIR VERSION MAJOR_VERSION RPATH \
+    POINTER_SIZE
+
 sed_literal = $(subst |,\|,$(subst &,\&,$(subst \,\\,$(1))))
 define fill_in
 $(call make_folder,$(1))
-sed $(foreach name,PREFIX LIBDIR INCLUDEDIR VERSION MAJOR_VERSION RPATH,-e \
+sed $(foreach name,$(FILLED_NAMES),-e \
     $(call quoted,s|@$(name)@|$(call sed_literal,$($(name)))|g)) \
     packaging/$(2).in >$(call staged,$(1)/$(2))
 chmod 644 $(call staged,$(1)/$(2))
 
+endef
+
+define put_library
+$(call put,644,$(LIBDIR),$(BUILD)/$(1).a $(BUILD)/$(1).so.$(VERSION))
+ln -sf $(1).so.$(VERSION) $(call staged,$(LIBDIR)/$(1).so.$(MAJOR_VERSION))
+ln -sf $(1).so.$(MAJOR_VERSION) $(call staged,$(LIBDIR)/$(1).so)
+$(call fill_in,$(PKG_CONFIG_DIR),$(1).pc)
 endef
 
 define link_page
@@ -59,10 +84,7 @@ refresh_loader = $(if $(DESTDIR),,[ "$$(id -u)" -ne 0 ] || PATH="$$PATH:/sbin" $
 
 install-lib: lib
 	$(call put,644,$(INCLUDEDIR),$(HEADERS))
-	$(call put,644,$(LIBDIR),$(LIB_A) $(LIB_SO).$(VERSION))
-	ln -sf libmem.so.$(VERSION) $(call staged,$(LIBDIR)/$(SONAME))
-	ln -sf $(SONAME) $(call staged,$(LIBDIR)/libmem.so)
-	$(call fill_in,$(PKG_CONFIG_DIR),libmem.pc)
+	$(foreach library,$(BUILT_LIBRARIES),$(call put_library,$(library)))
 	$(foreach file,$(CMAKE_FILES),$(call fill_in,$(CMAKE_DIR),$(file)))
 	$(call put,644,$(MANDIR)/man3,$(LIBRARY_PAGES))
 	$(foreach page,$(LIBRARY_PAGES),$(foreach name,$(call links_to,$(page)), \
@@ -77,8 +99,9 @@ install: install-lib $(MEMFIT) $(PRELOAD_LIBRARIES)
 
 uninstall:
 	rm -f $(call staged_in,$(INCLUDEDIR),$(HEADERS)) \
-	    $(call staged_in,$(LIBDIR),libmem.a libmem.so $(SONAME) libmem.so.$(VERSION)) \
-	    $(call staged_in,$(PKG_CONFIG_DIR),libmem.pc) \
+	    $(foreach ending,.a .so .so.$(MAJOR_VERSION) .so.$(VERSION), \
+	        $(call staged_in,$(LIBDIR),$(LIBRARIES:=$(ending)))) \
+	    $(call staged_in,$(PKG_CONFIG_DIR),$(LIBRARIES:=.pc)) \
 	    $(call staged_in,$(CMAKE_DIR),$(CMAKE_FILES)) \
 	    $(call staged_in,$(BINDIR),$(MEMFIT)) \
 	    $(call staged_in,$(PRELOAD_DIR),$(PRELOAD_LIBRARIES)) \
@@ -90,12 +113,14 @@ uninstall:
 	$(refresh_loader)
 
 # In a repository, the files that git tracks; in an unpacked archive, all but what was built.
-LIST_SOURCES = $(if $(wildcard .git),git ls-files -z, \
-    find . \( -path ./build -o -samefile $(BUILD) \) -prune -o ! -type d -printf '%P\0')
+LIST_SOURCES = $(if $(wildcard .git),git ls-files -z ':!amalgamation', \
+    find . \( -path ./build -o -path ./amalgamation -o -samefile $(BUILD) \) -prune \
+        -o ! -type d -printf '%P\0')
 TARBALL := $(BUILD)/libmem-$(VERSION).tar.gz
 
-dist:
-	@mkdir -p $(BUILD)
+# The two files go in amalgamation/, where `make clean` leaves them alone.
+dist: $(AMALGAMATION)
 	$(LIST_SOURCES) >$(BUILD)/dist-files
 	tar -czf $(TARBALL) --owner=0 --group=0 --numeric-owner --mode=u+w,go=rX \
-	    --transform 's|^|libmem-$(VERSION)/|S' --null --files-from $(BUILD)/dist-files
+	    --transform 's|^libmem\.[ch]$$|amalgamation/&|;s|^|libmem-$(VERSION)/|S' \
+	    --null --files-from $(BUILD)/dist-files -C $(BUILD) $(notdir $(AMALGAMATION))

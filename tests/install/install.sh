@@ -46,10 +46,18 @@ make_sources() {
     make -s -C sources CFLAGS=-O0 LDCONFIG=true PREFIX="$prefix" LIBDIR="$libdir" "$@"
 }
 
+use_amalgamation() {
+    cp -r "$1" two-files
+    cc -Itwo-files -DMEM_POLICIES='MEM_GENERAL|MEM_BUDDY' "$here/two_heaps.c" two-files/libmem.c \
+        -pthread -o from-two-files
+    expect "100 101 128" ./from-two-files
+}
+
 # As a packager would: staged, with a folder for libraries of its own choice and a strict umask.
 install_from_tarball() {
     prefix=$scratch/usr libdir=$scratch/usr/lib64
     unpack sources
+    use_amalgamation sources/amalgamation
     local flags=(CC=clang "LDFLAGS=-Wl,--build-id=0xfeedc0de" DESTDIR="$scratch/a stage")
     (umask 077 && make_sources "${flags[@]}" install)
     [ ! -e "$prefix" ] || fail "DESTDIR was ignored"
@@ -98,14 +106,23 @@ use_pkg_config() {
     [[ $(readelf -d shared) == *'[libmem.so.1]'* ]] || fail "the program does not name libmem.so.1"
     expect "100 101 128" ./shared
     expect "100 101 128" ./static
+    # shellcheck disable=SC2162
+    read -a flags <<<"$(pkg-config --cflags --libs libmem-malloc)"
+    cc "$here/own_malloc.c" "${flags[@]}" -o shared
+    cc "$here/own_malloc.c" "${flags[@]}" -static -o static
+    expect "libmem's" ./shared
+    expect "libmem's" ./static
     expect "libmem-$(pkg-config --modversion libmem).tar.gz" basename "$tarball"
 }
 
 use_cmake() {
-    cmake -S "$here" -B cmake "$@" >/dev/null
+    # clang++ is the compiler that does not start at C++17.
+    CXX=clang++ cmake -S "$here" -B cmake "$@" >/dev/null
     cmake --build cmake >/dev/null
     expect "500500 in heap 100" cmake/shared
     expect "500500 in heap 100" cmake/static
+    expect "libmem's" cmake/shared_malloc
+    expect "libmem's" cmake/static_malloc
 }
 
 use_memfit() {
@@ -127,12 +144,16 @@ use_manual() {
 
 "install_from_$route"
 rm -rf sources
-use_pkg_config
-if [ "$route" = clone ]; then
-    use_cmake -DCMAKE_PREFIX_PATH="$prefix"
-else
-    use_cmake -Dlibmem_DIR="$libdir/cmake/libmem"
-fi
 use_memfit
 use_manual
+if [ "$route" = clone ]; then
+    use_pkg_config
+    use_cmake -DCMAKE_PREFIX_PATH="$prefix"
+else
+    # Both must find the library after the installed tree has moved.
+    mv "$prefix" moved
+    libdir=$scratch/moved/lib64
+    use_pkg_config
+    use_cmake -Dlibmem_DIR="$libdir/cmake/libmem"
+fi
 echo "installed from a $route: pkg-config, CMake, memfit and the manual all work"
