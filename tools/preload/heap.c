@@ -11,14 +11,18 @@
 #include "settings.h"
 
 #include <errno.h>
+#include <sys/param.h>
 #include <unistd.h>
 
 enum {
     KEEP_MILLISECONDS = 1000, /* as a general heap does by itself */
     SMALLEST_REGION = 4096,
     SIZES_PER_DOUBLING = 4,
-    LARGEST_USUAL_OBJECT = 32768,
-    OBJECTS_IN_A_BUDGET = 512, /* so that a slab of every size leaves most of it free */
+    /* Under a budget slabs are small, so that one of every size leaves most of it free. */
+    SLAB_SCALE_SHARE = 16,
+    USUAL_OBJECT_SHARE = 1024,
+    LEAST_USUAL_OBJECT = 256,
+    MOST_USUAL_OBJECT = 32768,
     CHECKED_TRAILER = 16,
 };
 
@@ -45,15 +49,14 @@ static long power_of_two_below(long limit)
 /* needs_spare must know the sizes, so the choice is not left to the heap. */
 static void choose_slab_sizes(void)
 {
-    long largest = settings.parm1 != 0 ? settings.parm1 * (long)SLAB_PAGE : LARGEST_USUAL_OBJECT;
-    if (settings.parm1 == 0 && settings.budget != 0 &&
-        settings.budget / OBJECTS_IN_A_BUDGET < largest)
-        largest = settings.budget / OBJECTS_IN_A_BUDGET;
+    long largest = settings.budget != 0 ? settings.budget / USUAL_OBJECT_SHARE : MOST_USUAL_OBJECT;
+    largest = settings.parm1 != 0 ? settings.parm1 * (long)SLAB_PAGE
+                                  : MIN(MAX(largest, LEAST_USUAL_OBJECT), MOST_USUAL_OBJECT);
     long size = SLAB_SIZE_STEP;
     for (int i = 0; i < MOST_SLAB_SIZES && size <= largest; i++) {
         settings.slab_sizes[i] = (int)size;
         long step = power_of_two_below(size) / SIZES_PER_DOUBLING;
-        size += step > SLAB_SIZE_STEP ? step : SLAB_SIZE_STEP;
+        size += MAX(step, SLAB_SIZE_STEP);
     }
 }
 
@@ -129,6 +132,18 @@ static int open_root(unsigned int flags, int parm1)
     return handle;
 }
 
+/* A heap scales its slabs to the limit with which it opens. */
+static int open_slabs(int root, unsigned int flags)
+{
+    if (settings.slab_sizes[0] == 0)
+        choose_slab_sizes();
+    long scale = settings.budget != 0 ? MAX(settings.budget / SLAB_SCALE_SHARE, SMALLEST_REGION)
+                                      : MEM_NO_LIMIT;
+    int handle = opened(meminit_from(root, scale, flags, settings.parm1, settings.slab_sizes));
+    (void)memlimit(handle, MEM_NO_LIMIT);
+    return handle;
+}
+
 struct mem_process_heap mem_process_heap_open(void)
 {
     read_settings();
@@ -138,11 +153,8 @@ struct mem_process_heap mem_process_heap_open(void)
     struct mem_process_heap heap = {.flags = settings.policy->flags | options(),
                                     .on_failure = report_failure};
     if (settings.policy->flags == MEM_SLAB) { /* which cannot be a parent */
-        if (settings.slab_sizes[0] == 0)
-            choose_slab_sizes();
         heap.root = open_root(MEM_TLSF | options(), 0);
-        heap.handle = opened(
-            meminit_from(heap.root, MEM_NO_LIMIT, heap.flags, settings.parm1, settings.slab_sizes));
+        heap.handle = open_slabs(heap.root, heap.flags);
     } else {
         heap.root = heap.handle = open_root(heap.flags, settings.parm1);
     }
