@@ -6,7 +6,6 @@
 #include "api/heap_log.h"
 #include "api/process.h"
 #include "heap/heap.h"
-#include "os/log.h"
 
 #if MEM_HAS_OS && defined(__ELF__)
 

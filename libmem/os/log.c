@@ -1,4 +1,5 @@
-#include "os/log.h"
+/* The file through which memfit follows a static program. */
+#include "os/os.h"
 
 #if MEM_HAS_OS
 
