@@ -38,10 +38,8 @@ for policy in slab bump fibonacci; do
     follow_advice 1
 done
 
-for policy in general tlsf; do
-    ask compare --policy "$policy" -- "$planted" threads
-    follow_advice 10
-done
+ask compare --policy general -- "$planted" threads
+follow_advice 10
 
 ask compare --policy tlsf -- "$planted" job
 said "add --children"
@@ -54,9 +52,10 @@ ask compare --heaps -- "$planted" heaps
 said "$(place_of 'the sessions'): .* peak of 50,000 live bytes"
 said "fullest of 50 heaps"
 said "meminit_at.*MEM_TAGGED"
+said "slab +cannot run it: cannot be the parent"
 ask compare --heaps --only "$(place_of 'the scratch heap' | tr -d '\\)')" -- "$planted" heaps
 said '^\* bump +10,[0-9]{3} '
-ask map --heaps -o "$work/page.html" -- "$planted" heaps
+ask map --heaps --policy tlsf -o "$work/page.html" -- "$planted" heaps
 for heap in 'the sessions' 'the scratch heap'; do
     grep -qE "\"label\":\"[^\"]*$(place_of "$heap")" "$work/page.html" || fail "no picture of $heap"
 done

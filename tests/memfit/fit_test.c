@@ -45,7 +45,7 @@ static struct comparison comparison;
 static void compare(const struct policy *policy)
 {
     static const struct trace *members[] = {&trace};
-    static const struct group group = {members, 1};
+    static const struct group group = {members, 1, false};
     static bool chosen[N_POLICIES];
     for (int i = 0; i < N_POLICIES; i++)
         chosen[i] = policy == NULL || policy == &policies[i];

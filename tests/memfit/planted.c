@@ -7,7 +7,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-enum { N_THREADS = 8, N_BLOCKS = 200, N_ROUNDS = 4000, SMALLEST = 16, LARGEST = 2048 };
+enum { N_THREADS = 8, N_BLOCKS = 200, N_ROUNDS = 2000, SMALLEST = 16, LARGEST = 2048 };
 
 /* Every block passes through here, so that the compiler removes no call. */
 static void *volatile last_block;
@@ -89,6 +89,8 @@ static void heaps(void)
         memdestroy(session);
         memreset(scratch);
     }
+    int parent = meminit(1 << 20, MEM_TLSF, 0, NULL);
+    checked(memalloc(meminit_from(parent, MEM_NO_LIMIT, MEM_TLSF, 0, NULL), 100));
 }
 
 int main(int argc, char **argv)

@@ -37,6 +37,27 @@ static int by_highest_peak(const void *left, const void *right)
     return compare_peaks(a->members[0], b->members[0]);
 }
 
+static int by_value(const void *left, const void *right)
+{
+    return COMPARE(*(const int *)left, *(const int *)right);
+}
+
+static void mark_parents(struct groups *groups, const struct trace_set *set)
+{
+    int *sources = zeroed(set->n_traces, sizeof *sources);
+    for (size_t i = 0; i < set->n_traces; i++)
+        sources[i] = set->traces[i].heap.source;
+    qsort(sources, set->n_traces, sizeof *sources, by_value);
+    for (struct group *group = groups->all; group < groups->all + groups->count; group++) {
+        for (size_t i = 0; i < group->n_members; i++) {
+            const int *handle = &group->members[i]->heap.handle;
+            group->has_parent_heap |=
+                *handle != 0 && bsearch(handle, sources, set->n_traces, sizeof *sources, by_value);
+        }
+    }
+    free(sources);
+}
+
 struct groups groups_of(const struct trace_set *set, const char *only, bool parts_processes)
 {
     struct groups groups = {.all = zeroed(set->n_traces, sizeof(struct group)),
@@ -57,6 +78,7 @@ struct groups groups_of(const struct trace_set *set, const char *only, bool part
         groups.all[groups.count - 1].n_members++;
     }
     qsort(groups.all, groups.count, sizeof *groups.all, by_highest_peak);
+    mark_parents(&groups, set);
     return groups;
 }
 

@@ -10,6 +10,7 @@
 struct group {
     const struct trace **members; /* the highest peak first */
     size_t n_members;
+    bool has_parent_heap; /* a member is the source of growing heaps */
 };
 
 struct groups {

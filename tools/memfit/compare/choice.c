@@ -124,5 +124,7 @@ void choose_policy(struct comparison *comparison)
         return;
     comparison->recommended = break_near_tie(comparison, smallest, excepted);
     comparison->runner_up = smallest_except(comparison, comparison->recommended);
-    comparison->faster = fastest_alternative(comparison);
+    /* Nothing beats bump, though following a program's rewinds slows its replay. */
+    if (!is_bump(comparison->recommended))
+        comparison->faster = fastest_alternative(comparison);
 }

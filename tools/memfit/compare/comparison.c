@@ -3,11 +3,15 @@
 #include "progress.h"
 #include "verify.h"
 
-static bool measure(struct stage *stage, const struct policy *policy, struct result *result)
+static bool measure(struct stage *stage, const struct group *group, const struct policy *policy,
+                    struct result *result)
 {
     struct fit *fit = &result->fit;
-    if (stage->trace->peak_live_bytes == 0)
+    if (group == NULL)
         *fit = (struct fit){.setup.policy = policy, .obstacle = "nothing is allocated"};
+    else if (group->has_parent_heap && (policy->flags == MEM_SLAB || policy->flags == MEM_BUMP))
+        *fit =
+            (struct fit){.setup.policy = policy, .obstacle = "cannot be the parent of other heaps"};
     else
         find_fit(stage, policy, ANY_PARM1, fit);
     if (fit->smallest_heap == 0)
@@ -32,7 +36,8 @@ bool compare_policies(struct comparison *comparison, struct question question,
     bool is_sound = true;
     for (int i = 0; i < N_POLICIES && is_sound; i++) {
         if (question.chosen[i])
-            is_sound = measure(&stage, &policies[i], &comparison->results[comparison->n_results++]);
+            is_sound = measure(&stage, question.group, &policies[i],
+                               &comparison->results[comparison->n_results++]);
     }
     choose_policy(comparison);
     if (is_sound && comparison->recommended != NULL)

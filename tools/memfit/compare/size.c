@@ -133,7 +133,9 @@ static void choose_heap(struct comparison *comparison, struct stage *stage, long
         affordable_replays(trace, least, ADDRESS_BUDGET, FEWEST_ADDRESSES, 1 + N_ARENA_OFFSETS);
     bool tries_every_case = span == HEAP_PAGE && n_addresses > N_ARENA_OFFSETS;
 
-    long n_bytes = tries_every_case ? least : capped((double)least + (double)span);
+    bool aligns_arena = (setup->policy->flags & (MEM_FREELIST | MEM_TLSF | MEM_BUMP)) == 0;
+    double worst = aligns_arena ? (double)span : (double)trace->largest_alignment + BLOCK_ALIGNMENT;
+    long n_bytes = tries_every_case ? least : capped((double)least + worst);
     for (int n_margins = 0; n_margins < MOST_MARGINS; n_margins++) {
         n_bytes = openable_size(setup, with_margin(n_bytes));
         bool is_static = n_bytes <= LARGEST_STATIC_BUFFER;
