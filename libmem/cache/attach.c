@@ -98,6 +98,14 @@ struct mem_cache *mem_cache_attach(struct mem_heap *heap)
     return cache;
 }
 
+bool mem_cache_give_locked(struct mem_heap *heap, unsigned size_class, void *object)
+{
+    struct mem_cache *cache = mem_cache_attach(heap);
+    struct mem_bin *bin = cache ? &cache->bins[size_class] : NULL;
+    return bin && (bin->top != bin->limit || mem_bin_adapt(heap, cache, size_class, true)) &&
+           bin_push(bin, object);
+}
+
 void mem_cache_detach(struct mem_cache *cache)
 {
     struct mem_thread *owner = cache->owner;

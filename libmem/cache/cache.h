@@ -296,6 +296,9 @@ void mem_bins_close(struct mem_cache *cache);
 /* This thread's cache, which it is given once it has called often enough; or NULL. */
 struct mem_cache *mem_cache_attach(struct mem_heap *heap);
 
+/* Puts an object in that cache's bin if that has room or has earned more. */
+bool mem_cache_give_locked(struct mem_heap *heap, unsigned size_class, void *object);
+
 /* Unmakes a cache that its owner is not in and that has left the heap's list. */
 void mem_cache_detach(struct mem_cache *cache);
 

@@ -6,22 +6,43 @@
 
 #pragma GCC visibility push(hidden)
 
-/* A checksum of some bytes and of where they are. */
+/* A checksum of some bytes and of where they are. Each step is one-to-one in the word that it takes
+ * in, so one changed word always changes the sum, before that is folded to 32 bits. */
+MEM_ALWAYS_INLINE uint32_t checksum_of_bytes(const void *bytes, size_t size)
+{
+    enum { TURN = 13, ODD_MULTIPLIER = 0x01000193 };
+    size_t sum = (uintptr_t)bytes;
+    const char *at = bytes;
+#ifndef __OPTIMIZE_SIZE__
+#pragma GCC unroll 32
+#endif
+    for (size_t word, n = 0; n < size / sizeof word; n++, at += sizeof word) {
+        __builtin_memcpy(&word, at, sizeof word);
+        sum = (sum << TURN | sum >> (sizeof sum * 8 - TURN)) + word;
+    }
+    for (size %= sizeof sum; size > 0; size--)
+        sum = (sum ^ (unsigned char)*at++) * ODD_MULTIPLIER;
+    return (uint32_t)(sum + ((uint64_t)sum >> 32) * ODD_MULTIPLIER);
+}
+
 uint32_t mem_checksum(const void *bytes, size_t size);
+
+/* For a constant size. */
+#define checksum_of_header(bytes, size) (MEM_SHORTCUTS ? checksum_of_bytes(bytes, size) : mem_checksum(bytes, size))
 
 static inline uint32_t region_checksum(const struct mem_region *region)
 {
-    return mem_checksum(region, offsetof(struct mem_region, checksum));
+    return checksum_of_header(region, offsetof(struct mem_region, checksum));
 }
 
 static inline uint32_t arena_checksum(const struct mem_region *region)
 {
-    return mem_checksum(region->arena, offsetof(struct mem_arena, used_bytes));
+    return checksum_of_header(region->arena, offsetof(struct mem_arena, used_bytes));
 }
 
 static inline uint32_t heap_checksum(const struct mem_heap *heap)
 {
-    return mem_checksum(heap, offsetof(struct mem_heap, checksum));
+    return checksum_of_header(heap, offsetof(struct mem_heap, checksum));
 }
 
 static inline uint32_t sizes_checksum(const struct mem_heap *heap)

@@ -109,6 +109,7 @@ static void set_records(const struct mem_region *region, const struct mem_region
         for (size_t i = page_index(at), last = page_index(next - 1); i <= last; i++) {
             STORE(leaf->regions[i], chunk_says_it ? NULL : (struct mem_region *)owner);
             STORE(leaf->pages[i].handle, chunk_says_it ? 0 : handle);
+            STORE(leaf->pages[i].bin_offset, 0); /* a piece may be an object of its parent's */
         }
     }
 }

@@ -61,14 +61,11 @@ void *mem_batch_refill(struct mem_heap *heap, unsigned size_class, size_t size)
 bool mem_batch_accept(struct mem_heap *heap, unsigned size_class, void *object)
 {
     struct mem_cache *cache = own_cache(heap);
-    if (!cache)
-        return false;
+    if (!cache || mem_cache_give_locked(heap, size_class, object))
+        return cache != NULL;
     struct mem_bin *bin = &cache->bins[size_class];
-    if (bin->top == bin->limit && mem_bin_adapt(heap, cache, size_class, true) &&
-        bin->top == bin->limit) {
-        mem_depots_join(heap, cache, true);
-        flush_bin(heap, cache, size_class, bin_batch(bin));
-    }
+    mem_depots_join(heap, cache, bin->depth != 0);
+    flush_bin(heap, cache, size_class, bin_batch(bin));
     return bin_push(bin, object);
 }
 

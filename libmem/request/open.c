@@ -3,6 +3,7 @@
 #include "checked/trailer.h"
 #include "heap/checksum.h"
 #include "heap/handles.h"
+#include "owner/owner.h"
 #include "pages/pool.h"
 #include "request/lifetime.h"
 #include "request/nesting.h"
@@ -286,8 +287,10 @@ static char *take_own_block(const char *call, struct mem_growth *growth)
     mem_heap_share(growth->parent);
     struct mem_request request = {call, (long)growth->own_bytes, .tag = MEM_CHILD_TAG,
                                   .is_for_child = true};
-    char *block = mem_request_serve(growth->parent, &request);
-    growth->host = request.region;
+    char *block = mem_take_cached_for_child(growth->parent, growth->own_bytes, 1);
+    if (!block)
+        block = mem_request_serve(growth->parent, &request);
+    growth->host = block ? region_at(block) : NULL;
     growth->takes_pages = growth->limit >= LEAST_LIMIT_IN_PAGES && gives_pages(growth->parent);
     return block;
 }

@@ -5,6 +5,7 @@
  */
 #include "request/pieces.h"
 
+#include "cache/cache.h"
 #include "checked/quarantine.h"
 #include "heap/checksum.h"
 #include "request/block.h"
@@ -21,12 +22,35 @@ enum {
     LEAST_SWEPT_BYTES = 32 << 10,
 };
 
+void *mem_take_cached_for_child(const struct mem_heap *parent, size_t size, size_t alignment)
+{
+#if MEM_HAS_OS
+    if (parent->has_caching && size <= MEM_PAGE) {
+        unsigned size_class = classes_of(parent)->class_for(&parent->config, size, alignment);
+        return size_class != 0 ? mem_cache_take(parent, size_class, size) : NULL;
+    }
+#endif
+    (void)parent, (void)size, (void)alignment;
+    return NULL;
+}
+
 /* Returns a block of a parent's region, which held a child or one of its pieces. */
 static void give_to_parent(struct mem_region *host, void *block)
 {
     struct mem_heap *parent = host->heap;
+#if MEM_HAS_OS
+    unsigned size_class = parent->has_caching ? object_class_at(host, block) : 0;
+    if (size_class != 0 && mem_cache_give(parent, size_class, block))
+        return;
+#endif
     mem_heap_enter_nested(parent);
-    if (!parent->is_closing) {
+#if MEM_HAS_OS
+    bool is_cached = size_class != 0 && !parent->is_closing &&
+                     mem_cache_give_locked(parent, size_class, block);
+#else
+    bool is_cached = false;
+#endif
+    if (!parent->is_closing && !is_cached) {
         if (heap_trailer(parent)) {
             struct mem_span span = policy_in(host)->find(host->arena, block);
             mem_trailer_verify(parent, span);

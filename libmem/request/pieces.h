@@ -48,6 +48,10 @@ MEM_INLINE size_t piece_capacity(const struct mem_heap *heap, size_t length)
     return align_up(length + (parent ? heap_trailer(parent) : 0), piece_unit(heap));
 }
 
+/* A general parent gives children their own blocks and their first pieces from this thread's cache,
+ * so that brief children seldom take its lock. NULL if the cache has no such object. */
+void *mem_take_cached_for_child(const struct mem_heap *parent, size_t size, size_t alignment);
+
 /* ---- These need the heap locked ---- */
 
 /* Returns a piece's memory to the source; `keep` is for the pool of pages. */

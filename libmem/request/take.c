@@ -6,6 +6,7 @@
  * that has to grow. A piece is a quarter of what the heap holds, or what the request needs; a large
  * block gets a piece to itself.
  */
+#include "owner/owner.h"
 #include "request/block.h"
 #include "request/pieces.h"
 #include "request/region.h"
@@ -59,12 +60,16 @@ static bool take_from_parent(struct mem_region *piece, struct mem_request *reque
         .is_last_try = request->is_last_try,
         .blocker = parent,
     };
-    mem_heap_enter_nested(parent);
-    char *block = parent->successes_left != 0 && !heap_is_retired(parent)
-                      ? mem_take_block(parent, &own, size)
-                      : NULL;
-    parent->successes_left -= block && parent->successes_left > 0;
-    heap_unlock_nested(parent);
+    char *block = mem_take_cached_for_child(parent, size, max_size(own.alignment, 1));
+    if (block) {
+        own.region = region_at(block);
+    } else {
+        mem_heap_enter_nested(parent);
+        if (parent->successes_left != 0 && !heap_is_retired(parent))
+            block = mem_take_block(parent, &own, size);
+        parent->successes_left -= block && parent->successes_left > 0;
+        heap_unlock_nested(parent);
+    }
     if (!block) {
         request->blocker = own.blocker;
         return false;
@@ -295,11 +300,13 @@ size_t mem_take_objects(struct mem_heap *heap, unsigned size_class, void **end, 
 static void *take_object(struct mem_heap *heap, struct mem_request *request, size_t room)
 {
     const struct mem_class_ops *classes = classes_of(heap);
-    unsigned size_class = classes->class_for(&heap->config, room, max_size(request->alignment, 1));
-    if (size_class == 0 || size_class > heap->n_classes || request->is_for_child)
+    bool is_childs_page = request->is_for_child && room == MEM_PAGE && heap_has_caches(heap);
+    if ((request->is_for_child && !is_childs_page) || (!heap->regions && classes->has_plain_blocks))
         return NULL;
-    bool makes_slabs =
-        !classes->has_plain_blocks ||
+    unsigned size_class = classes->class_for(&heap->config, room, max_size(request->alignment, 1));
+    if (size_class == 0 || size_class > heap->n_classes)
+        return NULL;
+    bool makes_slabs = !classes->has_plain_blocks || is_childs_page ||
         (heap->taken_bytes >= TAKEN_FOR_SLABS && heap->taken_bytes / TAKEN_PER_OBJECT >= room &&
          size_class <= MEM_SHARED_CLASSES);
     void *object = NULL;
