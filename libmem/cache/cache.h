@@ -317,7 +317,8 @@ struct mem_cache *mem_caches_take_over(struct mem_heap *heap, unsigned n_epochs)
 /* ---- threads.c: no lock may be held for the first two ---- */
 
 /* Gives this thread a record once it has called often enough. */
-void mem_thread_prepare(void);
+void mem_thread_count_call(void);
+#define mem_thread_prepare() (mem_this_thread ? (void)0 : mem_thread_count_call())
 
 /* For a thread's exit. */
 void mem_thread_park(void *record);

@@ -73,8 +73,8 @@ static void flush_to_depot(struct mem_cache *cache, unsigned size_class)
 }
 
 /* Marks this thread busy, and finds its cache unless that is due to be aged. */
-static bool enter_cache(const struct mem_heap *heap, struct mem_thread *self,
-                        struct mem_cache **cache)
+MEM_INLINE bool enter_cache(const struct mem_heap *heap, struct mem_thread *self,
+                            struct mem_cache **cache)
 {
     mark_busy(&self->front, heap->handle);
     return find_cache(self, heap->handle, cache) &&

@@ -77,7 +77,7 @@ void mem_thread_park(void *record)
     mem_unlock(&threads_lock);
 }
 
-void mem_thread_prepare(void)
+void mem_thread_count_call(void)
 {
     if (n_early_calls == CALLS_FOR_RECORD || ++n_early_calls < CALLS_FOR_RECORD)
         return;

@@ -28,7 +28,8 @@ MEM_ALWAYS_INLINE uint32_t checksum_of_bytes(const void *bytes, size_t size)
 uint32_t mem_checksum(const void *bytes, size_t size);
 
 /* For a constant size. */
-#define checksum_of_header(bytes, size) (MEM_SHORTCUTS ? checksum_of_bytes(bytes, size) : mem_checksum(bytes, size))
+#define checksum_of_header(bytes, size)                                                            \
+    (MEM_SHORTCUTS ? checksum_of_bytes(bytes, size) : mem_checksum(bytes, size))
 
 static inline uint32_t region_checksum(const struct mem_region *region)
 {

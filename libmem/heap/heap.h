@@ -164,14 +164,14 @@ MEM_INLINE const struct mem_policy *policy_of(const struct mem_heap *heap)
 #define heap_keep(heap)           atomic_load_explicit(&(heap)->keep, memory_order_relaxed)
 #define heap_ages_pages(heap)     (heap_keep(heap) >= 0)
 #define heap_has_caching(heap)    ((heap)->has_caching)
-#define heap_has_caches(heap) ((heap)->caches != NULL)
+#define heap_has_caches(heap)     ((heap)->caches != NULL)
 #else
 #define region_is_solo(region)    false
 #define region_is_from_os(region) false
 #define policy_in(region)         policy_of((region)->heap)
 #define heap_ages_pages(heap)     false
 #define heap_has_caching(heap)    false
-#define heap_has_caches(heap) false
+#define heap_has_caches(heap)     false
 #endif
 
 /* These are macros, so that code for what is not built goes even without optimization. */

@@ -12,58 +12,54 @@ static struct {
 
 static atomic_bool is_frozen;
 
-static MEM_THREAD_LOCAL struct {
+struct holder {
     unsigned n_held;
-    unsigned counter; /* its index + 1, or 0 before the thread's first lock */
-} this_holder;
+    atomic_uint *counter; /* NULL before the thread's first lock */
+};
 
-static atomic_uint *own_counter(void)
-{
-    return &holders[this_holder.counter - 1].count;
-}
+static MEM_THREAD_LOCAL struct holder this_holder;
 
 /* A lone thread counts too, since a callback may start a second while it holds a lock. */
-MEM_INLINE void count_holder(atomic_uint *counter, unsigned change)
+MEM_INLINE void count_holder(atomic_uint *counter, unsigned change, bool is_alone)
 {
-    if (MEM_ONE_THREAD)
+    if (is_alone)
         atomic_store_explicit(counter, atomic_load_explicit(counter, memory_order_relaxed) + change,
                               memory_order_relaxed);
     else
         (void)atomic_fetch_add(counter, change);
 }
 
-static MEM_COLD void choose_counter(void)
+static MEM_NOINLINE void begin_holding_slowly(struct holder *self)
 {
     static atomic_uint n_threads;
-    this_holder.counter =
-        atomic_fetch_add_explicit(&n_threads, 1, memory_order_relaxed) % N_COUNTERS + 1;
-}
-
-static MEM_COLD void wait_for_thaw(void)
-{
-    do {
-        count_holder(own_counter(), -1u);
+    if (!self->counter) {
+        self->counter = &holders[atomic_fetch_add(&n_threads, 1) % N_COUNTERS].count;
+        count_holder(self->counter, 1, false);
+    }
+    while (atomic_load(&is_frozen)) {
+        count_holder(self->counter, -1u, false);
         for (unsigned round = 0; atomic_load(&is_frozen); round++)
             mem_os_back_off(round);
-        count_holder(own_counter(), 1);
-    } while (atomic_load(&is_frozen));
+        count_holder(self->counter, 1, false);
+    }
 }
 
-MEM_INLINE void begin_holding(void)
+/* False if begin_holding_slowly must follow. */
+MEM_INLINE bool begin_holding(struct holder *self, bool is_alone)
 {
-    if (this_holder.n_held++ != 0)
-        return;
-    if (MEM_UNLIKELY(this_holder.counter == 0))
-        choose_counter();
-    count_holder(own_counter(), 1);
-    if (MEM_UNLIKELY(atomic_load(&is_frozen)))
-        wait_for_thaw();
+    if (self->n_held++ != 0)
+        return true;
+    if (MEM_UNLIKELY(!self->counter))
+        return false;
+    count_holder(self->counter, 1, is_alone);
+    return is_alone || !atomic_load(&is_frozen);
 }
 
-MEM_INLINE void end_holding(void)
+MEM_INLINE void end_holding(bool is_alone)
 {
-    if (--this_holder.n_held == 0)
-        count_holder(own_counter(), -1u);
+    struct holder *self = &this_holder;
+    if (--self->n_held == 0)
+        count_holder(self->counter, -1u, is_alone);
 }
 
 MEM_INLINE bool acquire(struct mem_lock *lock)
@@ -84,10 +80,20 @@ static MEM_NOINLINE void acquire_contended(struct mem_lock *lock)
         mem_os_wait(&lock->state, CONTENDED);
 }
 
+static MEM_NOINLINE void lock_slowly(struct mem_lock *lock, struct holder *self)
+{
+    begin_holding_slowly(self);
+    if (!acquire(lock))
+        acquire_contended(lock);
+}
+
 void mem_lock(struct mem_lock *lock)
 {
-    begin_holding();
-    if (MEM_ONE_THREAD)
+    struct holder *self = &this_holder;
+    bool is_alone = MEM_ONE_THREAD;
+    if (MEM_UNLIKELY(!begin_holding(self, is_alone)))
+        lock_slowly(lock, self);
+    else if (is_alone)
         atomic_store_explicit(&lock->state, LOCKED, memory_order_relaxed);
     else if (MEM_UNLIKELY(!acquire(lock)))
         acquire_contended(lock);
@@ -95,20 +101,25 @@ void mem_lock(struct mem_lock *lock)
 
 bool mem_try_lock(struct mem_lock *lock)
 {
-    begin_holding();
+    if (!begin_holding(&this_holder, false))
+        begin_holding_slowly(&this_holder);
     if (acquire(lock))
         return true;
-    end_holding();
+    end_holding(false);
     return false;
 }
 
 void mem_unlock(struct mem_lock *lock)
 {
-    if (MEM_ONE_THREAD)
+    if (MEM_ONE_THREAD) {
         atomic_store_explicit(&lock->state, UNLOCKED, memory_order_relaxed);
-    else if (atomic_exchange_explicit(&lock->state, UNLOCKED, memory_order_release) == CONTENDED)
+        end_holding(true);
+        return;
+    }
+    int state = atomic_exchange_explicit(&lock->state, UNLOCKED, memory_order_release);
+    end_holding(false);
+    if (MEM_UNLIKELY(state == CONTENDED))
         mem_os_wake(&lock->state);
-    end_holding();
 }
 
 bool mem_holds_a_lock(void)
@@ -120,7 +131,7 @@ bool mem_holds_a_lock(void)
 static void count_self(unsigned change)
 {
     if (this_holder.n_held != 0)
-        count_holder(own_counter(), change);
+        count_holder(this_holder.counter, change, false);
 }
 
 static bool wait_for_holders(void)

@@ -98,9 +98,12 @@ static size_t general_size_of(const struct mem_config *config, unsigned size_cla
  */
 static unsigned general_class_for(const struct mem_config *config, size_t size, size_t alignment)
 {
-    size = align_up(size, alignment);
-    bool suits = alignment <= (config->grows ? MEM_PAGE : SMALLEST_FRAME) && size <= LARGEST_CLASS;
-    return suits ? class_holding(size) : 0;
+    if (alignment > MEM_ALIGN) {
+        if (alignment > (config->grows ? MEM_PAGE : SMALLEST_FRAME))
+            return 0;
+        size = align_up(size, alignment);
+    }
+    return size <= LARGEST_CLASS ? class_holding(size) : 0;
 }
 
 static size_t longest_slab(const struct mem_config *config, size_t arena_size)

@@ -13,45 +13,33 @@
  * frees come fast, and soon again when they do not. */
 enum { FREES_PER_POLL = 128, FREES_PER_POLL_WHEN_SLOW = 4, SLOW_MILLISECONDS = 20 };
 
-static void poll_if_due(void)
+static bool is_poll_due(void)
 {
     struct mem_thread *self = mem_this_thread;
     if (!self || self->front.frees_until_poll > 0)
-        return;
-    uint64_t now = poll_ageing();
+        return false;
+    uint64_t now = mem_os_now();
     bool is_slow = now - self->last_poll >= SLOW_MILLISECONDS;
     self->front.frees_until_poll = is_slow ? FREES_PER_POLL_WHEN_SLOW : FREES_PER_POLL;
+    bool has_time_passed = now != self->last_poll;
     self->last_poll = now;
-}
-
-static bool give_to_cache(const struct mem_region *region, void *block)
-{
-    const struct mem_heap *heap = region->heap;
-    if (!heap->has_caching || heap_has_guests(heap) || !arena_holds(region->arena, block))
-        return false;
-    unsigned size_class = object_class_at(region, block);
-    return size_class != 0 && mem_cache_give(heap, size_class, block);
+    return has_time_passed;
 }
 
 #endif
 
-/* A plain block needs no look first, since the policy refuses one that is not live. */
-static bool free_unseen(struct mem_region *region, void *block)
-{
-    const struct mem_heap *heap = region->heap;
-    return heap_trailer(heap) == 0 && !heap_has_guests(heap) && !heap->on_trace &&
-           arena_holds(region->arena, block) && object_class_at(region, block) == 0 &&
-           mem_block_give_back(region, block);
-}
-
-static void free_checked(struct mem_region *region, void *address, bool is_traced)
+static void free_locked(struct mem_region *region, void *address, unsigned size_class,
+                        bool is_traced)
 {
     struct mem_heap *heap = region->heap;
-    struct mem_live_block block;
-    if (!mem_block_find(region, address, &block) || mem_block_is_host(heap, block.span))
+    /* A plain block needs no look first, since the policy refuses one that is not live. */
+    if (size_class == 0 && heap_trailer(heap) == 0 && !heap_has_guests(heap) && !heap->on_trace &&
+        arena_holds(region->arena, address) && mem_block_give_back(region, address))
         return;
-    unsigned size_class = heap_has_caching(heap) ? object_class_at(region, address) : 0;
-    if (size_class != 0 && mem_batch_accept(heap, size_class, address))
+
+    struct mem_live_block block;
+    if (!mem_block_find(region, address, &block) || mem_block_is_host(heap, block.span) ||
+        (size_class != 0 && mem_batch_accept(heap, size_class, address)))
         return;
     if (is_traced)
         heap_trace(heap, MEM_EVENT_FREE, .block = address);
@@ -65,21 +53,22 @@ void mem_request_free(void *block, const char *call, bool is_traced)
     if (!region || !heap_knows_blocks(region->heap))
         return;
     struct mem_heap *heap = region->heap;
+    unsigned size_class = 0;
 #if MEM_HAS_OS
-    if (heap->has_caching) {
-        mem_thread_prepare();
-        poll_if_due();
-        /* The sweep may have released the piece, if the block was not live. */
-        if (!(region = mem_block_region(call, block)) || give_to_cache(region, block))
-            return;
-        heap = region->heap;
-    }
-    if (heap_ages_pages(heap) && poll_ageing() != 0 && !(region = mem_block_region(call, block)))
+    if (heap->has_caching && arena_holds(region->arena, block))
+        size_class = object_class_at(region, block);
+    if (!is_poll_due() && size_class != 0 && !heap_has_guests(heap) &&
+        mem_cache_give(heap, size_class, block))
         return;
-    heap = region->heap;
+    if (heap->has_caching)
+        mem_thread_prepare();
+    /* A sweep may release the piece, if the block is not live. */
+    if (heap_ages_pages(heap) && poll_ageing() && region_at(block) != region) {
+        (void)mem_misuse(call, "address %p is not a live block", block);
+        return;
+    }
 #endif
     mem_heap_enter(heap, call);
-    if (!free_unseen(region, block))
-        free_checked(region, block, is_traced);
+    free_locked(region, block, size_class, is_traced);
     mem_heap_leave_or_close(heap, call);
 }

@@ -1,7 +1,7 @@
 /*
  * A piece that becomes empty goes back to the source when the call leaves the heap. One is kept,
- * so that a heap at the edge of a piece does not take and return it for ever; it goes at the heap's
- * next sweep, or when an ancestor runs short.
+ * so that a heap at the edge of a piece does not take and return it for ever; it goes when an
+ * ancestor runs short, or at the heap's next sweep, which one page alone does not call for.
  */
 #include "request/pieces.h"
 
@@ -45,8 +45,8 @@ static void give_to_parent(struct mem_region *host, void *block)
 #endif
     mem_heap_enter_nested(parent);
 #if MEM_HAS_OS
-    bool is_cached = size_class != 0 && !parent->is_closing &&
-                     mem_cache_give_locked(parent, size_class, block);
+    bool is_cached =
+        size_class != 0 && !parent->is_closing && mem_cache_give_locked(parent, size_class, block);
 #else
     bool is_cached = false;
 #endif
@@ -195,7 +195,8 @@ static void settle_piece(struct mem_region *piece)
         mem_pieces_drop_spare(heap, region_is_solo(piece));
     *spare = piece;
     mem_heap_note_slack(heap);
-    schedule_sweep(heap);
+    if (piece->capacity > MEM_PAGE)
+        schedule_sweep(heap);
 }
 
 static void settle_pieces(struct mem_heap *heap)

@@ -23,21 +23,21 @@ void mem_tree_reclaim(struct mem_heap *root);
 /* Sweeps the heaps, and the pool of pages, that are due. */
 void mem_age(uint64_t now);
 
-/* For a call on a heap whose pages age, with no lock held. Returns the time, or 0 if nothing was
- * waiting for it. */
-MEM_INLINE uint64_t poll_ageing(void)
+/* For a call on a heap whose pages age, with no lock held. True if it swept. */
+MEM_INLINE bool poll_ageing(void)
 {
     uint64_t heaps = atomic_load_explicit(&mem_schedule_deadline, memory_order_relaxed);
     uint64_t pages = atomic_load_explicit(&mem_pool_deadline, memory_order_relaxed);
     uint64_t first = heaps < pages ? heaps : pages;
     uint64_t now = first != NO_DEADLINE ? mem_os_now() : 0;
-    if (MEM_UNLIKELY(now >= first))
-        mem_age(now);
-    return now;
+    if (MEM_LIKELY(now < first))
+        return false;
+    mem_age(now);
+    return true;
 }
 
 #else
-#define poll_ageing() 0
+#define poll_ageing() false
 #endif
 
 #pragma GCC visibility pop

@@ -17,7 +17,8 @@ static void *take_new_block(struct mem_heap *heap, struct mem_request *request)
 {
     size_t size = (size_t)request->n_bytes;
     void *block = NULL;
-    if (heap_has_caching(heap) && !request->is_last_try && size <= MEM_MAX_REQUEST) {
+    if (heap_has_caching(heap) && heap->regions && !request->is_last_try &&
+        size <= MEM_MAX_REQUEST) {
         unsigned size_class =
             classes_of(heap)->class_for(&heap->config, size, max_size(request->alignment, 1));
         block = size_class != 0 ? mem_batch_refill(heap, size_class, size) : NULL;

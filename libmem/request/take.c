@@ -306,7 +306,8 @@ static void *take_object(struct mem_heap *heap, struct mem_request *request, siz
     unsigned size_class = classes->class_for(&heap->config, room, max_size(request->alignment, 1));
     if (size_class == 0 || size_class > heap->n_classes)
         return NULL;
-    bool makes_slabs = !classes->has_plain_blocks || is_childs_page ||
+    bool makes_slabs =
+        !classes->has_plain_blocks || is_childs_page ||
         (heap->taken_bytes >= TAKEN_FOR_SLABS && heap->taken_bytes / TAKEN_PER_OBJECT >= room &&
          size_class <= MEM_SHARED_CLASSES);
     void *object = NULL;
