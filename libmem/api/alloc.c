@@ -137,9 +137,6 @@ void memfree(void *region)
 
 /* ---- Allocating with more to say ---- */
 
-/* Beyond this size a block may be pages that are zero already, or were never touched. */
-#define MOST_SIMPLY_ZEROED ((size_t)128 << 10)
-
 void *memcalloc(int handle, long count, long size)
 {
     long n_bytes;

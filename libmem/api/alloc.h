@@ -7,6 +7,9 @@
 
 #pragma GCC visibility push(hidden)
 
+/* Beyond this size a block may be pages that are zero already, or were never touched. */
+#define MOST_SIMPLY_ZEROED ((size_t)128 << 10)
+
 void *mem_alloc_after_miss(int handle, long n_bytes, const char *call);
 void mem_free_after_miss(void *block, const char *call);
 

@@ -15,7 +15,7 @@ enum {
     /* Caches of different heaps start at different places in a page, or else the same bins of all
      * would compete for the same few sets of the processor's cache. */
     STAGGER = 23 * MEM_CACHE_LINE,
-    MOST_STAGGER = 48 * MEM_CACHE_LINE,
+    MOST_STAGGER = 32 * MEM_CACHE_LINE,
 };
 
 static size_t stagger_of(int handle)
@@ -52,7 +52,7 @@ void mem_cache_publish(struct mem_cache *cache, bool is_shown)
         return;
     atomic_store_explicit(&owner->front.home_handle, is_shown ? cache->handle : NO_HOME,
                           memory_order_relaxed);
-    atomic_store_explicit(&owner->front.home_limit, is_shown ? MOST_TABLED_SIZE + 1 : 0,
+    atomic_store_explicit(&owner->front.home_limit, is_shown ? MOST_FINE_SIZE + 1 : 0,
                           memory_order_relaxed);
 }
 

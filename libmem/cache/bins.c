@@ -41,7 +41,8 @@ void mem_bins_init(const struct mem_heap *heap, struct mem_cache *cache)
 {
     for (size_t size_class = 0; size_class <= MEM_MAX_CLASSES; size_class++)
         cache->bins[size_class] = (struct mem_bin){.top = no_stack + 1, .limit = no_stack + 1};
-    memset(cache->bin_offsets, 0, sizeof cache->bin_offsets);
+    memset(cache->fine_offsets, 0, sizeof cache->fine_offsets);
+    memset(cache->coarse_offsets, 0, sizeof cache->coarse_offsets);
     cache->reserve = cache->reserve_end = NULL;
     cache->chunks = NULL;
     cache->depots = heap->depots;
@@ -97,11 +98,15 @@ static void open_bin(const struct mem_heap *heap, struct mem_cache *cache, unsig
         bin->multiplier = (uint32_t)(((uint64_t)1 << 32) / size + 1);
         bin->threshold += (uint32_t)(MEM_PAGE - 1) / size * (bin->multiplier * size);
     }
-    size_t first =
-        size_class > 1 ? classes_of(heap)->size_of(&heap->config, size_class - 1) + 1 : 0;
-    size_t last = min_size(size, MOST_TABLED_SIZE) / MEM_CLASS_STEP;
-    for (size_t i = (first + MEM_CLASS_STEP - 1) / MEM_CLASS_STEP; i <= last; i++)
-        cache->bin_offsets[i] = (uint16_t)(size_class * sizeof *bin);
+    size_t below = size_class > 1 ? classes_of(heap)->size_of(&heap->config, size_class - 1) : 0;
+    uint16_t offset = (uint16_t)(size_class * sizeof *bin);
+    for (size_t i = below ? below / MEM_CLASS_STEP + 1 : 0;
+         i <= min_size(size, MOST_FINE_SIZE) / MEM_CLASS_STEP; i++)
+        cache->fine_offsets[i] = offset;
+    /* Only where all sizes of a step are of this class. */
+    for (size_t i = align_up(below, COARSE_STEP) / COARSE_STEP + 1;
+         i <= min_size(size, MOST_COARSE_SIZE) / COARSE_STEP; i++)
+        cache->coarse_offsets[i] = offset;
 }
 
 static size_t most_depth(const struct mem_heap *heap, size_t size, size_t least, bool turns)
@@ -125,7 +130,7 @@ bool mem_bin_adapt(const struct mem_heap *heap, struct mem_cache *cache, unsigne
         return !is_new;
 
     size_t size = is_new ? classes_of(heap)->size_of(&heap->config, size_class) : bin->size;
-    size_t least = size <= MOST_TABLED_SIZE ? LEAST_DEPTH : LEAST_DEPTH_OF_LARGE;
+    size_t least = size <= MOST_FINE_SIZE ? LEAST_DEPTH : LEAST_DEPTH_OF_LARGE;
     size_t depth = is_new ? max_size(least, FIRST_BYTES / size) : (size_t)bin->depth * DEEPENING;
     depth = min_size(depth, most_depth(heap, size, least, turns));
     if (depth >= bin->depth + bin->depth / 2u + 1 && move_to_new_stack(cache, bin, depth) && is_new)

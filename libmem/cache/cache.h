@@ -23,8 +23,10 @@
 #if MEM_HAS_OS
 #pragma GCC visibility push(hidden)
 
-/* The largest size whose bin is found in a table. */
-#define MOST_TABLED_SIZE ((size_t)8 << 10)
+/* A size's bin is found in a fine table or a coarse one, up to these sizes. */
+#define MOST_FINE_SIZE   ((size_t)8 << 10)
+#define MOST_COARSE_SIZE ((size_t)1 << 20)
+#define COARSE_STEP      ((size_t)2 << 10)
 
 /* A bin with no stack is both empty and full, and knows no object. Bin 0 is always so. */
 struct mem_bin {
@@ -39,7 +41,8 @@ struct mem_bin {
 
 struct mem_cache {
     struct mem_bin bins[MEM_MAX_CLASSES + 1];
-    uint16_t bin_offsets[MOST_TABLED_SIZE / MEM_CLASS_STEP + 1]; /* by size, rounded up */
+    uint16_t fine_offsets[MOST_FINE_SIZE / MEM_CLASS_STEP + 1]; /* of bins, by size rounded up */
+    uint16_t coarse_offsets[MOST_COARSE_SIZE / COARSE_STEP + 1];
     struct mem_depots *depots;
     atomic_uint epoch; /* the heap's, when the owner last called it */
     int handle;
@@ -69,7 +72,7 @@ struct cache_demand {
 struct mem_front {
     atomic_int busy;          /* the handle whose cache it is in without the heap's lock */
     atomic_int home_handle;   /* or NO_HOME */
-    atomic_size_t home_limit; /* sizes below this have a bin in the home cache's table */
+    atomic_size_t home_limit; /* sizes below this are in the home cache's fine table */
     int frees_until_poll;     /* so that pages age even while the caches serve every call */
 };
 
@@ -99,7 +102,16 @@ MEM_INLINE struct mem_bin *bin_at(struct mem_cache *cache, size_t offset)
 
 MEM_INLINE struct mem_bin *bin_for_size(struct mem_cache *cache, size_t size)
 {
-    return bin_at(cache, cache->bin_offsets[(size + MEM_CLASS_STEP - 1) / MEM_CLASS_STEP]);
+    return bin_at(cache, cache->fine_offsets[(size + MEM_CLASS_STEP - 1) / MEM_CLASS_STEP]);
+}
+
+MEM_INLINE struct mem_bin *bin_for_any_size(struct mem_cache *cache, size_t size)
+{
+    if (MEM_LIKELY(size <= MOST_FINE_SIZE))
+        return bin_for_size(cache, size);
+    return bin_at(cache, size <= MOST_COARSE_SIZE
+                             ? cache->coarse_offsets[(size + COARSE_STEP - 1) / COARSE_STEP]
+                             : 0);
 }
 
 MEM_INLINE struct mem_bin *bin_for_page(struct mem_cache *cache, const struct mem_page *page)
@@ -182,13 +194,13 @@ MEM_INLINE bool find_cache(struct mem_thread *thread, int handle, struct mem_cac
 MEM_INLINE void *cache_pop(int handle, size_t size)
 {
     struct mem_thread *self = mem_this_thread;
-    if (MEM_UNLIKELY(!self || size - 1 >= MOST_TABLED_SIZE))
+    if (MEM_UNLIKELY(!self || size == 0))
         return NULL;
     struct mem_cache *cache;
     void *block = NULL;
     mark_busy(&self->front, handle);
     if (find_cache(self, handle, &cache))
-        block = bin_pop(bin_for_size(cache, size), size);
+        block = bin_pop(bin_for_any_size(cache, size), size);
     mark_idle(&self->front);
     return block;
 }
@@ -211,8 +223,15 @@ MEM_INLINE bool push_object(struct mem_front *front, struct mem_cache *cache,
                             const struct mem_page *page, void *block)
 {
     struct mem_bin *bin = bin_for_page(cache, page);
-    return MEM_LIKELY(is_object(bin, page, block)) && MEM_LIKELY(--front->frees_until_poll > 0) &&
+    return MEM_LIKELY(is_object(bin, page, block)) && MEM_LIKELY(--front->frees_until_poll >= 0) &&
            bin_push(bin, block);
+}
+
+MEM_INLINE size_t live_object_size(struct mem_cache *cache, const struct mem_page *page,
+                                   const void *block)
+{
+    const struct mem_bin *bin = bin_for_page(cache, page);
+    return is_object(bin, page, block) && bin->top[-1] != block ? bin->size : 0;
 }
 
 /* Caches a block if the page table knows it for an object. */
@@ -239,13 +258,8 @@ MEM_INLINE size_t cache_object_size(const void *block, int *handle)
     if (MEM_UNLIKELY(!self || !find_page(block, &page)))
         return 0;
     struct mem_cache *cache;
-    size_t size = 0;
     mark_busy(&self->front, *handle = handle_on(page));
-    if (find_cache(self, *handle, &cache)) {
-        const struct mem_bin *bin = bin_for_page(cache, page);
-        if (is_object(bin, page, block) && bin->top[-1] != block)
-            size = bin->size;
-    }
+    size_t size = find_cache(self, *handle, &cache) ? live_object_size(cache, page, block) : 0;
     mark_idle(&self->front);
     return size;
 }

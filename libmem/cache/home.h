@@ -19,6 +19,17 @@ MEM_INLINE struct mem_cache *home_behind(struct mem_front *front)
     return &((struct mem_thread *)front)->home;
 }
 
+MEM_INLINE bool has_home(const struct mem_front *front)
+{
+    return atomic_load_explicit(&front->home_limit, memory_order_relaxed) != 0;
+}
+
+MEM_INLINE bool is_home_page(const struct mem_front *front, const struct mem_page *page)
+{
+    return MEM_LIKELY(handle_on(page) ==
+                      atomic_load_explicit(&front->home_handle, memory_order_relaxed));
+}
+
 /* A size of 0 gets a block of the smallest class. */
 MEM_INLINE void *mem_malloc_cached(size_t size)
 {
@@ -27,8 +38,38 @@ MEM_INLINE void *mem_malloc_cached(size_t size)
     mark_busy(front, BUSY_HOME);
     if (MEM_LIKELY(size < atomic_load_explicit(&front->home_limit, memory_order_relaxed)))
         block = bin_pop(bin_for_size(home_behind(front), size), size);
+    else if (has_home(front))
+        block = bin_pop(bin_for_any_size(home_behind(front), size), size);
     mark_idle(front);
     return block;
+}
+
+/* The class of a multiple of the alignment usually has objects that are aligned so. */
+MEM_INLINE void *mem_malloc_aligned_cached(size_t size, size_t alignment)
+{
+    struct mem_front *front = mem_home_front;
+    void *block = NULL;
+    mark_busy(front, BUSY_HOME);
+    if (MEM_LIKELY(has_home(front) && size - 1 < MOST_COARSE_SIZE && alignment <= MEM_PAGE)) {
+        struct mem_bin *bin = bin_for_any_size(home_behind(front), align_up(size, alignment));
+        if (MEM_LIKELY(padding_before(bin->top[-1], alignment) == 0))
+            block = bin_pop(bin, size);
+    }
+    mark_idle(front);
+    return block;
+}
+
+/* The size of a cached class's object that seems live; 0 for any other address. */
+MEM_INLINE size_t mem_malloc_object_size(const void *block)
+{
+    struct mem_front *front = mem_home_front;
+    const struct mem_page *page;
+    if (MEM_UNLIKELY(!find_page(block, &page)))
+        return 0;
+    mark_busy(front, BUSY_HOME);
+    size_t size = is_home_page(front, page) ? live_object_size(home_behind(front), page, block) : 0;
+    mark_idle(front);
+    return size;
 }
 
 MEM_INLINE bool mem_free_cached(void *block)
@@ -38,9 +79,7 @@ MEM_INLINE bool mem_free_cached(void *block)
     if (MEM_UNLIKELY(!find_page(block, &page)))
         return false;
     mark_busy(front, BUSY_HOME);
-    bool is_pushed = MEM_LIKELY(handle_on(page) ==
-                                atomic_load_explicit(&front->home_handle, memory_order_relaxed)) &&
-                     push_object(front, home_behind(front), page, block);
+    bool is_pushed = is_home_page(front, page) && push_object(front, home_behind(front), page, block);
     mark_idle(front);
     return is_pushed;
 }

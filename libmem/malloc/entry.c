@@ -1,19 +1,15 @@
 /* The calls that programs make most. */
+#include "api/alloc.h"
 #include "cache/home.h"
 #include "malloc/family.h"
 #include "malloc/operators.h"
 #include "malloc/process_heap.h"
 #include "malloc/route.h"
+#include "request/request.h"
 
 #include <stdlib.h>
 
-/* A smaller class would not be aligned as malloc's blocks must be. */
-static inline void *alloc_cached(size_t size)
-{
-    return mem_malloc_cached(size < MALLOC_ALIGNMENT ? MALLOC_ALIGNMENT : size);
-}
-
-static inline void release(void *block)
+MEM_ALWAYS_INLINE void release(void *block)
 {
     if (MEM_UNLIKELY(!mem_free_cached(block)))
         mem_route_free(block);
@@ -21,7 +17,7 @@ static inline void release(void *block)
 
 MEM_EXPORTED void *malloc(size_t size)
 {
-    void *block = alloc_cached(size);
+    void *block = mem_malloc_cached(size);
     return MEM_LIKELY(block) ? block : mem_route_alloc(size);
 }
 
@@ -33,7 +29,7 @@ MEM_EXPORTED void free(void *block)
 MEM_EXPORTED void *calloc(size_t count, size_t size)
 {
     size_t n_bytes = product(count, size);
-    void *block = alloc_cached(n_bytes);
+    void *block = n_bytes < MOST_SIMPLY_ZEROED ? mem_malloc_cached(n_bytes) : NULL;
     return MEM_LIKELY(block) ? __builtin_memset(block, 0, n_bytes) : mem_route_zeroed(n_bytes);
 }
 
@@ -45,12 +41,20 @@ MEM_EXPORTED void *realloc(void *block, size_t size)
         free(block);
         return NULL;
     }
-    return mem_route_resize(block, size);
+    size_t old_size = mem_malloc_object_size(block);
+    if (size <= old_size && !is_worth_moving(old_size, size))
+        return block;
+    void *moved = old_size != 0 ? mem_malloc_cached(size) : NULL;
+    if (moved == NULL)
+        return mem_route_resize(block, size);
+    __builtin_memcpy(moved, block, min_size(size, old_size));
+    release(block);
+    return moved;
 }
 
 MEM_REPLACEABLE void *operator_new(size_t size)
 {
-    void *block = alloc_cached(size);
+    void *block = mem_malloc_cached(size);
     return MEM_LIKELY(block) ? block : mem_new_or_throw(size, 0);
 }
 MEM_OWN_NAME(mem_own_new, NEW);

@@ -137,9 +137,15 @@ void *mem_route_zeroed(size_t size)
     return route(size, MALLOC_ALIGNMENT, true);
 }
 
+static MEM_NOINLINE void *route_aligned(size_t size, size_t alignment)
+{
+    return route(size, max_size(alignment, MALLOC_ALIGNMENT), false);
+}
+
 void *mem_route_aligned(size_t size, size_t alignment)
 {
-    return route(size, alignment < MALLOC_ALIGNMENT ? MALLOC_ALIGNMENT : alignment, false);
+    void *block = mem_malloc_aligned_cached(size, alignment);
+    return MEM_LIKELY(block) ? block : route_aligned(size, alignment);
 }
 
 /* Making a block smaller never fails. */

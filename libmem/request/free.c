@@ -16,7 +16,7 @@ enum { FREES_PER_POLL = 128, FREES_PER_POLL_WHEN_SLOW = 4, SLOW_MILLISECONDS = 2
 static bool is_poll_due(void)
 {
     struct mem_thread *self = mem_this_thread;
-    if (!self || self->front.frees_until_poll > 0)
+    if (!self || self->front.frees_until_poll >= 0)
         return false;
     uint64_t now = mem_os_now();
     bool is_slow = now - self->last_poll >= SLOW_MILLISECONDS;
