@@ -1,9 +1,10 @@
 #!/bin/bash
-# usage: examples.sh LIBRARY DOCUMENT...
+# usage: examples.sh BUILD DOCUMENT...
 # Builds and runs each whole program in the documents: a block of Markdown fenced as c or cpp, or a
 # literal display in a manual page, that has a main. COMPILE_C and COMPILE_CXX are the compilers.
+# One that needs more than -lmem names its libraries in a comment that starts with "cc" or "c++".
 set -euo pipefail
-library=$1
+build=$1
 shift
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
@@ -27,7 +28,10 @@ n_run=0
 for source in "$scratch"/*; do
     grep -qE '^ *int main\(' "$source" || continue
     [[ $source == *.cpp ]] && compile=$COMPILE_CXX || compile=$COMPILE_C
-    $compile "$source" "$library" -o "$source.out"
+    libraries=$(grep -E '^ *(/\*|//) (cc|c\+\+) ' "$source" | grep -oE -- ' -l[[:alnum:]_-]+' || true)
+    [[ -z $libraries ]] && grep -qE '\b(memuse|scoped_use)\b' "$source" && libraries=-lmem-malloc
+    read -ra flags <<<"$(xargs <<<"${libraries:--lmem}" | sed -E "s,-l(mem(-malloc)?)\b,$build/lib\1.a,")"
+    $compile "$source" "${flags[@]}" -pthread -o "$source.out"
     if ! output=$(cd "$scratch" && timeout 60 "$source.out" 2>&1 </dev/null); then
         printf '%s\nthe example at %s failed\n' "$output" "${source##*/}" >&2
         exit 1
