@@ -31,11 +31,12 @@ $(BUILD)/tests/api/plugin.so: $(LIB_A)
 	$(LINK_C) -shared -Wl,--whole-archive $< -Wl,--no-whole-archive -o $@
 
 $(BUILD)/tests/api/unloading_test: | $(BUILD)/tests/api/plugin_with_data.so
-$(BUILD)/obj/tests/api/plugin_data.o: OWN_FLAGS = -fPIC
+$(BUILD)/obj/tests/api/plugin_data.o: OWN_FLAGS += -fPIC
 
 $(BUILD)/tests/api/plugin_with_data.so: $(BUILD)/obj/tests/api/plugin_data.o $(LIB_A)
 	@mkdir -p $(@D)
-	$(LINK_C) -shared $< -Wl,--whole-archive $(LIB_A) -Wl,--no-whole-archive -o $@
+	$(LINK_C) -shared $< -Wl,--whole-archive $(LIB_A) -Wl,--no-whole-archive \
+	    -Wl,--wrap=mmap,--wrap=munmap -o $@
 
 .PHONY: test-library $(ALL_SUITES:=.run)
 test: test-library

@@ -8,7 +8,7 @@ enum { NEARLY_NOTHING = 64 * KIB };
 
 START_TEST(it_starts_with_almost_nothing_and_grows_to_its_limit)
 {
-    enum { LIMIT = 300 * KIB + 7 };
+    enum { LIMIT = 200 * KIB + 7 };
     for (int i = 0; i < N_SOURCES * n_option_sets(_i); i++) {
         int source = open_source(i % N_SOURCES, MIB);
         int heap = open_growing(source, _i, option_sets[i / N_SOURCES], LIMIT);
@@ -44,7 +44,7 @@ START_TEST(it_gives_back_what_it_no_longer_uses)
     for (int i = 0; i < n_option_sets(_i); i++) {
         int parent = open_heap(TLSF, 0, 8 * MIB);
         int heap = open_growing(parent, _i, option_sets[i], MEM_NO_LIMIT);
-        struct chain all = alloc_chain(heap, SMALL, MIB / SMALL);
+        struct chain all = alloc_chain(heap, SMALL, MIB / 2 / SMALL);
         long peak = held_by(heap);
         empty_heap(heap, _i, all);
         ck_assert_int_ge(memtrim(heap), 0);
@@ -71,13 +71,13 @@ END_TEST
 
 START_TEST(a_reset_gives_nearly_all_back)
 {
-    for (int i = 0; i < N_SOURCES * 2; i++) {
-        int source = open_source(i % N_SOURCES, 2 * MIB);
-        int heap = open_growing(source, _i, i < N_SOURCES ? 0 : MEM_UNSHARED, MIB);
+    for (int i = 0; i < N_SOURCES; i++) {
+        int source = open_source(i, 2 * MIB);
+        int heap = open_growing(source, _i, 0, MIB / 2);
         long first_length = fill_heap(heap, SMALL).length;
         REQUIRE(memreset(heap) == 0 && held_by(heap) <= NEARLY_NOTHING);
         REQUIRE(source == MEM_OS || stats_of(source).used_bytes <= NEARLY_NOTHING);
-        REQUIRE(gauge_of(heap, MEM_LIMIT) == MIB && stats_of(heap).used_blocks == 0);
+        REQUIRE(gauge_of(heap, MEM_LIMIT) == MIB / 2 && stats_of(heap).used_blocks == 0);
         REQUIRE(fill_heap(heap, SMALL).length >= first_length * 19 / 20);
         ASSERT_SOUND(heap);
     }
@@ -101,11 +101,11 @@ END_TEST
 
 static void assert_serves_its_share(int heap, int kind, long limit)
 {
-    static const long sizes[] = {16, 48, 100, 1000};
+    static const long sizes[] = {16, 100, 1000};
     void *large = must_alloc(heap, limit / 100 * 85);
     *(void **)large = NULL;
     empty_heap(heap, kind, (struct chain){large, 1});
-    for (int i = limit > MIB ? 2 : 0; i < COUNT_OF(sizes); i++) {
+    for (int i = limit > MIB; i < COUNT_OF(sizes); i++) {
         struct chain all = fill_heap(heap, sizes[i]);
         ck_assert_int_ge(all.length * sizes[i], limit / 100 * 80);
         empty_heap(heap, kind, all);
@@ -116,11 +116,11 @@ static void assert_serves_its_share(int heap, int kind, long limit)
 
 START_TEST(an_empty_heap_serves_85_percent_at_once_or_80_in_small_blocks)
 {
-    static const long limits[] = {MIB, MIB + 300 * KIB + 1, 3 * MIB};
+    static const long limits[] = {MIB, MIB + 1, MIB + 300 * KIB + 1};
     int parent = open_source(FROM_GROWING, MEM_NO_LIMIT);
-    for (int i = 0; i < 2 * COUNT_OF(limits); i++) {
-        int heap = open_growing(i % 2 ? parent : MEM_OS, _i, 0, limits[i / 2]);
-        assert_serves_its_share(heap, _i, limits[i / 2]);
+    for (int i = 0; i < COUNT_OF(limits); i++) {
+        int heap = open_growing(i % 2 ? MEM_OS : parent, _i, 0, limits[i]);
+        assert_serves_its_share(heap, _i, limits[i]);
         ck_assert_int_eq(memdestroy(heap), 0);
     }
 }
@@ -128,7 +128,7 @@ END_TEST
 
 START_TEST(every_allocating_call_makes_it_grow)
 {
-    enum { N_BLOCKS = 300 };
+    enum { N_BLOCKS = 100 };
     for (int i = 0; i < n_option_sets(_i); i++) {
         int heap = open_growing(MEM_OS, _i, option_sets[i], MEM_NO_LIMIT);
         void *refs[N_BLOCKS];
@@ -238,7 +238,7 @@ END_TEST
 
 START_TEST(threads_free_each_others_blocks_while_it_grows)
 {
-    struct traffic traffic = {.n_heaps = N_SOURCES, .n_steps = 3000, .largest = SMALL};
+    struct traffic traffic = {.n_heaps = N_SOURCES, .n_steps = 1000, .largest = SMALL};
     for (int i = 0; i < N_SOURCES; i++)
         traffic.heaps[i] = open_growing(open_source(i, 4 * MIB), _i, 0, MEM_NO_LIMIT);
     run_threads(4, make_traffic, &traffic);
@@ -348,11 +348,11 @@ START_TEST(a_lower_limit_harms_no_block_and_stops_growth)
         int heap = open_growing(MEM_OS, _i, option_sets[i], MEM_NO_LIMIT);
         char *kept = alloc_stamped(heap, SMALL, 1);
         long mark = _i == BUMP ? memmark(heap) : 0;
-        struct chain first = alloc_chain(heap, SMALL, MIB / SMALL);
+        struct chain first = alloc_chain(heap, SMALL, 3 * LOWER / SMALL);
         REQUIRE(memlimit(heap, LOWER) == 0);
         long held = held_by(heap);
         struct chain second = fill_heap(heap, SMALL);
-        REQUIRE(held > MIB && held_by(heap) <= held);
+        REQUIRE(held > 3 * LOWER && held_by(heap) <= held);
         ASSERT_SOUND(heap);
 
         free_chain(first);

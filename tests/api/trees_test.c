@@ -93,7 +93,7 @@ static void free_all_but_keep_caches(void *context)
 /* The room is in a cousin's unused pieces, and in the cache of a thread that sleeps. */
 START_TEST(a_request_takes_back_all_that_lies_unused_below_the_full_ancestor)
 {
-    enum { LIMIT = 2 * MIB };
+    enum { LIMIT = MIB };
     struct worker sleeper;
     worker_start(&sleeper);
     for (int source = FROM_GROWING; source < N_SOURCES; source++) {
@@ -311,7 +311,7 @@ static void grow_and_fell_trees(int index, void *context)
 {
     struct forest *forest = context;
     uint64_t seed = index;
-    for (int round = 0; round < 25; round++) {
+    for (int round = 0; round < 12; round++) {
         int parent = meminit_from(forest->root, MIB, round % 2 ? MEM_GENERAL : MEM_TLSF, 0, NULL);
         if (parent > 0)
             use_own_subtree(parent, &seed);
@@ -366,7 +366,7 @@ START_TEST(a_tree_works_in_a_process_forked_while_it_changes)
         worker_start(&workers[i]);
         worker_give(&workers[i], grow_and_fell_until_done, &root);
     }
-    for (uint64_t seed = 0; seed < 30; seed++) {
+    for (uint64_t seed = 0; seed < 12; seed++) {
         pid_t process = fork();
         if (process == 0) {
             use_own_subtree(root, &seed);

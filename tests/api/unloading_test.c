@@ -1,8 +1,10 @@
 /* A plugin with libmem.a inside it loads whatever else it has, and leaves nothing when it goes. */
-#include "support/process.h"
 #include "support/trees.h"
 
 #include <dlfcn.h>
+#include <stdatomic.h>
+
+static atomic_long mapped_pages;
 
 struct plugin {
     void *library;
@@ -39,6 +41,8 @@ static struct plugin load(void)
         .destroy = symbol(library, "memdestroy"),
         .thread_data = symbol(library, "plugin_thread_data"),
     };
+    void (*count_pages_in)(atomic_long *) = symbol(library, "plugin_count_pages_in");
+    count_pages_in(&mapped_pages);
     plugin.heaps[0] = plugin.init(4 * MIB, MEM_GENERAL, 0, NULL);
     plugin.heaps[1] = plugin.init_from(MEM_OS, MEM_NO_LIMIT, MEM_GENERAL, 0, NULL);
     plugin.heaps[2] = plugin.init_from(plugin.heaps[1], MIB, MEM_SLAB, 0, NULL);
@@ -61,6 +65,7 @@ static void load_use_and_unload(struct worker *veteran)
     struct plugin plugin = load();
     use(&plugin);
     worker_run(veteran, use, &plugin);
+    REQUIRE(mapped_pages > 0);
     for (int i = COUNT_OF(plugin.heaps) - 1; i >= 0; i--)
         REQUIRE(plugin.destroy(plugin.heaps[i]) == 0);
     REQUIRE(dlclose(plugin.library) == 0);
@@ -68,15 +73,14 @@ static void load_use_and_unload(struct worker *veteran)
 
 START_TEST(each_load_finds_room_and_each_unload_returns_its_address_space)
 {
-    enum { N_WARM_UPS = 3, N_LOADS = 40, KIB_PER_LOAD = 64 };
     struct worker veteran;
     worker_start(&veteran);
-    for (int i = 0; i < N_WARM_UPS; i++)
+    for (int i = 0; i < 20; i++) {
         load_use_and_unload(&veteran);
-    long before = process_status("VmSize:");
-    for (int i = 0; i < N_LOADS; i++)
-        load_use_and_unload(&veteran);
-    ck_assert_int_lt(process_status("VmSize:") - before, N_LOADS * KIB_PER_LOAD);
+#ifdef __GLIBC__ /* musl never unloads */
+        ck_assert_int_eq(mapped_pages, 0);
+#endif
+    }
     worker_stop(&veteran);
 }
 END_TEST

@@ -1,6 +1,8 @@
 # libmem.hpp, memtest's allocator, and both headers under each language standard.
 
 CPP_SUITES := $(patsubst %.cpp,$(BUILD)/%,$(wildcard tests/cpp/*_test.cpp))
+MALLOC_SUITE := $(BUILD)/tests/cpp/scoped_use_test
+CPP_SUITES := $(filter-out $(MALLOC_SUITE),$(CPP_SUITES))
 STRICT := -fsyntax-only -pedantic-errors -Wall -Wextra -Wconversion -Wshadow -Wundef -Werror
 
 $(BUILD)/obj/tests/cpp/%.o: OWN_FLAGS = -Itests -Itools -Idemo $(CHECK_CFLAGS) -Wno-conversion
@@ -11,10 +13,16 @@ $(CPP_SUITES): $(BUILD)/%: $(BUILD)/obj/%.o $(call objects_of,tests/support/main
 	@mkdir -p $(@D)
 	$(LINK_CXX) $(filter %.o,$^) $(LIB_A) $(CHECK_LIBS) -o $@
 
+$(MALLOC_SUITE): $(call objects_of,tests/cpp/scoped_use_test.cpp tests/support/main.c) \
+    $(BUILD)/libmem-malloc.a
+	@mkdir -p $(@D)
+	$(LINK_CXX) $^ $(CHECK_LIBS) -o $@
+
 .PHONY: test-cpp test-standards
 test: test-cpp test-standards
 
-test-cpp: $(CPP_SUITES)
+# A sanitizer brings a malloc of its own.
+test-cpp: $(CPP_SUITES) $(if $(SANITIZE),,$(MALLOC_SUITE))
 	@set -e; for suite in $^; do $(EMULATOR) $$suite; done
 
 # $(call compiles,COMPILER AND FLAGS,HEADER)

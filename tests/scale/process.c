@@ -1,4 +1,4 @@
-#include "support/process.h"
+#include "scale/process.h"
 
 #include "support/heaps.h"
 
