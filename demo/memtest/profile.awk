@@ -17,7 +17,9 @@ function part_of(names, depth, file) {
     if (file ~ /policy\/fibonacci/) {
         called = names[depth]
         sub(/^fibonacci_/, "", called)
-        return called "\t" (depth > 1 ? names[depth - 1] : names[depth])
+        step = depth > 1 ? names[depth - 1] : names[depth]
+        sub(/^fib_/, "", step)
+        return called "\t" step
     }
     if (file ~ /ackermann/)
         return "program\trecursion"

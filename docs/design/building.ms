@@ -1,6 +1,7 @@
 .SECTION "Building and linking"
 The library is C11, and needs only a C compiler and GNU Make.
-One set of position-independent objects goes into both the static and the shared library.
+Its folders are layers, and a file includes only its own and those below.
+Each file leaves out by itself what a build does not need, so every build compiles the same list.
 Symbols are hidden unless the public header declares them.
 The shared library binds its own calls directly, and is marked never to be unloaded,
 since heaps and threads may outlive a
@@ -11,31 +12,28 @@ The C++ interface is a header alone.
 right
 define sources { box wid 1.5 ht 0.36 shaded "plain" outlined "black" $1 $2 }
 define product { box wid 1.45 ht 0.24 shaded "used" outlined "black" $1 }
-H: sources("hosted/, os/posix", "caches, map, mmap, locks")
-C: sources("the core and policy/", "calls, regions, algorithms") with .n at H.s - (0, 0.1)
-B: sources("bare/, os/bare", "the port's lock, if any") with .n at C.s - (0, 0.1)
-O: part(0.6, "objects") with .w at 1/2 <H.e, C.e> + (0.3, 0)
-K: part(0.6, "objects") with .w at B.e + (0.3, 0)
-SO: product("libmem.so") with .w at O.e + (0.3, 0.17)
-A: product("libmem.a") with .w at O.e + (0.3, -0.17)
-F: product("freestanding/libmem.a") with .w at K.e + (0.3, 0)
-arrow from H.e to O.w + (0, 0.06); arrow from C.e to O.w - (0, 0.06)
-arrow from C.e to K.w + (0, 0.1); arrow from B.e to K.w
-arrow from O.e to SO.w; arrow from O.e to A.w; arrow from K.e to F.w
-P: product("libmem-preload.so") with .w at A.e + (0.3, 0.17)
-M: product("memfit, memtest, demos") with .w at A.e + (0.3, -0.17)
-W: product("firmware") with .w at F.e + (0.3, 0)
-arrow from A.e to P.w; arrow from A.e to M.w; arrow from F.e to W.w
+C: sources("api/ down to base/", "the same list in every build")
+M: sources("malloc/", "malloc, new and memuse") with .s at C.n + (0, 0.2)
+A: product("libmem.a, libmem.so") with .w at C.e + (0.45, 0.06)
+L: product("libmem-malloc") with .w at M.e + (0.45, 0)
+T: product("libmem.c, libmem.h") with .nw at A.sw - (0, 0.14)
+P: product("libmem-preload.so") with .w at L.e + (0.35, 0)
+D: product("memfit, memtest, demos") with .w at A.e + (0.35, 0)
+W: product("firmware") with .w at T.e + (0.35, 0)
+arrow from C.e to A.w; arrow from C.e to T.w; arrow from C.e to L.sw + (0, 0.04); arrow from M.e to L.w
+arrow from L.e to P.w; arrow from A.e to D.w; arrow from T.e to W.w
 .PE
 .CAPTION What is built from what.
 .LP
-The freestanding build swaps the layer that knows the OS.
-It has no thread caches, and needs only
+.C "make amalgamation"
+joins the sources into one file and makes their private names static, so that any compiler can optimize the library as a whole.
+That is how a firmware takes it.
+Without an OS there are no pages and no thread caches, and it needs only
 .C memcpy ,
 .C memmove ,
 .C memset
 and the compiler's runtime.
-Its objects are optimized together and linked into one, keeping only what a public call can reach, so policies that
+Policies that
 .C MEM_POLICIES
 leaves out take no room.
 .LP
@@ -43,9 +41,9 @@ leaves out take no room.
 does not replace
 .C malloc .
 That is the job of
+.C libmem-malloc ,
+which a program links, and of
 .C libmem-preload.so ,
-which holds its own copy of the library, and which
+which
 .C "memfit run"
-loads into an unmodified program.
-.C "make install"
-adds files for pkg-config and CMake, and the manual pages.
+loads into an unmodified one.

@@ -6,6 +6,8 @@
 .so basics.ms
 .so policies.ms
 .so dispatcher.ms
+.so pages.ms
+.so growing.ms
 .so threads.ms
 .so building.ms
 .so testing.ms

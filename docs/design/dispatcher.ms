@@ -6,13 +6,16 @@ or the OS.
 The dispatcher is all that lies between the public calls and that table,
 so regions, options, locking and error reports are written once for all ten policies.
 .TOPIC "Handles, heaps and regions"
-A handle, less 100, is an index into a static table, which has 412 slots unless the build says otherwise.
-A slot holds a pointer to the heap, and the heap's locks, which no overrun of a block can reach there.
+A heap is a policy and a list of
+.I regions ,
+each a range of memory with a header, the policy's control data and an arena.
+A fixed heap's handle, less 100, is an index into a static table, which has 412 slots unless the build says otherwise.
+A slot holds a pointer to the heap, and the heap's lock, which no overrun of a block can reach there.
 Handles are given out in rotation, so a stale one stays invalid for as long as possible.
 .FIGURE
 .PS
 down
-S0: control(1.15, "100: heap, locks"); S1: control(1.15, "101: heap, locks")
+S0: control(1.15, "100: heap, lock"); S1: control(1.15, "101: heap, lock")
 hole(1.15, "102: closed"); hole(1.15, "..."); S4: hole(1.15, "511: closed")
 "handle table" at S0.n + (0, 0.1)
 right
@@ -45,30 +48,29 @@ works the other way round: it searches for the largest arena that fits in the bu
 .C memreset
 starts the arenas afresh, and
 .C memdestroy
-gives them up; neither visits a block.
+gives them up; neither visits a block, unless the heap is checked or traced.
 .TOPIC "From an address to its heap"
 Two structures answer
 .C memfree ,
 and reading either takes no lock.
-.LEAD "The address map"
-Regions from the OS start at a multiple of 1\ MiB, so no two share such a chunk.
-A root table has a leaf for each GiB in use, and the leaf names the region of each chunk.
-For a page that lies wholly in a slab, the leaf also gives the heap and the size class,
+.LEAD "The page table"
+For a region that is whole pages, the table of the next section names the region of each page.
+Where a slab's objects start, it also gives the heap and the size class,
 which lets a small block be freed without reading the heap at all.
 The cost is the same however many heaps are open.
 .LEAD "The edge array"
-The map is silent about callers' buffers, and about chunks that have another heap inside.
+The table is silent about callers' buffers, which may start and end at any byte.
 For those a sorted array holds two edges for every region,
 and each edge names the owner of the addresses from there to the next.
 Nesting is resolved when a region is added, so one bisection finds the innermost heap, to the byte.
 A version number is odd while the array changes, and a search that overlapped a change starts again.
-A build without an OS has neither structure, and bisects a sorted list of regions.
+A build without an OS has neither structure, and walks a list of its few regions.
 .FIGURE
 .PS
 right
 P: part(0.65, "address")
-arrow 0.25; T: control(0.85, "root, by GiB")
-C: control(1.75, "leaf, by MiB: region") with .w at T.e + (0.35, -0.16)
+arrow 0.25; T: control(0.85, "root")
+C: control(1.75, "leaf, by page or MiB: region") with .w at T.e + (0.35, -0.16)
 G: control(1.75, "leaf, by page: heap and class") with .w at T.e + (0.35, 0.16)
 arrow from T.e to C.w; arrow from T.e to G.w
 arrow right 0.3 from G.e; " this thread's cache" ljust
@@ -80,9 +82,9 @@ edge(A1.sw, "A"); edge(B.sw, "B"); edge(A2.sw, "A"); edge(A2.se, "none")
 edge(D.sw, "C"); edge(D.se, "none")
 line dashed from P.s to (P.x, A1.y - 0.24); arrow dashed to A1.sw + (-0.45, -0.12)
 name(A1.sw - (0, 0.12), "edges")
-" if the map is silent" ljust at P.s - (0, 0.27)
+" if the table is silent" ljust at P.s - (0, 0.27)
 .PE
-.CAPTION Address lookup: the map in constant time, or else the edges in logarithmic time.
+.CAPTION Address lookup: the page table in constant time, or else the edges in logarithmic time.
 .TOPIC "One allocation, one free"
 .C memalloc
 stops at the first of these steps that gives a block.
@@ -90,16 +92,19 @@ stops at the first of these steps that gives a block.
 On a slab or general heap, it takes one from this thread's cache.
 Under the other policies, unless an option has work to do, it takes the lock and calls the policy.
 .IP 2.
-It tries every region in order, part-used slabs first, and refills the cache on its way out.
+It refills the cache, or tries the heap's regions, oldest first. A growing heap then grows.
 .IP 3.
 It takes back all threads' caches, and the freed blocks that
 .C MEM_CHECKED
 holds in quarantine, and tries again.
 A request for a movable block also compacts the heap.
 .IP 4.
-It runs the
+It does the same in every heap below the one whose limit is in the way.
+.IP 5.
+It runs the heap's
 .C memonfull
-handler, which may free blocks or add a region, and ask for another try.
+handler, and then that of the one in the way.
+They may free blocks, add a region or close other heaps, and ask for another try.
 .LP
 .C memfree
 puts a slab's object in this thread's cache, or else finds the region, takes the lock and calls the policy.

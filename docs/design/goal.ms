@@ -1,12 +1,12 @@
 .SECTION "The goal"
 .C malloc
 gives a program one heap, of no stated size, under a policy that it cannot choose.
-libmem gives it hundreds of heaps, each with a hard limit and a policy that suits its data.
+libmem gives it as many heaps as it likes, each with a hard limit and a policy that suits its data.
 Three calls are enough to use it:
 .DS I 3n
 .ft CR
 .ps -1
-int heap = meminit(1 << 20, MEM_GENERAL, 0, NULL);
+int heap = meminit_from(MEM_OS, 1 << 20, MEM_GENERAL, 0, NULL);
 char *text = memalloc(heap, 100);
 memfree(text);
 .ps
@@ -15,8 +15,8 @@ memfree(text);
 .LP
 Four promises shape the design.
 .LEAD "A heap is bounded"
-It takes its memory when it is opened, from the OS or from a buffer of the caller's,
-and grows only when the caller extends it.
+A fixed heap takes its memory when it is opened, from the OS or from a buffer of the caller's.
+A growing heap takes it as it needs it, up to a limit, and gives back what it no longer uses.
 A heap in a buffer keeps its control data in that buffer too, so it can run without an OS.
 .LEAD "NULL means full"
 Memory that waits in some thread's cache is taken back before a request fails,

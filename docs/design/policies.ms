@@ -217,7 +217,8 @@ A movable block ends with the address of the pointer that refers to it.
 Compaction, the one cure for external fragmentation, slides such blocks down in one pass and updates their pointers.
 .LEAD Cost
 O(log\ \fIn\fP) for each call.
-A request for more than the usual alignment may try every hole before it fails.
+A request for more than the usual alignment tries a few holes, and then takes one that is long enough at any address.
+It looks at every hole only when it would otherwise fail.
 .
 .TOPIC "TLSF"
 .LEAD "Layout and initialization"
@@ -237,7 +238,8 @@ D: control(1.25, "class of 72 to 75") with .n at H.s; arrow right 0.25 from D.e;
 .CAPTION TLSF finds a hole for 65 granules without walking a list.
 .LEAD "Allocation and freeing"
 A request takes the head of its own class if that is long enough,
-else the head of the next class that has one, else the tail.
+else the head of the next class that has one.
+It takes the tail instead if that is the shorter fit, so that small blocks do not break up the longest hole.
 A freed block merges as in the free list, and goes to the head of its class.
 .LEAD Cost
 A bounded number of steps, however many holes there are.
@@ -276,6 +278,7 @@ A free clears the object's bit, and a slab that becomes empty can at once serve 
 .LEAD Cost
 O(1): at worst a scan of one slab's bits.
 Most calls never get this far, since the thread's cache serves them.
+A heap of one size in a buffer can do without frames: it is a single slab.
 .
 .TOPIC "General"
 .LEAD Layout
@@ -296,13 +299,13 @@ name(A.w, "arena"); name(F.w, "frames")
 .PE
 .CAPTION A general heap: slabs and plain blocks share one free list.
 .LEAD Initialization
-The usual length of a slab and the largest class grow with the arena, both up to 64\ KiB,
+The length of a slab and the largest class grow with the heap,
 so that part-used slabs stay a small share of it.
-An arena under 32\ KiB has no slabs.
+A fixed arena under 32\ KiB has no slabs.
 .LEAD "Allocation and freeing"
-A small request gets an object, or a plain block if no slab can be made; a large one gets a plain block.
+A small request gets an object once its class is worth a slab, and a plain block until then or if no slab can be made.
+A large one gets a plain block.
 An empty slab goes back to the list and merges with its neighbours.
-In memory from the OS, large freed blocks give their pages back, beyond a reserve that is kept for reuse.
 .LEAD Cost
 O(1) for an object, and O(log\ \fIn\fP) for a plain block or a new slab.
 .

@@ -4,14 +4,13 @@ While glibc says that the process has one thread, taking it is a plain store, an
 Slab and general heaps avoid the lock for most calls, through a cache for each thread,
 much as Bonwick and Adams (2001) gave one to each processor.
 .TOPIC "Thread caches"
-A thread has a table with an entry for each heap.
-The entry leads to a cache, which has a
-.I bin
-of free objects for each size class.
+A thread has a table of slots, and a heap's handle picks one.
+The slot leads to a cache, which has a
+.I bin ,
+a stack of free objects, for each size class.
 To allocate, a thread turns the size into a class and takes from that bin.
 To free, it finds heap and class from the address and adds to its own bin, whichever thread allocated the block.
 Neither takes a lock or an atomic read-modify-write.
-Where a thread has no cache its entry leads to a shared one that serves nothing, so the fast path need not ask.
 .FIGURE
 .PS
 right
@@ -21,7 +20,7 @@ arrow right 0.3 from E.e
 B: control(0.55, "class 2"); used(0.2); used(0.2); used(0.2); hole(0.2); hole(0.2); Z: hole(0.2)
 B0: control(0.55, "class 1") with .s at B.n; used(0.2); for i = 1 to 5 do { hole(0.2) }
 "its cache: a bin for each class" ljust at B0.nw + (0, 0.1)
-X: hole(1.75, "the empty cache") with .nw at B.sw - (0, 0.14)
+X: hole(1.75, "none: this thread seldom calls it") with .nw at B.sw - (0, 0.14)
 arrow from E1.e to X.w
 H: box wid 1 ht 0.6 shaded "plain" outlined "black" "the heap's slabs," "under its lock" with .w at Z.ne + (0.95, 0)
 arrow from H.w + (0, 0.12) left 0.95 "refill if empty" above
@@ -31,15 +30,16 @@ arrow from Z.e right 0.95 "flush if full" above
 .LP
 An empty bin takes a batch of objects under the heap's lock, and a full one gives a batch back,
 so one locking serves many calls.
-Bins are sized by the heap: a small heap gets shallow ones.
-A bin that overflows and runs empty by turns is deepened.
-A heap in a buffer keeps a fixed number of caches inside that buffer, and threads beyond those use the lock.
+A batch may also pass from a thread that frees to one that allocates through a
+.I depot ,
+without that lock.
+A bin starts with no depth at all, and deepens as it keeps missing, up to a share of its heap.
 Heaps with
 .C MEM_CHECKED
 or
 .C MEM_TAGGED
 have no caches.
-A thread that exits empties its own.
+A thread that exits visits no heap: it leaves its caches to the next new thread, and they age like any others.
 .TOPIC "The hand-over"
 Before a request fails, the caller takes away and empties every other thread's cache.
 Their owners may be asleep, running, or in the middle of using them.
@@ -51,9 +51,9 @@ system call, which makes every running thread of the process pass a full memory 
 .PS
 down
 define step { box wid 2.2 ht 0.22 shaded $1 outlined "black" $2 }
-O1: step("used", "O1  mark itself busy"); O2: step("used", "O2  read its entry")
+O1: step("used", "O1  mark itself busy in this heap"); O2: step("used", "O2  look for the cache")
 O3: step("used", "O3  use the cache"); O4: step("used", "O4  clear the mark (release)")
-T1: step("control", "T1  point the entry at the empty cache") with .w at O1.e + (1.3, 0)
+T1: step("control", "T1  hide the cache") with .w at O1.e + (1.3, 0)
 T2: step("control", "T2  membarrier") with .n at T1.s
 T3: step("control", "T3  wait until not busy (acquire)") with .n at T2.s
 T4: step("control", "T4  empty the cache") with .n at T3.s
@@ -64,29 +64,26 @@ arrow dashed from O4.e to T3.w; "or T3 waits for O4" at 1/2 <T4.w, O4.e> - (0, 0
 .CAPTION Taking a cache from its thread. O3 and T4 must never overlap.
 .LP
 T2 puts a barrier at some point of the owner's program, after T1 is visible and before T3 begins.
-If O2 comes after that point, it reads the empty cache, and the owner leaves the real one alone.
+If O2 comes after that point, it finds no cache, and there is no O3.
 If O2 comes before it, so does O1, which T3 therefore sees.
 T3 then waits for O4, whose release orders all of O3 before T4.
-The wait ends, because the owner takes no lock while it is busy.
+The wait ends, because the owner takes no lock while it is busy, and its calls on other heaps do not count.
 The argument needs only acquire, release and the barrier, so it holds on ARM as on x86.
-Where the kernel does not offer the barrier, heaps get no caches and every call takes the lock.
+Plain POSIX has no such call, so on that back end the owner pays for a fence between O1 and O2.
 .TOPIC "Lock order"
 Locks are taken from left to right in the figure.
 A
 .C memonfull
-handler runs under the gate alone, so it may free blocks and extend the heap.
+handler runs under none of them, so it may free blocks and extend or close heaps.
+Other threads wait for it to end, unless that wait would close a circle.
 A fault that is found under a heap's lock is noted there, and reported after the lock is released.
-The library holds the locks of several heaps only around
-.C fork :
-it takes them all and reclaims other threads' caches,
-so the child starts with consistent heaps and loses no memory.
 .FIGURE
 .PS
 right
 define lock { box wid 1.3 ht 0.56 shaded "plain" outlined "black" $1 $2 $3 }
-lock("\f[HB]a heap's gate\fP", "one memonfull", "handler at a time"); arrow 0.25
-lock("\f[HB]the registry\fP", "open, extend, close,", "thread exit, fork"); arrow 0.25
+lock("\f[HB]the registry\fP", "open, extend, close,", "walk a tree"); arrow 0.25
 lock("\f[HB]a heap's lock\fP", "its regions, totals", "and list of caches"); arrow 0.25
-lock("\f[HB]the innermost\fP", "the list of threads,", "the report lock")
+lock("\f[HB]its parent's\fP", "and so on,", "up the tree"); arrow 0.25
+lock("\f[HB]the innermost\fP", "the pool, the schedule,", "the list of threads")
 .PE
 .CAPTION The lock order.
