@@ -4,6 +4,7 @@
 
 #include "request/block.h"
 #include "request/pieces.h"
+#include "request/reclaim.h"
 #include "request/request.h"
 
 #if MEM_HAS_OS /* bare.c has the same for firmware */
@@ -98,6 +99,14 @@ MEM_NOINLINE void mem_free_after_miss(void *block, const char *call)
 {
     if (!block)
         return;
+    /* A thread whose caches serve every call still looks at the clock now and then. */
+    struct mem_thread *self = mem_this_thread;
+    if (self && self->front.frees_until_poll < 0) {
+        if (mem_thread_restart_count(self))
+            (void)poll_ageing();
+        else if (cache_push(block))
+            return;
+    }
     struct mem_region *region = region_at(block);
     if (!region || classes_of(region->heap) || !arena_holds(region->arena, block))
         mem_request_free(block, call, true);

@@ -11,6 +11,25 @@
 #include <stdatomic.h>
 
 typedef _Atomic uint32_t mem_atomic_uint32;
+
+/* Load an atomic, with acquire order, and compare it with a value of its type. gcc would spend an
+ * instruction on the load, which the fast paths notice. */
+#if defined(__x86_64__) && !defined(__clang__) && !defined(__SANITIZE_THREAD__)
+#define ATOMIC_COMPARE(object, operator, condition, value)                                         \
+    __extension__({                                                                                \
+        bool holds;                                                                                \
+        __asm__ volatile("cmp %2, %1"                                                              \
+                         : "=@cc" condition(holds)                                                 \
+                         : "m"(*(object)), "r"(value)                                              \
+                         : "memory");                                                              \
+        holds;                                                                                     \
+    })
+#else
+#define ATOMIC_COMPARE(object, operator, condition, value)                                         \
+    (atomic_load_explicit(object, memory_order_acquire) operator(value))
+#endif
+#define atomic_equals(object, value)  ATOMIC_COMPARE(object, ==, "e", value)
+#define atomic_exceeds(object, value) ATOMIC_COMPARE(object, >, "a", value)
 #else
 typedef volatile bool atomic_bool;
 typedef volatile unsigned char atomic_uchar;

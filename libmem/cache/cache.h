@@ -81,8 +81,8 @@ struct mem_thread {
     struct mem_front front;
     atomic_uint n_caches;
     uint64_t last_poll;
-    _Alignas(MEM_CACHE_LINE) struct cache_slot slots[CACHE_SLOTS];
-    struct mem_cache home;
+    _Alignas(MEM_CACHE_LINE) struct mem_cache home;
+    struct cache_slot slots[CACHE_SLOTS];
     struct cache_demand demands[CACHE_SLOTS];
 
     /* Guarded by the list of threads. */
@@ -114,9 +114,9 @@ MEM_INLINE struct mem_bin *bin_for_any_size(struct mem_cache *cache, size_t size
                              : 0);
 }
 
-MEM_INLINE struct mem_bin *bin_for_page(struct mem_cache *cache, const struct mem_page *page)
+MEM_INLINE struct mem_bin *bin_for_page(struct mem_cache *cache, page_entry page)
 {
-    return bin_at(cache, atomic_load_explicit(&page->bin_offset, memory_order_relaxed));
+    return bin_at(cache, entry_bin_offset(page));
 }
 
 static inline void **bin_bottom(const struct mem_bin *bin)
@@ -132,10 +132,10 @@ static inline size_t bin_count(const struct mem_bin *bin)
 /* Whether an object starts at `block`: its distance below the page's last object must be a small
  * multiple of the size. The test is from Lemire, Kaser and Kurz, "Faster Remainder by Direct
  * Computation" (2019): with a multiplier just above 2^32 / size, only multiples wrap to little. */
-MEM_INLINE bool is_object(const struct mem_bin *bin, const struct mem_page *page, const void *block)
+MEM_INLINE bool is_object(const struct mem_bin *bin, page_entry page, const void *block)
 {
-    uint16_t last = atomic_load_explicit(&page->last_object, memory_order_relaxed);
-    return (uint16_t)(last - (uintptr_t)block) * bin->multiplier < bin->threshold;
+    uint16_t distance = (uint16_t)(entry_last_object(page) - (uintptr_t)block);
+    return distance * bin->multiplier < bin->threshold;
 }
 
 MEM_INLINE void *bin_pop(struct mem_bin *bin, size_t size)
@@ -183,7 +183,7 @@ MEM_INLINE struct cache_slot *slot_for(struct mem_thread *thread, int handle)
 MEM_INLINE bool find_cache(struct mem_thread *thread, int handle, struct mem_cache **cache)
 {
     struct cache_slot *slot = slot_for(thread, handle);
-    if (MEM_UNLIKELY(atomic_load_explicit(&slot->handle, memory_order_relaxed) != handle))
+    if (MEM_UNLIKELY(!atomic_equals(&slot->handle, handle)))
         return false;
     *cache = atomic_load_explicit(&slot->cache, memory_order_relaxed);
     return true;
@@ -205,30 +205,15 @@ MEM_INLINE void *cache_pop(int handle, size_t size)
     return block;
 }
 
-MEM_INLINE bool find_page(const void *block, const struct mem_page **page)
-{
-    struct mem_leaf *leaf;
-    if (!find_first_leaf((uintptr_t)block, &leaf))
-        return false;
-    *page = &leaf->pages[page_index((uintptr_t)block)];
-    return true;
-}
-
-MEM_INLINE int handle_on(const struct mem_page *page)
-{
-    return atomic_load_explicit(&page->handle, memory_order_relaxed);
-}
-
-MEM_INLINE bool push_object(struct mem_front *front, struct mem_cache *cache,
-                            const struct mem_page *page, void *block)
+MEM_INLINE bool push_object(struct mem_front *front, struct mem_cache *cache, page_entry page,
+                            void *block)
 {
     struct mem_bin *bin = bin_for_page(cache, page);
     return MEM_LIKELY(is_object(bin, page, block)) && MEM_LIKELY(--front->frees_until_poll >= 0) &&
            bin_push(bin, block);
 }
 
-MEM_INLINE size_t live_object_size(struct mem_cache *cache, const struct mem_page *page,
-                                   const void *block)
+MEM_INLINE size_t live_object_size(struct mem_cache *cache, page_entry page, const void *block)
 {
     const struct mem_bin *bin = bin_for_page(cache, page);
     return is_object(bin, page, block) && bin->top[-1] != block ? bin->size : 0;
@@ -238,10 +223,10 @@ MEM_INLINE size_t live_object_size(struct mem_cache *cache, const struct mem_pag
 MEM_INLINE bool cache_push(void *block)
 {
     struct mem_thread *self = mem_this_thread;
-    const struct mem_page *page;
-    if (MEM_UNLIKELY(!self || !find_page(block, &page)))
+    page_entry page;
+    if (MEM_UNLIKELY(!self || !find_entry(block, &page)))
         return false;
-    int handle = handle_on(page);
+    int handle = entry_handle(page);
     struct mem_cache *cache;
     mark_busy(&self->front, handle);
     bool is_pushed =
@@ -254,11 +239,11 @@ MEM_INLINE bool cache_push(void *block)
 MEM_INLINE size_t cache_object_size(const void *block, int *handle)
 {
     struct mem_thread *self = mem_this_thread;
-    const struct mem_page *page;
-    if (MEM_UNLIKELY(!self || !find_page(block, &page)))
+    page_entry page;
+    if (MEM_UNLIKELY(!self || !find_entry(block, &page)))
         return 0;
     struct mem_cache *cache;
-    mark_busy(&self->front, *handle = handle_on(page));
+    mark_busy(&self->front, *handle = entry_handle(page));
     size_t size = find_cache(self, *handle, &cache) ? live_object_size(cache, page, block) : 0;
     mark_idle(&self->front);
     return size;
@@ -328,11 +313,15 @@ bool mem_cache_just_freed(const struct mem_region *region, const void *block);
  * as a list. */
 struct mem_cache *mem_caches_take_over(struct mem_heap *heap, unsigned n_epochs);
 
-/* ---- threads.c: no lock may be held for the first two ---- */
+/* ---- threads.c: no lock may be held for the first three ---- */
 
 /* Gives this thread a record once it has called often enough. */
 void mem_thread_count_call(void);
 #define mem_thread_prepare() (mem_this_thread ? (void)0 : mem_thread_count_call())
+
+/* For a thread whose count of frees has run out. Starts it again, and returns whether any time has
+ * passed since the last. */
+bool mem_thread_restart_count(struct mem_thread *self);
 
 /* For a thread's exit. */
 void mem_thread_park(void *record);

@@ -24,10 +24,9 @@ MEM_INLINE bool has_home(const struct mem_front *front)
     return atomic_load_explicit(&front->home_limit, memory_order_relaxed) != 0;
 }
 
-MEM_INLINE bool is_home_page(const struct mem_front *front, const struct mem_page *page)
+MEM_INLINE bool is_home_page(const struct mem_front *front, page_entry page)
 {
-    return MEM_LIKELY(handle_on(page) ==
-                      atomic_load_explicit(&front->home_handle, memory_order_relaxed));
+    return MEM_LIKELY(atomic_equals(&front->home_handle, entry_handle(page)));
 }
 
 /* A size of 0 gets a block of the smallest class. */
@@ -36,7 +35,7 @@ MEM_INLINE void *mem_malloc_cached(size_t size)
     struct mem_front *front = mem_home_front;
     void *block = NULL;
     mark_busy(front, BUSY_HOME);
-    if (MEM_LIKELY(size < atomic_load_explicit(&front->home_limit, memory_order_relaxed)))
+    if (MEM_LIKELY(atomic_exceeds(&front->home_limit, size)))
         block = bin_pop(bin_for_size(home_behind(front), size), size);
     else if (has_home(front))
         block = bin_pop(bin_for_any_size(home_behind(front), size), size);
@@ -63,8 +62,8 @@ MEM_INLINE void *mem_malloc_aligned_cached(size_t size, size_t alignment)
 MEM_INLINE size_t mem_malloc_object_size(const void *block)
 {
     struct mem_front *front = mem_home_front;
-    const struct mem_page *page;
-    if (MEM_UNLIKELY(!find_page(block, &page)))
+    page_entry page;
+    if (MEM_UNLIKELY(!find_entry(block, &page)))
         return 0;
     mark_busy(front, BUSY_HOME);
     size_t size = is_home_page(front, page) ? live_object_size(home_behind(front), page, block) : 0;
@@ -75,11 +74,12 @@ MEM_INLINE size_t mem_malloc_object_size(const void *block)
 MEM_INLINE bool mem_free_cached(void *block)
 {
     struct mem_front *front = mem_home_front;
-    const struct mem_page *page;
-    if (MEM_UNLIKELY(!find_page(block, &page)))
+    page_entry page;
+    if (MEM_UNLIKELY(!find_entry(block, &page)))
         return false;
     mark_busy(front, BUSY_HOME);
-    bool is_pushed = is_home_page(front, page) && push_object(front, home_behind(front), page, block);
+    bool is_pushed =
+        is_home_page(front, page) && push_object(front, home_behind(front), page, block);
     mark_idle(front);
     return is_pushed;
 }

@@ -8,6 +8,7 @@
 #if MEM_HAS_OS
 
 enum { CALLS_FOR_RECORD = 8, RECORDS_PROBED = 2 };
+enum { FREES_PER_POLL = 128, FREES_PER_POLL_WHEN_SLOW = 4, SLOW_MILLISECONDS = 20 };
 
 MEM_THREAD_LOCAL struct mem_thread *mem_this_thread;
 
@@ -85,6 +86,16 @@ void mem_thread_count_call(void)
     mem_this_thread = adopt_record();
     if (mem_this_thread && !mem_os_watch_thread(mem_this_thread))
         mem_thread_park(mem_this_thread);
+}
+
+/* Seldom while its frees come fast, and soon again when they do not. */
+bool mem_thread_restart_count(struct mem_thread *self)
+{
+    uint64_t now = mem_os_now(), elapsed = now - self->last_poll;
+    self->last_poll = now;
+    self->front.frees_until_poll =
+        elapsed >= SLOW_MILLISECONDS ? FREES_PER_POLL_WHEN_SLOW : FREES_PER_POLL;
+    return elapsed != 0;
 }
 
 bool mem_thread_is_parked(const struct mem_thread *thread)

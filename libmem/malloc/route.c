@@ -1,5 +1,6 @@
 #include "malloc/route.h"
 
+#include "api/alloc.h"
 #include "cache/home.h"
 #include "heap/handles.h"
 #include "malloc/process_heap.h"
@@ -203,7 +204,10 @@ void *mem_route_resize(void *block, size_t size)
 void mem_route_free(void *block)
 {
     update_cached_paths();
-    memfree(block);
+    if (mem_this_thread && mem_this_thread->front.frees_until_poll < 0)
+        mem_free_after_miss(block, "memfree");
+    else
+        memfree(block);
 }
 
 size_t mem_route_usable_size(const void *block)

@@ -25,7 +25,7 @@ static struct mem_owner paged_owner_at(uintptr_t address, bool *is_innermost)
         return (struct mem_owner){NULL, -1, false};
     const struct mem_chunk *chunk = chunk_in(leaf, address);
     struct mem_owner owner = {LOAD(leaf->regions[page_index(address)]),
-                              LOAD(leaf->pages[page_index(address)].handle), false};
+                              entry_handle(LOAD(leaf->entries[page_index(address)])), false};
     if (!owner.region)
         owner = (struct mem_owner){LOAD(chunk->region), LOAD(chunk->handle), false};
     *is_innermost = owner.region && LOAD(chunk->n_buffers) == 0;
@@ -51,8 +51,8 @@ struct mem_region *mem_owner_search(const void *address)
 static bool is_past_end(uintptr_t address)
 {
     struct mem_leaf *leaf = leaf_at(address);
-    size_t entry = leaf ? LOAD(leaf->pages[page_index(address)].last_object) : 0;
-    return entry % 2 != 0 && address % MEM_PAGE >= entry / 2;
+    size_t end = leaf ? entry_last_object(LOAD(leaf->entries[page_index(address)])) : 0;
+    return end % 2 != 0 && address % MEM_PAGE >= end / 2;
 }
 
 int mem_owner_handle_at(const void *address)
@@ -108,8 +108,7 @@ static void set_records(const struct mem_region *region, const struct mem_region
         bool chunk_says_it = LOAD(chunk->region) == owner;
         for (size_t i = page_index(at), last = page_index(next - 1); i <= last; i++) {
             STORE(leaf->regions[i], chunk_says_it ? NULL : (struct mem_region *)owner);
-            STORE(leaf->pages[i].handle, chunk_says_it ? 0 : handle);
-            STORE(leaf->pages[i].bin_offset, 0); /* a piece may be an object of its parent's */
+            STORE(leaf->entries[i], make_entry(chunk_says_it ? 0 : handle, 0, 0));
         }
     }
 }
@@ -119,8 +118,8 @@ static void set_end(const struct mem_region *region, bool is_there)
 {
     uintptr_t end = (uintptr_t)region->start + region->length;
     if (!region->host && end % MEM_PAGE != 0)
-        STORE(leaf_at(end)->pages[page_index(end)].last_object,
-              is_there ? (uint16_t)(end % MEM_PAGE * 2 + 1) : 0);
+        STORE(leaf_at(end)->entries[page_index(end)],
+              is_there ? make_entry(region->heap->handle, end % MEM_PAGE * 2 + 1, 0) : 0);
 }
 
 static bool is_inside_paged(const struct mem_region *region)
@@ -183,12 +182,10 @@ void mem_map_add_slab(const struct mem_region *region, struct mem_slab slab, siz
         if (last_here < at)
             continue;
         struct mem_leaf *leaf = leaf_at(at);
-        struct mem_page *page = &leaf->pages[page_index(at)];
         if (!LOAD(chunk_in(leaf, at)->has_had_slabs))
             STORE(chunk_in(leaf, at)->has_had_slabs, true);
-        STORE(page->bin_offset, (uint16_t)bin_offset);
-        STORE(page->last_object, (uint16_t)last_here);
-        STORE(page->handle, region->heap->handle);
+        STORE(leaf->entries[page_index(at)],
+              make_entry(region->heap->handle, last_here, bin_offset));
     }
 }
 
@@ -196,11 +193,10 @@ void mem_map_add_slab(const struct mem_region *region, struct mem_slab slab, siz
 static void clear_in_chunk(struct mem_leaf *leaf, uintptr_t start, uintptr_t end)
 {
     for (size_t i = page_index(start), last = page_index(end - 1); i <= last; i++) {
-        if (LOAD(leaf->pages[i].bin_offset) == 0)
-            continue;
-        STORE(leaf->pages[i].bin_offset, 0);
-        if (!LOAD(leaf->regions[i]))
-            STORE(leaf->pages[i].handle, 0);
+        page_entry entry = LOAD(leaf->entries[i]);
+        if (entry_bin_offset(entry) != 0)
+            STORE(leaf->entries[i],
+                  make_entry(LOAD(leaf->regions[i]) ? entry_handle(entry) : 0, 0, 0));
     }
 }
 

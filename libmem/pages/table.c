@@ -32,6 +32,8 @@ static bool add_leaf(uintptr_t address)
         atomic_store(&leaf->next, atomic_load(&first->next));
         atomic_store(&first->next, leaf);
     } else {
+        mem_root.entries[slot] =
+            (uintptr_t)leaf->entries - leaf->number * LEAF_PAGES * sizeof(page_entry);
         atomic_store(&mem_root.leaves[slot], leaf);
         atomic_store(&mem_root.numbers[slot], leaf->number);
     }
@@ -63,7 +65,7 @@ void mem_table_forget(const void *start, size_t size)
         size_t first = page_index(at), n_pages = (next - at) / MEM_PAGE;
         if (!leaf)
             continue;
-        (void)mem_os_discard(&leaf->pages[first], n_pages * sizeof leaf->pages[0]);
+        (void)mem_os_discard(&leaf->entries[first], n_pages * sizeof leaf->entries[0]);
         (void)mem_os_discard((void *)&leaf->regions[first], n_pages * sizeof leaf->regions[0]);
         (void)mem_os_discard(&leaf->ages[first], n_pages);
     }

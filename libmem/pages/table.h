@@ -1,12 +1,13 @@
 /*
  * The page table: a record for each page that the library uses, found without a lock.
  *
- * A leaf covers 256 MiB of addresses. The root is a hash table of leaves, in which any 256 GiB in a
+ * A leaf covers 256 MiB of addresses. The root is a hash table of leaves, in which any 64 GiB in a
  * row do not collide. idle.c keeps the pages' ages, and owner/map.c all else.
  */
 #ifndef MEM_TABLE_H
 #define MEM_TABLE_H
 
+#include "base/atomic.h"
 #include "os/os.h"
 #include "policy/policy.h"
 
@@ -15,19 +16,43 @@
 
 #define LEAF_BYTES ((size_t)256 << 20)
 #define LEAF_PAGES (LEAF_BYTES / MEM_PAGE)
-#define ROOT_SLOTS (sizeof(void *) > 4 ? 1024 : 16)
+#define ROOT_SLOTS (sizeof(void *) > 4 ? 256 : 16)
 
 /* A chunk's record stands for those of its pages, so that a large region is quick to enter. */
 #define MEM_CHUNK ((size_t)1 << 20)
 
 struct mem_region;
 
-/* All that memfree needs to cache a block. */
-struct mem_page {
-    atomic_int handle;
-    _Atomic uint16_t bin_offset;  /* in a cache's bins; 0 unless objects of a slab start here */
-    _Atomic uint16_t last_object; /* the low bits of the address of the last that does */
-};
+/*
+ * A page's entry has all that memfree needs to cache a block:
+ *
+ *     [ the offset of its bin: 16 bits | its last object: 16 bits | the heap's handle: 32 bits ]
+ *
+ * The offset is 0 unless objects of a slab start in the page. Of the last that does, the entry has
+ * the address's low bits.
+ */
+typedef uint64_t page_entry;
+
+MEM_INLINE page_entry make_entry(int handle, uintptr_t last_object, size_t bin_offset)
+{
+    return (page_entry)bin_offset << 48 | (page_entry)(uint16_t)last_object << 32 |
+           (uint32_t)handle;
+}
+
+MEM_INLINE int entry_handle(page_entry entry)
+{
+    return (int)(uint32_t)entry;
+}
+
+MEM_INLINE uint16_t entry_last_object(page_entry entry)
+{
+    return (uint16_t)(entry >> 32);
+}
+
+MEM_INLINE size_t entry_bin_offset(page_entry entry)
+{
+    return (size_t)(entry >> 48);
+}
 
 struct mem_chunk {
     _Atomic(struct mem_region *) region;
@@ -37,7 +62,7 @@ struct mem_chunk {
 };
 
 struct mem_leaf {
-    struct mem_page pages[LEAF_PAGES];
+    _Atomic page_entry entries[LEAF_PAGES];
     _Atomic(struct mem_region *) regions[LEAF_PAGES];
     uint8_t ages[LEAF_PAGES];
     uintptr_t number;
@@ -48,6 +73,7 @@ struct mem_leaf {
 /* Each slot's first leaf, and its number. */
 struct mem_root {
     atomic_uintptr_t numbers[ROOT_SLOTS];
+    uintptr_t entries[ROOT_SLOTS]; /* where page 0's entry would be; set before the number */
     _Atomic(struct mem_leaf *) leaves[ROOT_SLOTS];
 };
 
@@ -57,9 +83,22 @@ extern struct mem_root mem_root;
 MEM_INLINE bool find_first_leaf(uintptr_t address, struct mem_leaf **leaf)
 {
     uintptr_t number = address / LEAF_BYTES, slot = number % ROOT_SLOTS;
-    if (MEM_UNLIKELY(atomic_load_explicit(&mem_root.numbers[slot], memory_order_acquire) != number))
+    if (MEM_UNLIKELY(!atomic_equals(&mem_root.numbers[slot], number)))
         return false;
     *leaf = atomic_load_explicit(&mem_root.leaves[slot], memory_order_relaxed);
+    return true;
+}
+
+/* Likewise, for the fast paths. */
+MEM_INLINE bool find_entry(const void *address, page_entry *entry)
+{
+    uintptr_t number = (uintptr_t)address / LEAF_BYTES, slot = number % ROOT_SLOTS;
+    const struct mem_root *root = &mem_root;
+    __asm__("" : "+r"(root)); /* or gcc computes the address of each array anew */
+    if (MEM_UNLIKELY(!atomic_equals(&root->numbers[slot], number)))
+        return false;
+    uintptr_t place = root->entries[slot] + (uintptr_t)address / MEM_PAGE * sizeof *entry;
+    *entry = atomic_load_explicit((_Atomic page_entry *)place, memory_order_relaxed);
     return true;
 }
 

@@ -7,27 +7,6 @@
 #include "request/reclaim.h"
 #include "request/request.h"
 
-#if MEM_HAS_OS
-
-/* A thread whose caches serve every call still looks at the clock now and then: seldom while its
- * frees come fast, and soon again when they do not. */
-enum { FREES_PER_POLL = 128, FREES_PER_POLL_WHEN_SLOW = 4, SLOW_MILLISECONDS = 20 };
-
-static bool is_poll_due(void)
-{
-    struct mem_thread *self = mem_this_thread;
-    if (!self || self->front.frees_until_poll >= 0)
-        return false;
-    uint64_t now = mem_os_now();
-    bool is_slow = now - self->last_poll >= SLOW_MILLISECONDS;
-    self->front.frees_until_poll = is_slow ? FREES_PER_POLL_WHEN_SLOW : FREES_PER_POLL;
-    bool has_time_passed = now != self->last_poll;
-    self->last_poll = now;
-    return has_time_passed;
-}
-
-#endif
-
 static void free_locked(struct mem_region *region, void *address, unsigned size_class,
                         bool is_traced)
 {
@@ -57,8 +36,7 @@ void mem_request_free(void *block, const char *call, bool is_traced)
 #if MEM_HAS_OS
     if (heap->has_caching && arena_holds(region->arena, block))
         size_class = object_class_at(region, block);
-    if (!is_poll_due() && size_class != 0 && !heap_has_guests(heap) &&
-        mem_cache_give(heap, size_class, block))
+    if (size_class != 0 && !heap_has_guests(heap) && mem_cache_give(heap, size_class, block))
         return;
     if (heap->has_caching)
         mem_thread_prepare();
