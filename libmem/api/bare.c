@@ -21,13 +21,11 @@ static void *request_block(struct mem_heap *heap, long n_bytes, const char *call
 }
 
 static const struct request_calls request_calls = {request_block, mem_request_free};
-static const struct request_calls *linked_calls;
+static const struct request_calls *volatile linked_calls;
 
 void mem_link_requests(void)
 {
-    mem_lock(&mem_registry_lock);
     linked_calls = &request_calls;
-    mem_unlock(&mem_registry_lock);
 }
 
 /* NULL if every heap can do without them. Size classes and trailers always need them. */
@@ -58,20 +56,20 @@ MEM_ALWAYS_INLINE void *alloc_in_any_region(struct mem_heap *heap, size_t size)
 
 void *mem_alloc_after_miss(int handle, long n_bytes, const char *call)
 {
+    void *block = NULL;
     mem_lock(&mem_registry_lock);
     struct mem_heap *heap = heap_of_nested(handle);
-    if (MEM_LIKELY(heap && heap->allocates_directly && (size_t)n_bytes - 1 < MEM_MAX_REQUEST)) {
-        void *block = alloc_in_any_region(heap, (size_t)n_bytes);
-        if (MEM_LIKELY(block)) {
-            mem_unlock(&mem_registry_lock);
-            return block;
-        }
+    if (MEM_LIKELY(heap && n_bytes > 0)) {
+        if (MEM_LIKELY(heap->allocates_directly && (size_t)n_bytes <= MEM_MAX_REQUEST))
+            block = alloc_in_any_region(heap, (size_t)n_bytes);
+        if (!block && !requests_if_linked())
+            heap->failed_requests++;
     }
-    const struct request_calls *requests = requests_if_linked();
-    if (!requests && heap && n_bytes > 0)
-        heap->failed_requests++;
     mem_unlock(&mem_registry_lock);
+    if (MEM_LIKELY(block))
+        return block;
 
+    const struct request_calls *requests = requests_if_linked();
     if (!heap)
         (void)mem_no_such_heap(call, handle);
     else if (requests)
@@ -83,6 +81,7 @@ void *mem_alloc_after_miss(int handle, long n_bytes, const char *call)
 
 /* ---- Freeing ---- */
 
+/* Out of line, so that the usual free needs less stack. */
 static MEM_NOINLINE bool holds_a_guest(const struct mem_region *region, const void *block)
 {
     return mem_owner_guest_in(policy_of(region->heap)->find(region->arena, block)) >= 0;
@@ -112,13 +111,12 @@ void mem_free_after_miss(void *block, const char *call)
         return;
     mem_lock(&mem_registry_lock);
     const struct mem_region *region = region_at_nested(block);
-    if (MEM_LIKELY(region && free_in_region(region, block))) {
-        mem_unlock(&mem_registry_lock);
-        return;
-    }
-    const struct request_calls *requests = requests_if_linked();
+    bool is_freed = region && free_in_region(region, block);
     mem_unlock(&mem_registry_lock);
+    if (MEM_LIKELY(is_freed))
+        return;
 
+    const struct request_calls *requests = requests_if_linked();
     if (requests)
         requests->free(block, call, true);
     else if (!region)

@@ -11,7 +11,7 @@
 #pragma GCC visibility push(hidden)
 
 /* For each call that gives a heap something which only request/ acts on: a handler, a count of
- * requests, a parent or a child. Call it first, with no lock held. */
+ * requests, a parent or a child. Call it first. */
 void mem_link_requests(void);
 
 #pragma GCC visibility pop

@@ -122,6 +122,10 @@ struct mem_heap {
     uint32_t checksum, sizes_checksum;
 
     /* Guarded by the lock. */
+#if !MEM_HAS_OS
+    struct mem_heap *next_open;
+    unsigned n_visits; /* counts the times it was locked, for memwalk */
+#endif
     struct mem_region *preferred; /* where a direct request goes; may be NULL */
     size_t taken_bytes;           /* the sum of the arenas' used_bytes */
     size_t withheld_bytes;        /* the part of those that is trailers or in quarantine */
@@ -143,9 +147,6 @@ struct mem_heap {
     uint64_t n_regions_added;
     size_t idle_bytes;        /* freed since the last sweep */
     struct mem_node deadline; /* see schedule.h */
-#else
-    struct mem_heap *next_open;
-    unsigned n_visits; /* counts the times it was locked, for memwalk */
 #endif
 };
 
@@ -313,7 +314,8 @@ MEM_INLINE void heap_count(struct mem_heap *heap, const struct mem_arena *arena,
 
 MEM_INLINE void heap_update_peak(struct mem_heap *heap)
 {
-    heap->peak_bytes = max_size(heap->peak_bytes, heap->taken_bytes - heap->withheld_bytes);
+    size_t withheld = MEM_BUILT(MEM_CHECKED | MEM_TAGGED) ? heap->withheld_bytes : 0;
+    heap->peak_bytes = max_size(heap->peak_bytes, heap->taken_bytes - withheld);
     heap->least_free = min_size(heap->least_free, heap->room_bytes - heap->taken_bytes);
 }
 

@@ -21,10 +21,10 @@ static void link_after(struct mem_heap *heap, struct mem_region *before, struct 
 {
     if (before) {
         before->next = region;
-        before->checksum = region_checksum(before);
+        region_update_checksum(before);
     } else {
         heap->regions = region;
-        heap->checksum = heap_checksum(heap);
+        heap_update_checksum(heap);
     }
 }
 

@@ -24,8 +24,14 @@ struct line {
 #if MEM_HAS_OS
 static struct mem_lock report_lock;
 #endif
-static mem_error_handler *error_handler;
-static void *error_context;
+
+static struct {
+    mem_error_handler *handler;
+    void *context;
+    /* Without an OS only a handler hears reports, so a firmware that sets none links no formatter.
+     */
+    void (*volatile write)(const char *call, report_detail detail);
+} listener;
 
 static void put_char(struct line *line, char c)
 {
@@ -97,8 +103,8 @@ static void write_report(const char *call, report_detail detail)
     put_detail(&line, detail);
 
     mem_lock(&report_lock);
-    mem_error_handler *handler = error_handler;
-    void *context = error_context;
+    mem_error_handler *handler = listener.handler;
+    void *context = listener.context;
     mem_unlock(&report_lock);
 
     line.text[line.length] = handler ? '\0' : '\n';
@@ -108,28 +114,19 @@ static void write_report(const char *call, report_detail detail)
         mem_os_print(line.text, line.length + 1);
 }
 
-#if MEM_HAS_OS
-#define send_report write_report
-#else
-/* Without an OS only a handler hears reports, so a firmware that sets none links no formatter. */
-static void (*volatile linked_writer)(const char *call, report_detail detail);
-
 static void send_report(const char *call, report_detail detail)
 {
-    void (*writer)(const char *, report_detail) = linked_writer;
-    if (writer)
-        writer(call, detail);
+    void (*write)(const char *, report_detail) = MEM_HAS_OS ? write_report : listener.write;
+    if (write)
+        write(call, detail);
 }
-#endif
 
 void mem_report_to(mem_error_handler *handler, void *context)
 {
     mem_lock(&report_lock);
-    error_handler = handler;
-    error_context = context;
-#if !MEM_HAS_OS
-    linked_writer = write_report;
-#endif
+    listener.handler = handler;
+    listener.context = context;
+    listener.write = write_report;
     mem_unlock(&report_lock);
 }
 

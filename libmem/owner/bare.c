@@ -11,11 +11,6 @@ static bool range_holds(const char *start, size_t length, const void *address)
     return (uintptr_t)address - (uintptr_t)start < length;
 }
 
-static struct mem_region *innermost(const void *address)
-{
-    return region_at_nested(address);
-}
-
 static struct mem_region *starting_in(const char *start, size_t length)
 {
     struct mem_region *region = mem_known_regions;
@@ -27,7 +22,7 @@ static struct mem_region *starting_in(const char *start, size_t length)
 struct mem_region *mem_owner_search(const void *address)
 {
     mem_lock(&mem_registry_lock);
-    struct mem_region *region = innermost(address);
+    struct mem_region *region = region_at_nested(address);
     mem_unlock(&mem_registry_lock);
     return region;
 }
@@ -35,16 +30,22 @@ struct mem_region *mem_owner_search(const void *address)
 int mem_owner_handle_at(const void *address)
 {
     mem_lock(&mem_registry_lock);
-    const struct mem_region *region = innermost(address);
+    const struct mem_region *region = region_at_nested(address);
     int handle = region ? region->heap->handle : -1;
     mem_unlock(&mem_registry_lock);
     return handle;
 }
 
+/* The newest region that overlaps the range is the innermost, and must hold all of it. */
 bool mem_owner_find_host(const char *start, size_t length, struct mem_region **host)
 {
-    *host = innermost(start);
-    return !starting_in(start + 1, length - 1) && innermost(start + length - 1) == *host;
+    struct mem_region *region = mem_known_regions;
+    while (region && !range_holds(region->start, region->length, start) &&
+           !range_holds(start, length, region->start))
+        region = region->next_known;
+    *host = region;
+    return !region || ((uintptr_t)start >= (uintptr_t)region->start &&
+                       (uintptr_t)start + length <= (uintptr_t)region->start + region->length);
 }
 
 int mem_owner_guest_in(struct mem_span block)

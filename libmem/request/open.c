@@ -55,7 +55,7 @@ MEM_ALWAYS_INLINE struct mem_refusal configure(const struct mem_opening *opening
                                                bool is_exact)
 {
     struct mem_heap *heap = &draft->heap;
-    zero_bytes(&heap->config, sizeof heap->config);
+    heap->config.n_sizes = 0;
     heap->config.sizes = draft->sizes;
     heap->config.trailer = trailer_bytes(heap);
     heap->config.grows = opening->source != 0;
@@ -97,7 +97,6 @@ static struct mem_heap *place_heap(const struct heap_draft *draft, char *at)
         heap->quarantine = (struct mem_quarantine *)(at + quarantine_offset(heap));
         mem_quarantine_clear(heap);
     }
-    heap->least_free = SIZE_MAX;
 #if MEM_HAS_OS
     atomic_init(&heap->keep, heap_has(heap, MEM_GENERAL) ? USUAL_KEEP : -1);
     heap->has_caching = classes_of(heap) && heap_trailer(heap) == 0;
@@ -224,7 +223,7 @@ int mem_open_fixed(const struct mem_opening *opening)
 #if MEM_HAS_OS
         region.heap->lock = &mem_slots[handle - FIRST_FIXED_HANDLE].lock;
 #endif
-        if (add_region(&region, &layout)) {
+        if (add_region(&region, &layout) || !MEM_HAS_OS) {
             mem_handle_open(region.heap);
         } else {
             number = ENOMEM;

@@ -45,7 +45,7 @@ static size_t largest_arena(const struct mem_heap *heap, const char *buffer, siz
 
     while (low < high) {
         size_t middle = high - (high - low) / 2;
-        if (steps_left(n_bytes, base_for(heap, buffer, control, middle * step), step) >= middle)
+        if (base_for(heap, buffer, control, middle * step) <= n_bytes - middle * step)
             low = middle;
         else
             high = middle - 1;

@@ -5,7 +5,7 @@
 
 static size_t tags_offset(size_t state_bytes)
 {
-    return align_up(state_bytes, sizeof(struct tags));
+    return align_up(state_bytes, _Alignof(struct tags));
 }
 
 struct mem_plan mem_blocks_plan(size_t state_bytes, size_t arena_size)
@@ -14,9 +14,15 @@ struct mem_plan mem_blocks_plan(size_t state_bytes, size_t arena_size)
     return (struct mem_plan){.control = control, .alignment = GRANULE, .step = GRANULE};
 }
 
+static uintptr_t blocks_origin(const struct blocks *self)
+{
+    return (uintptr_t)self->arena.base - FIRST_GRANULE * GRANULE;
+}
+
 void mem_blocks_init(struct blocks *self, size_t state_bytes)
 {
     self->tags = (struct tags *)((char *)self + tags_offset(state_bytes));
+    self->origin = blocks_origin(self);
     self->tail = FIRST_GRANULE;
     self->limit = FIRST_GRANULE + self->arena.size / GRANULE;
     self->tags[0].start = bit_at(FIRST_GRANULE - 1);
@@ -50,7 +56,8 @@ struct mem_span mem_blocks_find(const struct mem_arena *arena, const void *addre
     if (has_aux(self, at))
         return none;
     struct mem_span span = run_usable_span(self, run_at(self, at));
-    return (const char *)address < span.start + span.size ? span : none;
+    bool is_in_ref = MEM_BUILT(MEM_FREELIST) && (const char *)address >= span.start + span.size;
+    return is_in_ref ? none : span;
 }
 
 int mem_blocks_walk(const struct mem_arena *arena, mem_visitor *visit, void *context)
@@ -128,6 +135,7 @@ static bool has_sound_ends(const struct blocks *self)
 struct mem_fault mem_blocks_check(const struct blocks *self, size_t state_bytes)
 {
     if ((const char *)self->tags != (const char *)self + tags_offset(state_bytes) ||
+        self->origin != blocks_origin(self) ||
         self->limit != FIRST_GRANULE + self->arena.size / GRANULE || self->tail > self->limit ||
         self->tail < FIRST_GRANULE || !has_sound_ends(self))
         return (struct mem_fault){"the arena's bounds are damaged", self};

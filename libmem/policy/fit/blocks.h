@@ -51,6 +51,7 @@ struct tags {
 /* The first member of each index's state, which the tags follow. */
 struct blocks {
     struct mem_arena arena;
+    uintptr_t origin; /* where granule 0 would be */
     struct tags *tags;
     size_t tail, limit; /* the tail's first granule, and the one after the arena's last */
     uint32_t n_runs;    /* blocks and holes */
@@ -79,12 +80,12 @@ MEM_ALWAYS_INLINE size_t granules_for(size_t bytes)
 
 MEM_ALWAYS_INLINE void *granule_address(const struct blocks *self, size_t at)
 {
-    return self->arena.base + (at - FIRST_GRANULE) * GRANULE;
+    return (void *)(self->origin + at * GRANULE);
 }
 
 MEM_ALWAYS_INLINE size_t granule_of(const struct blocks *self, const void *address)
 {
-    return (size_t)((const char *)address - self->arena.base) / GRANULE + FIRST_GRANULE;
+    return ((uintptr_t)address - self->origin) / GRANULE;
 }
 
 MEM_ALWAYS_INLINE struct run tail_run(const struct blocks *self)
@@ -99,10 +100,11 @@ MEM_ALWAYS_INLINE size_t count_holes(const struct blocks *self)
 
 /* ---- Tags ---- */
 
-/* Counts the word before the arena, the one that holds `limit`, and one that length_at may read. */
+/* Counts the word before the arena, the one that holds `limit`, and one for length_at's shortcut.
+ */
 MEM_ALWAYS_INLINE size_t tag_words_for(size_t arena_size)
 {
-    return (FIRST_GRANULE + arena_size / GRANULE) / MEM_WORD_BITS + 2;
+    return (FIRST_GRANULE + arena_size / GRANULE) / MEM_WORD_BITS + 1 + MEM_SHORTCUTS;
 }
 
 MEM_ALWAYS_INLINE struct tags *tags_at(const struct blocks *self, size_t at)
@@ -182,10 +184,14 @@ MEM_ALWAYS_INLINE struct neighbour previous_run(const struct blocks *self, size_
  * gives that sooner than next_run does. */
 MEM_INLINE size_t length_at(const struct blocks *self, size_t at)
 {
-    const struct tags *tags = tags_at(self, at);
-    size_t bit = at % MEM_WORD_BITS;
-    mem_word ahead = tags[0].start >> 1 >> bit | tags[1].start << (MEM_WORD_BITS - 1 - bit);
-    return MEM_SHORTCUTS && MEM_LIKELY(ahead) ? 1 + lowest_bit(ahead) : next_run(self, at).at - at;
+    if (MEM_SHORTCUTS) {
+        const struct tags *tags = tags_at(self, at);
+        size_t bit = at % MEM_WORD_BITS;
+        mem_word ahead = tags[0].start >> 1 >> bit | tags[1].start << (MEM_WORD_BITS - 1 - bit);
+        if (MEM_LIKELY(ahead))
+            return 1 + (size_t)lowest_bit(ahead);
+    }
+    return next_run(self, at).at - at;
 }
 
 MEM_ALWAYS_INLINE struct run run_at(const struct blocks *self, size_t at)

@@ -116,8 +116,8 @@ MEM_INLINE void tlsf_link(struct blocks *self, size_t at, size_t length)
     record_length(self, (struct run){at, length});
     size_t class = tlsf_class_of(length), next = tlsf->heads[class], word = class / MEM_WORD_BITS;
     struct tlsf_node *node = tlsf_node_at(self, at);
-    tlsf_link_back(self, next, at, at);
     tlsf->heads[class] = (uint32_t)at;
+    tlsf_link_back(self, next, at, at);
     poke(&node->next, next);
     poke(&node->previous, NO_GRANULE);
     poke(&node->length, length);
@@ -145,11 +145,11 @@ MEM_INLINE size_t tlsf_unlink(struct blocks *self, size_t at)
     size_t next = peek(&node->next), previous = peek(&node->previous);
     size_t length = peek(&node->length);
     erase_length(self, (struct run){at, length});
-    tlsf_link_back(self, next, previous, at);
     if (previous)
         poke(&tlsf_node_at(self, previous)->next, next);
     else
         tlsf_set_head((struct tlsf *)self, peek(&node->class), next);
+    tlsf_link_back(self, next, previous, at);
     return length;
 }
 
