@@ -55,9 +55,12 @@ MEM_ALWAYS_INLINE struct mem_refusal configure(const struct mem_opening *opening
                                                bool is_exact)
 {
     struct mem_heap *heap = &draft->heap;
-    heap->config.n_sizes = 0;
-    heap->config.sizes = draft->sizes;
-    heap->config.trailer = trailer_bytes(heap);
+    if (MEM_BUILT(MEM_SLAB)) {
+        heap->config.sizes = draft->sizes;
+        heap->config.n_sizes = 0;
+    }
+    if (MEM_BUILT(MEM_CHECKED | MEM_TAGGED))
+        heap->config.trailer = trailer_bytes(heap);
     heap->config.grows = opening->source != 0;
     if (heap_has(heap, MEM_CHECKED))
         heap->quarantine_length =
