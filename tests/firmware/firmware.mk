@@ -4,14 +4,14 @@
 
 FIRMWARE_STEPS := $(addprefix matrix-,cortex-m3 cortex-m0 cortex-m0-clang rv32 wasm32 win64 left-out)
 
-.PHONY: $(FIRMWARE_STEPS) firmware-needs firmware-size firmware-policies firmware-emulated
+.PHONY: $(FIRMWARE_STEPS) firmware-needs firmware-ram firmware-policies firmware-emulated
 matrix: $(FIRMWARE_STEPS)
 
 matrix-cortex-m3:
-	$(STEP) MEM_POLICIES=MEM_TLSF firmware-needs demo-firmware firmware-ports firmware-size
+	$(STEP) MEM_POLICIES=MEM_TLSF firmware-needs demo-firmware firmware-ports
 
 matrix-cortex-m0:
-	$(STEP) TARGET_FLAGS='-mcpu=cortex-m0 -mthumb -Os' firmware-needs firmware-policies
+	$(STEP) TARGET_FLAGS='-mcpu=cortex-m0 -mthumb -Os' firmware-needs firmware-ram firmware-policies
 
 # clang calls memcpy and its kin by the ARM ABI's names, which newlib has.
 M0_LIBRARIES = $(foreach name,libc.a libgcc.a, \
@@ -38,8 +38,8 @@ matrix-left-out: $(BUILD)/libmem.c
 firmware-needs: $(BARE_LIB)
 	tests/firmware/needs.sh $(CROSS) $<
 
-firmware-size: $(BARE_LIB)
-	tests/firmware/size.sh $(CROSS) $<
+firmware-ram: $(BARE_LIB)
+	tests/firmware/static_ram.sh $(CROSS) $<
 
 $(BUILD)/obj/freestanding/tests/firmware/%.o: OWN_FLAGS = -Idemo/firmware
 $(call objects_of,tests/firmware/policies.c): OWN_FLAGS = $(BOARD_LINT_FLAGS)
