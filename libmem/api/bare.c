@@ -54,6 +54,19 @@ MEM_ALWAYS_INLINE void *alloc_in_any_region(struct mem_heap *heap, size_t size)
     return NULL;
 }
 
+static MEM_NOINLINE void *alloc_otherwise(struct mem_heap *heap, long n_bytes, const char *call,
+                                          int handle)
+{
+    const struct request_calls *requests = requests_if_linked();
+    if (!heap)
+        (void)mem_no_such_heap(call, handle);
+    else if (requests)
+        return requests->alloc(heap, n_bytes, call);
+    else if (n_bytes < 0)
+        (void)mem_misuse(call, "size %ld is negative", n_bytes);
+    return NULL;
+}
+
 void *mem_alloc_after_miss(int handle, long n_bytes, const char *call)
 {
     void *block = NULL;
@@ -66,17 +79,7 @@ void *mem_alloc_after_miss(int handle, long n_bytes, const char *call)
             heap->failed_requests++;
     }
     mem_unlock(&mem_registry_lock);
-    if (MEM_LIKELY(block))
-        return block;
-
-    const struct request_calls *requests = requests_if_linked();
-    if (!heap)
-        (void)mem_no_such_heap(call, handle);
-    else if (requests)
-        return requests->alloc(heap, n_bytes, call);
-    else if (n_bytes < 0)
-        (void)mem_misuse(call, "size %ld is negative", n_bytes);
-    return NULL;
+    return MEM_LIKELY(block) ? block : alloc_otherwise(heap, n_bytes, call, handle);
 }
 
 /* ---- Freeing ---- */
@@ -105,6 +108,18 @@ MEM_ALWAYS_INLINE bool free_in_region(const struct mem_region *region, void *blo
     return true;
 }
 
+static MEM_NOINLINE void free_otherwise(void *block, const char *call,
+                                        const struct mem_region *region)
+{
+    const struct request_calls *requests = requests_if_linked();
+    if (requests)
+        requests->free(block, call, true);
+    else if (!region)
+        (void)mem_misuse(call, "address %p is in no heap", block);
+    else if (heap_knows_blocks(region->heap))
+        (void)mem_misuse(call, "%p is not a live block, or holds an open heap", block);
+}
+
 void mem_free_after_miss(void *block, const char *call)
 {
     if (!block)
@@ -113,16 +128,8 @@ void mem_free_after_miss(void *block, const char *call)
     const struct mem_region *region = region_at_nested(block);
     bool is_freed = region && free_in_region(region, block);
     mem_unlock(&mem_registry_lock);
-    if (MEM_LIKELY(is_freed))
-        return;
-
-    const struct request_calls *requests = requests_if_linked();
-    if (requests)
-        requests->free(block, call, true);
-    else if (!region)
-        (void)mem_misuse(call, "address %p is in no heap", block);
-    else if (heap_knows_blocks(region->heap))
-        (void)mem_misuse(call, "%p is not a live block, or holds an open heap", block);
+    if (MEM_UNLIKELY(!is_freed))
+        free_otherwise(block, call, region);
 }
 
 #endif
