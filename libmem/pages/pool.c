@@ -1,6 +1,7 @@
 #include "pages/pool.h"
 
 #include "base/assert.h"
+#include "base/sanitizer.h"
 #include "base/tree.h"
 #include "os/lock.h"
 
@@ -19,6 +20,9 @@
 
 /* From this size on, the OS is asked whether it could ever back a mapping. */
 #define SUSPECT_BYTES ((size_t)1 << 30)
+
+/* A sanitizer pays in memory for what it hides, so it sees only the start of a longer free span. */
+#define MOST_HIDDEN ((size_t)256 << 20)
 
 enum { POOL_PERIOD = 250, NODES_PER_BATCH = 1000 };
 
@@ -85,6 +89,7 @@ static struct mem_node *span_starting_at(const char *start)
 
 static void unmap_span(struct mem_span span)
 {
+    sanitizer_expose(span.start, span.size);
     mem_table_forget(span.start, span.size);
     mem_os_unmap(span.start, span.size);
 }
@@ -204,12 +209,15 @@ char *mem_pool_take(size_t size, size_t alignment, bool *is_zero)
         start = span.start ? cut_span(span, 0, size, alignment) : NULL;
     }
     mem_unlock(&pool.lock);
+    if (node)
+        sanitizer_expose(start, size);
     *is_zero = !node;
     return start;
 }
 
 void mem_pool_give(char *start, size_t size, long keep)
 {
+    sanitizer_hide(start, min_size(size, MOST_HIDDEN));
     /* One more, since the first sweep may come at once. */
     size_t n_periods = (size_t)keep / POOL_PERIOD + ((size_t)keep % POOL_PERIOD != 0) + 1;
     if (keep != 0)
@@ -235,7 +243,7 @@ char *mem_pool_grow(char *start, size_t size, size_t new_size)
     mem_lock(&pool.lock);
     struct mem_node *after = span_starting_at(start + size);
     if (after && after->size >= new_size - size) {
-        (void)cut_node(after, new_size - size, 1);
+        sanitizer_expose(cut_node(after, new_size - size, 1), new_size - size);
         grown = start;
     } else if (size >= LEAST_REMAPPED &&
                (new_size - size < SUSPECT_BYTES || mem_os_could_commit(new_size - size))) {

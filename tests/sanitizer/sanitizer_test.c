@@ -2,7 +2,7 @@
  * sooner, and correct ones on which they must be silent. */
 #include "base/sanitizer.h"
 #include "fuzz/api_model.h"
-#include "support/heaps.h"
+#include "support/trees.h"
 
 #include <stdatomic.h>
 #include <unistd.h>
@@ -129,6 +129,49 @@ START_TEST(use_after_rewind)
 }
 END_TEST
 
+/* Each of these has a case for a policy from each source. */
+static int open_for_case(int index)
+{
+    return open_growing(open_source(index % N_SOURCES, 4 * MIB), index / N_SOURCES, 0, 2 * MIB);
+}
+
+START_TEST(overrun_in_a_later_piece)
+{
+    int heap = open_for_case(_i);
+    alloc_chain(heap, SMALL, 500);
+    commit_fault(WRITE, alloc_stamped(heap, SIZE, 1) + SIZE);
+}
+END_TEST
+
+START_TEST(use_after_its_piece_went_back)
+{
+    int heap = open_for_case(_i);
+    struct chain chain = alloc_chain(heap, SMALL, 500);
+    empty_heap(heap, _i / N_SOURCES, chain);
+    ck_assert_int_lt(stats_of(heap).capacity, gauge_of(heap, MEM_PEAK_HELD));
+    commit_fault(READ, chain.head);
+}
+END_TEST
+
+START_TEST(use_after_closing_a_growing_heap)
+{
+    int heap = open_for_case(_i);
+    char *block = alloc_stamped(heap, SIZE, 1);
+    ck_assert_int_eq(memdestroy(heap), 0);
+    commit_fault(READ, block);
+}
+END_TEST
+
+START_TEST(overrun_of_a_block_that_has_its_own_piece)
+{
+    enum { LARGE = MIB + SIZE };
+    int heap = open_growing(open_source(_i, 8 * MIB), GENERAL, 0, MEM_NO_LIMIT);
+    char *block = memrealloc(heap, alloc_stamped(heap, LARGE, 1), 2 * LARGE);
+    ck_assert(has_stamp(block, LARGE, 1));
+    commit_fault(WRITE, block + 2 * LARGE);
+}
+END_TEST
+
 /* Returns where the block at *ref was before it moved. */
 static char *move_a_block(int kind, void **ref)
 {
@@ -239,6 +282,14 @@ Suite *test_suite(void)
     tcase_add_loop_exit_test(tests, use_after_rewind, EXIT_REPORTED, BUMP, N_KINDS);
     tcase_add_loop_exit_test(tests, use_after_compaction, EXIT_REPORTED, 0, N_FITS);
     tcase_add_loop_exit_test(tests, overrun_after_compaction, EXIT_REPORTED, 0, N_FITS);
+    enum { FIRST_CASE = SLAB * N_SOURCES, N_CASES = N_KINDS * N_SOURCES };
+    tcase_add_loop_exit_test(tests, overrun_in_a_later_piece, EXIT_REPORTED, FIRST_CASE, N_CASES);
+    tcase_add_loop_exit_test(tests, use_after_its_piece_went_back, EXIT_REPORTED, FIRST_CASE,
+                             N_CASES);
+    tcase_add_loop_exit_test(tests, use_after_closing_a_growing_heap, EXIT_REPORTED, FIRST_CASE,
+                             N_CASES);
+    tcase_add_loop_exit_test(tests, overrun_of_a_block_that_has_its_own_piece, EXIT_REPORTED, 0,
+                             N_SOURCES);
     add_for_freeing(tests, memsize_opens_the_whole_block);
     add_for_fits(tests, a_moved_block_keeps_its_hidden_trailer);
 #ifdef MEM_VALGRIND
