@@ -108,7 +108,8 @@ MEM_NOINLINE void mem_free_after_miss(void *block, const char *call)
             return;
     }
     struct mem_region *region = region_at(block);
-    if (!region || classes_of(region->heap) || !arena_holds(region->arena, block))
+    if (MEM_TRACKS_BLOCKS || !region || classes_of(region->heap) ||
+        !arena_holds(region->arena, block))
         mem_request_free(block, call, true);
     else if (heap_is_private(region->heap))
         free_to_policy(region, block, call, false);

@@ -7,16 +7,16 @@
 
 struct dump {
     FILE *out;
-    const struct mem_region *region;
+    const struct mem_heap *heap;
+    const char *base;
 };
 
 static int print_block(const struct mem_block *block, void *context)
 {
     const struct dump *dump = context;
-    int result = fprintf(dump->out, "[+%td | %ld bytes | %s]",
-                         (char *)block->address - dump->region->arena->base, block->size,
-                         block->used ? "used" : "free");
-    if (result >= 0 && block->used && (dump->region->heap->flags & MEM_TAGGED))
+    int result = fprintf(dump->out, "[+%td | %ld bytes | %s]", (char *)block->address - dump->base,
+                         block->size, block->used ? "used" : "free");
+    if (result >= 0 && block->used && (dump->heap->flags & MEM_TAGGED))
         result = fprintf(dump->out, " tag %u", block->tag);
     return result < 0 || fputc('\n', dump->out) == EOF;
 }
@@ -33,7 +33,8 @@ static bool print_contents(const struct mem_heap *heap, FILE *out)
     for (const struct mem_region *region = heap->regions; printed && region; region = region->next)
         printed = fprintf(out, "arena at %p, %zu bytes\n", (void *)region->arena->base,
                           region->arena->size) >= 0 &&
-                  mem_inspect_region(region, print_block, &(struct dump){out, region}) == 0;
+                  mem_inspect_region(region, print_block,
+                                     &(struct dump){out, heap, region->arena->base}) == 0;
     return printed;
 }
 

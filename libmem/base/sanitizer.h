@@ -98,6 +98,52 @@ static inline void sanitizer_expose(const void *block, size_t usable)
     sanitizer_reveal((const char *)block + visible, usable - visible);
 }
 
+/*
+ * Valgrind also tracks each block, to report leaks and to say where one was allocated and freed.
+ * Tracked blocks must not nest, so one that holds a heap is not tracked, nor is a bump heap's.
+ * Freeing a block that is not tracked does nothing.
+ */
+#if defined(MEM_VALGRIND) && !defined(MEM_ASAN)
+#define MEM_TRACKS_BLOCKS 1
+
+#define sanitizer_allocated(block, size) VALGRIND_MALLOCLIKE_BLOCK(block, size, 0, 0)
+
+static inline void sanitizer_freed(const void *block)
+{
+    sanitizer_pause();
+    VALGRIND_FREELIKE_BLOCK(block, 0);
+    sanitizer_resume();
+}
+
+/* Stops tracking `old`, and starts on `block` if so wanted. Either would make Valgrind forget which
+ * of the block's `size` visible bytes have a value, so that is saved. */
+static inline void sanitizer_retrack(const void *old, const void *block, size_t size, int tracks)
+{
+    if (!RUNNING_ON_VALGRIND)
+        return;
+    char *bits = __builtin_malloc(size);
+    int is_saved = bits && VALGRIND_GET_VBITS(block, bits, size) == 1;
+    sanitizer_freed(old);
+    if (tracks)
+        sanitizer_allocated(block, size);
+    sanitizer_reveal(block, size);
+    if (is_saved)
+        (void)VALGRIND_SET_VBITS(block, bits, size);
+    __builtin_free(bits);
+}
+
+#define sanitizer_untrack(block, usable)                                                           \
+    sanitizer_retrack(block, block, sanitizer_visible(block, usable), 0)
+#define sanitizer_track(old, block, usable)                                                        \
+    sanitizer_retrack(old, block, sanitizer_visible(block, usable), 1)
+#else
+#define MEM_TRACKS_BLOCKS                   0
+#define sanitizer_allocated(block, size)    ((void)0)
+#define sanitizer_freed(block)              ((void)0)
+#define sanitizer_untrack(block, usable)    ((void)0)
+#define sanitizer_track(old, block, usable) ((void)0)
+#endif
+
 /* Moves a block's bytes down to `to`, which may overlap it, and their visibility with them. The
  * hidden ones go too, since they may be a trailer. */
 static inline void sanitizer_move_down(void *to, void *from, size_t size)
@@ -110,6 +156,7 @@ static inline void sanitizer_move_down(void *to, void *from, size_t size)
     __builtin_memmove(to, from, size);
     sanitizer_hide((char *)from + size - fresh, fresh);
     sanitizer_hide((char *)to + visible, size - visible);
+    sanitizer_track(from, to, visible);
 }
 
 #endif

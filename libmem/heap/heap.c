@@ -34,7 +34,7 @@ void mem_heap_update(struct mem_heap *heap)
         fixed.grows = false;
         heap->n_classes = (uint8_t)classes_of(heap)->count(&fixed, heap_ceiling(heap));
     }
-    bool is_plain = !classes_of(heap) && heap_trailer(heap) == 0 && !heap->on_trace &&
+    bool is_plain = !classes_of(heap) && heap_trailer(heap) == 0 && !heap_is_watched(heap) &&
                     !heap_is_retired(heap) && !heap_ages_pages(heap);
     heap->allocates_directly = is_plain && heap->successes_left < 0;
     heap->frees_directly = is_plain && !heap_has_guests(heap) && (MEM_HAS_OS || !heap->growth);

@@ -184,6 +184,12 @@ MEM_INLINE const struct mem_policy *policy_of(const struct mem_heap *heap)
 /* NULL unless the policy has size classes. */
 #define classes_of(heap) (MEM_BUILT(MEM_SLAB | MEM_GENERAL) ? policy_of(heap)->classes : NULL)
 
+/* Whether each allocation and free must be seen, by a handler of memontrace or by Valgrind. */
+MEM_INLINE bool heap_is_watched(const struct mem_heap *heap)
+{
+    return MEM_TRACKS_BLOCKS || heap->on_trace;
+}
+
 /* The bytes that options add to each block. */
 #define heap_trailer(heap)                                                                         \
     (MEM_BUILT(MEM_CHECKED | MEM_TAGGED) ? (size_t)(heap)->config.trailer : 0)

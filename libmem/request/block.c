@@ -64,6 +64,7 @@ void mem_block_hand_out(struct mem_region *region, void *block, size_t size, uns
 void mem_block_release(const struct mem_live_block *block)
 {
     struct mem_heap *heap = block->region->heap;
+    sanitizer_freed(block->span.start);
     if (heap_has(heap, MEM_CHECKED) && !heap_is_retired(heap)) {
         mem_quarantine_add(block->region, block->span, block->trailer.size, mem_block_give_back);
         mem_heap_note_slack(heap);

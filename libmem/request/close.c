@@ -22,6 +22,10 @@ struct closing {
 static int trace_free(void *context, struct mem_span span, bool used)
 {
     struct mem_heap *heap = context;
+    if (used && heap_knows_blocks(heap))
+        sanitizer_freed(span.start);
+    if (MEM_TRACKS_BLOCKS && !heap->on_trace)
+        return 0;
     if (used && !heap_knows_blocks(heap))
         mem_heap_trace(heap, (struct mem_event){MEM_EVENT_REWIND, .block = span.start,
                                                 .size = (long)span.size});
@@ -38,7 +42,8 @@ static void see_blocks_off(struct mem_heap *heap, struct closing *closing)
     struct mem_error error = heap_take_error(heap);
     if (error.what && !closing->error.what)
         *closing = (struct closing){error, heap->handle};
-    for (struct mem_region *region = heap->regions; heap->on_trace && region; region = region->next)
+    for (struct mem_region *region = heap->regions; heap_is_watched(heap) && region;
+         region = region->next)
         (void)policy_in(region)->walk(region->arena, trace_free, heap);
 }
 

@@ -12,8 +12,9 @@ static void free_locked(struct mem_region *region, void *address, unsigned size_
 {
     struct mem_heap *heap = region->heap;
     /* A plain block needs no look first, since the policy refuses one that is not live. */
-    if (size_class == 0 && heap_trailer(heap) == 0 && !heap_has_guests(heap) && !heap->on_trace &&
-        arena_holds(region->arena, address) && mem_block_give_back(region, address))
+    if (size_class == 0 && heap_trailer(heap) == 0 && !heap_has_guests(heap) &&
+        !heap_is_watched(heap) && arena_holds(region->arena, address) &&
+        mem_block_give_back(region, address))
         return;
 
     struct mem_live_block block;

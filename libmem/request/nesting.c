@@ -31,13 +31,15 @@ bool mem_nesting_is_inside(struct mem_heap *heap, const struct mem_heap *outer)
 static bool in_live_block(const struct mem_region *host, const char *start, size_t length)
 {
     struct mem_heap *heap = host->heap;
-    if (!arena_holds(host->arena, start))
-        return false;
     heap_lock_nested(heap);
-    struct mem_span span = policy_in(host)->find(host->arena, start);
+    struct mem_span span = arena_holds(host->arena, start)
+                               ? policy_in(host)->find(host->arena, start)
+                               : (struct mem_span){NULL, 0};
     size_t usable = span.start ? mem_trailer_read(heap, span).size : 0;
     bool is_in = (uintptr_t)start - (uintptr_t)span.start + length <= usable &&
                  !mem_cache_just_freed(host, span.start);
+    if (is_in && heap_knows_blocks(heap))
+        sanitizer_untrack(span.start, usable);
     heap_unlock_nested(heap);
     return is_in;
 }

@@ -102,7 +102,7 @@ static struct mem_heap *place_heap(const struct heap_draft *draft, char *at)
     }
 #if MEM_HAS_OS
     atomic_init(&heap->keep, heap_has(heap, MEM_GENERAL) ? USUAL_KEEP : -1);
-    heap->has_caching = classes_of(heap) && heap_trailer(heap) == 0;
+    heap->has_caching = classes_of(heap) && heap_trailer(heap) == 0 && !MEM_TRACKS_BLOCKS;
 #endif
     /* Other threads' calls reach these, to take back caches and pieces. */
     if (heap->config.grows || heap_has_caching(heap) || heap_ages_pages(heap))

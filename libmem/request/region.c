@@ -103,6 +103,7 @@ struct mem_region *mem_region_open(const struct mem_region *draft, const struct 
         mem_os_advise_huge_pages(base + SWEPT_IN_SMALL_PAGES,
                                  layout->arena_size - SWEPT_IN_SMALL_PAGES, true);
 #endif
+    region_hide_pointers(region);
     return region;
 }
 
@@ -117,11 +118,13 @@ void mem_region_reset(struct mem_region *region)
     if (classes_of(region->heap))
         mem_map_clear_objects(region, region->start, region->length);
     start_arena(region, base, region->arena->size, false);
+    region_hide_pointers(region);
 }
 
 void mem_region_close(const struct mem_region *region)
 {
     const struct mem_arena *arena = region->arena;
+    region_reveal_pointers(region);
     if (classes_of(region->heap) && arena->used_bytes != 0 && !region_is_solo(region))
         mem_map_clear_objects(region, region->start, region->length);
     mem_owner_remove(region);

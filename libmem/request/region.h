@@ -38,6 +38,30 @@ void mem_region_reset(struct mem_region *region);
 /* Makes its addresses unknown, and its bytes ordinary memory again for a sanitizer. */
 void mem_region_close(const struct mem_region *region);
 
+/* Valgrind would take a block for reachable because the region's own data points at it, unless that
+ * data is hidden. */
+MEM_INLINE void region_hide_pointers(const struct mem_region *region)
+{
+#if MEM_TRACKS_BLOCKS && MEM_HAS_OS
+    sanitizer_pause();
+    sanitizer_hide(&region->high_water, sizeof region->high_water);
+    sanitizer_hide(&region->advised, sizeof region->advised);
+    sanitizer_hide(region->arena, (size_t)(region->arena->base - (char *)region->arena));
+    sanitizer_resume();
+#endif
+    (void)region;
+}
+
+MEM_INLINE void region_reveal_pointers(const struct mem_region *region)
+{
+#if MEM_TRACKS_BLOCKS && MEM_HAS_OS
+    sanitizer_pause();
+    sanitizer_reveal(region, (size_t)(region->arena->base - (const char *)region));
+    sanitizer_resume();
+#endif
+    (void)region;
+}
+
 #pragma GCC visibility pop
 
 #endif

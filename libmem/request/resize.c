@@ -22,8 +22,9 @@ struct resizing {
     struct mem_region *region;
     char *block;
     size_t old_size;
-    bool follows_ref; /* *ref pointed at the block when the call began */
-    bool needs_copy;  /* cleared if the block was resized without a new one */
+    bool follows_ref;  /* *ref pointed at the block when the call began */
+    bool needs_copy;   /* cleared if the block was resized without a new one */
+    bool is_untracked; /* Valgrind is told of the block again once its size and place are known */
 };
 
 enum resize_way { STAY, IN_PLACE, SLIDE };
@@ -91,6 +92,7 @@ static bool resize_piece(struct mem_region **solo, size_t room)
     heap->taken_bytes += size - arena.size;
     (void)mem_owner_add(piece);
     mem_index_add(piece);
+    region_hide_pointers(piece);
     return start != NULL;
 }
 
@@ -299,6 +301,8 @@ static bool must_grow(struct resizing *resizing, void **result)
     } else if (mem_block_find(resizing->region, resizing->block, &block) &&
                !mem_block_is_host(heap, block.span)) {
         mem_trailer_verify(heap, block.span);
+        sanitizer_untrack(resizing->block, block.trailer.size);
+        resizing->is_untracked = MEM_TRACKS_BLOCKS;
         grows = size > block.trailer.size;
         if (grows)
             prepare_move(resizing, &block);
@@ -345,6 +349,10 @@ void *mem_request_resize(struct mem_region *region, void *block, long n_bytes, c
     if (result && resizing.needs_copy) {
         copy_block(region, result, resizing.block, min_size((size_t)n_bytes, resizing.old_size));
         mem_request_free(resizing.block, call, false);
+    } else if (MEM_TRACKS_BLOCKS && resizing.is_untracked && result) {
+        sanitizer_track(result, result, (size_t)n_bytes);
+    } else if (MEM_TRACKS_BLOCKS && resizing.is_untracked) {
+        sanitizer_track(resizing.block, resizing.block, resizing.old_size);
     }
     return result;
 }

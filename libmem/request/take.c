@@ -356,6 +356,8 @@ void *mem_take_block(struct mem_heap *heap, struct mem_request *request, size_t 
     if (!block)
         return NULL;
     sanitizer_show(block, size);
+    if (MEM_TRACKS_BLOCKS && heap_knows_blocks(heap) && !request->is_for_child)
+        sanitizer_allocated(block, size);
     mem_block_hand_out(request->region, block, size, request->tag);
     heap_trace(heap, request->old_block ? MEM_EVENT_RESIZE : MEM_EVENT_ALLOC, .block = block,
                .old_block = request->old_block, .size = (long)size,

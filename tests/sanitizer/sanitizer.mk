@@ -15,3 +15,5 @@ hooks-asan:
 hooks-valgrind:
 	$(STEP) SANITIZE= VALGRIND=1 CFLAGS='-O1 -gdwarf-4' $(BUILD)/$@/$(HOOKS_TEST).run \
 	    EMULATOR='valgrind -q --leak-check=no --log-file=$(BUILD)/$@/valgrind.log'
+	@grep -A12 "free'd" $(BUILD)/$@/valgrind.log | grep -q drop_the_block
+	@grep -A12 "alloc'd" $(BUILD)/$@/valgrind.log | grep -q make_the_block

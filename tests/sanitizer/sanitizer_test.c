@@ -4,6 +4,7 @@
 #include "fuzz/api_model.h"
 #include "support/trees.h"
 
+#include <pthread.h>
 #include <stdatomic.h>
 #include <unistd.h>
 
@@ -242,6 +243,77 @@ START_TEST(only_written_bytes_have_a_value)
     ck_assert(has_value(block) && !has_value(block + 1) && !has_value(block + 6 * SIZE - 1));
 }
 END_TEST
+
+static unsigned long count_lost_blocks(void)
+{
+    unsigned long lost, dubious, reachable, suppressed;
+    VALGRIND_DO_QUICK_LEAK_CHECK;
+    VALGRIND_COUNT_LEAK_BLOCKS(lost, dubious, reachable, suppressed);
+    (void)dubious, (void)reachable, (void)suppressed;
+    return lost;
+}
+
+/* In a thread, so that no register or stack frame is left with a pointer. */
+static void *lose_two_blocks(void *handle)
+{
+    static void *volatile kept;
+    int heap = *(int *)handle;
+    must_alloc(heap, SIZE);
+    memrealloc(heap, must_alloc(heap, SIZE), 6 * SIZE);
+    memfree(must_alloc(heap, SIZE));
+    kept = must_alloc(heap, SIZE);
+    (void)kept;
+    return NULL;
+}
+
+static void assert_two_leaks_until_closed(int heap)
+{
+    unsigned long n_before = count_lost_blocks();
+    pthread_t thread;
+    ck_assert(pthread_create(&thread, NULL, lose_two_blocks, &heap) == 0);
+    pthread_join(thread, NULL);
+    ck_assert_uint_eq(count_lost_blocks() - n_before, 2);
+    ck_assert_int_eq(memdestroy(heap), 0);
+    ck_assert_uint_eq(count_lost_blocks(), n_before);
+    ck_assert_int_eq(count_errors(), 0);
+}
+
+START_TEST(leaks_are_found)
+{
+    assert_two_leaks_until_closed(open_heap(_i, 0, HEAP_BYTES));
+}
+END_TEST
+
+START_TEST(leaks_are_found_in_heaps_inside_others)
+{
+    int parent = meminit_from(MEM_OS, MEM_NO_LIMIT, MEM_GENERAL, 0, NULL);
+    assert_two_leaks_until_closed(meminit_from(parent, HEAP_BYTES, MEM_GENERAL, 0, NULL));
+    char *buffer = must_alloc(parent, HEAP_BYTES);
+    assert_two_leaks_until_closed(open_heap_at(buffer, TLSF, MEM_CHECKED, HEAP_BYTES));
+    memfree(buffer);
+    ck_assert_int_eq(count_errors(), 0);
+}
+END_TEST
+
+__attribute__((noinline)) static char *make_the_block(int heap)
+{
+    char *volatile block = memalloc(heap, SIZE);
+    return block;
+}
+
+__attribute__((noinline)) static void drop_the_block(char *volatile *block)
+{
+    memfree(*block);
+    *block += 1;
+}
+
+START_TEST(a_report_says_where_the_block_was_allocated_and_freed)
+{
+    char *volatile block = make_the_block(meminit(HEAP_BYTES, MEM_GENERAL, 0, NULL));
+    drop_the_block(&block);
+    commit_fault(READ, block); /* sanitizer.mk looks for both functions in the log */
+}
+END_TEST
 #endif
 
 START_TEST(a_buffer_heap_is_correct_memory_again)
@@ -294,6 +366,10 @@ Suite *test_suite(void)
     add_for_fits(tests, a_moved_block_keeps_its_hidden_trailer);
 #ifdef MEM_VALGRIND
     add_for_all(tests, only_written_bytes_have_a_value);
+    add_for_freeing(tests, leaks_are_found);
+    tcase_add_test(tests, leaks_are_found_in_heaps_inside_others);
+    tcase_add_exit_test(tests, a_report_says_where_the_block_was_allocated_and_freed,
+                        EXIT_REPORTED);
 #endif
     add_for_all(tests, a_buffer_heap_is_correct_memory_again);
     tcase_add_test(tests, correct_programs_are_silent);
