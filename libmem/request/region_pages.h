@@ -31,6 +31,12 @@ MEM_INLINE void idle_note_free(struct mem_region *region, char *start, size_t si
         mem_region_free_pages(region, start, size);
 }
 
+MEM_INLINE void idle_note_holes(struct mem_region *region, char *start, size_t size)
+{
+    if (region_ages_pages(region))
+        mem_region_mark_idle(region, start, size);
+}
+
 /* For objects that went back to slabs which stay. Those remember it, so no page is marked. */
 MEM_INLINE void idle_note_objects(struct mem_region *region, size_t n_bytes)
 {
@@ -59,6 +65,7 @@ size_t mem_heap_discard_free_pages(struct mem_heap *heap);
 #pragma GCC visibility pop
 #else
 #define idle_note_free(region, start, size)        ((void)(start), (void)(size))
+#define idle_note_holes(region, start, size)       ((void)(start), (void)(size))
 #define idle_note_objects(region, n_bytes)         ((void)0)
 #define idle_note_use(region, start, size)         ((void)0)
 #define mem_map_add_slab(region, slab, size, bin)  ((void)0)

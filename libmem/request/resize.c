@@ -131,8 +131,13 @@ static char *resize_in_arena(const struct mem_live_block *block, size_t room, en
     heap_count(region->heap, arena, used_before);
     *extent = block->span.size + (arena->used_bytes - used_before);
     char *vacated = start + *extent > block->span.start ? start + *extent : block->span.start;
-    if (vacated < old_end)
+    if (vacated < old_end && heap_has(region->heap, MEM_FIBONACCI)) {
+        /* That is several holes, each with its links, so only a sweep can tell the free pages. */
+        index_note_room(region);
+        idle_note_holes(region, vacated, (size_t)(old_end - vacated));
+    } else if (vacated < old_end) {
         mem_region_note_room(region, vacated, (size_t)(old_end - vacated));
+    }
     return start;
 }
 
