@@ -35,7 +35,7 @@ static size_t largest_arena(const struct mem_heap *heap, const char *buffer, siz
                             size_t control, size_t step)
 {
     size_t low = 0, high = n_bytes / step;
-    if (MEM_SHORTCUTS || MEM_BUILT(MEM_GENERAL)) {
+    if (MEM_SHORTCUTS || MEM_BUILT(MEM_GENERAL) != 0) {
         do {
             low = high;
             high =
