@@ -247,7 +247,8 @@ START_TEST(rewinds_agree_with_an_array)
     size_t length;
     FILE *log = open_memstream(&text, &length);
     for (int i = 0; i < 20000; i++) {
-        int place = random_below(&seed, N_PLACES), span = i % 10 ? 0 : random_below(&seed, 30);
+        int place = (int)random_below(&seed, N_PLACES);
+        int span = i % 10 ? 0 : (int)random_below(&seed, 30);
         int kind = span ? MEM_EVENT_REWIND : is_live[place] ? MEM_EVENT_FREE : MEM_EVENT_ALLOC;
         print_event(log, kind, 100, 1 + place, span ? span : 1, 0);
         for (int j = place; j < place + span && j < N_PLACES; is_live[j++] = false)

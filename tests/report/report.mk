@@ -1,5 +1,5 @@
 # make test-report    memfit report finds planted leaks and peaks by file and line
-# make matrix-report  the same for hundreds of processes and 100,000 heaps, and on musl
+# make matrix-report  the same for hundreds of processes and 100,000 heaps, on musl, and from firmware
 
 REPORT_TESTS := $(BUILD)/tests/report
 REPORT_PROGRAMS := $(addprefix $(REPORT_TESTS)/,planted planted-stripped containers first.so \
@@ -34,6 +34,14 @@ $(REPORT_TESTS)/heaps-bare: tests/report/heaps.c $(LIB_A)
 $(REPORT_TESTS)/heaps-shared: tests/report/heaps.c $(LIB_SO)
 	$(BUILD_PLANTED) $(LIB_SO) -Wl,-rpath,'$$ORIGIN/../..'
 
+$(BUILD)/obj/freestanding/tests/report/%.o: OWN_FLAGS = -Idemo/firmware
+$(call objects_of,tests/report/firmware.c): OWN_FLAGS = $(BOARD_LINT_FLAGS) -Idemo/firmware
+$(REPORT_TESTS)/firmware.elf: $(call bare_objects_of,tests/report/firmware.c) $(BOARD_PARTS) \
+    | $(REPORT_TESTS)
+	$(LINK_FOR_BOARD)
+$(REPORT_TESTS)/serial.log: $(REPORT_TESTS)/firmware.elf
+	$(RUN_ON_BOARD) $< >$@ 2>&1
+
 .PHONY: test-report matrix-report
 # Under a sanitizer malloc is not ours to replace, and under an emulator exec is not.
 ifeq ($(SANITIZE)$(EMULATOR),)
@@ -45,6 +53,6 @@ test-report: $(BUILD)/memfit $(REPORT_PROGRAMS) $(BUILD)/tests/preload/subject-s
 	@tests/report/report_test.sh $(BUILD)
 	@tests/report/heaps_test.sh $(BUILD)
 
-matrix-report: $(BUILD)/memfit $(REPORT_PROGRAMS) $(REPORT_TESTS)/planted-musl
+matrix-report: $(BUILD)/memfit $(REPORT_PROGRAMS) $(addprefix $(REPORT_TESTS)/,planted-musl serial.log)
 	+@$(MAKE) -s BUILD=$(REPORT_TESTS)/musl CC=musl-gcc $(REPORT_TESTS)/musl/libmem-record.so
 	@tests/report/scale_test.sh $(BUILD)

@@ -1,6 +1,6 @@
 #!/bin/sh
 # Recording at a hundred times the usual size, and where processes get in each other's way;
-# also a compiler, and musl.
+# also a compiler, musl and firmware.
 # shellcheck source=tests/report/common.sh
 . "$(dirname "$0")/common.sh"
 
@@ -31,4 +31,7 @@ exits 0 "$memfit" record --children -o musl.rep -- env \
 is_silent
 exits 0 report musl.rep
 shows '^ *1,000,000 +84,608 +10,060  planted-musl \(4 processes\)$'
+
+exits 0 report "$programs/serial.log"
+shows '^ *3,100 +100 +3  heap 100$'
 finish

@@ -8,6 +8,7 @@
 #include "interpose.h"
 #include "recorder.h"
 
+#include <errno.h>
 #include <spawn.h>
 #include <stdarg.h>
 #include <stdbool.h>
@@ -64,12 +65,19 @@ int fexecve(int fd, char *const argv[], char *const envp[])
     return failed_with(next.fexecve(fd, argv, envp));
 }
 
-/* Not every C library has one to pass it on to. */
+/* Not every C library has one to pass it on to. Where the kernel's headers lack it too, it fails.
+ */
 int execveat(int fd, const char *path, char *const argv[], char *const envp[], int flags)
 {
     FOLLOW_ENVIRONMENT(envp);
     note_exec();
+#ifdef SYS_execveat
     return failed_with(syscall(SYS_execveat, fd, path, argv, envp, flags));
+#else
+    (void)fd, (void)path, (void)argv, (void)flags;
+    errno = ENOSYS;
+    return failed_with(-1);
+#endif
 }
 
 int execv(const char *path, char *const argv[])

@@ -180,7 +180,7 @@ static uint32_t write_new_stack(struct stack_writer *writer, struct address_spac
                                 const uint64_t addresses[], size_t n_addresses,
                                 bool is_through_libmem)
 {
-    uint32_t frames[MOST_STACK_FRAMES * MOST_INLINED_FRAMES];
+    uint32_t frames[MOST_STACK_FRAMES * MOST_INLINED_FRAMES] = {0};
     size_t n_frames = 0;
     const struct library *recorder = mapping_of(writer, space, addresses[0]).library;
     for (size_t i = 1; i < n_addresses && i < MOST_STACK_FRAMES; i++) {
