@@ -9,12 +9,6 @@
 
 #include <stdlib.h>
 
-MEM_ALWAYS_INLINE void release(void *block)
-{
-    if (MEM_UNLIKELY(!mem_free_cached(block)))
-        mem_route_free(block);
-}
-
 MEM_EXPORTED void *malloc(size_t size)
 {
     void *block = mem_malloc_cached(size);
@@ -23,7 +17,7 @@ MEM_EXPORTED void *malloc(size_t size)
 
 MEM_EXPORTED void free(void *block)
 {
-    release(block);
+    release_block(block);
 }
 
 MEM_EXPORTED void *calloc(size_t count, size_t size)
@@ -48,7 +42,7 @@ MEM_EXPORTED void *realloc(void *block, size_t size)
     if (moved == NULL)
         return mem_route_resize(block, size);
     __builtin_memcpy(moved, block, min_size(size, old_size));
-    release(block);
+    release_block(block);
     return moved;
 }
 
@@ -61,5 +55,6 @@ MEM_OWN_NAME(mem_own_new, NEW);
 
 MEM_REPLACEABLE void operator_delete(void *block)
 {
-    release(block);
+    release_block(block);
 }
+MEM_OWN_NAME(mem_own_delete, DELETE);

@@ -1,11 +1,13 @@
 /*
  * Each form of new and delete calls the simpler form that the C++ standard names ([new.delete]), so
- * a program that replaces only the simplest ones gets all the calls.
+ * a program that replaces only the simplest ones gets all the calls. The common forms go straight
+ * to the cache if it has replaced none of those.
  */
 #include "malloc/operators.h"
 
 #include "malloc/cxx_runtime.h"
 #include "malloc/family.h"
+#include "malloc/route.h"
 
 #include <stdlib.h>
 
@@ -36,7 +38,8 @@ void *mem_new_or_throw(size_t size, size_t alignment)
 
 FORM(void *, new_array, NEW_ARRAY, size_t size)
 {
-    return operator_new(size);
+    void *block = MEM_LIKELY(operator_new == mem_own_new) ? mem_malloc_cached(size) : NULL;
+    return MEM_LIKELY(block) ? block : operator_new(size);
 }
 
 FORM(void *, new_aligned, NEW ALIGNED, size_t size, size_t alignment)
@@ -109,10 +112,20 @@ FORM(void, delete_aligned, DELETE ALIGNED, void *block, UNUSED size_t alignment)
     free(block);
 }
 
+MEM_ALWAYS_INLINE void call_delete(void *block)
+{
+    if (MEM_LIKELY(operator_delete == mem_own_delete))
+        release_block(block);
+    else
+        operator_delete(block);
+}
+
 FORM(void, delete_array, DELETE_ARRAY, void *block)
 {
-    operator_delete(block);
+    call_delete(block);
 }
+
+static void own_delete_array(void *block) __attribute__((alias(DELETE_ARRAY)));
 
 FORM(void, delete_array_aligned, DELETE_ARRAY ALIGNED, void *block, size_t alignment)
 {
@@ -121,12 +134,15 @@ FORM(void, delete_array_aligned, DELETE_ARRAY ALIGNED, void *block, size_t align
 
 FORM(void, delete_sized, DELETE SIZE, void *block, UNUSED size_t size)
 {
-    operator_delete(block);
+    call_delete(block);
 }
 
 FORM(void, delete_array_sized, DELETE_ARRAY SIZE, void *block, UNUSED size_t size)
 {
-    delete_array(block);
+    if (MEM_LIKELY(delete_array == own_delete_array))
+        call_delete(block);
+    else
+        delete_array(block);
 }
 
 FORM(void, delete_sized_aligned, DELETE SIZE ALIGNED, void *block, UNUSED size_t size,

@@ -22,7 +22,8 @@
 /* A program may define any form itself. replaceable.list says the same to the dynamic linker. */
 #define MEM_REPLACEABLE __attribute__((weak, visibility("default")))
 
-/* A second name for our form of new, by which to tell whether the program has replaced it. */
+/* A second name for our form of new or delete, by which to tell whether the program has replaced
+ * it. */
 #define MEM_OWN_NAME(name, symbol) extern __typeof__(name)(name) __attribute__((alias(symbol)))
 
 void *operator_new(size_t size) __asm__(NEW);
@@ -31,6 +32,7 @@ void operator_delete(void *block) __asm__(DELETE);
 #pragma GCC visibility push(hidden)
 
 void *mem_own_new(size_t size);
+void mem_own_delete(void *block);
 
 /* Calls the new_handler until there is room, and throws std::bad_alloc if there is no handler.
  * `alignment` is 0 for the usual one. */

@@ -2,7 +2,7 @@
 #ifndef MEM_MALLOC_ROUTE_H
 #define MEM_MALLOC_ROUTE_H
 
-#include <stddef.h>
+#include "cache/home.h"
 
 #pragma GCC visibility push(hidden)
 
@@ -14,6 +14,12 @@ void *mem_route_resize(void *block, size_t size);
 
 void mem_route_free(void *block);
 size_t mem_route_usable_size(const void *block);
+
+MEM_ALWAYS_INLINE void release_block(void *block)
+{
+    if (MEM_UNLIKELY(!mem_free_cached(block)) && block != NULL)
+        mem_route_free(block);
+}
 
 #pragma GCC visibility pop
 
