@@ -11,9 +11,14 @@
 
 #include <stdlib.h>
 
+/* Asks for what libstdc++ would, so that a trace is the same with either's new. */
 static void *try_alloc(size_t size, size_t alignment)
 {
-    return alignment == 0 ? malloc(size) : memalign(alignment, size);
+    size += size == 0;
+    if (alignment == 0)
+        return malloc(size);
+    size_t rounded = (size + alignment - 1) & ~(alignment - 1);
+    return memalign(alignment, rounded < size ? size : rounded);
 }
 
 void *mem_new_or_throw(size_t size, size_t alignment)
