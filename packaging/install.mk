@@ -37,6 +37,7 @@ make_folder = umask 022 && mkdir -p $(call staged,$(1))
 put = $(if $(3),$(call make_folder,$(2)) && $(INSTALL) -m $(1) $(3) $(call staged,$(2)))
 
 # Outside the loader's usual folders, programs linked through pkg-config remember where to look.
+# The flag comes first, since beside another such flag pkgconf would not escape its spaces.
 RPATH_FLAG := "-Wl,-rpath,$${libdir}"
 RPATH := $(if $(filter /usr/lib% /usr/local/lib /lib%,$(LIBDIR)),,$(RPATH_FLAG))
 

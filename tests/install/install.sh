@@ -81,7 +81,7 @@ install_from_tarball() {
 install_from_clone() {
     prefix="$scratch/my software" libdir="$scratch/my software/lib"
     clone sources
-    make_sources CXX=false MEM_MAX_HEAPS=20000 "CPPFLAGS=-DUNUSED='\$\$a #b'" lib
+    make_sources CXX=false MEM_MAX_HEAPS=20000 "CPPFLAGS=-DNO_OPTION='\$\$a #b'" lib
     cp -p sources/build/libmem.a as-built.a
     make_sources BSD_LIBS=-lmissing install-lib
     [ -e "$libdir/libmem.so" ] || fail "install-lib gave no library"
@@ -90,7 +90,7 @@ install_from_clone() {
 
     [ ! sources/build/libmem.a -nt as-built.a ] || fail "installing built the library again"
     cmp as-built.a "$libdir/libmem.a" || fail "installing dropped the settings of the build"
-    [[ $(make_sources -n MEM_MAX_HEAPS=9 install) == *-DMEM_MAX_HEAPS=9\ *-DUNUSED* ]] ||
+    [[ $(make_sources -n MEM_MAX_HEAPS=9 install) == *-DMEM_MAX_HEAPS=9\ *-DNO_OPTION* ]] ||
         fail "a setting given to install did not replace just its own"
     [[ $(make_sources -n lib) != *-DMEM_MAX_HEAPS* ]] || fail "a plain build kept an old setting"
 }
