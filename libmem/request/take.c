@@ -190,13 +190,15 @@ static bool add_piece(struct mem_heap *heap, struct mem_request *request, size_t
     }
 }
 
-/* An arena that is sure to serve a plain block. A buddy system may need twice its size. */
+/* An arena that is sure to serve a plain block. A buddy system may need twice its size, and a
+ * binary one as much again, up to a page, to align it. */
 static size_t arena_for_block(const struct mem_heap *heap, const struct mem_request *request,
                               size_t room)
 {
     size_t size = min_size(room, MEM_MAX_ARENA / 2) + 2 * MEM_ALIGN;
+    size_t doubled = 2 * max_size(min_size(size, MEM_MAX_ARENA / 4), request->alignment);
     if (heap_has(heap, MEM_BUDDY | MEM_FIBONACCI))
-        return 2 * max_size(min_size(size, MEM_MAX_ARENA / 4), request->alignment);
+        return doubled + (heap_has(heap, MEM_BUDDY) ? min_size(doubled, MEM_PAGE) : 0);
     return min_size(max_size(size, room) + request->alignment, MEM_MAX_ARENA);
 }
 

@@ -168,6 +168,22 @@ START_TEST(it_grows_for_any_size_and_alignment_that_its_policy_reaches)
 }
 END_TEST
 
+/* A size just over a block's needs the next, and a buddy block must start at a multiple of it. */
+START_TEST(a_new_piece_always_fits_the_request_that_it_was_taken_for)
+{
+    static const int units[] = {16, 64, 1024, 8192};
+    int n_units = _i == BUDDY || _i == FIBONACCI ? COUNT_OF(units) : 1;
+    for (int i = 0; i < N_SOURCES * n_units; i++) {
+        int source = open_source(i % N_SOURCES, MIB / 2);
+        for (long size = 1; size < 70 * KIB; size += size / 16 + 1) {
+            int heap =
+                meminit_from(source, MEM_NO_LIMIT, kind_flags[_i], units[i / N_SOURCES], NULL);
+            REQUIRE(memalloc(heap, size) && memdestroy(heap) == 0);
+        }
+    }
+}
+END_TEST
+
 START_TEST(a_request_that_can_never_fit_takes_nothing)
 {
     int heap = open_growing(MEM_OS, _i, 0, MIB), boundless = open_growing(MEM_OS, _i, 0, LONG_MAX);
@@ -395,6 +411,7 @@ Suite *test_suite(void)
                         GENERAL, N_KINDS);
     add_for_all(tests, every_allocating_call_makes_it_grow);
     add_for_any_size(tests, it_grows_for_any_size_and_alignment_that_its_policy_reaches);
+    add_for_any_size(tests, a_new_piece_always_fits_the_request_that_it_was_taken_for);
     add_for_all(tests, a_request_that_can_never_fit_takes_nothing);
     tcase_add_test(tests, the_parameters_of_a_policy_hold_in_every_piece);
     tcase_add_loop_test(tests, marks_hold_across_pieces, 0, N_SOURCES);
