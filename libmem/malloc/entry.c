@@ -2,7 +2,6 @@
 #include "api/alloc.h"
 #include "cache/home.h"
 #include "malloc/family.h"
-#include "malloc/operators.h"
 #include "malloc/process_heap.h"
 #include "malloc/route.h"
 #include "request/request.h"
@@ -46,15 +45,5 @@ MEM_EXPORTED void *realloc(void *block, size_t size)
     return moved;
 }
 
-MEM_REPLACEABLE void *operator_new(size_t size)
-{
-    void *block = mem_malloc_cached(size);
-    return MEM_LIKELY(block) ? block : mem_new_or_throw(size, 0);
-}
-MEM_OWN_NAME(mem_own_new, NEW);
-
-MEM_REPLACEABLE void operator_delete(void *block)
-{
-    release_block(block);
-}
-MEM_OWN_NAME(mem_own_delete, DELETE);
+#define alloc_quickly mem_malloc_cached
+#include "malloc/common_forms.h"

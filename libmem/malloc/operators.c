@@ -1,13 +1,11 @@
 /*
  * Each form of new and delete calls the simpler form that the C++ standard names ([new.delete]), so
- * a program that replaces only the simplest ones gets all the calls. The common forms go straight
- * to the cache if it has replaced none of those.
+ * a program that replaces only the simplest ones gets all the calls. common_forms.h has the rest.
  */
 #include "malloc/operators.h"
 
 #include "malloc/cxx_runtime.h"
 #include "malloc/family.h"
-#include "malloc/route.h"
 
 #include <stdlib.h>
 
@@ -33,19 +31,7 @@ void *mem_new_or_throw(size_t size, size_t alignment)
     return block;
 }
 
-/* Declares a form under its mangled name, and begins its definition. */
-#define FORM(type, name, symbol, ...)                                                              \
-    type name(__VA_ARGS__) __asm__(symbol);                                                        \
-    MEM_REPLACEABLE type name(__VA_ARGS__)
-#define UNUSED __attribute__((unused))
-
 /* ---- new ---- */
-
-FORM(void *, new_array, NEW_ARRAY, size_t size)
-{
-    void *block = MEM_LIKELY(operator_new == mem_own_new) ? mem_malloc_cached(size) : NULL;
-    return MEM_LIKELY(block) ? block : operator_new(size);
-}
 
 FORM(void *, new_aligned, NEW ALIGNED, size_t size, size_t alignment)
 {
@@ -59,7 +45,6 @@ FORM(void *, new_array_aligned, NEW_ARRAY ALIGNED, size_t size, size_t alignment
 
 /* ---- new (std::nothrow) ---- */
 
-static void *own_new_array(size_t size) __attribute__((alias(NEW_ARRAY)));
 static void *own_new_aligned(size_t size, size_t alignment) __attribute__((alias(NEW ALIGNED)));
 static void *own_new_array_aligned(size_t size, size_t alignment)
     __attribute__((alias(NEW_ARRAY ALIGNED)));
@@ -93,7 +78,7 @@ FORM(void *, new_nothrow, NEW NOTHROW, size_t size, UNUSED const void *nothrow)
 
 FORM(void *, new_array_nothrow, NEW_ARRAY NOTHROW, size_t size, UNUSED const void *nothrow)
 {
-    bool is_replaced = new_array != own_new_array || operator_new != mem_own_new;
+    bool is_replaced = new_array != mem_own_new_array || operator_new != mem_own_new;
     return without_throwing(call_new_array, is_replaced, size, 0);
 }
 
@@ -117,37 +102,9 @@ FORM(void, delete_aligned, DELETE ALIGNED, void *block, UNUSED size_t alignment)
     free(block);
 }
 
-MEM_ALWAYS_INLINE void call_delete(void *block)
-{
-    if (MEM_LIKELY(operator_delete == mem_own_delete))
-        release_block(block);
-    else
-        operator_delete(block);
-}
-
-FORM(void, delete_array, DELETE_ARRAY, void *block)
-{
-    call_delete(block);
-}
-
-static void own_delete_array(void *block) __attribute__((alias(DELETE_ARRAY)));
-
 FORM(void, delete_array_aligned, DELETE_ARRAY ALIGNED, void *block, size_t alignment)
 {
     delete_aligned(block, alignment);
-}
-
-FORM(void, delete_sized, DELETE SIZE, void *block, UNUSED size_t size)
-{
-    call_delete(block);
-}
-
-FORM(void, delete_array_sized, DELETE_ARRAY SIZE, void *block, UNUSED size_t size)
-{
-    if (MEM_LIKELY(delete_array == own_delete_array))
-        call_delete(block);
-    else
-        delete_array(block);
 }
 
 FORM(void, delete_sized_aligned, DELETE SIZE ALIGNED, void *block, UNUSED size_t size,

@@ -26,13 +26,21 @@
  * it. */
 #define MEM_OWN_NAME(name, symbol) extern __typeof__(name)(name) __attribute__((alias(symbol)))
 
+/* Declares a form under its mangled name, and begins its definition. */
+#define FORM(type, name, symbol, ...)                                                              \
+    type name(__VA_ARGS__) __asm__(symbol);                                                        \
+    MEM_REPLACEABLE type name(__VA_ARGS__)
+#define UNUSED __attribute__((unused))
+
 void *operator_new(size_t size) __asm__(NEW);
+void *new_array(size_t size) __asm__(NEW_ARRAY);
 void operator_delete(void *block) __asm__(DELETE);
+void delete_array(void *block) __asm__(DELETE_ARRAY);
 
 #pragma GCC visibility push(hidden)
 
 void *mem_own_new(size_t size);
-void mem_own_delete(void *block);
+void *mem_own_new_array(size_t size);
 
 /* Calls the new_handler until there is room, and throws std::bad_alloc if there is no handler.
  * `alignment` is 0 for the usual one. */

@@ -1,15 +1,6 @@
-/* For the recorder: the two forms that libmem/malloc keeps beside its own malloc and free. */
-#include "malloc/operators.h"
-
+/* The common forms of new and delete, for a library whose malloc has no cached path to inline. */
 #include <stdlib.h>
 
-MEM_REPLACEABLE void *operator_new(size_t size)
-{
-    return mem_new_or_throw(size, 0);
-}
-MEM_OWN_NAME(mem_own_new, NEW);
-
-MEM_REPLACEABLE void operator_delete(void *block)
-{
-    free(block);
-}
+#define alloc_quickly(size) NULL
+#define release_block       free
+#include "malloc/common_forms.h"
