@@ -1,4 +1,5 @@
 // C++ names, the standard library's frames, and exceptions beside the recorder's unwinder.
+#include <new>
 #include <stdexcept>
 #include <vector>
 
@@ -20,6 +21,9 @@ void Basket::fill(int count)
 
 int main()
 {
+    constexpr std::align_val_t alignment{128};
+    operator delete(operator new(0));
+    operator delete(operator new(10, alignment), alignment);
     try {
         shop::Basket().fill(100000);
     } catch (const std::length_error &) {

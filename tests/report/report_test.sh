@@ -47,6 +47,9 @@ shows '^ *7,000 +7  planted-stripped\+0x[0-9a-f]+$'
 exits 0 report -- "$programs/containers"
 lists 800,000 1 'shop::Basket::fill\(int\)' vector
 shows '^Never freed: 0 bytes'
+# The recorder has its own operator new, which must ask for what libstdc++'s does.
+exits 0 "$memfit" record -o new.rep -- "$programs/containers"
+check test "$(grep -c -E '^a [0-9]+ (1|128 128)$' new.rep)" -eq 2
 
 cp "$programs/first.so" "$programs/second.so" .
 exits 0 report --leaks -- "$planted" plugins ./first.so ./second.so
