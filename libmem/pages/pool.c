@@ -13,7 +13,7 @@
 /* Before the pool maps more, it unmaps free spans beyond this much and a share of what is in use.
  * They are the wrong size for what the program now wants. */
 #define SPARE_BYTES ((size_t)4 << 20)
-#define SPARE_SHARE 4
+#define SPARE_SHARE 2
 
 /* Below this, copying costs less than moving pages and faulting in new ones. */
 #define LEAST_REMAPPED ((size_t)4 << 20)
@@ -183,7 +183,8 @@ static struct mem_span map_span(size_t size)
 {
     if (pool.free_bytes > SPARE_BYTES + pool.taken_bytes / SPARE_SHARE)
         (void)unmap_spans(LEAST_MAPPING, size);
-    struct mem_span span = {NULL, max_size(size, LEAST_MAPPING)};
+    struct mem_span span = {NULL,
+                            size < LEAST_MAPPING ? LEAST_MAPPING : align_up(size, MEM_HUGE_PAGE)};
     span.start = map_covered(span.size);
     if (!span.start) {
         (void)unmap_spans(0, SIZE_MAX);

@@ -102,7 +102,8 @@ static bool take_from_source(struct mem_region *piece, struct mem_request *reque
         return false;
 #if MEM_HAS_OS
     if (!growth->parent) {
-        piece->start = mem_pool_take(piece->capacity, wants_huge ? MEM_HUGE_PAGE : 1, is_zero);
+        piece->start = mem_pool_take(piece->capacity,
+                                     wants_huge && !piece->is_solo ? MEM_HUGE_PAGE : 1, is_zero);
         if (!piece->start)
             return false;
         piece->length = piece->capacity;
