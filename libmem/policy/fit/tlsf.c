@@ -110,18 +110,25 @@ MEM_ALWAYS_INLINE void tlsf_link_back(struct blocks *self, size_t next, size_t p
         poke(&tlsf_node_at(self, next)->previous, previous);
 }
 
-MEM_INLINE void tlsf_link(struct blocks *self, size_t at, size_t length)
+/* For the new head of a list. */
+MEM_ALWAYS_INLINE void tlsf_write_node(struct blocks *self, size_t at, size_t next, size_t length,
+                                       size_t class)
 {
-    struct tlsf *tlsf = (struct tlsf *)self;
-    record_length(self, (struct run){at, length});
-    size_t class = tlsf_class_of(length), next = tlsf->heads[class], word = class / MEM_WORD_BITS;
     struct tlsf_node *node = tlsf_node_at(self, at);
-    tlsf->heads[class] = (uint32_t)at;
     tlsf_link_back(self, next, at, at);
     poke(&node->next, next);
     poke(&node->previous, NO_GRANULE);
     poke(&node->length, length);
     poke(&node->class, class);
+}
+
+MEM_INLINE void tlsf_link(struct blocks *self, size_t at, size_t length)
+{
+    struct tlsf *tlsf = (struct tlsf *)self;
+    record_length(self, (struct run){at, length});
+    size_t class = tlsf_class_of(length), next = tlsf->heads[class], word = class / MEM_WORD_BITS;
+    tlsf->heads[class] = (uint32_t)at;
+    tlsf_write_node(self, at, next, length, class);
     if (MEM_UNLIKELY(!tlsf->classes_in_use[word]))
         tlsf->words_in_use |= (mem_word)1 << word;
     tlsf->classes_in_use[word] |= bit_at(class);
@@ -219,28 +226,54 @@ static void tlsf_init(struct mem_arena *arena, const struct mem_config *config)
     mem_blocks_init(&tlsf->blocks, tlsf_state_bytes(n_classes));
 }
 
-static MEM_SIDE_PATH void *tlsf_find_and_cut(struct blocks *self, size_t length)
+static MEM_SIDE_PATH void *tlsf_alloc_any(struct blocks *self, size_t size)
 {
+    size_t length = granules_for(size);
+    if (MEM_UNLIKELY(size > self->arena.size))
+        return NULL;
     struct run from = hole_or_shorter_tail(self, tlsf_find(self, length), length);
     return from.length ? tlsf_cut(self, from, length) : NULL;
 }
 
+/* Makes a hole of what a short one leaves after a new block. A processor cannot predict whether it
+ * leaves anything, so if not, this takes the same steps to no effect: it writes the node into the
+ * block, leaves class 0 empty, and sets no bit. */
+MEM_INLINE void tlsf_keep_rest(struct tlsf *tlsf, struct run block, size_t length)
+{
+    struct blocks *self = &tlsf->blocks;
+    mem_word has_rest = length != 0, if_rest = 0 - has_rest;
+    size_t at = block.at + (block.length & if_rest), next = tlsf->heads[length];
+    tags_at(self, at)->start |= has_rest << at % MEM_WORD_BITS;
+    tags_at(self, at)->aux ^= has_rest << at % MEM_WORD_BITS;
+    self->n_runs += (uint32_t)has_rest;
+    tlsf->heads[length] = (uint32_t)(at & if_rest);
+    tlsf_write_node(self, at, next, length, length);
+    tlsf->classes_in_use[0] |= has_rest << length;
+}
+
+/* The shortcut is for short holes, which have no recorded length and each a class of its own. */
 static void *tlsf_alloc(struct mem_arena *arena, size_t size)
 {
     struct tlsf *tlsf = (struct tlsf *)arena;
     struct blocks *self = &tlsf->blocks;
     size_t length = granules_for(size);
-    if (MEM_UNLIKELY(size > arena->size))
-        return NULL;
-    if (!MEM_SHORTCUTS || length >= TLSF_EXACT_CLASSES || !tlsf_has_holes(tlsf, length))
-        return tlsf_find_and_cut(self, length);
+    if (!MEM_SHORTCUTS || length >= TLSF_EXACT_CLASSES)
+        return tlsf_alloc_any(self, size);
+    uint32_t fitting = (uint32_t)tlsf->classes_in_use[0] >> length;
+    if (MEM_UNLIKELY(!fitting || tail_run(self).length < TLSF_EXACT_CLASSES))
+        return tlsf_alloc_any(self, size);
 
-    /* The common case: a short hole of just this length. */
-    size_t at = tlsf->heads[length], next = peek(&tlsf_node_at(self, at)->next);
-    tlsf_link_back(self, next, NO_GRANULE, at);
-    tlsf_set_head(tlsf, length, next);
-    mark_used(self, (struct run){at, length});
-    return granule_address(self, at);
+    size_t rest = lowest_bit(fitting), class = length + rest;
+    struct run block = {tlsf->heads[class], length};
+    size_t next = peek(&tlsf_node_at(self, block.at)->next);
+    tlsf_link_back(self, next, NO_GRANULE, block.at);
+    tlsf->heads[class] = (uint32_t)next;
+    tlsf->classes_in_use[0] ^= (mem_word)!next << class;
+    mark_used(self, block);
+    tlsf_keep_rest(tlsf, block, rest);
+    if (MEM_UNLIKELY(!tlsf->classes_in_use[0]))
+        tlsf->words_in_use ^= 1;
+    return granule_address(self, block.at);
 }
 
 static void *tlsf_alloc_aligned(struct mem_arena *arena, size_t size, size_t alignment)
