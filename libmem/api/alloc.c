@@ -67,38 +67,38 @@ MEM_NOINLINE void *mem_alloc_after_miss(int handle, long n_bytes, const char *ca
 
 /* ---- Freeing ---- */
 
-MEM_ALWAYS_INLINE void free_to_policy(struct mem_region *region, void *block, const char *call,
-                                      bool locking)
+/* With the heap locked, or private. */
+MEM_ALWAYS_INLINE bool frees_to_policy(const struct mem_region *region, const void *block)
 {
-    struct mem_heap *heap = region->heap;
-    struct mem_arena *arena = region->arena;
-    heap_lock_if(locking, heap);
-    size_t used_before = arena->used_bytes;
-    bool is_freed = MEM_LIKELY(heap->frees_directly && !region_is_solo(region)) &&
-                    policy_of(heap)->free(arena, block);
-    if (MEM_LIKELY(is_freed)) {
-        sanitizer_hide(block, used_before - arena->used_bytes);
-        heap_count(heap, arena, used_before);
-        index_note_room(region);
-        if (MEM_UNLIKELY(heap->growth && arena->used_bytes == 0)) {
-            mem_region_note_room(region, block, 0);
-            mem_heap_settle(heap);
-        }
+    return !MEM_TRACKS_BLOCKS && region->heap->frees_directly && !region_is_solo(region) &&
+           arena_holds(region->arena, block);
+}
+
+static MEM_NOINLINE void note_freed(struct mem_region *region)
+{
+    index_note_room(region);
+    if (region->heap->growth && region->arena->used_bytes == 0) {
+        mem_region_note_room(region, region->arena->base, 0);
+        mem_heap_settle(region->heap);
     }
-    heap_unlock_if(locking, heap);
-    if (MEM_UNLIKELY(!is_freed))
-        mem_request_free(block, call, true);
 }
 
-static MEM_NOINLINE void free_with_lock(struct mem_region *region, void *block, const char *call)
+MEM_ALWAYS_INLINE bool free_to_policy(struct mem_region *region, void *block)
 {
-    free_to_policy(region, block, call, true);
+    size_t used_before = region->arena->used_bytes;
+    if (MEM_UNLIKELY(!policy_of(region->heap)->free(region->arena, block)))
+        return false;
+    const struct mem_arena *arena = region->arena;
+    sanitizer_hide(block, used_before - arena->used_bytes);
+    heap_count(region->heap, arena, used_before);
+    if (MEM_UNLIKELY(region->node.size != arena->size || arena->used_bytes == 0))
+        note_freed(region);
+    return true;
 }
 
-MEM_NOINLINE void mem_free_after_miss(void *block, const char *call)
+/* `region` is NULL if the page table alone could not tell. */
+static MEM_NOINLINE void free_with_care(void *block, const char *call, struct mem_region *region)
 {
-    if (!block)
-        return;
     /* A thread whose caches serve every call still looks at the clock now and then. */
     struct mem_thread *self = mem_this_thread;
     if (self && self->front.frees_until_poll < 0) {
@@ -106,15 +106,40 @@ MEM_NOINLINE void mem_free_after_miss(void *block, const char *call)
             (void)poll_ageing();
         else if (cache_push(block))
             return;
+        region = NULL;
     }
-    struct mem_region *region = region_at(block);
-    if (MEM_TRACKS_BLOCKS || !region || classes_of(region->heap) ||
-        !arena_holds(region->arena, block))
+    if (!region)
+        region = region_at(block);
+    bool is_freed = false;
+    if (region && !classes_of(region->heap)) {
+        struct mem_heap *heap = region->heap;
+        bool locking = !heap_is_private(heap);
+        heap_lock_if(locking, heap);
+        is_freed = frees_to_policy(region, block) && free_to_policy(region, block);
+        heap_unlock_if(locking, heap);
+    }
+    if (!is_freed)
         mem_request_free(block, call, true);
-    else if (heap_is_private(region->heap))
-        free_to_policy(region, block, call, false);
+}
+
+static MEM_NOINLINE void free_privately(void *block, const char *call, struct mem_region *region)
+{
+    sanitizer_pause();
+    bool is_freed = free_to_policy(region, block);
+    sanitizer_resume();
+    if (MEM_UNLIKELY(!is_freed))
+        mem_request_free(block, call, true);
+}
+
+MEM_NOINLINE void mem_free_after_miss(void *block, const char *call)
+{
+    if (!block)
+        return;
+    struct mem_region *region = paged_region_at(block);
+    if (region && heap_is_private(region->heap) && frees_to_policy(region, block))
+        free_privately(block, call, region);
     else
-        free_with_lock(region, block, call);
+        free_with_care(block, call, region);
 }
 
 #else

@@ -34,7 +34,8 @@ struct mem_region *mem_owner_search(const void *address);
 
 #if MEM_HAS_OS
 
-MEM_INLINE struct mem_region *region_at(const void *pointer)
+/* NULL unless the page table alone can tell. */
+MEM_INLINE struct mem_region *paged_region_at(const void *pointer)
 {
     uintptr_t address = (uintptr_t)pointer;
     struct mem_leaf *leaf;
@@ -47,7 +48,13 @@ MEM_INLINE struct mem_region *region_at(const void *pointer)
         if (MEM_LIKELY(region && !atomic_load_explicit(&chunk->n_buffers, memory_order_relaxed)))
             return region;
     }
-    return mem_owner_search(pointer);
+    return NULL;
+}
+
+MEM_INLINE struct mem_region *region_at(const void *pointer)
+{
+    struct mem_region *region = paged_region_at(pointer);
+    return MEM_LIKELY(region) ? region : mem_owner_search(pointer);
 }
 
 /* The next two need the region's heap locked. */
