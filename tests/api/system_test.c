@@ -1,7 +1,7 @@
 /* Systems that refuse memory, limit the address space or have larger pages. */
 #include "api/fake_os.h"
-#include "support/heaps.h"
 #include "support/traffic.h"
+#include "support/trees.h"
 
 #include <sys/resource.h>
 #include <unistd.h>
@@ -140,6 +140,47 @@ START_TEST(pages_are_16_or_64_kib)
 }
 END_TEST
 
+START_TEST(trees_grow_and_shrink_by_such_pages)
+{
+    int kind = _i % N_KINDS;
+    fake_os.page_size = _i < N_KINDS ? 16 * KIB : 64 * KIB;
+    if (fake_os.page_size < getpagesize())
+        return;
+    for (int source = FROM_OS; source <= FROM_FIXED; source++) {
+        int parent = open_source(source, 8 * MIB), heap = open_growing(parent, kind, 0, MIB);
+        char *neighbour = alloc_stamped(open_growing(parent, TLSF, 0, MIB), SMALL, 1);
+        char *kept = alloc_stamped(heap, SMALL, 2);
+        ck_assert_int_eq(memkeep(heap, 0), 0);
+        if (kind != SLAB)
+            memfree(memrealloc(heap, alloc_stamped(heap, 200 * KIB, 3), 300 * KIB));
+        struct chain all = fill_heap(heap, SMALL);
+        ck_assert(all.length > 0 && gauge_of(heap, MEM_PEAK_HELD) <= MIB);
+        free_chain(all);
+        ck_assert(memtrim(heap) % fake_os.page_size == 0 && has_stamp(kept, SMALL, 2));
+        ASSERT_SOUND(heap);
+        ck_assert(memdestroy(heap) == 0 && has_stamp(neighbour, SMALL, 1));
+    }
+}
+END_TEST
+
+START_TEST(mmap_is_refused_at_each_point_of_a_trees_growth)
+{
+    fake_os.maps_left = _i;
+    int root = meminit_from(MEM_OS, MEM_NO_LIMIT, MEM_GENERAL, 0, NULL), child = -1;
+    for (int i = 0; i < 100 && (i > 0 || has_worked(root)); i++) {
+        child = meminit_from(root, MEM_NO_LIMIT, kind_flags[i % N_KINDS], 0, NULL);
+        if (has_worked(child))
+            REQUIRE(alloc_chain(child, SMALL, 100).length == 100 || errno == ENOMEM);
+    }
+    fake_os.maps_left = -1;
+    if (root < 0)
+        root = open_growing(MEM_OS, GENERAL, 0, MEM_NO_LIMIT);
+    must_alloc(child < 0 ? root : child, MIB);
+    ASSERT_SOUND(root);
+    ck_assert_int_eq(memdestroy(root), 0);
+}
+END_TEST
+
 /* What a sanitizer or an emulator has reserved before the program starts. */
 static rlim_t foreign_address_space(void)
 {
@@ -202,6 +243,8 @@ Suite *test_suite(void)
     tcase_add_test(tests, a_full_table_leaks_no_mapping);
     add_for_all(tests, madvise_is_refused);
     tcase_add_loop_test(tests, pages_are_16_or_64_kib, 0, 2 * N_KINDS);
+    tcase_add_loop_test(tests, trees_grow_and_shrink_by_such_pages, 0, 2 * N_KINDS);
+    tcase_add_loop_test(tests, mmap_is_refused_at_each_point_of_a_trees_growth, 0, N_POINTS);
     tcase_add_test(tests, heaps_fit_under_a_limit_on_address_space);
     add_for_all(tests, the_list_of_regions_grows_unless_mmap_is_refused);
     return suite;

@@ -2,7 +2,7 @@
 # usage: examples.sh BUILD DOCUMENT...
 # Builds and runs each whole program in the documents: a block of Markdown fenced as c or cpp, or a
 # literal display in a manual page, that has a main. COMPILE_C and COMPILE_CXX are the compilers.
-# One that needs more than -lmem names its libraries in a comment that starts with "cc" or "c++".
+# One that needs another library names it in a comment that starts with "cc".
 set -euo pipefail
 build=$1
 shift
@@ -24,14 +24,22 @@ awk -v folder="$scratch" '
     /^ *```(cpp|c\+\+) *$/ { open_block("cpp") }
 ' "$@"
 
+# Prints one argument for the linker on each line.
+libraries_of() {
+    if grep -qE '\b(memuse|scoped_use)\b' "$1"; then
+        echo "$build/libmem-malloc.a"
+    else
+        echo "$build/libmem.a"
+    fi
+    grep -E '^ */\* cc ' "$1" | tr ' ' '\n' | grep -e '^-l' | grep -ve '^-lmem' || true
+}
+
 n_run=0
 for source in "$scratch"/*; do
     grep -qE '^ *int main\(' "$source" || continue
     [[ $source == *.cpp ]] && compile=$COMPILE_CXX || compile=$COMPILE_C
-    libraries=$(grep -E '^ *(/\*|//) (cc|c\+\+) ' "$source" | grep -oE -- ' -l[[:alnum:]_-]+' || true)
-    [[ -z $libraries ]] && grep -qE '\b(memuse|scoped_use)\b' "$source" && libraries=-lmem-malloc
-    read -ra flags <<<"$(xargs <<<"${libraries:--lmem}" | sed -E "s,-l(mem(-malloc)?)\b,$build/lib\1.a,")"
-    $compile "$source" "${flags[@]}" -pthread -o "$source.out"
+    mapfile -t libraries < <(libraries_of "$source")
+    $compile "$source" "${libraries[@]}" -pthread -o "$source.out"
     if ! output=$(cd "$scratch" && timeout 60 "$source.out" 2>&1 </dev/null); then
         printf '%s\nthe example at %s failed\n' "$output" "${source##*/}" >&2
         exit 1
