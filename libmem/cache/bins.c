@@ -21,9 +21,9 @@ enum {
     PASSING_DEPTH = 256,
     PASSING_BYTES = 64 << 10,
     MOST_DEPTH = 2048,
-    MOST_BYTES = 2 << 20,
+    MOST_BYTES = 8 << 20,
     CEILING_PER_BIN = 256,
-    PEAK_PER_BIN = 2,
+    PEAK_PER_BIN = 4,
     FIRST_CHUNK = 4 << 10,
     LARGEST_CHUNK = 64 << 10,
 };

@@ -106,9 +106,14 @@ static void set_records(const struct mem_region *region, const struct mem_region
             continue;
         }
         bool chunk_says_it = LOAD(chunk->region) == owner;
-        for (size_t i = page_index(at), last = page_index(next - 1); i <= last; i++) {
-            STORE(leaf->regions[i], chunk_says_it ? NULL : (struct mem_region *)owner);
-            STORE(leaf->entries[i], make_entry(chunk_says_it ? 0 : handle, 0, 0));
+        struct mem_region *shown = chunk_says_it ? NULL : (struct mem_region *)owner;
+        page_entry entry = make_entry(chunk_says_it ? 0 : handle, 0, 0);
+        _Atomic(struct mem_region *) *regions = &leaf->regions[page_index(at)];
+        _Atomic page_entry *entries = &leaf->entries[page_index(at)];
+#pragma GCC unroll 4
+        for (size_t i = 0; i < (next - at) / MEM_PAGE; i++) {
+            STORE(regions[i], shown);
+            STORE(entries[i], entry);
         }
     }
 }

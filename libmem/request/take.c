@@ -49,6 +49,15 @@ static bool is_dense(const struct mem_heap *heap)
 #endif
 }
 
+#if MEM_HAS_OS
+static void use_huge_pages(struct mem_region *piece)
+{
+    piece->has_huge_pages = piece->is_from_os;
+    if (piece->has_huge_pages)
+        mem_os_advise_huge_pages(piece->start, piece->length, true);
+}
+#endif
+
 static bool take_from_parent(struct mem_region *piece, struct mem_request *request, bool *is_zero)
 {
     struct mem_heap *heap = piece->heap, *parent = heap->growth->parent;
@@ -102,16 +111,14 @@ static bool take_from_source(struct mem_region *piece, struct mem_request *reque
         return false;
 #if MEM_HAS_OS
     if (!growth->parent) {
-        piece->start = mem_pool_take(piece->capacity,
-                                     wants_huge && !piece->is_solo ? MEM_HUGE_PAGE : 1, is_zero);
+        piece->start = mem_pool_take(piece->capacity, wants_huge ? MEM_HUGE_PAGE : 1, is_zero);
         if (!piece->start)
             return false;
         piece->length = piece->capacity;
         piece->is_from_os = piece->is_paged = true;
     }
-    piece->has_huge_pages = wants_huge && piece->is_from_os;
-    if (piece->has_huge_pages)
-        mem_os_advise_huge_pages(piece->start, piece->length, true);
+    if (wants_huge)
+        use_huge_pages(piece);
 #else
     (void)wants_huge;
 #endif
@@ -230,9 +237,11 @@ static struct mem_region *add_solo(struct mem_heap *heap, struct mem_request *re
                         : SOLO_HEADER + alignment;
     struct mem_region draft = {
         .heap = heap, .capacity = piece_capacity(heap, header + room), .is_solo = true};
-    if (!take_from_source(&draft, request, room >= 2 * MEM_HUGE_PAGE && is_dense(heap),
-                          &request->is_zero))
+    if (!take_from_source(&draft, request, false, &request->is_zero))
         return NULL;
+    /* Pages that have been used before stay as they are, which saves two system calls. */
+    if (request->is_zero && room >= 2 * MEM_HUGE_PAGE && is_dense(heap))
+        use_huge_pages(&draft);
     struct mem_layout layout = {.control = REGION_HEADER};
     layout.base = SOLO_HEADER + padding_before(draft.start + SOLO_HEADER, alignment);
     layout.arena_size = align_down(draft.length - layout.base, MEM_ALIGN);
