@@ -160,6 +160,26 @@ START_TEST(with_0_they_go_at_once)
 }
 END_TEST
 
+START_TEST(with_0_no_call_gives_back_a_page_that_its_policy_needs)
+{
+    for (int shape = FIXED; shape <= GROWING; shape++) {
+        int heap = open_shape(shape, _i);
+        ck_assert_int_eq(memkeep(heap, 0), 0);
+        char *blocks[8] = {0};
+        uint64_t seed = 1;
+        for (int step = 0; step < 200; step++) {
+            int i = (int)random_below(&seed, COUNT_OF(blocks));
+            long size = SMALL + random_below(&seed, 1u << random_below(&seed, 18));
+            bool is_new = !blocks[i];
+            REQUIRE((blocks[i] = memrealloc(heap, blocks[i], size)));
+            REQUIRE(is_new || has_stamp(blocks[i], SMALL, i));
+            stamp(blocks[i], SMALL, i);
+        }
+        ASSERT_SOUND(heap);
+    }
+}
+END_TEST
+
 START_TEST(with_minus_1_only_memtrim_takes_them)
 {
     int heap = open_shape(_i, GENERAL);
@@ -336,6 +356,7 @@ Suite *test_suite(void)
                         N_KINDS);
     add_for_all(tests, memkeep_sets_how_long_pages_stay);
     add_for_all(tests, with_0_they_go_at_once);
+    add_for_parents(tests, with_0_no_call_gives_back_a_page_that_its_policy_needs);
     tcase_add_loop_test(tests, with_minus_1_only_memtrim_takes_them, FIXED, GROWING + 1);
     tcase_add_test(tests, memkeep_leaves_a_buffer_alone_and_refuses_nonsense);
     tcase_add_loop_test(tests, the_pages_of_a_closed_child_go_back_too, 0, N_SHAPES);
