@@ -105,7 +105,7 @@ START_TEST(fills_every_bank_and_keeps_its_figures)
     int n = 0;
     while ((blocks[n] = memalloc(heap, SIZE)))
         n++;
-    ck_assert(blocks[0] < banks[1] && blocks[n - 1] > banks[1]);
+    ck_assert(n > 1 && blocks[0] < banks[1] && blocks[n - 1] > banks[1]);
     ck_assert_ptr_null(memalloc(heap, 0));
     long least_free = stats().free_bytes;
     for (int i = 0; i < n; i++)

@@ -1,6 +1,9 @@
 /* The slab policy's form for one size, against an array of flags. */
+#include "support/audit.h"
 #include "support/offsets.h"
 #include "support/suite.h"
+
+#include <libmem.h>
 
 enum { SIZE = 24, MOST_OBJECTS = 5000 };
 
@@ -22,7 +25,7 @@ START_TEST(serves_each_object_once)
     uint64_t seed = 1;
     open_objects(count);
     for (int step = 0; step < 20 * count + 1000; step++) {
-        int index = random_below(&seed, count);
+        int index = (int)random_below(&seed, count);
         if (random_below(&seed, 8) < (step / (4 * count) % 2 ? 1 : 6)) {
             long offset = block_alloc(&heap, 1 + random_below(&seed, SIZE));
             if (n_live == count ? offset != NO_BLOCK
@@ -74,6 +77,31 @@ START_TEST(finds_damage)
 }
 END_TEST
 
+static const unsigned options[] = {0, MEM_CHECKED | MEM_TAGGED | MEM_HEADROOM};
+
+/* A small buffer gets this policy, and so does a large one that is added to it. */
+START_TEST(serves_a_heap_in_a_small_buffer)
+{
+    static _Alignas(64) char small[2048], large[1 << 20];
+    static void *objects[sizeof large / SIZE + sizeof small];
+    int pool = meminit_at(small, sizeof small, MEM_SLAB | options[_i], 0, (int[]){SIZE, 0});
+    int count = 0;
+    while ((objects[count] = memalloc(pool, SIZE)))
+        count++;
+    ck_assert_int_ge(count, options[_i] ? 16 : 60);
+    ck_assert_int_eq(memextend(pool, large, sizeof large), 0);
+    while ((objects[count] = memalloc(pool, SIZE)))
+        count++;
+    ck_assert_int_ge(count, sizeof large / (2 * SIZE));
+    ck_assert_pstr_eq(audit_heap(pool), NULL);
+    while (count > 0)
+        memfree(objects[--count]);
+    ck_assert_pstr_eq(audit_heap(pool), NULL);
+    ck_assert_int_eq(memgauge(pool, MEM_USED), 0);
+    ck_assert_int_eq(memdestroy(pool), 0);
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("single slab");
@@ -81,5 +109,6 @@ Suite *test_suite(void)
     tcase_add_loop_test(single, serves_each_object_once, 0, COUNT_OF(counts));
     tcase_add_test(single, serves_only_what_suits_its_size);
     tcase_add_test(single, finds_damage);
+    tcase_add_loop_test(single, serves_a_heap_in_a_small_buffer, 0, COUNT_OF(options));
     return suite;
 }
