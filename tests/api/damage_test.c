@@ -1,6 +1,6 @@
 /* memcheck on damaged heaps: it says so unless the damage changes nothing, and never crashes or
  * loops. */
-#include "support/heaps.h"
+#include "support/trees.h"
 
 enum { SIZE = 6 * KIB, HOLE_EDGE = 16 };
 
@@ -19,11 +19,16 @@ struct victim {
     long saved[SIZE / sizeof(long)];
 };
 
-/* Opens a heap whose last region, the victim's buffer, has blocks and holes of several sizes. */
-static void open_victim(struct victim *victim, int kind, unsigned options, bool as_extension)
+enum role { FIRST_REGION, LATER_REGION, CHILDS_SOURCE };
+
+/* Opens a heap whose memory in the victim's buffer has blocks and holes of several sizes. */
+static void open_victim(struct victim *victim, int kind, unsigned options, enum role role)
 {
     victim->buffer = new_buffer(SIZE);
-    if (as_extension) {
+    if (role == CHILDS_SOURCE) {
+        int parent = open_heap_at(victim->buffer, BEST_FIT, 0, SIZE);
+        victim->heap = open_growing(parent, kind, options, SIZE);
+    } else if (role == LATER_REGION) {
         victim->heap = open_heap(kind, options, 512);
         ck_assert_int_eq(memextend(victim->heap, victim->buffer, SIZE), 0);
     } else {
@@ -74,7 +79,7 @@ static bool is_noticed(struct victim *victim, enum extent extent)
     return result != 0;
 }
 
-/* All but the bytes of blocks and the middles of holes. */
+/* All of the heap but the bytes of blocks and the middles of holes. */
 static bool may_hold_control_data(const struct victim *victim, const char *byte)
 {
     for (int i = 0; i < victim->layout.length; i++) {
@@ -83,13 +88,13 @@ static bool may_hold_control_data(const struct victim *victim, const char *byte)
         if (lies_in(byte, 1, (char *)block->address + edge, block->size - 2 * edge))
             return false;
     }
-    return true;
+    return memowner(byte) == victim->heap;
 }
 
-static void damage_each_byte(int kind, unsigned options, bool as_extension)
+static void damage_each_byte(int kind, unsigned options, enum role role)
 {
     struct victim victim;
-    open_victim(&victim, kind, options, as_extension);
+    open_victim(&victim, kind, options, role);
     uint64_t seed = kind;
     int n_noticed = 0;
     for (char *byte = victim.buffer; byte < victim.buffer + SIZE; byte++) {
@@ -106,19 +111,25 @@ static void damage_each_byte(int kind, unsigned options, bool as_extension)
 
 START_TEST(any_byte_of_control_data_is_damaged)
 {
-    damage_each_byte(_i, 0, false);
+    damage_each_byte(_i, 0, FIRST_REGION);
 }
 END_TEST
 
 START_TEST(any_byte_of_a_later_region_is_damaged)
 {
-    damage_each_byte(_i, 0, true);
+    damage_each_byte(_i, 0, LATER_REGION);
+}
+END_TEST
+
+START_TEST(any_byte_of_a_childs_pieces_is_damaged)
+{
+    damage_each_byte(_i, 0, CHILDS_SOURCE);
 }
 END_TEST
 
 START_TEST(any_byte_of_a_checked_heap_is_damaged)
 {
-    damage_each_byte(_i, MEM_CHECKED | MEM_TAGGED, false);
+    damage_each_byte(_i, MEM_CHECKED | MEM_TAGGED, FIRST_REGION);
 }
 END_TEST
 
@@ -150,7 +161,7 @@ START_TEST(a_stray_memset_is_noticed)
 {
     static const int fills[] = {0, 1, 0x41, 0xff};
     struct victim victim;
-    open_victim(&victim, _i, 0, false);
+    open_victim(&victim, _i, 0, FIRST_REGION);
     long control_bytes = (char *)victim.layout.blocks[0].address - victim.buffer;
     long damaged[COUNT_OF(victim.saved)];
     for (int i = 0; i < COUNT_OF(fills); i++) {
@@ -189,6 +200,7 @@ Suite *test_suite(void)
     TCase *tests = add_reporting_case(suite);
     add_for_all(tests, any_byte_of_control_data_is_damaged);
     add_for_all(tests, any_byte_of_a_later_region_is_damaged);
+    add_for_any_size(tests, any_byte_of_a_childs_pieces_is_damaged);
     add_for_freeing(tests, any_byte_of_a_checked_heap_is_damaged);
     add_for_freeing(tests, a_record_of_a_freed_block_that_names_another_is_noticed);
     add_for_all(tests, a_stray_memset_is_noticed);
