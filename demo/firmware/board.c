@@ -82,7 +82,7 @@ static void on_fault(void)
     board_fail("the processor meets no fault");
 }
 
-static void on_reset(void)
+void on_reset(void)
 {
     __builtin_memcpy(data_start, data_image, (uintptr_t)data_end - (uintptr_t)data_start);
     __builtin_memset(bss_start, 0, (uintptr_t)bss_end - (uintptr_t)bss_start);

@@ -7,6 +7,8 @@ MEMORY
     PSRAM (rw)     : ORIGIN = 0x21000000, LENGTH = 16M
 }
 
+ENTRY(on_reset)
+
 SECTIONS
 {
     .text : { KEEP(*(.vectors)) *(.text* .rodata*) } > CODE
