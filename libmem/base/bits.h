@@ -27,10 +27,12 @@ _Static_assert(sizeof(int) == 4 && (sizeof(size_t) == 4 || sizeof(size_t) == 8),
 #define MEM_INLINE    static inline
 #define MEM_SHORTCUTS false
 #define MEM_SIDE_PATH
+#define MEM_SHARED_IF_SMALL __attribute__((noinline, unused))
 #else
-#define MEM_INLINE    MEM_ALWAYS_INLINE
-#define MEM_SHORTCUTS true
-#define MEM_SIDE_PATH MEM_NOINLINE
+#define MEM_INLINE          MEM_ALWAYS_INLINE
+#define MEM_SHORTCUTS       true
+#define MEM_SIDE_PATH       MEM_NOINLINE
+#define MEM_SHARED_IF_SMALL inline
 #endif
 
 /* Bitmaps are arrays of the machine's own word. That is not `long`, which is narrower on Win64. */
@@ -110,7 +112,7 @@ static inline size_t max_size(size_t a, size_t b)
 
 /* For headers, which are short. In a build for size, plain loops spare a firmware the 400 bytes of
  * the C library's memset and memcpy. */
-static inline void zero_bytes(void *start, size_t size)
+static MEM_SHARED_IF_SMALL void zero_bytes(void *start, size_t size)
 {
     if (MEM_SHORTCUTS)
         __builtin_memset(start, 0, size);

@@ -63,7 +63,8 @@ static inline void heap_update_checksum(struct mem_heap *heap)
 {
     sanitizer_reveal(heap, offsetof(struct mem_heap, checksum)); /* its padding counts too */
     heap->checksum = heap_checksum(heap);
-    heap->sizes_checksum = sizes_checksum(heap);
+    if (MEM_BUILT(MEM_SLAB))
+        heap->sizes_checksum = sizes_checksum(heap);
 }
 
 #pragma GCC visibility pop

@@ -321,8 +321,11 @@ MEM_INLINE void heap_count(struct mem_heap *heap, const struct mem_arena *arena,
 MEM_INLINE void heap_update_peak(struct mem_heap *heap)
 {
     size_t withheld = MEM_BUILT(MEM_CHECKED | MEM_TAGGED) ? heap->withheld_bytes : 0;
-    heap->peak_bytes = max_size(heap->peak_bytes, heap->taken_bytes - withheld);
-    heap->least_free = min_size(heap->least_free, heap->room_bytes - heap->taken_bytes);
+    size_t used = heap->taken_bytes - withheld, unused = heap->room_bytes - heap->taken_bytes;
+    if (used > heap->peak_bytes)
+        heap->peak_bytes = used;
+    if (unused < heap->least_free)
+        heap->least_free = unused;
 }
 
 /* The same for a heap with no slabs and no trailers. Its room never shrinks unless it is a growing

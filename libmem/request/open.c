@@ -95,7 +95,8 @@ static struct mem_heap *place_heap(const struct heap_draft *draft, char *at)
 {
     sanitizer_show(at, heap_bytes(&draft->heap));
     struct mem_heap *heap = copy_bytes(at, &draft->heap, sizeof *heap);
-    heap->config.sizes = copy_bytes(heap + 1, draft->sizes, heap_sizes_bytes(heap));
+    if (MEM_BUILT(MEM_SLAB))
+        heap->config.sizes = copy_bytes(heap + 1, draft->sizes, heap_sizes_bytes(heap));
     if (heap_has(heap, MEM_CHECKED)) {
         heap->quarantine = (struct mem_quarantine *)(at + quarantine_offset(heap));
         mem_quarantine_clear(heap);
@@ -104,8 +105,8 @@ static struct mem_heap *place_heap(const struct heap_draft *draft, char *at)
     atomic_init(&heap->keep, heap_has(heap, MEM_GENERAL) ? USUAL_KEEP : -1);
     heap->has_caching = classes_of(heap) && heap_trailer(heap) == 0 && !MEM_TRACKS_BLOCKS;
 #endif
-    /* Other threads' calls reach these, to take back caches and pieces. */
-    if (heap->config.grows || heap_has_caching(heap) || heap_ages_pages(heap))
+    /* Other threads' calls reach these, to take back caches and pages. */
+    if (heap_has_caching(heap) || heap_ages_pages(heap))
         heap->flags &= ~(unsigned)MEM_UNSHARED;
     return heap;
 }
@@ -158,7 +159,7 @@ static bool add_region(const struct mem_region *draft, const struct mem_layout *
         heap_unlock_nested(heap);
         return false;
     }
-    if (!heap->preferred)
+    if (MEM_HAS_OS && !heap->preferred)
         heap->preferred = region;
     if (heap->peak_bytes == 0)
         heap->least_free = SIZE_MAX; /* all banks that come before the first block count */
@@ -269,9 +270,9 @@ int mem_extend(const char *call, struct mem_heap *heap, char *buffer, long n_byt
 
 static bool gives_pages(const struct mem_heap *parent)
 {
-    const struct mem_region *first = parent->growth ? NULL : parent->regions;
-    if (!MEM_HAS_OS || !first)
+    if (!MEM_HAS_OS || parent->growth)
         return MEM_HAS_OS && parent->growth->takes_pages;
+    const struct mem_region *first = parent->regions;
     return region_is_from_os(first) || (!first->host && first->length >= LEAST_BUFFER_GIVING_PAGES);
 }
 
@@ -348,6 +349,7 @@ int mem_open_growing(const struct mem_opening *opening)
         return mem_report(ENOMEM, call, "source %d has no room for another heap", opening->source);
 
     struct mem_heap *heap = place_heap(&draft, block);
+    heap->flags &= ~(unsigned)MEM_UNSHARED; /* other threads' calls take back its pieces */
     heap->growth = __builtin_memcpy(block + growth_offset, &growth, sizeof growth);
 #if MEM_HAS_OS
     heap->lock = &heap->growth->lock;

@@ -55,7 +55,7 @@ struct mem_span mem_blocks_find(const struct mem_arena *arena, const void *addre
     at = start_at_or_before(self, at);
     if (has_aux(self, at))
         return none;
-    struct mem_span span = run_usable_span(self, run_at(self, at));
+    struct mem_span span = run_usable_span(self, (struct run){at, next_run(self, at).at - at});
     bool is_in_ref = MEM_BUILT(MEM_FREELIST) && (const char *)address >= span.start + span.size;
     return is_in_ref ? none : span;
 }
