@@ -66,12 +66,14 @@ static void fork_beside(job first, job second)
 
 static pthread_key_t key;
 
-/* Allocates only in the last round of destructors, after which no new one runs. */
+/* Allocates only in the last round of destructors, after which no new one runs, and then often
+ * enough to be given a cache. */
 static void destroy_late(void *rounds_left)
 {
+    enum { N_CALLS = 100 };
     if ((long)rounds_left > 1)
         pthread_setspecific(key, (char *)rounds_left - 1);
-    else
+    for (int i = 0; (long)rounds_left == 1 && i < N_CALLS; i++)
         free(malloc(100));
 }
 
