@@ -354,10 +354,10 @@ void *mem_request_resize(struct mem_region *region, void *block, long n_bytes, c
     if (result && resizing.needs_copy) {
         copy_block(region, result, resizing.block, min_size((size_t)n_bytes, resizing.old_size));
         mem_request_free(resizing.block, call, false);
-    } else if (MEM_TRACKS_BLOCKS && resizing.is_untracked && result) {
-        sanitizer_track(result, result, (size_t)n_bytes);
     } else if (MEM_TRACKS_BLOCKS && resizing.is_untracked) {
-        sanitizer_track(resizing.block, resizing.block, resizing.old_size);
+        void *live = result ? result : resizing.block;
+        sanitizer_track(live, live, result ? (size_t)n_bytes : resizing.old_size);
+        (void)live;
     }
     return result;
 }

@@ -89,8 +89,10 @@ static int spare_for(size_t size, size_t alignment)
     int known = spare, root = process_heap()->root;
     if (known != 0)
         return known;
-    if (root != process_heap()->handle)
-        return spare = root;
+    if (root != process_heap()->handle) {
+        atomic_store(&spare, root);
+        return root;
+    }
 
     expects_refusal = true;
     int child = meminit_from(root, MEM_NO_LIMIT, MEM_TLSF | options(), 0, NULL);
