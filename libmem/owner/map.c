@@ -47,18 +47,26 @@ struct mem_region *mem_owner_search(const void *address)
     return owner_at(address).region;
 }
 
-/* See set_end. */
-static bool is_past_end(uintptr_t address)
+static MEM_NOINLINE int handle_among_buffers(const void *address)
 {
-    struct mem_leaf *leaf = leaf_at(address);
-    size_t end = leaf ? entry_last_object(LOAD(leaf->entries[page_index(address)])) : 0;
-    return end % 2 != 0 && address % MEM_PAGE >= end / 2;
+    return owner_at(address).handle;
 }
 
-int mem_owner_handle_at(const void *address)
+int mem_owner_handle_at(const void *pointer)
 {
-    int handle = owner_at(address).handle;
-    return handle > 0 && !is_past_end((uintptr_t)address) ? handle : -1;
+    uintptr_t address = (uintptr_t)pointer;
+    struct mem_leaf *leaf = leaf_at(address);
+    if (!leaf)
+        return handle_among_buffers(pointer);
+    const struct mem_chunk *chunk = chunk_in(leaf, address);
+    page_entry entry = LOAD(leaf->entries[page_index(address)]);
+    size_t end = entry_last_object(entry); /* see set_end */
+    if (end % 2 != 0 && address % MEM_PAGE >= end / 2)
+        return -1;
+    int handle = entry_handle(entry) ? entry_handle(entry) : LOAD(chunk->handle);
+    if (handle == 0 || LOAD(chunk->n_buffers) != 0)
+        handle = handle_among_buffers(pointer);
+    return handle > 0 ? handle : -1;
 }
 
 static bool has_paged_region(uintptr_t start, uintptr_t end)
