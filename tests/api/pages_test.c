@@ -278,7 +278,10 @@ START_TEST(memcalloc_gives_up_no_warm_page)
     enum { SIZE = MIB };
     for (int shape = FIXED; shape < N_SHAPES; shape++) {
         int heap = open_shape(shape, _i);
-        memfree(memset(must_alloc(heap, SIZE), 1, SIZE));
+        /* The first hole may merge with a cold one below it, which the next block then starts in.
+         */
+        for (int round = 0; round < 2; round++)
+            memfree(memset(must_alloc(heap, SIZE), 1, SIZE));
         char *block = memcalloc(heap, 1, SIZE);
         struct samples warm = samples_of(block, SIZE);
         ck_assert_int_eq(percent_resident(&warm), 100);
