@@ -152,6 +152,9 @@ static void write_most_detail(FILE *out, struct contents *contents)
 {
     size_t n_steps = MOST_VISITS / (contents->view->stage.trace->n_ids + 1);
     n_steps = n_steps > MOST_STEPS ? MOST_STEPS : n_steps;
+    /* A frame of a heap with caches costs a fork, so the views of long traces share the frames. */
+    if (contents->view->stage.trace->n_ops > MOST_STEPS)
+        n_steps /= contents->n_views;
 
     bool is_written = false;
     if (n_steps > FEWEST_STEPS) {
