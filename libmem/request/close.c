@@ -83,10 +83,19 @@ static void begin_closing(struct mem_heap *heap, struct closing *closing)
     heap_lock_nested(heap);
     see_blocks_off(heap, closing);
     mem_schedule_remove(heap);
-    mem_caches_close(heap);
     heap->is_closing = true;
     heap_unlock_nested(heap);
     mem_handle_close(heap);
+}
+
+/* Only once its children are gone: a thread that sweeps one may put a piece in its own cache. */
+static void close_caches(struct mem_heap *heap)
+{
+    if (!heap_has_caches(heap))
+        return;
+    heap_lock_nested(heap);
+    mem_caches_close(heap);
+    heap_unlock_nested(heap);
 }
 
 static void close_fixed_region(struct mem_region *region)
@@ -142,6 +151,7 @@ static void destroy_tree(struct mem_heap *root, struct closing *closing)
             continue;
         }
         struct mem_heap *next = heap == root ? NULL : parent_of(heap);
+        close_caches(heap);
         if (heap->growth)
             close_growing(heap);
         else
