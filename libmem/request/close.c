@@ -123,6 +123,7 @@ static void close_fixed(struct mem_heap *heap)
 static void close_growing(struct mem_heap *heap)
 {
     struct mem_growth *growth = heap->growth;
+    size_t n_returned = growth->peak_held - growth->held;
     for (struct mem_region *piece = heap->regions, *next; piece; piece = next) {
         next = piece->next;
         mem_region_close(piece);
@@ -136,8 +137,10 @@ static void close_growing(struct mem_heap *heap)
         if (growth->link == &growth->parent->first_child)
             heap_update_checksum(growth->parent);
         heap_unlock_nested(growth->parent);
+    } else {
+        unlink_sibling(growth);
     }
-    mem_heap_give_back(heap);
+    mem_heap_give_back(heap, n_returned);
 }
 
 /* Children first, and without recursion, since a tree may be deep. */

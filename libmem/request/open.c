@@ -360,9 +360,13 @@ int mem_open_growing(const struct mem_opening *opening)
         mem_heap_update(heap);
         if (growth.parent)
             add_child(growth.parent, heap);
+#if MEM_HAS_OS
+        else
+            link_sibling(&mem_first_root, heap);
+#endif
         mem_handle_open(heap);
     } else {
-        mem_heap_give_back(heap);
+        mem_heap_give_back(heap, 0);
     }
     mem_unlock(&mem_registry_lock);
     return handle >= 0 ? handle : mem_report(ENOMEM, call, "no room to record another heap");

@@ -91,7 +91,7 @@ long mem_keep_after_closing(size_t size)
 #endif
 }
 
-void mem_heap_give_back(struct mem_heap *heap)
+void mem_heap_give_back(struct mem_heap *heap, size_t n_returned)
 {
     const struct mem_growth *growth = heap->growth;
     if (growth->parent) {
@@ -99,11 +99,20 @@ void mem_heap_give_back(struct mem_heap *heap)
         return;
     }
 #if MEM_HAS_OS
-    /* The pool's free pages may be pieces that this heap gave back before. */
-    size_t peak_held = growth->peak_held;
+    /* The pool's free pages may be pieces that this heap gave back before. If it kept pages for
+     * ever, no sweep will take them, so they add up with those of other closed heaps. */
+    static size_t orphaned_bytes;
+    orphaned_bytes += heap_ages_pages(heap) ? 0 : n_returned;
+    size_t n_left = max_size(growth->peak_held, orphaned_bytes);
     mem_pool_give((char *)heap, growth->own_bytes, mem_keep_after_closing(growth->own_bytes));
-    if (peak_held > WARM_AFTER_CLOSING && peak_held >= mem_pool_free_bytes() / 2)
+    size_t n_free = mem_pool_free_bytes();
+    orphaned_bytes = min_size(orphaned_bytes, n_free);
+    if (n_left > WARM_AFTER_CLOSING && n_left >= n_free / 2) {
         (void)mem_pool_trim();
+        orphaned_bytes = 0;
+    }
+#else
+    (void)n_returned;
 #endif
 }
 

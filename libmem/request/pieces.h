@@ -69,8 +69,9 @@ bool mem_pieces_drop_empty(struct mem_heap *heap);
 /* Gives back what the call has left free, as far as the heap's settings want that. */
 void mem_heap_settle(struct mem_heap *heap);
 
-/* Returns the block that holds a growing heap itself, which is unlocked and has no pieces. */
-void mem_heap_give_back(struct mem_heap *heap);
+/* Returns the block that holds a growing heap itself, which is unlocked and has no pieces. It needs
+ * the registry. `n_returned` is how far below its peak the heap was when it began to close. */
+void mem_heap_give_back(struct mem_heap *heap, size_t n_returned);
 
 /* How long the pool should keep the pages of a heap that is being destroyed. */
 long mem_keep_after_closing(size_t size);
