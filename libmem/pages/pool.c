@@ -212,7 +212,7 @@ char *mem_pool_take(size_t size, size_t alignment, bool *is_zero)
     mem_unlock(&pool.lock);
     if (node)
         sanitizer_expose(start, size);
-    *is_zero = !node;
+    *is_zero = start && !node;
     return start;
 }
 
@@ -311,6 +311,13 @@ size_t mem_pool_trim(void)
     size_t n_bytes = sweep_spans((struct mem_sweep){.takes_unmarked = true}, SPAN_IS_WARM);
     mem_unlock(&pool.lock);
     return n_bytes;
+}
+
+void mem_pool_unmap(void)
+{
+    mem_lock(&pool.lock);
+    (void)unmap_spans(0, SIZE_MAX);
+    mem_unlock(&pool.lock);
 }
 
 void mem_pool_unload(void)

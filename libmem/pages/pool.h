@@ -36,6 +36,9 @@ void mem_pool_sweep(uint64_t now);
 /* Gives back all free pages, and returns how many bytes they span. */
 size_t mem_pool_trim(void);
 
+/* Unmaps its free spans, when addresses are short. */
+void mem_pool_unmap(void);
+
 /* Unmaps all that it has, when the library is unloaded. */
 void mem_pool_unload(void);
 

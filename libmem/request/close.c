@@ -120,6 +120,13 @@ static void close_fixed(struct mem_heap *heap)
     close_fixed_region(heap->regions);
 }
 
+static void unlink_sibling(const struct mem_growth *growth)
+{
+    *growth->link = growth->next_sibling;
+    if (growth->next_sibling)
+        growth->next_sibling->growth->link = growth->link;
+}
+
 static void close_growing(struct mem_heap *heap)
 {
     struct mem_growth *growth = heap->growth;
@@ -131,9 +138,7 @@ static void close_growing(struct mem_heap *heap)
     }
     if (growth->parent) {
         heap_lock_nested(growth->parent);
-        *growth->link = growth->next_sibling;
-        if (growth->next_sibling)
-            growth->next_sibling->growth->link = growth->link;
+        unlink_sibling(growth);
         if (growth->link == &growth->parent->first_child)
             heap_update_checksum(growth->parent);
         heap_unlock_nested(growth->parent);

@@ -8,6 +8,7 @@
 #include "request/lifetime.h"
 #include "request/nesting.h"
 #include "request/pieces.h"
+#include "request/reclaim.h"
 #include "request/region.h"
 #include "request/request.h"
 
@@ -139,6 +140,11 @@ static int obtain_region(const char *call, struct mem_region *draft, char *buffe
     if (!buffer) {
         draft->length = layout->base + layout->arena_size;
         draft->start = mem_os_map(draft->length);
+        if (!draft->start) {
+            mem_roots_reclaim();
+            mem_pool_unmap();
+            draft->start = mem_os_map(draft->length);
+        }
         draft->is_from_os = draft->is_paged = true;
         if (!draft->start)
             return mem_report(ENOMEM, call, "the OS refused %ld bytes", (long)layout->arena_size);
@@ -298,14 +304,19 @@ static char *take_own_block(const char *call, struct mem_growth *growth)
     return block;
 }
 
+static void link_sibling(struct mem_heap **first, struct mem_heap *heap)
+{
+    heap->growth->link = first;
+    heap->growth->next_sibling = *first;
+    if (*first)
+        (*first)->growth->link = &heap->growth->next_sibling;
+    *first = heap;
+}
+
 static void add_child(struct mem_heap *parent, struct mem_heap *child)
 {
     heap_lock_nested(parent);
-    child->growth->link = &parent->first_child;
-    child->growth->next_sibling = parent->first_child;
-    if (parent->first_child)
-        parent->first_child->growth->link = &child->growth->next_sibling;
-    parent->first_child = child;
+    link_sibling(&parent->first_child, child);
     heap_update_checksum(parent);
     heap_unlock_nested(parent);
 }

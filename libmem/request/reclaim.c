@@ -65,13 +65,10 @@ static struct mem_heap *deepest_with_slack(struct mem_heap *heap)
     return heap;
 }
 
-/* A callback may hold a lock that this would wait for, so it does without. A thread that finds the
- * flags cleared has still waited, at the registry, for the thread that cleared them. */
-void mem_tree_reclaim(struct mem_heap *root)
+/* A thread that finds the flags cleared has still waited, at the registry, for the thread that
+ * cleared them. */
+static void reclaim_tree(struct mem_heap *root)
 {
-    if (mem_holds_a_lock())
-        return;
-    mem_lock(&mem_registry_lock);
     bool has_slack = atomic_load(&root->has_slack_below);
     atomic_store(&root->has_slack_below, false);
     for (struct mem_heap *heap = has_slack ? deepest_with_slack(root) : root;;) {
@@ -83,8 +80,32 @@ void mem_tree_reclaim(struct mem_heap *root)
         struct mem_heap *sibling = first_with_slack(heap->growth->next_sibling);
         heap = sibling ? deepest_with_slack(sibling) : heap->growth->parent;
     }
+}
+
+/* A callback may hold a lock that these two would wait for, so it does without. */
+void mem_tree_reclaim(struct mem_heap *root)
+{
+    if (mem_holds_a_lock())
+        return;
+    mem_lock(&mem_registry_lock);
+    reclaim_tree(root);
     mem_unlock(&mem_registry_lock);
 }
+
+#if MEM_HAS_OS
+struct mem_heap *mem_first_root;
+
+void mem_roots_reclaim(void)
+{
+    if (mem_holds_a_lock())
+        return;
+    mem_lock(&mem_registry_lock);
+    for (struct mem_heap *root = mem_first_root; root; root = root->growth->next_sibling)
+        if (atomic_load(&root->has_slack_below))
+            reclaim_tree(root);
+    mem_unlock(&mem_registry_lock);
+}
+#endif
 
 /* ---- Ageing ---- */
 

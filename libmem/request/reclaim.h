@@ -20,6 +20,12 @@ void mem_tree_reclaim(struct mem_heap *root);
 
 #if MEM_HAS_OS
 
+/* The heaps whose source is the OS, linked as siblings. Guarded by the registry. */
+extern struct mem_heap *mem_first_root;
+
+/* With no lock held, when the OS has refused memory: reclaims in each of their trees. */
+void mem_roots_reclaim(void);
+
 /* Sweeps the heaps, and the pool of pages, that are due. */
 void mem_age(uint64_t now);
 

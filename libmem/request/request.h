@@ -20,9 +20,11 @@ struct mem_request {
 
     bool compacts;     /* it may compact the heap before it fails */
     bool is_for_child; /* the block will hold a child heap or one of its pieces */
+    bool is_optional;  /* that child would settle for a smaller piece */
     bool is_last_try;  /* so it tries every region and every hole, whatever that costs */
 
     /* Results. */
+    bool os_has_refused;       /* a piece, to the heap or to an ancestor */
     bool is_zero;              /* the block is known to hold zeros */
     struct mem_region *region; /* that holds the block */
     struct mem_heap *blocker;  /* whose limit or size stood in the way: the heap or an ancestor */

@@ -3,7 +3,8 @@
  *
  *     1. this thread's bin, refilled; or the heap's regions, and a new piece
  *     2. the same after reclaiming in the heap, and for a movable block after compacting it
- *     3. the same after reclaiming in the whole tree under the heap that stands in the way
+ *     3. the same after reclaiming in the whole tree under the heap that stands in the way,
+ *        and in every tree if the OS has refused
  *     4. the heap's memonfull handler, and then that of the one in the way
  */
 #include "cache/cache.h"
@@ -100,6 +101,12 @@ static void *serve_from_tree(struct mem_heap *heap, struct mem_request *request)
         mem_tree_reclaim(reclaimed = request->blocker);
         block = serve_from_heap(heap, request);
     }
+#if MEM_HAS_OS
+    if (!block && request->blocker && request->os_has_refused) {
+        mem_roots_reclaim();
+        block = serve_from_heap(heap, request);
+    }
+#endif
     return block;
 }
 

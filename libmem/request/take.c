@@ -66,6 +66,7 @@ static bool take_from_parent(struct mem_region *piece, struct mem_request *reque
         .alignment = heap->growth->takes_pages && parent_aligns_pages(parent) ? MEM_PAGE : 0,
         .tag = MEM_CHILD_TAG,
         .is_for_child = true,
+        .is_optional = request->is_optional,
         .is_last_try = request->is_last_try,
         .blocker = parent,
     };
@@ -81,6 +82,7 @@ static bool take_from_parent(struct mem_region *piece, struct mem_request *reque
     }
     if (!block) {
         request->blocker = own.blocker;
+        request->os_has_refused = own.os_has_refused;
         return false;
     }
     piece->host = own.region;
@@ -112,6 +114,7 @@ static bool take_from_source(struct mem_region *piece, struct mem_request *reque
 #if MEM_HAS_OS
     if (!growth->parent) {
         piece->start = mem_pool_take(piece->capacity, wants_huge ? MEM_HUGE_PAGE : 1, is_zero);
+        request->os_has_refused = !piece->start;
         if (!piece->start)
             return false;
         piece->length = piece->capacity;
@@ -172,7 +175,8 @@ static size_t usual_piece(const struct mem_growth *growth)
     return min_size(max_size(size, LEAST_PIECE), LARGEST_PIECE);
 }
 
-/* When the source refuses the usual size, this asks for less, down to what is needed. */
+/* When the source refuses the usual size, this asks for less, down to what is needed. It leaves
+ * that to a child that will do so too, or else the tries would multiply with each level. */
 static bool add_piece(struct mem_heap *heap, struct mem_request *request, size_t arena_size)
 {
     mem_pieces_drop_spare(heap, false);
@@ -180,10 +184,15 @@ static bool add_piece(struct mem_heap *heap, struct mem_request *request, size_t
     bool wants_huge = is_dense(heap), is_zero = false;
     size_t capacity = align_up(usual_piece(heap->growth), wants_huge ? HUGE_PIECE : unit);
     capacity = min_size(capacity, room_below_limit(heap->growth));
+
+    bool is_optional = request->is_optional;
     for (;; capacity /= 2, wants_huge = false) {
         capacity = max_size(align_down(capacity, unit), least);
         struct mem_region draft = {.heap = heap, .capacity = capacity};
-        if (take_from_source(&draft, request, wants_huge, &is_zero)) {
+        request->is_optional = is_optional || capacity != least;
+        bool is_taken = take_from_source(&draft, request, wants_huge, &is_zero);
+        request->is_optional = is_optional;
+        if (is_taken) {
             struct mem_layout layout = lay_out_piece(&draft);
             struct mem_region *piece = open_piece(&draft, &layout, is_zero);
 #if MEM_HAS_OS
@@ -193,7 +202,7 @@ static bool add_piece(struct mem_heap *heap, struct mem_request *request, size_t
 #endif
             return piece != NULL;
         }
-        if (capacity == least)
+        if (capacity == least || is_optional)
             return false;
     }
 }
