@@ -5,6 +5,7 @@
 #include "request/block.h"
 #include "request/pieces.h"
 #include "request/reclaim.h"
+#include "request/region_pages.h"
 #include "request/request.h"
 
 #if MEM_HAS_OS /* bare.c has the same for firmware */
@@ -48,9 +49,35 @@ static void *take_cached(const struct mem_heap *heap, size_t size, size_t alignm
     return size_class != 0 ? mem_cache_take(heap, size_class, size) : NULL;
 }
 
+/* A general heap that holds little and that no thread caches needs only its policy. Now and then a
+ * request goes the long way all the same, which notices a thread that is busy. */
+static void *take_from_light_heap(struct mem_heap *heap, size_t size)
+{
+    enum { CALLS_PER_SAMPLE = 4 };
+    void *block = NULL;
+    heap_lock(heap);
+    struct mem_region *region = heap->preferred;
+    if (heap->allocates_lightly && region && !heap->caches && heap->taken_bytes < TAKEN_FOR_SLABS &&
+        ++heap->n_light_calls % CALLS_PER_SAMPLE != 0) {
+        size_t used_before = region->arena->used_bytes;
+        block = policy_of(heap)->alloc(region->arena, size);
+        heap_count(heap, region->arena, used_before);
+        heap_update_plain_peak(heap);
+    }
+    if (block) {
+        idle_note_use(region, block, size);
+        sanitizer_show(block, size);
+    }
+    heap_unlock(heap);
+    return block;
+}
+
 static MEM_NOINLINE void *alloc_with_classes(struct mem_heap *heap, long n_bytes, const char *call)
 {
-    void *block = take_cached(heap, (size_t)n_bytes, 1);
+    struct mem_cache *cache;
+    bool has_cache = mem_this_thread && find_cache(mem_this_thread, heap->handle, &cache);
+    void *block = has_cache ? take_cached(heap, (size_t)n_bytes, 1)
+                            : take_from_light_heap(heap, (size_t)n_bytes);
     return block ? block : alloc_by_request(heap, n_bytes, call);
 }
 

@@ -37,6 +37,10 @@ void mem_heap_update(struct mem_heap *heap)
     bool is_plain = !classes_of(heap) && heap_trailer(heap) == 0 && !heap_is_watched(heap) &&
                     !heap_is_retired(heap) && !heap_ages_pages(heap);
     heap->allocates_directly = is_plain && heap->successes_left < 0;
+#if MEM_HAS_OS
+    heap->allocates_lightly = heap_has(heap, MEM_GENERAL) && !heap_is_watched(heap) &&
+                              !heap_is_retired(heap) && heap->successes_left < 0;
+#endif
     heap->frees_directly = is_plain && !heap_has_guests(heap) && (MEM_HAS_OS || !heap->growth);
     heap_update_checksum(heap);
 }

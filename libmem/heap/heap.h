@@ -111,6 +111,7 @@ struct mem_heap {
     struct mem_depots *depots; /* or NULL */
     _Atomic long keep;         /* memkeep's milliseconds */
     bool has_caching;          /* threads may cache its objects */
+    bool allocates_lightly;    /* see api/alloc.c */
 #endif
     unsigned flags; /* the user's; MEM_UNSHARED is dropped if the heap needs its lock after all */
     int handle;
@@ -141,7 +142,8 @@ struct mem_heap {
     bool is_visited;             /* in a search of nested heaps, under the registry */
 
 #if MEM_HAS_OS
-    bool is_scheduled;      /* changes with the schedule and the heap both locked */
+    bool is_scheduled; /* changes with the schedule and the heap both locked */
+    uint8_t n_light_calls;
     atomic_uint epoch;      /* counts the periods of its sweeps */
     struct mem_node *index; /* see index.h */
     uint64_t n_regions_added;

@@ -42,6 +42,9 @@ size_t mem_place_objects(struct mem_heap *heap, unsigned size_class, void **end,
 
 /* ---- take.c: in a locked heap, which grows if it must ---- */
 
+/* A general heap that no thread caches makes no slabs until it holds this much. */
+#define TAKEN_FOR_SLABS ((size_t)256 << 10)
+
 /* A finished block of `size` bytes, or NULL. */
 void *mem_take_block(struct mem_heap *heap, struct mem_request *request, size_t size);
 

@@ -23,7 +23,6 @@ enum {
     /* A heap that no thread caches makes slabs of a class once it holds this many times the size.
      */
     TAKEN_PER_OBJECT = 1024,
-    TAKEN_FOR_SLABS = 256 << 10,
     TAKEN_PER_SLAB = 128,
     CEILING_PER_SLAB = 512,
 };

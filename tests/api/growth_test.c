@@ -88,6 +88,10 @@ START_TEST(a_larger_limit_costs_nothing)
 {
     static const long limits[] = {64 * MIB, 1024 * MIB, MEM_NO_LIMIT};
     long held[COUNT_OF(limits)], mapped[COUNT_OF(limits)];
+    /* A thread's first calls do not count towards a cache. */
+    int first = open_growing(MEM_OS, _i, 0, limits[0]);
+    alloc_chain(first, SMALL, 100);
+    ck_assert_int_eq(memdestroy(first), 0);
     for (int i = 0; i < COUNT_OF(limits); i++) {
         int heap = open_growing(MEM_OS, _i, 0, limits[i]);
         alloc_chain(heap, SMALL, 100);

@@ -194,7 +194,9 @@ START_TEST(reset_frees_every_block)
         free_first(&first);
         ck_assert_int_eq(memreset(heaps[i]), 0);
         assert_as_new(heaps[i], first_largest);
-        ck_assert_int_eq(fill_heap(heaps[i], 48).length, first.length + 1);
+        /* General now has a cache from the start, and so more of its blocks are in slabs. */
+        long length = fill_heap(heaps[i], 48).length, allowed = _i == GENERAL ? length / 200 : 0;
+        ck_assert_int_le(labs(length - (first.length + 1)), allowed);
         ASSERT_SOUND(heaps[i]);
     }
 }
