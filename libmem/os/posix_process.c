@@ -87,11 +87,31 @@ void mem_os_install_hooks(void (*thread_exit)(void *value), void (*before_fork)(
     errno = saved;
 }
 
+#ifdef __GLIBC__
+/* What glibc's atexit does. ThreadSanitizer's forgets which plugin a handler belongs to, and would
+ * call it after that has been unloaded. */
+extern void *__dso_handle __attribute__((visibility("hidden")));
+int __cxa_atexit(void (*handler)(void *), void *argument, void *plugin);
+
+static void (*exit_handler)(void);
+
+static void run_exit_handler(void *unused)
+{
+    (void)unused;
+    exit_handler();
+}
+
+#define register_at_exit(handler)                                                                  \
+    (exit_handler = (handler), __cxa_atexit(run_exit_handler, NULL, &__dso_handle))
+#else
+#define register_at_exit atexit
+#endif
+
 void mem_os_at_exit(void (*handler)(void))
 {
     int saved = errno;
     if (handler)
-        (void)atexit(handler);
+        (void)register_at_exit(handler);
     errno = saved;
 }
 
