@@ -13,8 +13,9 @@
 /* Below this length, writing zeros is cheaper than finding out where they are needed. */
 #define LEAST_SPARED_BYTES ((size_t)128 << 10)
 
-/* The search for locked pages ends after this many refusals, since all may be locked. */
-enum { MOST_REFUSALS = 256 };
+/* All pages may be locked, so the search for others passes over a range that is this many times
+ * shorter than the locked run before it. */
+enum { LOCKED_PER_SKIPPED = 8 };
 
 static char *map_anonymous(size_t size, int flags)
 {
@@ -51,18 +52,19 @@ bool mem_os_could_commit(size_t size)
 }
 
 /* One locked page makes the system refuse the whole range, so this halves it to get around. */
-static size_t discard_unlocked(char *start, size_t size, unsigned *n_refusals)
+static size_t discard_unlocked(char *start, size_t size, size_t *locked_run)
 {
-    if (*n_refusals == MOST_REFUSALS)
-        return 0;
-    if (madvise(start, size, MADV_DONTNEED) == 0)
+    if (madvise(start, size, MADV_DONTNEED) == 0) {
+        *locked_run = 0;
         return size;
-    ++*n_refusals;
+    }
     size_t half = align_down(size / 2, mem_os_page_size());
-    if (half == 0)
+    if (half == 0 || size <= *locked_run / LOCKED_PER_SKIPPED) {
+        *locked_run += size;
         return 0;
-    size_t n_discarded = discard_unlocked(start, half, n_refusals);
-    return n_discarded + discard_unlocked(start + half, size - half, n_refusals);
+    }
+    size_t n_discarded = discard_unlocked(start, half, locked_run);
+    return n_discarded + discard_unlocked(start + half, size - half, locked_run);
 }
 
 size_t mem_os_discard(void *start, size_t size)
@@ -71,8 +73,8 @@ size_t mem_os_discard(void *start, size_t size)
     if (size < before + page)
         return 0;
     int saved = errno;
-    unsigned n_refusals = 0;
-    size = discard_unlocked((char *)start + before, align_down(size - before, page), &n_refusals);
+    size_t locked_run = 0;
+    size = discard_unlocked((char *)start + before, align_down(size - before, page), &locked_run);
     errno = saved;
     return size;
 }
