@@ -95,6 +95,15 @@ static void give_up_huge_pages(struct mem_region *region)
     region->has_huge_pages = false;
 }
 
+/* The huge page of the highest block came in whole, and no free has marked what lies beyond that.
+ */
+static void mark_rest_of_huge_page(const struct mem_region *region, struct mem_sweep *sweep)
+{
+    size_t n_left = (size_t)(region->arena->base + region->arena->size - region->high_water);
+    mem_idle_mark(region->high_water, min_size(n_left, MEM_HUGE_PAGE), sweep->longest);
+    sweep->has_pending = true;
+}
+
 static int sweep_span(void *context, struct mem_span span, bool is_new)
 {
     struct mem_sweep *sweep = context;
@@ -112,8 +121,10 @@ bool mem_heap_sweep_pages(struct mem_heap *heap, unsigned n_periods)
             continue;
         struct mem_sweep sweep = {n_periods, .longest = heap_time_to_live(heap)};
         walk_free_pages(region, sweep_span, &sweep);
-        if (sweep.n_discarded != 0)
+        if (sweep.n_discarded != 0 && region->has_huge_pages) {
             give_up_huge_pages(region);
+            mark_rest_of_huge_page(region, &sweep);
+        }
         has_pending |= region->has_idle_pages = sweep.has_pending;
     }
     heap->idle_bytes = 0;
