@@ -2,6 +2,7 @@
 #include "cache/cache.h"
 #include "heap/checksum.h"
 #include "heap/schedule.h"
+#include "heap/slack.h"
 
 #if MEM_HAS_OS
 
@@ -93,7 +94,7 @@ struct mem_cache *mem_cache_attach(struct mem_heap *heap)
     (void)atomic_fetch_add_explicit(&self->n_caches, 1, memory_order_relaxed);
     atomic_store_explicit(&slot->cache, cache, memory_order_relaxed);
     mem_cache_publish(cache, true);
-    mem_heap_note_slack(heap);
+    mem_slack_note(heap);
     schedule_sweep(heap);
     return cache;
 }

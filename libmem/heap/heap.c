@@ -45,14 +45,6 @@ void mem_heap_update(struct mem_heap *heap)
     heap_update_checksum(heap);
 }
 
-/* Whoever clears a heap's flag goes on to visit its children, so the climb can stop at a set one.
- */
-void mem_heap_note_slack(struct mem_heap *heap)
-{
-    for (; heap && !atomic_load(&heap->has_slack_below); heap = parent_of(heap))
-        atomic_store(&heap->has_slack_below, true);
-}
-
 #if MEM_HAS_OS
 mem_trace_handler *_Atomic mem_recorder;
 #endif

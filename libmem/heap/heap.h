@@ -89,6 +89,9 @@ struct mem_growth {
     bool takes_pages; /* its pieces are whole pages */
 #if MEM_HAS_OS
     struct mem_lock lock;
+
+    /* Guarded by the parent's lock. */
+    struct mem_heap *next_slack, **slack_link; /* the link is NULL unless it is listed */
 #endif
 };
 
@@ -138,14 +141,15 @@ struct mem_heap {
 
     uintptr_t handler_thread;    /* that runs on_full, or 0; guarded by request/handler.c */
     atomic_int n_guests;         /* changes with the registry and the heap both locked */
-    atomic_bool has_slack_below; /* it or a descendant may have memory to give back */
+    atomic_bool has_slack_below; /* see slack.h */
     bool is_visited;             /* in a search of nested heaps, under the registry */
 
 #if MEM_HAS_OS
     bool is_scheduled; /* changes with the schedule and the heap both locked */
     uint8_t n_light_calls;
-    atomic_uint epoch;      /* counts the periods of its sweeps */
-    struct mem_node *index; /* see index.h */
+    atomic_uint epoch;            /* counts the periods of its sweeps */
+    struct mem_node *index;       /* see index.h */
+    struct mem_heap *first_slack; /* see slack.h */
     uint64_t n_regions_added;
     size_t idle_bytes;        /* freed since the last sweep */
     struct mem_node deadline; /* see schedule.h */
@@ -310,9 +314,6 @@ int mem_error_report(struct mem_error error, int handle, const char *call, int n
 
 /* Call it after a change to a setting. Decides anew what follows from them, and their checksum. */
 void mem_heap_update(struct mem_heap *heap);
-
-/* Notes that a heap has something that it could give back to its ancestors. */
-void mem_heap_note_slack(struct mem_heap *heap);
 
 /* The heap's totals follow its arenas': call this after a policy has changed one. */
 MEM_INLINE void heap_count(struct mem_heap *heap, const struct mem_arena *arena, size_t used_before)

@@ -2,6 +2,7 @@
 
 #include "cache/cache.h"
 #include "checked/quarantine.h"
+#include "heap/slack.h"
 #include "request/region_pages.h"
 
 struct mem_region *mem_block_region(const char *call, const void *block)
@@ -67,7 +68,7 @@ void mem_block_release(const struct mem_live_block *block)
     sanitizer_freed(block->span.start);
     if (heap_has(heap, MEM_CHECKED) && !heap_is_retired(heap)) {
         mem_quarantine_add(block->region, block->span, block->trailer.size, mem_block_give_back);
-        mem_heap_note_slack(heap);
+        mem_slack_note(heap);
     } else {
         heap->withheld_bytes -= block->span.size - block->trailer.size;
         (void)mem_block_give_back(block->region, block->span.start);

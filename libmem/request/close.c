@@ -5,6 +5,7 @@
 #include "heap/checksum.h"
 #include "heap/handles.h"
 #include "heap/schedule.h"
+#include "heap/slack.h"
 #include "request/batches.h"
 #include "request/lifetime.h"
 #include "request/nesting.h"
@@ -139,6 +140,7 @@ static void close_growing(struct mem_heap *heap)
     if (growth->parent) {
         heap_lock_nested(growth->parent);
         unlink_sibling(growth);
+        mem_slack_forget(heap);
         if (growth->link == &growth->parent->first_child)
             heap_update_checksum(growth->parent);
         heap_unlock_nested(growth->parent);

@@ -8,6 +8,7 @@
 #include "cache/cache.h"
 #include "checked/quarantine.h"
 #include "heap/checksum.h"
+#include "heap/slack.h"
 #include "request/block.h"
 #include "request/region.h"
 #include "request/region_pages.h"
@@ -203,7 +204,7 @@ static void settle_piece(struct mem_region *piece)
     if (*spare != piece)
         mem_pieces_drop_spare(heap, region_is_solo(piece));
     *spare = piece;
-    mem_heap_note_slack(heap);
+    mem_slack_note(heap);
     if (piece->capacity > MEM_PAGE)
         schedule_sweep(heap);
 }

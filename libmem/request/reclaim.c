@@ -2,6 +2,7 @@
 
 #include "checked/quarantine.h"
 #include "heap/handles.h"
+#include "heap/slack.h"
 #include "owner/owner.h"
 #include "request/batches.h"
 #include "request/block.h"
@@ -48,19 +49,9 @@ size_t mem_heap_compact(struct mem_heap *heap)
 
 /* ---- Trees ---- */
 
-/* The first of a row of siblings that may have slack; its flag is cleared. */
-static struct mem_heap *first_with_slack(struct mem_heap *heap)
-{
-    while (heap && !atomic_load(&heap->has_slack_below))
-        heap = heap->growth->next_sibling;
-    if (heap)
-        atomic_store(&heap->has_slack_below, false);
-    return heap;
-}
-
 static struct mem_heap *deepest_with_slack(struct mem_heap *heap)
 {
-    for (struct mem_heap *child; (child = first_with_slack(heap->first_child));)
+    for (struct mem_heap *child; (child = mem_slack_first(heap));)
         heap = child;
     return heap;
 }
@@ -77,7 +68,7 @@ static void reclaim_tree(struct mem_heap *root)
         heap_unlock_nested(heap);
         if (heap == root)
             break;
-        struct mem_heap *sibling = first_with_slack(heap->growth->next_sibling);
+        struct mem_heap *sibling = mem_slack_next(heap);
         heap = sibling ? deepest_with_slack(sibling) : heap->growth->parent;
     }
 }
