@@ -13,16 +13,7 @@ enum {
     CALLS_FOR_FURTHER_CACHE = 512,
     EASY_CACHES = 16,
     DEMAND_WINDOW = 1000,
-    /* Caches of different heaps start at different places in a page, or else the same bins of all
-     * would compete for the same few sets of the processor's cache. */
-    STAGGER = 23 * MEM_CACHE_LINE,
-    MOST_STAGGER = 32 * MEM_CACHE_LINE,
 };
-
-static size_t stagger_of(int handle)
-{
-    return (size_t)handle * STAGGER % MOST_STAGGER;
-}
 
 static size_t cache_bytes(void)
 {

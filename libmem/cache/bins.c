@@ -59,15 +59,16 @@ void mem_bins_close(struct mem_cache *cache)
 static bool add_chunk(struct mem_cache *cache, size_t n_pointers)
 {
     size_t size = cache->chunks ? min_size(2 * cache->chunks->size, LARGEST_CHUNK) : FIRST_CHUNK;
-    size = align_up(max_size(size, sizeof(struct stack_chunk) + n_pointers * sizeof(void *)),
-                    mem_os_page_size());
+    size_t skipped = stagger_of(cache->handle);
+    size_t needed = sizeof(struct stack_chunk) + skipped + n_pointers * sizeof(void *);
+    size = align_up(max_size(size, needed), mem_os_page_size());
     bool is_zero;
     struct stack_chunk *chunk = (struct stack_chunk *)mem_pool_take(size, 1, &is_zero);
     if (!chunk)
         return false;
     *chunk = (struct stack_chunk){cache->chunks, size};
     cache->chunks = chunk;
-    cache->reserve = chunk->room;
+    cache->reserve = chunk->room + skipped / sizeof(void *);
     cache->reserve_end = (void **)((char *)chunk + size);
     return true;
 }

@@ -93,6 +93,15 @@ struct mem_thread {
 
 extern MEM_THREAD_LOCAL struct mem_thread *mem_this_thread;
 
+/* The caches and stacks of different heaps start at different places in a page, or else the same
+ * bins of all would compete for the same few sets of the processor's cache. */
+#define MOST_STAGGER ((size_t)32 * MEM_CACHE_LINE)
+
+static inline size_t stagger_of(int handle)
+{
+    return (size_t)handle * 23 * MEM_CACHE_LINE % MOST_STAGGER;
+}
+
 /* ---- Bins ---- */
 
 MEM_INLINE struct mem_bin *bin_at(struct mem_cache *cache, size_t offset)

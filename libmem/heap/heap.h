@@ -56,6 +56,7 @@ struct mem_region {
     struct mem_node node; /* see index.h */
     char *high_water;     /* in a heap whose pages age, no block has reached beyond this */
     char *advised;        /* below this, it has been decided whether pages are huge */
+    char *marked_end;     /* no page beyond this has a time to live */
     bool has_huge_pages;
     bool has_idle_pages; /* with a time to live, or perhaps so */
 #endif

@@ -7,6 +7,8 @@
 #include "request/reclaim.h"
 #include "request/request.h"
 
+enum { FREES_UNTIL_NEXT_POLL = 64 };
+
 static void free_locked(struct mem_region *region, void *address, unsigned size_class,
                         bool is_traced)
 {
@@ -41,6 +43,9 @@ void mem_request_free(void *block, const char *call, bool is_traced)
         return;
     if (heap->has_caching)
         mem_thread_prepare();
+    /* What this call frees should not wait long for a sweep, if the thread now slows down. */
+    if (mem_this_thread && mem_this_thread->front.frees_until_poll > FREES_UNTIL_NEXT_POLL)
+        mem_this_thread->front.frees_until_poll = FREES_UNTIL_NEXT_POLL;
     /* A sweep may release the piece, if the block is not live. */
     if (heap_ages_pages(heap) && poll_ageing() && region_at(block) != region) {
         (void)mem_misuse(call, "address %p is not a live block", block);
