@@ -87,8 +87,9 @@ struct mem_growth {
     struct mem_region *spare_solo; /* the same for large blocks */
     struct mem_region *emptied;    /* a piece that has become empty during this call */
     bool has_more_emptied;
-    bool takes_pages; /* its pieces are whole pages */
+    atomic_bool takes_pages; /* its new pieces are whole pages; children read it too */
 #if MEM_HAS_OS
+    size_t solo_bytes; /* the part of `held` that is pieces with one large block each */
     struct mem_lock lock;
 
     /* Guarded by the parent's lock. */
@@ -169,6 +170,7 @@ MEM_INLINE const struct mem_policy *policy_of(const struct mem_heap *heap)
 #define region_is_solo(region)    ((region)->is_solo)
 #define region_is_from_os(region) ((region)->is_from_os != 0)
 #define policy_in(region)         ((region)->is_solo ? &mem_solo_policy : policy_of((region)->heap))
+#define heap_solo_bytes(heap)     ((heap)->growth->solo_bytes)
 #define heap_keep(heap)           atomic_load_explicit(&(heap)->keep, memory_order_relaxed)
 #define heap_ages_pages(heap)     (heap_keep(heap) >= 0)
 #define heap_has_caching(heap)    ((heap)->has_caching)
@@ -177,6 +179,7 @@ MEM_INLINE const struct mem_policy *policy_of(const struct mem_heap *heap)
 #define region_is_solo(region)    false
 #define region_is_from_os(region) false
 #define policy_in(region)         policy_of((region)->heap)
+#define heap_solo_bytes(heap)     0
 #define heap_ages_pages(heap)     false
 #define heap_has_caching(heap)    false
 #define heap_has_caches(heap)     false

@@ -46,6 +46,8 @@ void mem_index_add(struct mem_region *region)
     region->node.size = region->is_solo ? 0 : region->arena->size;
     region->node.bits = 0;
     mem_tree_insert(&heap->index, &region->node);
+    if (region->is_solo)
+        heap->growth->solo_bytes += region->capacity;
 #endif
 }
 
@@ -59,5 +61,7 @@ void mem_index_remove(struct mem_region *region)
         heap->preferred = NULL;
 #if MEM_HAS_OS
     mem_tree_remove(&heap->index, &region->node);
+    if (region->is_solo)
+        heap->growth->solo_bytes -= region->capacity;
 #endif
 }

@@ -167,9 +167,9 @@ static size_t piece_for_arena(const struct mem_heap *heap, size_t arena_size)
     }
 }
 
-static size_t usual_piece(const struct mem_growth *growth)
+static size_t usual_piece(const struct mem_growth *growth, size_t uncounted)
 {
-    size_t held = growth->held - growth->own_bytes;
+    size_t held = growth->held - growth->own_bytes - uncounted;
     size_t size = max_size(min_size(2 * held, DOUBLED_PIECE), held / HELD_PER_PIECE);
     return min_size(max_size(size, LEAST_PIECE), LARGEST_PIECE);
 }
@@ -181,7 +181,10 @@ static bool add_piece(struct mem_heap *heap, struct mem_request *request, size_t
     mem_pieces_drop_spare(heap, false);
     size_t unit = piece_unit(heap), least = piece_for_arena(heap, arena_size);
     bool wants_huge = is_dense(heap), is_zero = false;
-    size_t capacity = align_up(usual_piece(heap->growth), wants_huge ? HUGE_PIECE : unit);
+
+    /* Large blocks do not count, or one small block beside them would pin much of the limit. */
+    size_t capacity =
+        align_up(usual_piece(heap->growth, heap_solo_bytes(heap)), wants_huge ? HUGE_PIECE : unit);
     capacity = min_size(capacity, room_below_limit(heap->growth));
 
     bool is_optional = request->is_optional;
@@ -223,7 +226,7 @@ static size_t arena_for_block(const struct mem_heap *heap, const struct mem_requ
 static bool wants_solo(const struct mem_heap *heap, const struct mem_request *request, size_t room)
 {
     return room >= LEAST_SOLO && heap_knows_blocks(heap) && !request->ref &&
-           (room > ALWAYS_SOLO || room > usual_piece(heap->growth));
+           (room > ALWAYS_SOLO || room > usual_piece(heap->growth, 0));
 }
 
 /* The solo piece that was kept, if the block would waste little of it. */

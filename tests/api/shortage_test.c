@@ -1,4 +1,4 @@
-/* When the OS runs short: what other heaps give up, what asking costs, and what closed heaps leave.
+/* When memory runs short: what other heaps give up, what asking costs, and what closed heaps leave.
  */
 #include "api/fake_os.h"
 #include "support/trees.h"
@@ -68,6 +68,16 @@ START_TEST(small_heaps_that_kept_their_pages_leave_few_when_they_close)
 }
 END_TEST
 
+START_TEST(a_small_block_beside_a_large_one_leaves_it_the_limit)
+{
+    int heap = open_growing(MEM_OS, _i, 0, 100L * MIB);
+    char *large = must_alloc(heap, 60L * MIB);
+    (void)must_alloc(heap, SMALL);
+    memfree(large);
+    ck_assert_ptr_nonnull(memalloc(heap, 95L * MIB));
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("shortage");
@@ -78,5 +88,6 @@ Suite *test_suite(void)
     tcase_add_test(tests, unused_pieces_are_unmapped_before_a_fixed_heap_is_refused);
     tcase_add_test(tests, a_refusal_is_not_dear_in_a_deep_tree);
     tcase_add_test(tests, small_heaps_that_kept_their_pages_leave_few_when_they_close);
+    add_for_parents(tests, a_small_block_beside_a_large_one_leaves_it_the_limit);
     return suite;
 }
