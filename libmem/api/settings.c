@@ -2,6 +2,7 @@
 #include "api/bare.h"
 #include "heap/handles.h"
 #include "request/batches.h"
+#include "request/lifetime.h"
 #include "request/pieces.h"
 #include "request/reclaim.h"
 #include "request/region_pages.h"
@@ -69,7 +70,7 @@ int memlimit(int handle, long limit)
     if (limit < 0)
         return mem_misuse(__func__, "limit %ld is negative", limit);
     mem_heap_enter(heap, __func__);
-    heap->growth->limit = (size_t)limit;
+    mem_set_limit(heap, (size_t)limit);
     bool is_over = heap->growth->held > heap->growth->limit;
     if (is_over)
         (void)mem_heap_reclaim(heap);

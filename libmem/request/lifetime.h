@@ -24,6 +24,9 @@ int mem_open_fixed(const struct mem_opening *opening);
 int mem_open_growing(const struct mem_opening *opening);
 int mem_extend(const char *call, struct mem_heap *heap, char *buffer, long n_bytes);
 
+/* For a growing heap that is locked. mem_heap_update must follow. */
+void mem_set_limit(struct mem_heap *heap, size_t limit);
+
 /* ---- close.c ---- */
 
 /* Hears of each heap just before it is destroyed, with the registry locked. May be NULL. */

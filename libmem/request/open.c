@@ -282,6 +282,20 @@ static bool gives_pages(const struct mem_heap *parent)
     return region_is_from_os(first) || (!first->host && first->length >= LEAST_BUFFER_GIVING_PAGES);
 }
 
+static bool should_take_pages(const struct mem_growth *growth)
+{
+    return growth->limit >= LEAST_LIMIT_IN_PAGES && gives_pages(growth->parent);
+}
+
+void mem_set_limit(struct mem_heap *heap, size_t limit)
+{
+    struct mem_growth *growth = heap->growth;
+    ASSERT_LOCKED(heap);
+    growth->limit = limit;
+    if (MEM_HAS_OS && !growth->takes_pages && should_take_pages(growth))
+        growth->takes_pages = true;
+}
+
 /* Takes the block that will hold the heap, and fills in the rest of `growth`. */
 static char *take_own_block(const char *call, struct mem_growth *growth)
 {
@@ -300,7 +314,7 @@ static char *take_own_block(const char *call, struct mem_growth *growth)
     if (!block)
         block = mem_request_serve(growth->parent, &request);
     growth->host = block ? region_at(block) : NULL;
-    growth->takes_pages = growth->limit >= LEAST_LIMIT_IN_PAGES && gives_pages(growth->parent);
+    atomic_store_explicit(&growth->takes_pages, should_take_pages(growth), memory_order_relaxed);
     return block;
 }
 

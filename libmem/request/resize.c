@@ -57,6 +57,13 @@ static char *resize_in_source(struct mem_region *draft, size_t capacity)
     return start;
 }
 
+/* Whether the piece is whole pages that start where the source's block does. */
+static bool is_resizable_piece(const struct mem_region *solo)
+{
+    const struct mem_heap *parent = solo->heap->growth->parent;
+    return solo->is_paged && (!parent || parent_aligns_pages(parent));
+}
+
 /* The piece may move, header and all. False if it keeps its size. */
 static bool resize_piece(struct mem_region **solo, size_t room)
 {
@@ -66,9 +73,7 @@ static bool resize_piece(struct mem_region **solo, size_t room)
     struct mem_arena arena = *draft.arena;
     size_t base = (size_t)(arena.base - draft.start);
     size_t capacity = piece_capacity(heap, base + align_up(room, MEM_ALIGN));
-    bool is_whole_block =
-        draft.is_paged && (!growth->parent || parent_aligns_pages(growth->parent));
-    if (!is_whole_block || capacity == draft.capacity || capacity > MEM_MAX_ARENA ||
+    if (!is_resizable_piece(&draft) || capacity == draft.capacity || capacity > MEM_MAX_ARENA ||
         (capacity > draft.capacity && growth->held - draft.capacity + capacity > growth->limit))
         return false;
 
@@ -108,6 +113,7 @@ static char *resize_solo(struct mem_live_block *block, size_t room)
 }
 
 #else
+#define is_resizable_piece(solo) false
 #define resize_solo(block, room) NULL
 #endif
 
@@ -275,7 +281,7 @@ static char *shrink(struct resizing *resizing, struct mem_live_block *block, siz
     struct mem_region *region = block->region;
     struct mem_heap *heap = region->heap;
     size_t room = block->span.size - heap_trailer(heap);
-    bool is_rigid = region_is_solo(region) ? size < LEAST_SOLO
+    bool is_rigid = region_is_solo(region) ? size < LEAST_SOLO || !is_resizable_piece(region)
                                            : object_class_at(region, block->span.start) != 0;
     if (is_rigid && is_worth_moving(room, size) && !heap_is_retired(heap)) {
         prepare_move(resizing, block);

@@ -71,11 +71,50 @@ START_TEST(another_thread_finds_its_own_meanwhile)
 }
 END_TEST
 
+START_TEST(one_whose_limit_is_raised_gives_pages_back_like_any_other)
+{
+    enum { BLOCK = 10 * KIB, N_BLOCKS = 200 };
+    struct child child = open_child(open_growing(MEM_OS, GENERAL, 0, MEM_NO_LIMIT));
+    REQUIRE(memlimit(child.heap, MEM_NO_LIMIT) == 0);
+    char *blocks[N_BLOCKS];
+    for (int i = 0; i < N_BLOCKS; i++)
+        blocks[i] = memset(must_alloc(child.heap, BLOCK), 1, BLOCK);
+    for (int i = 0; i < N_BLOCKS; i++)
+        if (i % 10 != 0)
+            memfree(blocks[i]);
+    REQUIRE(memtrim(child.heap) > 0);
+    long resident = 0;
+    for (int i = 0; i < N_BLOCKS; i++)
+        resident += resident_bytes(blocks[i], BLOCK);
+    ck_assert_int_lt(resident, N_BLOCKS * BLOCK / 5);
+    ASSERT_SOUND(child.heap);
+    close_child(&child);
+}
+END_TEST
+
+/* Not every parent can resize the piece of such a block. */
+START_TEST(a_large_block_that_shrinks_gives_its_room_up_under_any_parent)
+{
+    enum { BEFORE = 8 * MIB, AFTER = 200 * KIB };
+    int parent = open_growing(MEM_OS, _i, 0, MEM_NO_LIMIT);
+    int tiny = open_child(parent).heap, under_tiny = open_growing(tiny, TLSF, 0, TINY_LIMIT);
+    REQUIRE(memlimit(under_tiny, MEM_NO_LIMIT) == 0 && memlimit(tiny, MEM_NO_LIMIT) == 0);
+    int heaps[] = {open_growing(parent, TLSF, 0, MEM_NO_LIMIT), under_tiny};
+    for (int i = 0; i < COUNT_OF(heaps); i++) {
+        char *block = memrealloc(heaps[i], alloc_stamped(heaps[i], BEFORE, 1), AFTER);
+        REQUIRE(block && has_stamp(block, AFTER, 1));
+        ck_assert_int_lt(held_by(heaps[i]), BEFORE / 3); /* its new piece may be a huge page */
+    }
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("tiny children");
     TCase *tests = add_reporting_case(suite);
     tcase_add_loop_test(tests, thousands_open_and_close_in_any_order, FROM_GROWING, N_SOURCES);
     tcase_add_test(tests, another_thread_finds_its_own_meanwhile);
+    tcase_add_test(tests, one_whose_limit_is_raised_gives_pages_back_like_any_other);
+    add_for_parents(tests, a_large_block_that_shrinks_gives_its_room_up_under_any_parent);
     return suite;
 }
