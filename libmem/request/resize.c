@@ -89,7 +89,7 @@ static bool resize_piece(struct mem_region **solo, size_t room)
         draft.capacity = capacity;
         draft.start = start;
     }
-    struct mem_region *piece = *solo = (struct mem_region *)draft.start;
+    struct mem_region *piece = *solo = start ? (struct mem_region *)start : *solo;
     *piece = draft;
     piece->arena = (struct mem_arena *)(draft.start + REGION_HEADER);
     size_t size = align_down(draft.length - base, MEM_ALIGN);
