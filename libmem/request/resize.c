@@ -91,7 +91,7 @@ static bool resize_piece(struct mem_region **solo, size_t room)
     }
     struct mem_region *piece = *solo = start ? (struct mem_region *)start : *solo;
     *piece = draft;
-    piece->arena = (struct mem_arena *)(draft.start + REGION_HEADER);
+    piece->arena = (struct mem_arena *)((char *)piece + REGION_HEADER);
     size_t size = align_down(draft.length - base, MEM_ALIGN);
     *piece->arena = (struct mem_arena){draft.start + base, size, size};
     heap->taken_bytes += size - arena.size;
