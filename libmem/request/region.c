@@ -99,6 +99,7 @@ struct mem_region *mem_region_open(const struct mem_region *draft, const struct 
     mem_index_add(region);
 #if MEM_HAS_OS
     region->advised = base;
+    region->marked_end = region->heap->growth ? base + layout->arena_size : base;
     if (is_zero && policy_in(region)->sweeps_arena && layout->arena_size > SWEPT_IN_SMALL_PAGES)
         mem_os_advise_huge_pages(base + SWEPT_IN_SMALL_PAGES,
                                  layout->arena_size - SWEPT_IN_SMALL_PAGES, true);

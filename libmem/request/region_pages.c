@@ -7,11 +7,18 @@
 #define LEAST_DENSE_BYTES (2 * MEM_HUGE_PAGE)
 #define ADVISED_SHARE     4
 
+static void note_marked(struct mem_region *region, char *end)
+{
+    if (end > region->marked_end)
+        region->marked_end = end;
+}
+
 void mem_region_mark_idle(struct mem_region *region, char *start, size_t size)
 {
     struct mem_heap *heap = region->heap;
     ASSERT_LOCKED(heap);
     mem_idle_mark(start, size, heap_time_to_live(heap));
+    note_marked(region, start + size);
     region->has_idle_pages = true;
     heap->idle_bytes += size;
     schedule_sweep(heap);
@@ -97,19 +104,30 @@ static void give_up_huge_pages(struct mem_region *region)
 
 /* The huge page of the highest block came in whole, and no free has marked what lies beyond that.
  */
-static void mark_rest_of_huge_page(const struct mem_region *region, struct mem_sweep *sweep)
+static void mark_rest_of_huge_page(struct mem_region *region, struct mem_sweep *sweep)
 {
     size_t n_left = (size_t)(region->arena->base + region->arena->size - region->high_water);
     mem_idle_mark(region->high_water, min_size(n_left, MEM_HUGE_PAGE), sweep->longest);
+    note_marked(region, region->high_water + min_size(n_left, MEM_HUGE_PAGE));
     sweep->has_pending = true;
 }
 
+struct region_sweep {
+    struct mem_sweep sweep;
+    struct mem_region *region;
+};
+
 static int sweep_span(void *context, struct mem_span span, bool is_new)
 {
-    struct mem_sweep *sweep = context;
-    if (is_new)
-        mem_idle_mark(span.start, span.size, sweep->longest);
-    mem_idle_sweep(sweep, span.start, span.size);
+    struct region_sweep *self = context;
+    if (is_new) {
+        mem_idle_mark(span.start, span.size, self->sweep.longest);
+        note_marked(self->region, span.start + span.size);
+    }
+    char *end = self->region->marked_end;
+    if (span.start < end)
+        mem_idle_sweep(&self->sweep, span.start,
+                       min_size(span.size, (size_t)(end - span.start) + MEM_HUGE_PAGE));
     return 0;
 }
 
@@ -119,13 +137,13 @@ bool mem_heap_sweep_pages(struct mem_heap *heap, unsigned n_periods)
     for (struct mem_region *region = heap->regions; region; region = region->next) {
         if (!region->has_idle_pages)
             continue;
-        struct mem_sweep sweep = {n_periods, .longest = heap_time_to_live(heap)};
-        walk_free_pages(region, sweep_span, &sweep);
-        if (sweep.n_discarded != 0 && region->has_huge_pages) {
+        struct region_sweep self = {{n_periods, .longest = heap_time_to_live(heap)}, region};
+        walk_free_pages(region, sweep_span, &self);
+        if (self.sweep.n_discarded != 0 && region->has_huge_pages) {
             give_up_huge_pages(region);
-            mark_rest_of_huge_page(region, &sweep);
+            mark_rest_of_huge_page(region, &self.sweep);
         }
-        has_pending |= region->has_idle_pages = sweep.has_pending;
+        has_pending |= region->has_idle_pages = self.sweep.has_pending;
     }
     heap->idle_bytes = 0;
     return has_pending;

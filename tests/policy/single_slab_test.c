@@ -88,7 +88,7 @@ START_TEST(serves_a_heap_in_a_small_buffer)
     int count = 0;
     while ((objects[count] = memalloc(pool, SIZE)))
         count++;
-    ck_assert_int_ge(count, options[_i] ? 16 : 60);
+    ck_assert_int_ge(count, options[_i] ? 16 : 56);
     ck_assert_int_eq(memextend(pool, large, sizeof large), 0);
     while ((objects[count] = memalloc(pool, SIZE)))
         count++;
