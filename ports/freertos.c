@@ -22,7 +22,7 @@ void vApplicationMallocFailedHook(void);
 
 /* All are used with the scheduler suspended. */
 static int heap; /* 0 until it has a bank */
-static size_t n_allocations;
+static size_t n_allocations, n_frees;
 static bool minimum_was_reset;
 static long peak_since_reset;
 
@@ -115,14 +115,17 @@ void vPortFree(void *block)
 {
     if (!block)
         return;
-    configASSERT(memsize(block) > 0);
-#if defined(configHEAP_CLEAR_MEMORY_ON_FREE) && configHEAP_CLEAR_MEMORY_ON_FREE
     long size = memsize(block);
-    __builtin_memset(block, 0, size > 0 ? (size_t)size : 0);
+    configASSERT(size > 0);
+    if (size <= 0)
+        return;
+#if defined(configHEAP_CLEAR_MEMORY_ON_FREE) && configHEAP_CLEAR_MEMORY_ON_FREE
+    __builtin_memset(block, 0, (size_t)size);
 #endif
     vTaskSuspendAll();
-    traceFREE(block, (size_t)memsize(block));
+    traceFREE(block, (size_t)size);
     memfree(block);
+    n_frees++;
     (void)xTaskResumeAll();
 }
 
@@ -182,7 +185,7 @@ void vPortGetHeapStats(HeapStats_t *result)
         .xNumberOfFreeBlocks = (size_t)stats.free_blocks,
         .xMinimumEverFreeBytesRemaining = xPortGetMinimumEverFreeHeapSize(),
         .xNumberOfSuccessfulAllocations = n_allocations,
-        .xNumberOfSuccessfulFrees = n_allocations - (size_t)stats.used_blocks,
+        .xNumberOfSuccessfulFrees = n_frees,
     };
     if (heap)
         memwalk(heap, note_smallest_hole, &result->xSizeOfSmallestFreeBlockInBytes);
@@ -198,6 +201,6 @@ void vPortHeapResetState(void)
     if (heap)
         memdestroy(heap);
     heap = 0;
-    n_allocations = 0;
+    n_allocations = n_frees = 0;
     minimum_was_reset = false;
 }

@@ -126,6 +126,17 @@ static void test_zeroes(void)
     vPortFree(block);
 }
 
+static void test_blocks_taken_by_memalloc(void)
+{
+    void *block = pvPortMalloc(8);
+    size_t n_frees = heap_stats().xNumberOfSuccessfulFrees;
+    void *direct = memalloc(memowner(block), 8);
+    REQUIRE(direct && heap_stats().xNumberOfSuccessfulFrees == n_frees);
+    memfree(direct);
+    vPortFree(block);
+    REQUIRE(heap_stats().xNumberOfSuccessfulFrees == n_frees + 1);
+}
+
 static void test_bad_calls(void)
 {
     size_t all = xPortGetFreeHeapSize();
@@ -133,8 +144,10 @@ static void test_bad_calls(void)
     REQUIRE(pvPortCalloc(SIZE_MAX / 2 + 2, 2) == NULL && n_failed_assertions == 0);
     void *block = pvPortMalloc(8);
     vPortFree(block);
+    size_t n_frees = heap_stats().xNumberOfSuccessfulFrees, traced = traced_bytes;
     vPortFree(block);
-    REQUIRE(n_failed_assertions == 1);
+    REQUIRE(n_failed_assertions == 1 && traced_bytes == traced);
+    REQUIRE(heap_stats().xNumberOfSuccessfulFrees == n_frees);
     vPortDefineHeapRegions(banks);
     REQUIRE(n_failed_assertions == 3 && xPortGetFreeHeapSize() == all);
 }
@@ -145,6 +158,7 @@ int main(void)
     test_figures();
     test_filling_every_bank();
     test_zeroes();
+    test_blocks_taken_by_memalloc();
     test_bad_calls();
     vPortHeapResetState();
     test_start();
