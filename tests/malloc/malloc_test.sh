@@ -63,6 +63,8 @@ for size in 3 100000; do
         says '^memfit: libmem: '
     done
 done
+exits $aborted "$memfit" run --checked -- "$programs/faults" overrun-kept 24
+says 'found as the program ended'
 for fault in overrun double-free; do
     exits $aborted "$memfit" run --checked -- "$programs/faults" $fault 24
     names_line $fault

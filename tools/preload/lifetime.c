@@ -5,6 +5,7 @@
 #include "heap.h"
 #include "interpose.h"
 #include "malloc/process_heap.h"
+#include "reports.h"
 #include "settings.h"
 #include "stats.h"
 
@@ -29,9 +30,11 @@ void library_start(void)
 /* This finds the overruns of blocks that were never freed, and the last writes after free. */
 static void check_heaps(void)
 {
+    is_checking_at_exit = true;
     (void)memcheck(process_heap()->handle);
     if (spare_heap() != 0)
         (void)memcheck(spare_heap());
+    is_checking_at_exit = false;
 }
 
 __attribute__((destructor)) static void finish(void)

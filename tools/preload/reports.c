@@ -13,6 +13,7 @@
 #include <string.h>
 
 THREAD_LOCAL bool expects_refusal;
+THREAD_LOCAL bool is_checking_at_exit;
 
 static struct file_identity first_stderr;
 
@@ -60,6 +61,9 @@ void abort_on_misuse(const char *message, void *unused)
         return;
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, NULL);
     write_line(STDERR_FILENO, "%s", message);
-    print_call_stack();
+    if (is_checking_at_exit)
+        write_line(STDERR_FILENO, "    found as the program ended; the write came earlier");
+    else
+        print_call_stack();
     abort();
 }

@@ -19,6 +19,9 @@ void report_failure(size_t size, size_t alignment);
 extern THREAD_LOCAL bool expects_refusal;
 void abort_on_misuse(const char *message, void *unused);
 
+/* Set for the last check, whose call stack would show only how the program ended. */
+extern THREAD_LOCAL bool is_checking_at_exit;
+
 #pragma GCC visibility pop
 
 #endif
