@@ -54,6 +54,7 @@ If a limit is met on the way up, that heap is the
 .I blocker .
 Memory may be waiting anywhere below it, in caches and empty pieces, so all that is taken back before the request fails.
 Each heap has a flag that says whether it or a descendant may have such slack, and the search passes over those that do not.
+With an OS, each parent also lists its flagged children.
 .LP
 A piece overwrites its parent's records in the page table, and restores them when it goes.
 So
