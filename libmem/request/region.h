@@ -46,6 +46,7 @@ MEM_INLINE void region_hide_pointers(const struct mem_region *region)
     sanitizer_pause();
     sanitizer_hide(&region->high_water, sizeof region->high_water);
     sanitizer_hide(&region->advised, sizeof region->advised);
+    sanitizer_hide(&region->marked_end, sizeof region->marked_end);
     sanitizer_hide(region->arena, (size_t)(region->arena->base - (char *)region->arena));
     sanitizer_resume();
 #endif

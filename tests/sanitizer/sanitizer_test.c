@@ -53,7 +53,14 @@ END_TEST
 START_TEST(overrun_into_free_memory)
 {
     int heap = open_heap_at(new_buffer(HEAP_BYTES) + 1, _i, 0, HEAP_BYTES - 1);
-    commit_fault(READ, alloc_stamped(heap, 48, 1) + 48);
+    char *block = alloc_stamped(heap, 48, 1);
+    /* A buddy system's first block may be the last bytes of its buffer. */
+    if (memowner(block + 48) != heap) {
+        char *last = block;
+        block = alloc_stamped(heap, 48, 1);
+        memfree(last);
+    }
+    commit_fault(READ, block + 48);
 }
 END_TEST
 
