@@ -12,18 +12,22 @@ LIB_A := $(BUILD)/libmem.a
 LIB_SO := $(BUILD)/libmem.so
 SONAME := libmem.so.$(MAJOR_VERSION)
 
+if_accepted = $(shell $(CC) $(1) -E -xc /dev/null >/dev/null 2>&1 && echo $(1))
+
+# gcc would clear a header with x86's string instructions, which are slow to start.
+HOST_TUNING := $(call if_accepted,-mstringop-strategy=libcall)
+
 LIB_FLAGS = -Ilibmem -fvisibility=hidden $(if $(MEM_MAX_HEAPS),-DMEM_MAX_HEAPS=$(MEM_MAX_HEAPS)) \
     $(if $(MEM_POLICIES),'-DMEM_POLICIES=($(MEM_POLICIES))') $(if $(VALGRIND),-DMEM_VALGRIND) \
     $(if $(ASSERTIONS)$(SANITIZE),-DMEM_ASSERTIONS)
 
 # libmem.a may end up in a plugin, so it cannot use the fastest thread-local storage. With
 # descriptors, the linker turns it into that when it links a program.
-TLS_DESCRIPTORS := $(shell $(CC) -mtls-dialect=gnu2 -E -xc /dev/null >/dev/null 2>&1 && \
-    echo -mtls-dialect=gnu2)
+TLS_DESCRIPTORS := $(call if_accepted,-mtls-dialect=gnu2)
 
-$(LIB_OBJECTS): OWN_FLAGS = $(LIB_FLAGS) -fPIC $(TLS_DESCRIPTORS)
+$(LIB_OBJECTS): OWN_FLAGS = $(LIB_FLAGS) -fPIC $(TLS_DESCRIPTORS) $(HOST_TUNING)
 
-$(BUILD)/obj/shared/%.o: OWN_FLAGS = $(LIB_FLAGS) -fPIC -DMEM_SHARED
+$(BUILD)/obj/shared/%.o: OWN_FLAGS = $(LIB_FLAGS) -fPIC -DMEM_SHARED $(HOST_TUNING)
 $(BUILD)/obj/shared/%.o: %.c $(BUILD)/settings
 	@mkdir -p $(@D)
 	$(COMPILE_C) -c $< -o $@

@@ -9,7 +9,7 @@ MALLOC_SONAME := libmem-malloc.so.$(MAJOR_VERSION)
 
 # Without these a compiler may turn the body of calloc into a call of calloc.
 NO_BUILTIN_MALLOC := -fno-builtin-malloc -fno-builtin-calloc
-MALLOC_FLAGS = $(LIB_FLAGS) -DMEM_MALLOC -fPIC $(NO_BUILTIN_MALLOC)
+MALLOC_FLAGS = $(LIB_FLAGS) -DMEM_MALLOC -fPIC $(NO_BUILTIN_MALLOC) $(HOST_TUNING)
 MALLOC_LINK_FLAGS := -pthread \
     -Wl,-z,now,-z,nodelete,-Bsymbolic-functions,--dynamic-list=libmem/malloc/replaceable.list
 

@@ -18,7 +18,7 @@ enum {
     LEAST_PIECE = 512,
     DOUBLED_PIECE = 16 << 10, /* up to this size, each piece is twice all before it */
     LARGEST_PIECE = 16 << 20,
-    HELD_FOR_HUGE_PAGES = 4 << 20,
+    HELD_FOR_HUGE_PAGES = 16 << 20,
     LEAST_DENSE_PIECE = 256 << 10,
     /* A heap that no thread caches makes slabs of a class once it holds this many times the size.
      */
