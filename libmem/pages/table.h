@@ -1,8 +1,8 @@
 /*
  * The page table: a record for each page that the library uses, found without a lock.
  *
- * A leaf covers 256 MiB of addresses. The root is a hash table of leaves, in which any 64 GiB in a
- * row do not collide. idle.c keeps the pages' ages, and owner/map.c all else.
+ * A leaf covers 256 MiB of addresses. The root is a hash table of leaves, in which leaves in a row
+ * do not collide. idle.c keeps the pages' ages, and owner/map.c all else.
  */
 #ifndef MEM_TABLE_H
 #define MEM_TABLE_H
@@ -16,7 +16,14 @@
 
 #define LEAF_BYTES ((size_t)256 << 20)
 #define LEAF_PAGES (LEAF_BYTES / MEM_PAGE)
+
+/* Hundreds of large fixed heaps need many slots. For malloc, a byte's worth saves an instruction.
+ */
+#ifdef MEM_MALLOC
 #define ROOT_SLOTS (sizeof(void *) > 4 ? 256 : 16)
+#else
+#define ROOT_SLOTS (sizeof(void *) > 4 ? 4096 : 16)
+#endif
 
 /* A chunk's record stands for those of its pages, so that a large region is quick to enter. */
 #define MEM_CHUNK ((size_t)1 << 20)
