@@ -5,7 +5,7 @@
  * and fork stops others from taking a first one and waits for the count to reach 0.
  *
  * Without an OS, the port's one lock stands for all. It must not be taken twice, so a caller that
- * already holds a lock uses the nested form.
+ * already holds a lock uses heap_lock_nested.
  */
 #ifndef MEM_LOCK_H
 #define MEM_LOCK_H
@@ -24,9 +24,6 @@ void mem_lock(struct mem_lock *lock);
 bool mem_try_lock(struct mem_lock *lock);
 void mem_unlock(struct mem_lock *lock);
 
-#define mem_lock_nested   mem_lock
-#define mem_unlock_nested mem_unlock
-
 /* For assertions: whether some thread holds it. */
 #define mem_is_locked(lock) (atomic_load_explicit(&(lock)->state, memory_order_relaxed) != 0)
 
@@ -41,12 +38,10 @@ void mem_locks_thaw(bool in_child);
 
 #else
 
-#define mem_lock(lock)          mem_port_lock()
-#define mem_unlock(lock)        mem_port_unlock()
-#define mem_lock_nested(lock)   ((void)0)
-#define mem_unlock_nested(lock) ((void)0)
-#define mem_is_locked(lock)     true
-#define mem_holds_a_lock()      false
+#define mem_lock(lock)      mem_port_lock()
+#define mem_unlock(lock)    mem_port_unlock()
+#define mem_is_locked(lock) true
+#define mem_holds_a_lock()  false
 
 #endif
 #endif
