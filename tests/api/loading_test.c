@@ -1,5 +1,6 @@
 /* dlopen and dlclose while threads that use the library live on: libmem.so itself, and a plugin
  * that has libmem.a inside it and is really unloaded. */
+#include "api/loading.h"
 #include "support/heaps.h"
 
 #include <dlfcn.h>
@@ -20,22 +21,9 @@ struct loaded {
     int heap;
 };
 
-static void *symbol(void *library, const char *name)
-{
-    void *address = dlsym(library, name);
-    ck_assert_msg(address, "%s", dlerror());
-    return address;
-}
-
 static struct loaded load(const char *name, int kind)
 {
-    char program[PATH_MAX];
-    char path[2 * PATH_MAX];
-    ck_assert_ptr_nonnull(realpath("/proc/self/exe", program));
-    *strrchr(program, '/') = '\0';
-    snprintf(path, sizeof path, "%s/%s", program, name);
-    void *library = dlopen(path, RTLD_NOW | RTLD_LOCAL);
-    ck_assert_msg(library, "%s", dlerror());
+    void *library = open_library(name);
     struct loaded loaded = {
         .library = library,
         .init = symbol(library, "meminit"),

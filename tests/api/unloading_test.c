@@ -1,4 +1,5 @@
 /* A plugin with libmem.a inside it loads whatever else it has, and leaves nothing when it goes. */
+#include "api/loading.h"
 #include "support/trees.h"
 
 #include <dlfcn.h>
@@ -17,21 +18,9 @@ struct plugin {
     int heaps[3];
 };
 
-static void *symbol(void *library, const char *name)
-{
-    void *address = dlsym(library, name);
-    REQUIRE(address != NULL);
-    return address;
-}
-
 static struct plugin load(void)
 {
-    char program[PATH_MAX], path[2 * PATH_MAX];
-    REQUIRE(realpath("/proc/self/exe", program));
-    *strrchr(program, '/') = '\0';
-    snprintf(path, sizeof path, "%s/plugin_with_data.so", program);
-    void *library = dlopen(path, RTLD_NOW | RTLD_LOCAL);
-    ck_assert_msg(library, "%s", dlerror());
+    void *library = open_library("plugin_with_data.so");
     struct plugin plugin = {
         .library = library,
         .init = symbol(library, "meminit"),
