@@ -1,9 +1,9 @@
 /* The search for the smallest heap, the slab sizes it derives, and the size it recommends. */
 #include "compare/comparison.h"
 #include "compare/schedule.h"
-#include "replay_threads.h"
+#include "replay/slab_sizes.h"
+#include "replay/threads.h"
 #include "sample.h"
-#include "slab_sizes.h"
 #include "support/suite.h"
 
 #include <pthread.h>

@@ -2,7 +2,7 @@
 #ifndef TESTS_SAMPLE_H
 #define TESTS_SAMPLE_H
 
-#include "trace.h"
+#include "trace/trace.h"
 
 struct reading {
     bool is_read;

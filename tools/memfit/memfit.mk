@@ -1,7 +1,7 @@
 # memfit, which uses nothing of the library but its public header.
 
 MEMFIT := $(BUILD)/memfit
-MEMFIT_OBJECTS := $(call objects_of,$(wildcard tools/memfit/*.c tools/memfit/*/*.c) \
+MEMFIT_OBJECTS := $(call objects_of,$(wildcard tools/memfit/*/*.c) \
     tools/common/policies.c)
 # libdw names call sites, and the C++ runtime demangles them.
 MEMFIT_LIBS ?= -ldw -lstdc++
@@ -13,5 +13,5 @@ $(MEMFIT): $(MEMFIT_OBJECTS) $(LIB_A)
 	$(LINK_C) $(filter %.o,$^) $(LIB_A) $(MEMFIT_LIBS) -o $@
 
 # For the tests, each of which takes from it what it needs.
-$(BUILD)/memfit-parts.a: $(filter-out %/memfit/main.o,$(MEMFIT_OBJECTS))
+$(BUILD)/memfit-parts.a: $(filter-out %/commands/main.o,$(MEMFIT_OBJECTS))
 	rm -f $@ && $(AR) qcs $@ $^

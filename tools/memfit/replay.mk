@@ -1,4 +1,4 @@
-# What a program that replays traces must be linked with; replay_resize.c says why.
+# What a program that replays traces must be linked with; replay/resize.c says why.
 
 $(MEMFIT) $(MEMFIT_SUITES): private LINK_C += -pthread -Wl,--wrap=memcpy,--wrap=memmove
-$(MEMFIT_SUITES): $(call objects_of,tools/memfit/replay_resize.c)
+$(MEMFIT_SUITES): $(call objects_of,tools/memfit/replay/resize.c)

@@ -1,10 +1,10 @@
 /* memfit compare: its options, and where its traces come from. */
-#include "commands.h"
+#include "commands/commands.h"
+#include "commands/options.h"
+#include "commands/subject.h"
 #include "comparison.h"
 #include "launch/launch.h"
-#include "options.h"
 #include "rehearsal.h"
-#include "subject.h"
 
 #include <getopt.h>
 #include <stdlib.h>

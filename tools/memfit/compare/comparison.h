@@ -2,9 +2,9 @@
 #ifndef MEMFIT_COMPARISON_H
 #define MEMFIT_COMPARISON_H
 
-#include "fit.h"
-#include "groups.h"
 #include "loss.h"
+#include "replay/fit.h"
+#include "trace/groups.h"
 
 /* Control data holds pointers, so sizes are those of one kind of machine. */
 enum { POINTER_BITS = sizeof(void *) * CHAR_BIT };

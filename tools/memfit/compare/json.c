@@ -2,7 +2,7 @@
 #include "comparison.h"
 
 #include "paste.h"
-#include "text.h"
+#include "util/text.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

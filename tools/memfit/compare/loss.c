@@ -1,6 +1,6 @@
 #include "loss.h"
 
-#include "zeroed.h"
+#include "util/zeroed.h"
 
 /* A bump heap knows nothing of its blocks, so the gap before each is taken from their addresses. */
 static long replay_for_padding(struct stage *stage, int heap, size_t n_ops)

@@ -2,7 +2,7 @@
 #ifndef MEMFIT_LOSS_H
 #define MEMFIT_LOSS_H
 
-#include "replay.h"
+#include "replay/replay.h"
 
 /* With the peak of live bytes, these add up to the heap's size. */
 struct loss {

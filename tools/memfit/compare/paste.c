@@ -1,7 +1,7 @@
 #include "paste.h"
 
-#include "allocate.h"
 #include "rehearsal.h"
+#include "util/allocate.h"
 
 #include <err.h>
 #include <stdlib.h>

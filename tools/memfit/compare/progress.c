@@ -1,6 +1,6 @@
 #include "progress.h"
 
-#include "text.h"
+#include "util/text.h"
 
 #include <time.h>
 #include <unistd.h>

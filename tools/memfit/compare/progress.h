@@ -2,7 +2,7 @@
 #ifndef MEMFIT_PROGRESS_H
 #define MEMFIT_PROGRESS_H
 
-#include "replay.h"
+#include "replay/replay.h"
 
 void progress_begin(struct stage *stage);
 void progress_end(struct stage *stage);

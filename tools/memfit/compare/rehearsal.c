@@ -1,6 +1,6 @@
 #include "rehearsal.h"
 
-#include "replay_threads.h"
+#include "replay/threads.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -5,7 +5,7 @@
 #ifndef MEMFIT_REHEARSAL_H
 #define MEMFIT_REHEARSAL_H
 
-#include "replay.h"
+#include "replay/replay.h"
 
 /* The private option of memfit compare that makes it the replaying side. */
 #define REHEARSE_OPTION "--rehearse"

@@ -1,9 +1,9 @@
 /* Prints a comparison for people. */
 #include "comparison.h"
 
+#include "commands/subject.h"
 #include "paste.h"
-#include "subject.h"
-#include "text.h"
+#include "util/text.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -4,7 +4,7 @@
  */
 #include "schedule.h"
 
-#include "zeroed.h"
+#include "util/zeroed.h"
 
 struct holding {
     int64_t live_bytes, peak_bytes;

@@ -2,7 +2,7 @@
 #ifndef MEMFIT_SCHEDULE_H
 #define MEMFIT_SCHEDULE_H
 
-#include "trace.h"
+#include "trace/trace.h"
 
 /* The live bytes if each thread had its own peak at the same moment; at least the trace's peak. */
 int64_t peak_of_any_schedule(const struct trace *trace);

@@ -1,6 +1,6 @@
 #include "verify.h"
 
-#include "text.h"
+#include "util/text.h"
 
 #include <stdlib.h>
 #include <string.h>

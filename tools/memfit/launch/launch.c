@@ -1,6 +1,6 @@
 #include "launch.h"
 
-#include "text.h"
+#include "util/text.h"
 
 #include <err.h>
 #include <errno.h>

@@ -1,11 +1,11 @@
 /* memfit map: draws a trace's heap, under several policies, as one web page. */
-#include "commands.h"
+#include "commands/commands.h"
+#include "commands/options.h"
+#include "commands/subject.h"
 #include "launch/launch.h"
-#include "options.h"
 #include "page.h"
-#include "subject.h"
-#include "text.h"
-#include "zeroed.h"
+#include "util/text.h"
+#include "util/zeroed.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,7 +1,7 @@
 #include "inspect.h"
 
 #include "copy.h"
-#include "zeroed.h"
+#include "util/zeroed.h"
 
 static struct extent extent_of(const struct mem_block *block, const struct open_heap *heap)
 {

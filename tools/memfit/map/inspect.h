@@ -2,7 +2,7 @@
 #ifndef MEMFIT_MAP_INSPECT_H
 #define MEMFIT_MAP_INSPECT_H
 
-#include "replay.h"
+#include "replay/replay.h"
 
 enum { MOST_HOLES_SHOWN = 5 };
 

@@ -1,8 +1,8 @@
 #include "page.h"
 
 #include "packed.h"
-#include "text.h"
-#include "zeroed.h"
+#include "util/text.h"
+#include "util/zeroed.h"
 
 #include <inttypes.h>
 #include <string.h>

@@ -7,7 +7,7 @@
 #include "pins.h"
 
 #include "copy.h"
-#include "zeroed.h"
+#include "util/zeroed.h"
 
 #include <string.h>
 

@@ -11,8 +11,8 @@
 #include "survey.h"
 
 #include "packed.h"
-#include "text.h"
-#include "zeroed.h"
+#include "util/text.h"
+#include "util/zeroed.h"
 
 #include <inttypes.h>
 #include <string.h>

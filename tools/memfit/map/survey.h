@@ -2,8 +2,8 @@
 #ifndef MEMFIT_MAP_SURVEY_H
 #define MEMFIT_MAP_SURVEY_H
 
-#include "fit.h"
 #include "pins.h"
+#include "replay/fit.h"
 #include "timeline.h"
 
 /* What the user wants of every heap. */

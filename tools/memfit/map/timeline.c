@@ -1,7 +1,7 @@
 #include "timeline.h"
 
-#include "replay.h"
-#include "zeroed.h"
+#include "replay/replay.h"
+#include "util/zeroed.h"
 
 #define COMPARE(a, b) (((a) > (b)) - ((a) < (b)))
 

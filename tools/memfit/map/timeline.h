@@ -8,7 +8,7 @@
 #ifndef MEMFIT_MAP_TIMELINE_H
 #define MEMFIT_MAP_TIMELINE_H
 
-#include "trace.h"
+#include "trace/trace.h"
 
 /* A block from one request to the next that names it: a realloc ends one and starts another. */
 struct life {

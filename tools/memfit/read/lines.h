@@ -2,7 +2,7 @@
 #ifndef MEMFIT_LINES_H
 #define MEMFIT_LINES_H
 
-#include "trace.h"
+#include "trace/trace.h"
 
 enum { WIDEST_UNIT = 4 };
 

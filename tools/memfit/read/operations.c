@@ -1,7 +1,7 @@
 /* Turns a file's calls into operations that keep the promises in trace.h. */
 #include "reader.h"
 
-#include "text.h"
+#include "util/text.h"
 
 #include <libmem.h>
 #include <stdlib.h>

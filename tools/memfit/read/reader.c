@@ -1,7 +1,7 @@
 /* The text side of a reader: lines, numbers and messages. */
 #include "reader.h"
 
-#include "text.h"
+#include "util/text.h"
 
 #include <errno.h>
 #include <inttypes.h>

@@ -5,7 +5,7 @@
 
 #include "lines.h"
 #include "live.h"
-#include "trace.h"
+#include "trace/trace.h"
 
 /* What the reader keeps beside each trace of the set. */
 struct trace_state {

@@ -1,6 +1,6 @@
 #include "rings.h"
 
-#include "allocate.h"
+#include "util/allocate.h"
 
 #include <errno.h>
 #include <sys/shm.h>

@@ -1,8 +1,8 @@
 #include "stacks.h"
 
 #include "../../record/ring.h"
-#include "allocate.h"
 #include "symbols/symbols.h"
+#include "util/allocate.h"
 
 #include <inttypes.h>
 #include <sys/stat.h>

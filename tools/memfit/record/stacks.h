@@ -4,7 +4,7 @@
 
 #include "output.h"
 #include "read/live.h"
-#include "sites.h"
+#include "trace/sites.h"
 
 /* The files that one process has loaded, and the stacks that it has shown. */
 struct address_space {

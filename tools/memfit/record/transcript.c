@@ -1,6 +1,6 @@
 #include "transcript.h"
 
-#include "allocate.h"
+#include "util/allocate.h"
 
 #include <errno.h>
 #include <inttypes.h>

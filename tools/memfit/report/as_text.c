@@ -1,7 +1,7 @@
 #include "formats.h"
 
-#include "allocate.h"
-#include "text.h"
+#include "util/allocate.h"
+#include "util/text.h"
 
 #include <string.h>
 

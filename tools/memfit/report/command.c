@@ -1,9 +1,9 @@
 /* memfit report: its options, and where its trace comes from. */
-#include "commands.h"
+#include "commands/commands.h"
+#include "commands/options.h"
 #include "formats.h"
 #include "launch/launch.h"
-#include "options.h"
-#include "text.h"
+#include "util/text.h"
 
 #include <getopt.h>
 #include <stdlib.h>

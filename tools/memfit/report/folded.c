@@ -1,8 +1,8 @@
 /* The input of Brendan Gregg's flamegraph.pl, which speedscope and inferno read too. */
 #include "formats.h"
 
-#include "allocate.h"
-#include "text.h"
+#include "util/allocate.h"
+#include "util/text.h"
 
 #include <inttypes.h>
 #include <string.h>

@@ -2,7 +2,7 @@
 #ifndef MEMFIT_TALLY_H
 #define MEMFIT_TALLY_H
 
-#include "trace.h"
+#include "trace/trace.h"
 
 enum list { LIST_PEAK, LIST_LEAKS, LIST_CALLS, N_LISTS };
 

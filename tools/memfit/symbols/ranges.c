@@ -1,6 +1,6 @@
 #include "ranges.h"
 
-#include "allocate.h"
+#include "util/allocate.h"
 
 void ranges_add(struct ranges *ranges, struct range range)
 {

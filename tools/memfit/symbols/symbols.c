@@ -1,7 +1,7 @@
 #include "symbols.h"
 
-#include "allocate.h"
 #include "ranges.h"
+#include "util/allocate.h"
 
 #include <dwarf.h>
 #include <elfutils/libdwfl.h>

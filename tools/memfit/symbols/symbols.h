@@ -2,7 +2,7 @@
 #ifndef MEMFIT_SYMBOLS_H
 #define MEMFIT_SYMBOLS_H
 
-#include "sites.h"
+#include "trace/sites.h"
 
 #include <stddef.h>
 

@@ -2,7 +2,7 @@
 #ifndef MEMFIT_COMMANDS_H
 #define MEMFIT_COMMANDS_H
 
-#include "trace.h"
+#include "trace/trace.h"
 
 #include <stdbool.h>
 

@@ -6,7 +6,7 @@
 #include "fit.h"
 
 #include "slab_sizes.h"
-#include "text.h"
+#include "util/text.h"
 
 #include <stdlib.h>
 #include <string.h>

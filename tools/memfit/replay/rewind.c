@@ -1,6 +1,6 @@
-#include "replay_rewind.h"
+#include "rewind.h"
 
-#include "zeroed.h"
+#include "util/zeroed.h"
 
 #include <libmem.h>
 

@@ -3,7 +3,7 @@
  * linker sends the library's calls of memcpy and memmove through here (see replay.mk), so that the
  * library that is measured is the very one that programs link.
  */
-#include "replay_resize.h"
+#include "resize.h"
 
 #include <libmem.h>
 #include <stddef.h>

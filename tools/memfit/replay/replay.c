@@ -1,8 +1,8 @@
 #include "replay.h"
 
-#include "replay_threads.h"
-#include "text.h"
-#include "zeroed.h"
+#include "threads.h"
+#include "util/text.h"
+#include "util/zeroed.h"
 
 #include <errno.h>
 #include <stdlib.h>

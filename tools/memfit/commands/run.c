@@ -5,7 +5,7 @@
 #include "launch/launch.h"
 #include "options.h"
 #include "symbols/symbols.h"
-#include "text.h"
+#include "util/text.h"
 
 #include <err.h>
 #include <getopt.h>

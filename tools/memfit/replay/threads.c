@@ -3,7 +3,7 @@
  * threads too often, a thread keeps its turn for a while and makes the others' calls. The heap then
  * sees the same calls, and as many caches in use.
  */
-#include "replay_threads.h"
+#include "threads.h"
 
 #include <pthread.h>
 #include <semaphore.h>

@@ -2,7 +2,7 @@
 #ifndef MEMFIT_REPLAY_THREADS_H
 #define MEMFIT_REPLAY_THREADS_H
 
-#include "trace.h"
+#include "trace/trace.h"
 
 /* Returns false if the heap is full. */
 typedef bool op_performer(const struct trace_op *op, void *context);

@@ -1,6 +1,6 @@
 #include "subject.h"
 
-#include "text.h"
+#include "util/text.h"
 
 #include <stdlib.h>
 #include <string.h>

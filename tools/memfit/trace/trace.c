@@ -3,7 +3,7 @@
 
 #include "read/foreign.h"
 #include "read/reader.h"
-#include "text.h"
+#include "util/text.h"
 
 #include <ctype.h>
 #include <errno.h>

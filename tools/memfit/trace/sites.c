@@ -1,6 +1,6 @@
 #include "sites.h"
 
-#include "text.h"
+#include "util/text.h"
 
 #include <inttypes.h>
 #include <limits.h>

@@ -3,7 +3,7 @@
 #define MEMFIT_SUBJECT_H
 
 #include "commands.h"
-#include "groups.h"
+#include "trace/groups.h"
 
 struct subject {
     const char *path;

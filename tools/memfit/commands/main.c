@@ -2,7 +2,7 @@
  */
 #include "commands.h"
 #include "options.h"
-#include "text.h"
+#include "util/text.h"
 
 #include <libmem.h>
 #include <stdlib.h>

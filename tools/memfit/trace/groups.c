@@ -1,6 +1,6 @@
 #include "groups.h"
 
-#include "zeroed.h"
+#include "util/zeroed.h"
 
 #include <string.h>
 

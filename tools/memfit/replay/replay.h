@@ -3,9 +3,9 @@
 #define MEMFIT_REPLAY_H
 
 #include "policies.h"
-#include "replay_resize.h"
-#include "replay_rewind.h"
-#include "trace.h"
+#include "resize.h"
+#include "rewind.h"
+#include "trace/trace.h"
 
 #include <libmem.h>
 #include <limits.h>

@@ -3,7 +3,7 @@
 #ifndef MEMFIT_REPLAY_REWIND_H
 #define MEMFIT_REPLAY_REWIND_H
 
-#include "trace.h"
+#include "trace/trace.h"
 
 struct rewinder;
 

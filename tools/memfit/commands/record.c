@@ -9,7 +9,7 @@
 #include "record/child.h"
 #include "record/heap_log.h"
 #include "record/rings.h"
-#include "text.h"
+#include "util/text.h"
 
 #include <err.h>
 #include <getopt.h>
