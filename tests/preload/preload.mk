@@ -1,11 +1,14 @@
 # make test-preload   memfit run and memfit record, on programs written for the purpose
+# make test-watch     the same on daemons, coroutines, jemalloc and other hard cases
 # make test-programs  the same on sqlite3, perl, gcc, git, sort, xz and cmake
 
 PRELOAD_TESTS := $(BUILD)/tests/preload
-SUBJECT_OBJECTS := $(call objects_of,$(wildcard tests/preload/*.c))
+SUBJECT_OBJECTS := $(call objects_of,tests/preload/subject.c $(wildcard tests/preload/*_scenarios.c))
+JEMALLOC_CALLS_OBJECT := $(call objects_of,tests/preload/jemalloc_calls.c)
 
 # The compiler must neither drop a call nor object to one that is wrong on purpose.
-$(SUBJECT_OBJECTS): OWN_FLAGS = -fno-builtin -Wno-conversion -Wno-free-nonheap-object
+$(SUBJECT_OBJECTS) $(JEMALLOC_CALLS_OBJECT): \
+    OWN_FLAGS = -fno-builtin -Wno-conversion -Wno-free-nonheap-object
 
 $(PRELOAD_TESTS)/subject $(PRELOAD_TESTS)/subject-static: $(SUBJECT_OBJECTS)
 	@mkdir -p $(@D)
@@ -15,18 +18,25 @@ $(PRELOAD_TESTS)/own_heaps: $(call objects_of,tests/preload/own_heaps.cpp) $(LIB
 	@mkdir -p $(@D)
 	$(LINK_CXX) $^ -Wl,-rpath,'$$ORIGIN/../..' -pthread -o $@
 
-.PHONY: test-preload test-programs
+$(PRELOAD_TESTS)/jemalloc_calls: $(JEMALLOC_CALLS_OBJECT)
+	@mkdir -p $(@D)
+	$(LINK_C) $^ -ljemalloc -o $@
+
+.PHONY: test-preload test-watch test-programs
 # Under a sanitizer malloc is not ours to replace, and under an emulator exec is not.
 ifeq ($(SANITIZE)$(EMULATOR),)
 test: test-preload
 endif
 
-matrix: test-programs
+matrix: test-watch test-programs
 
 test-preload: $(BUILD)/memfit $(addprefix $(PRELOAD_TESTS)/,subject subject-static own_heaps)
 	@tests/preload/launch_test.sh $(BUILD)
 	@tests/preload/run_test.sh $(BUILD)
 	@tests/preload/record_test.sh $(BUILD)
+
+test-watch: $(BUILD)/memfit $(addprefix $(PRELOAD_TESTS)/,subject jemalloc_calls)
+	@tests/preload/watch_test.sh $(BUILD)
 
 test-programs: $(BUILD)/memfit
 	@tests/preload/programs_test.sh $(BUILD)

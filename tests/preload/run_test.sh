@@ -70,9 +70,10 @@ prints "$(printf 'handles 100 101\naligned 1\nowner -1\nrefused 1')"
 says '^libmem: memfree: '
 
 exits 0 sh -c 'nm -D --defined-only --format=just-symbols "$0" | grep -v "^_Z[nd][wal]"' "$library"
-prints "$(printf '%s\n' _Exit __register_atfork _exit aligned_alloc calloc cfree free \
-    free_aligned_sized free_sized mallinfo mallinfo2 malloc malloc_trim malloc_usable_size memalign \
-    posix_memalign pvalloc realloc reallocarray valloc)"
+prints "$(printf '%s\n' _Exit __register_atfork _exit aligned_alloc calloc cfree dallocx free \
+    free_aligned_sized free_sized mallinfo mallinfo2 malloc malloc_trim malloc_usable_size mallocx \
+    memalign nallocx posix_memalign pvalloc rallocx realloc reallocarray sallocx sdallocx valloc \
+    xallocx)"
 
 # The size that compare recommends holds with the parm1 that it found, and not without.
 "$memfit" compare --json -p fibonacci -- "$subject" fill 96 1 >advice 2>/dev/null

@@ -76,7 +76,9 @@ int main(int argc, char **argv)
 {
     const char *name = argc > 1 ? argv[1] : "";
     const struct scenario *scenario = find_in(heap_scenarios, name);
-    if (scenario == NULL && (scenario = find_in(trace_scenarios, name)) == NULL) {
+    if (scenario == NULL)
+        scenario = find_in(trace_scenarios, name);
+    if (scenario == NULL && (scenario = find_in(watch_scenarios, name)) == NULL) {
         fprintf(stderr, "no scenario is named \"%s\"\n", name);
         return EXIT_FAILURE;
     }

@@ -17,7 +17,7 @@ struct scenario {
 };
 
 /* Each is ended by an empty row. */
-extern const struct scenario heap_scenarios[], trace_scenarios[];
+extern const struct scenario heap_scenarios[], trace_scenarios[], watch_scenarios[];
 
 /* Threads that allocate, resize and free each other's blocks, of these sizes only. */
 enum { N_THREADS = 4, SMALLEST_SHARED = 2000, LARGEST_SHARED = 2999 };

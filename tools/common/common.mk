@@ -11,7 +11,8 @@ $(BUILD)/obj/preloaded/%.o: %.c $(BUILD)/settings
 
 # For the linter, which names objects as the other folders do.
 $(BUILD)/obj/tools/preload/%.o $(BUILD)/obj/tools/record/%.o: OWN_FLAGS = -Itools/common -Ilibmem
-$(call objects_of,tools/common/interpose.c tools/common/plain_new.c): OWN_FLAGS = -Ilibmem
+$(call objects_of,$(patsubst %,tools/common/%.c,interpose plain_jemalloc plain_new side_stack)): \
+    OWN_FLAGS = -Ilibmem
 
 # With these, a library that defines the basic calls has the whole family, and new and delete.
 INTERPOSE_OBJECTS := $(call preload_objects_of,common/interpose common/plain_new) \

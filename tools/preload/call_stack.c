@@ -7,6 +7,7 @@
 #include "environment.h"
 #include "interpose.h"
 
+#include <dlfcn.h>
 #include <errno.h>
 #include <inttypes.h>
 #include <limits.h>
@@ -19,16 +20,9 @@
 #include <sys/wait.h>
 #include <unwind.h>
 
-enum { MOST_FRAMES = 12 };
-
 struct frame {
     uintptr_t address; /* in the file, once that is known */
     const char *file;  /* empty for the program itself */
-};
-
-struct call_stack {
-    int n_frames;
-    struct frame frames[MOST_FRAMES];
 };
 
 static char memfit_path[PATH_MAX];
@@ -39,8 +33,6 @@ void prepare_call_stacks(void)
     if (path != NULL && strlen(path) < sizeof memfit_path && !getauxval(AT_SECURE))
         memcpy(memfit_path, path, strlen(path) + 1);
 }
-
-#ifdef __GLIBC__
 
 static int find_in_file(struct dl_phdr_info *file, size_t info_size, void *context)
 {
@@ -64,33 +56,58 @@ static struct frame frame_at(uintptr_t address)
     return frame;
 }
 
-static _Unwind_Reason_Code add_frame(struct _Unwind_Context *context, void *stack_so_far)
+#ifdef __GLIBC__
+
+/* The linker's marks around this library's code. */
+extern const char __ehdr_start[] __attribute__((visibility("hidden")));
+extern const char __etext[] __attribute__((visibility("hidden")));
+
+struct walk {
+    struct call_stack stack;
+    int most_frames;
+};
+
+static _Unwind_Reason_Code add_frame(struct _Unwind_Context *context, void *walk_so_far)
 {
-    struct call_stack *stack = stack_so_far;
+    struct walk *walk = walk_so_far;
+    uintptr_t address = _Unwind_GetIP(context);
+    bool is_own = address >= (uintptr_t)__ehdr_start && address <= (uintptr_t)__etext;
     /* One byte before the return address lies in the call. */
-    struct frame frame = frame_at(_Unwind_GetIP(context) - 1);
-    if (frame.file != NULL && frame.file != frame_at((uintptr_t)memfit_path).file)
-        stack->frames[stack->n_frames++] = frame;
-    return stack->n_frames < MOST_FRAMES ? _URC_NO_REASON : _URC_END_OF_STACK;
+    if (address != 0 && !is_own)
+        walk->stack.addresses[walk->stack.n_frames++] = address - 1;
+    return walk->stack.n_frames < walk->most_frames ? _URC_NO_REASON : _URC_END_OF_STACK;
 }
 
-static void take_call_stack(struct call_stack *stack)
+struct call_stack take_call_stack(int most_frames)
 {
-    (void)_Unwind_Backtrace(add_frame, stack);
+    struct walk walk = {.most_frames = most_frames};
+    (void)_Unwind_Backtrace(add_frame, &walk);
+    return walk.stack;
 }
 
 #else
 
 /* The compiler's unwinder may have been built for glibc alone. */
-static void take_call_stack(struct call_stack *stack)
+struct call_stack take_call_stack(int most_frames)
 {
-    (void)stack;
+    (void)most_frames;
+    return (struct call_stack){0};
 }
 
 #endif
 
+/* Since GCC 12 it asks _dl_find_object, which came with glibc 2.35. */
+bool unwinds_without_locks(void)
+{
+#if defined(DLFO_STRUCT_HAS_EH_DBASE) && (__GNUC__ >= 12 || __clang_major__ >= 14)
+    return true;
+#else
+    return false;
+#endif
+}
+
 /* Becomes memfit. Failing that, it prints what addr2line(1) can name. */
-static void name_frames(const struct call_stack *stack)
+static void name_frames(const struct frame frames[], int n_frames)
 {
     char program[PATH_MAX] = "", addresses[MOST_FRAMES][sizeof "0xffffffffffffffff"];
     if (readlink("/proc/self/exe", program, sizeof program - 1) < 0)
@@ -100,9 +117,9 @@ static void name_frames(const struct call_stack *stack)
     const char *words[N_FIRST_WORDS + 2 * MOST_FRAMES + 1] = {"memfit", "run",
                                                               ("--" NAME_FRAMES_OPTION)};
     const char **word = words + N_FIRST_WORDS;
-    for (int i = 0; i < stack->n_frames; i++) {
-        snprintf(addresses[i], sizeof addresses[i], "0x%" PRIxPTR, stack->frames[i].address);
-        *word++ = *stack->frames[i].file != '\0' ? stack->frames[i].file : program;
+    for (int i = 0; i < n_frames; i++) {
+        snprintf(addresses[i], sizeof addresses[i], "0x%" PRIxPTR, frames[i].address);
+        *word++ = *frames[i].file != '\0' ? frames[i].file : program;
         *word++ = addresses[i];
     }
     char *no_environment[] = {NULL};
@@ -123,11 +140,15 @@ static void await(pid_t child)
         continue;
 }
 
-void print_call_stack(void)
+void print_call_stack(const struct call_stack *stack)
 {
-    struct call_stack stack = {0};
-    take_call_stack(&stack);
-    if (stack.n_frames == 0)
+    struct frame frames[MOST_FRAMES];
+    int n_frames = 0;
+    for (int i = 0; i < stack->n_frames; i++) {
+        frames[n_frames] = frame_at(stack->addresses[i]);
+        n_frames += frames[n_frames].file != NULL;
+    }
+    if (n_frames == 0)
         return;
 
     sigset_t all, before;
@@ -138,7 +159,7 @@ void print_call_stack(void)
     if (child == 0) {
         pid_t grandchild = fork_quietly();
         if (grandchild == 0)
-            name_frames(&stack);
+            name_frames(frames, n_frames);
         await(grandchild);
         syscall(SYS_exit_group, EXIT_SUCCESS);
     }

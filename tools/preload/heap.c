@@ -7,6 +7,7 @@
 #include "heap_options.h"
 #include "interpose.h"
 #include "malloc/process_heap.h"
+#include "origins.h"
 #include "reports.h"
 #include "settings.h"
 
@@ -97,6 +98,8 @@ static int spare_for(size_t size, size_t alignment)
     expects_refusal = true;
     int child = meminit_from(root, MEM_NO_LIMIT, MEM_TLSF | options(), 0, NULL);
     expects_refusal = false;
+    if (child >= 0 && settings.is_checked)
+        keep_origins(child);
     if (child < 0 || atomic_compare_exchange_strong(&spare, &known, child))
         return child;
     (void)memdestroy(child); /* another thread was quicker */
@@ -164,6 +167,10 @@ struct mem_process_heap mem_process_heap_open(void)
         heap.spare_for = spare_for;
     if (settings.policy->flags != MEM_GENERAL)
         (void)memkeep(heap.root, KEEP_MILLISECONDS);
+    if (settings.is_checked)
+        keep_origins(heap.handle);
+    if (settings.is_checked && heap.root != heap.handle)
+        keep_origins(heap.root);
 
     memonerror(abort_on_misuse, NULL);
     return heap;

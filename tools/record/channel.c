@@ -81,7 +81,8 @@ static bool is_memfit_running(void)
     struct shmid_ds state;
     if (recorded_pid != 0 && shmctl(ring_segment, IPC_STAT, &state) == 0)
         return state.shm_nattch > 1;
-    return kill(session->reader_pid, 0) == 0 || errno != ESRCH;
+    pid_t reader = session->reader_pid;
+    return reader != 0 && (kill(reader, 0) == 0 || errno != ESRCH);
 }
 
 /* Returns false, at once, if memfit is gone. */
@@ -98,10 +99,28 @@ static bool pause_for_memfit(void)
     return is_running;
 }
 
+/* Returns whether memfit has yet to answer. */
+static bool ask_for_segments(void)
+{
+    uid_t user = geteuid();
+    if (user == session->reader_user)
+        return false;
+    session->asking_user = user;
+    return session->answered_user != user;
+}
+
+/* Before an exec, since the new program could not reach the session to ask. */
+static void obtain_segments(void)
+{
+    while (ask_for_segments() && pause_for_memfit())
+        continue;
+}
+
 /* Attaches before it claims, or memfit could take the ring for one whose process has ended. */
 static bool take_spare_ring(bool *is_worth_waiting)
 {
-    *is_worth_waiting = false;
+    uint32_t owner = session->answered_user;
+    *is_worth_waiting = ask_for_segments();
     for (int i = 0; i < N_SPARE_RINGS; i++) {
         int32_t segment = session->spare_rings[i];
         *is_worth_waiting |= segment == RING_TAKEN;
@@ -113,6 +132,7 @@ static bool take_spare_ring(bool *is_worth_waiting)
         shmdt(ring);
         *is_worth_waiting = true;
     }
+    *is_worth_waiting |= session->answered_user != owner || session->asking_user != owner;
     return false;
 }
 
@@ -226,10 +246,12 @@ void note_exec(void)
 {
     if (is_recorded_process())
         ring->n_open_execs++;
-    if (is_recorded_process() || records(RECORDS_CHILDREN))
+    if (is_recorded_process() || records(RECORDS_CHILDREN)) {
+        obtain_segments();
         expect(getpid(), getpid());
-    else
+    } else {
         note_child();
+    }
 }
 
 void note_failed_exec(void)
@@ -238,6 +260,12 @@ void note_failed_exec(void)
         ring->n_open_execs--;
     if (is_recorded_process() || records(RECORDS_CHILDREN))
         expect(getpid(), 0);
+}
+
+void note_spawning(void)
+{
+    if (records(RECORDS_CHILDREN))
+        obtain_segments();
 }
 
 void note_spawned(pid_t pid)

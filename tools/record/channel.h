@@ -40,6 +40,7 @@ void unlock_ring(void);
 void note_child(void);
 void note_exec(void);
 void note_failed_exec(void);
+void note_spawning(void);
 void note_spawned(pid_t pid);
 
 /* Returns when memfit has taken all that was noted. */

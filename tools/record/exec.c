@@ -139,6 +139,7 @@ static int spawn_by(__typeof__(posix_spawn) **spawn, pid_t *result, const char *
                     char *const argv[], char *const envp[])
 {
     FOLLOW_ENVIRONMENT(envp);
+    note_spawning();
     pid_t pid;
     int error = (*spawn)(&pid, program, actions, attributes, argv, envp);
     if (error != 0)

@@ -25,6 +25,11 @@ static bool starts_with(const char *entry, const char *prefix)
     return strncmp(entry, prefix, strlen(prefix)) == 0;
 }
 
+bool loads_recorder(const char *entry)
+{
+    return starts_with(entry, PRELOAD_PREFIX) || starts_with(entry, RECORD_PREFIX);
+}
+
 /* Returns "" if it is not set. */
 static const char *value_in(char *const envp[], const char *prefix)
 {
@@ -78,7 +83,7 @@ char *const *environment_with_recorder(char *const envp[], char *room[])
 
     size_t count = 0;
     for (; envp != NULL && *envp != NULL; envp++) {
-        if (!starts_with(*envp, PRELOAD_PREFIX) && !starts_with(*envp, RECORD_PREFIX))
+        if (!loads_recorder(*envp))
             room[count++] = *envp;
     }
     room[count++] = preload_entry;

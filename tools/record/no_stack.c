@@ -1,5 +1,7 @@
 #include "stack.h"
 
+void prepare_unwinding(void) {}
+
 size_t take_stack(uint64_t stack[MOST_STACK_FRAMES])
 {
     (void)stack;

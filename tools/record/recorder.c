@@ -100,6 +100,9 @@ void library_start(void)
     LOOK_UP(aligned_alloc);
     LOOK_UP(posix_memalign);
     look_up_exec_family();
+    look_up_shell_calls();
+    look_up_jemalloc();
+    prepare_unwinding();
     phase = STARTED;
 
     const char *setting = early_getenv(RECORD_VARIABLE);
@@ -107,14 +110,18 @@ void library_start(void)
         start_recording(setting);
 }
 
-/* False for a request from dlsym itself, which can do without. */
-static bool enter(void)
+bool enter(void)
 {
     library_start();
     if (phase != STARTED)
         return false;
     depth++;
     return true;
+}
+
+void leave(void)
+{
+    depth--;
 }
 
 static bool is_recorded_call(void)
@@ -130,7 +137,7 @@ void note_request(struct event event, size_t alignment)
     note(event, stack, n_frames * sizeof *stack);
 }
 
-static void *leave_with(void *block, size_t size, size_t alignment)
+void *leave_with(void *block, size_t size, size_t alignment)
 {
     if (block != NULL && is_recorded_call())
         note_request((struct event){.kind = EVENT_ALLOC, .address = (uintptr_t)block, .size = size},
@@ -168,38 +175,56 @@ int posix_memalign(void **result, size_t alignment, size_t size)
     return error;
 }
 
-void free(void *block)
+bool enter_free(void *block)
 {
     if (block == NULL || !enter())
-        return;
+        return false;
     if (is_recorded_call())
         note((struct event){.kind = EVENT_FREE, .old_address = (uintptr_t)block}, NULL, 0);
-    next.free(block);
-    depth--;
+    return true;
 }
 
-static void *recorded_realloc(void *old_block, size_t size)
+void free(void *block)
 {
-    struct event event = {.old_address = (uintptr_t)old_block, .size = size};
-    uint64_t stack[MOST_STACK_FRAMES];
-    size_t n_frames = records(RECORDS_STACKS) ? take_stack(stack) : 0;
-    lock_ring();
-    void *block = next.realloc(old_block, size);
-    if (block != NULL || size == 0) {
-        event.kind = block != NULL ? EVENT_REALLOC : EVENT_FREE;
-        event.address = (uintptr_t)block;
-        append(event, stack, n_frames * sizeof *stack);
+    if (!enter_free(block))
+        return;
+    next.free(block);
+    leave();
+}
+
+bool enter_resize(struct resize *resize, void *old_block)
+{
+    if (!enter())
+        return false;
+    resize->old_block = old_block;
+    resize->is_recorded = is_recorded_call();
+    if (resize->is_recorded) {
+        resize->n_frames = records(RECORDS_STACKS) ? take_stack(resize->stack) : 0;
+        lock_ring();
     }
-    unlock_ring();
-    return block;
+    return true;
+}
+
+void leave_resize(const struct resize *resize, bool is_done, void *block, size_t size)
+{
+    if (resize->is_recorded) {
+        struct event event = {.kind = block != NULL ? EVENT_REALLOC : EVENT_FREE,
+                              .old_address = (uintptr_t)resize->old_block,
+                              .address = (uintptr_t)block,
+                              .size = size};
+        if (is_done)
+            append(event, resize->stack, resize->n_frames * sizeof *resize->stack);
+        unlock_ring();
+    }
+    leave();
 }
 
 void *realloc(void *old_block, size_t size)
 {
-    if (!enter())
+    struct resize resize;
+    if (!enter_resize(&resize, old_block))
         return NULL;
-    void *block =
-        is_recorded_call() ? recorded_realloc(old_block, size) : next.realloc(old_block, size);
-    depth--;
+    void *block = next.realloc(old_block, size);
+    leave_resize(&resize, block != NULL || size == 0, block, size);
     return block;
 }

@@ -20,7 +20,7 @@ enum {
     RING_BYTES = 1 << 22, /* a power of two, so that the counters may wrap */
     N_SPARE_RINGS = 8,
     N_AWAITED_PROGRAMS = 4096,
-    MOST_STACK_FRAMES = 72,
+    MOST_STACK_FRAMES = 76, /* 64, and the recorder's own */
     MOST_PAYLOAD_BYTES = 8192,
 };
 
@@ -40,7 +40,13 @@ struct session {
     _Atomic int32_t spare_rings[N_SPARE_RINGS];
     _Atomic uint32_t has_children, has_heaps; /* that are not followed */
     _Atomic uint32_t has_lost_process;        /* one found no ring, or never loaded the recorder */
-    int32_t reader_pid;
+
+    /* The segments are closed to other users. A process that has become one asks for them, and
+     * memfit answers when it has handed them over or cannot. */
+    _Atomic uint32_t asking_user, answered_user;
+    uint32_t reader_user;
+
+    _Atomic int32_t reader_pid; /* 0 once memfit has stopped reading */
     uint32_t options;
     uint32_t has_exec_failed; /* from memfit's child to memfit */
 };

@@ -4,10 +4,12 @@
 #include "channel.h"
 #include "libraries.h"
 #include "recorder.h"
+#include "side_stack.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <pthread.h>
+#include <signal.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
 #include <time.h>
@@ -29,6 +31,24 @@ enum { PATIENCE_SECONDS = 1, HIGH_DESCRIPTOR = 1000, SPARE_DESCRIPTORS = 8 };
 static pthread_rwlock_t fork_lock = UNLOCKED;
 static THREAD_LOCAL bool is_unwinding, holds_fork_lock;
 
+static struct {
+    __typeof__(pthread_kill) *pthread_kill;
+} next;
+
+void prepare_unwinding(void)
+{
+    LOOK_UP(pthread_kill);
+}
+
+/* Holding signals costs several times what a stack does, so it starts only when they may matter. */
+int pthread_kill(pthread_t thread, int number)
+{
+    library_start();
+    if (number != 0)
+        keep_signals_off_side_stacks();
+    return next.pthread_kill(thread, number);
+}
+
 struct walk {
     uint64_t *stack;
     size_t n_frames;
@@ -43,20 +63,19 @@ static _Unwind_Reason_Code add_frame(struct _Unwind_Context *context, void *argu
     return walk->n_frames < MOST_STACK_FRAMES ? _URC_NO_REASON : _URC_END_OF_STACK;
 }
 
-static size_t unwind(uint64_t stack[MOST_STACK_FRAMES])
+static void unwind(void *argument)
 {
+    struct walk *walk = argument;
     /* libunwind is fast because it remembers each address's frame, and it cannot be made to forget.
      * The compiler's unwinder remembers nothing. */
     if (!announce_libraries()) {
-        struct walk walk = {stack, 0};
-        _Unwind_Backtrace(add_frame, &walk);
-        return walk.n_frames;
+        _Unwind_Backtrace(add_frame, walk);
+        return;
     }
     void *addresses[MOST_STACK_FRAMES];
     int n_frames = unw_backtrace(addresses, MOST_STACK_FRAMES);
     for (int i = 0; i < n_frames; i++)
-        stack[i] = (uintptr_t)addresses[i];
-    return n_frames < 0 ? 0 : (size_t)n_frames;
+        walk->stack[walk->n_frames++] = (uintptr_t)addresses[i];
 }
 
 /* The other side may be waiting for a lock of the C library's that this thread holds. */
@@ -85,13 +104,14 @@ size_t take_stack(uint64_t stack[MOST_STACK_FRAMES])
     int saved_errno = errno, cancel_state;
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     is_unwinding = true;
-    size_t n_frames = unwind(stack);
+    struct walk walk = {stack, 0};
+    call_on_side_stack(unwind, &walk);
     is_unwinding = false;
     if (needs_lock)
         pthread_rwlock_unlock(&fork_lock);
     pthread_setcancelstate(cancel_state, NULL);
     errno = saved_errno;
-    return n_frames;
+    return walk.n_frames;
 }
 
 void pause_unwinding(void)

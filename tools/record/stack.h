@@ -9,6 +9,9 @@
 
 #pragma GCC visibility push(hidden)
 
+/* Done at the start, since dlsym is not safe in a signal handler. */
+void prepare_unwinding(void);
+
 /* Fills in the return addresses, innermost first, and returns how many. Tells memfit of any library
  * that is new. The ring must not be locked. */
 size_t take_stack(uint64_t stack[MOST_STACK_FRAMES]);

@@ -2,17 +2,20 @@
  * memfit record. The program leaves its calls in shared memory and memfit writes the file, so the
  * trace is whole however the program ends, and the program never meets a descriptor of ours.
  */
-#include "commands.h"
+#include "record.h"
+
 #include "environment.h"
 #include "launch/launch.h"
 #include "options.h"
 #include "record/child.h"
 #include "record/heap_log.h"
 #include "record/rings.h"
+#include "util/allocate.h"
 #include "util/text.h"
 
 #include <err.h>
 #include <getopt.h>
+#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
@@ -26,7 +29,8 @@ static const char help[] =
     "The trace has all its threads and what it becomes by exec.\n"
     "\n"
     "  -o, --output FILE  where the trace goes; - is standard output, and the\n"
-    "                     command's own output then goes to stderr\n"
+    "                     command's own output then goes to stderr. A name that\n"
+    "                     ends in .zst is written compressed\n"
     "      --stacks       keep each block's call stack, for report and map\n"
     "      --heaps        follow the program's libmem heaps in place of malloc\n"
     "      --children     follow every process that the command starts\n"
@@ -38,15 +42,17 @@ static const char help[] =
     "  memfit report sort.rep\n"
     "  memfit compare sort.rep\n";
 
-/* A daemon never ends, so orphans are followed only until they have been quiet for so long. */
-enum { QUIET_SECONDS = 2 };
+/* A daemon may never end. On a terminal the user says when to stop, and is told so after a while.
+ * A script cannot, so there orphans are followed only until they have long been quiet. */
+enum { SETTLING_SECONDS = 2, QUIET_SECONDS = 10, MOST_ORPHANS_NAMED = 5 };
 
 struct recording {
     char *const *command;
     int command_stdout_fd;
     char *preload_list;
     struct record_options options;
-    bool lacks_processes, has_running_orphans;
+    bool lacks_processes;
+    char *running_orphans; /* their names, or NULL */
     struct rings rings;
     struct heap_log heap_log;
     struct child child;
@@ -82,17 +88,59 @@ static double seconds_now(void)
     return (double)now.tv_sec + (double)now.tv_nsec * 1e-9;
 }
 
+/* "nginx (process 4711), ...", of those that are still recorded. The caller frees it. */
+static char *name_orphans(const struct rings *rings)
+{
+    char *names;
+    size_t length;
+    FILE *out = or_exit(open_memstream(&names, &length));
+    for (size_t i = 0; i < rings->n_taken && i < MOST_ORPHANS_NAMED; i++) {
+        char path[sizeof "/proc/-2147483648/comm"], name[NAME_MAX] = "";
+        snprintf(path, sizeof path, "/proc/%d/comm", (int)rings->taken[i].pid);
+        FILE *in = fopen(path, "re");
+        if (in != NULL && fgets(name, sizeof name, in) != NULL)
+            name[strcspn(name, "\n")] = '\0';
+        if (in != NULL)
+            fclose(in);
+        fputs(i > 0 ? ", " : "", out);
+        write_plain_text(out, name);
+        fprintf(out, " (process %d)", (int)rings->taken[i].pid);
+    }
+    if (rings->n_taken > MOST_ORPHANS_NAMED)
+        fprintf(out, " and %zu more", rings->n_taken - MOST_ORPHANS_NAMED);
+    fclose(out);
+    return or_exit(names);
+}
+
+static void tell_of_waiting(const struct recording *recording)
+{
+    char *names = name_orphans(&recording->rings);
+    complain_about(recording->command[0], "it has ended; following %s until Ctrl-C", names);
+    free(names);
+}
+
 static void follow_orphans(struct recording *recording)
 {
-    double last_heard = seconds_now();
+    bool has_terminal = isatty(STDERR_FILENO), owes_notice = has_terminal;
+    double start = seconds_now(), last_heard = start;
     for (bool was_busy = true, have_ended = false; !have_ended;) {
         have_ended = orphans_have_ended(&recording->child, !was_busy);
         was_busy = rings_drain(&recording->rings, &recording->transcript);
+        double now = seconds_now();
+        bool is_any_recorded = recording->rings.n_taken > 0;
         if (was_busy)
-            last_heard = seconds_now();
-        have_ended |= seconds_now() - last_heard > QUIET_SECONDS;
+            last_heard = now;
+        if (owes_notice && is_any_recorded && now - start > SETTLING_SECONDS) {
+            tell_of_waiting(recording);
+            owes_notice = false;
+        }
+        if (is_any_recorded)
+            have_ended |= !has_terminal && now - last_heard > QUIET_SECONDS;
+        else
+            have_ended |= now - last_heard > SETTLING_SECONDS;
     }
-    recording->has_running_orphans = recording->rings.n_taken > 0;
+    if (recording->rings.n_taken > 0)
+        recording->running_orphans = name_orphans(&recording->rings);
 }
 
 /* Each library that a stack passes through stays open. */
@@ -143,19 +191,25 @@ static void explain_gaps(struct recording *recording)
     struct record_options options = recording->options;
     bool has_lost_process = rings_lost_process(&recording->rings) &&
                             (options.children || recording->heap_log.process == NULL);
-    recording->lacks_processes = session->has_children || has_lost_process;
+    recording->lacks_processes =
+        session->has_children || has_lost_process || recording->running_orphans != NULL;
 
     if (session->has_children)
         complain_about(name, "warning: it started other processes, which are not in the trace; "
                              "add --children to follow them");
     if (has_lost_process && options.children)
         complain_about(name, "warning: it ran a program that is not in the trace: one that is "
-                             "static or privileged, or that found no shared memory");
+                             "static or privileged, whose user may not read memfit's library, or "
+                             "that found no shared memory");
     else if (has_lost_process)
         complain_about(name, "warning: the trace ends where it became a program that cannot be "
                              "recorded: one that is static, privileged or given a new environment");
-    if (recording->has_running_orphans)
-        complain_about(name, "warning: it left processes running, and their traces end here");
+    if (recording->running_orphans != NULL)
+        complain_about(name,
+                       "warning: it left %s running. What they do from now on is not in the "
+                       "trace, and their live blocks count as never freed; to record all of a "
+                       "daemon, run it in the foreground",
+                       recording->running_orphans);
     if (session->has_heaps)
         complain_about(name, "warning: it opened libmem heaps, whose blocks are not in the trace; "
                              "add --heaps to follow them");
@@ -177,6 +231,9 @@ static enum outcome record_into(struct recording *recording, const char *path)
     transcript_open(transcript, recording->rings.session->options, recording->options.threads);
 
     enum outcome outcome = follow_command(recording);
+    if (outcome == RECORDED && transcript->has_threads)
+        output_annotate(&transcript->output, NULL, 0, "resident %" PRId64,
+                        (int64_t)recording->child.peak_resident_kib * 1024);
     if (outcome != RECORDED)
         output_abandon(&transcript->output);
     else if (output_close(&transcript->output))
@@ -211,6 +268,7 @@ static enum outcome record(struct recording *recording, const char *path)
     }
     heap_log_close(&recording->heap_log);
     free(recording->preload_list);
+    free(recording->running_orphans);
     return outcome;
 }
 
@@ -221,14 +279,14 @@ static int status_after(const struct recording *recording, enum outcome outcome)
     return outcome == FAILED ? EXIT_FAILURE : child_exit_status(&recording->child);
 }
 
-bool record_and_read(struct trace_set *set, const char *name, char *const command[],
-                     struct record_options options, int command_stdout_fd, int *status)
+FILE *record_temporarily(const char *name, char *const command[], struct record_options options,
+                         int command_stdout_fd, bool *lacks_processes, int *status)
 {
     char path[PATH_MAX];
-    FILE *in = make_temporary_file(path);
+    FILE *in = make_temporary_file_ending(".zst", path);
     *status = EXIT_FAILURE;
     if (in == NULL)
-        return false;
+        return NULL;
     struct recording recording = {
         .command = command, .command_stdout_fd = command_stdout_fd, .options = options};
     enum outcome outcome = record(&recording, path);
@@ -239,12 +297,26 @@ bool record_and_read(struct trace_set *set, const char *name, char *const comman
         complain_about(name,
                        "warning: it ended with status %d, so it may not have done its usual work",
                        *status);
-    bool is_read = outcome == RECORDED && trace_set_read(set, in, name, stderr);
+    *lacks_processes = recording.lacks_processes;
+    if (outcome == RECORDED)
+        return in;
+    fclose(in);
+    return NULL;
+}
+
+bool record_and_read(struct trace_set *set, const char *name, char *const command[],
+                     struct record_options options, int command_stdout_fd, int *status)
+{
+    bool lacks_processes;
+    FILE *in =
+        record_temporarily(name, command, options, command_stdout_fd, &lacks_processes, status);
+    if (in == NULL)
+        return false;
+    bool is_read = trace_set_read(set, in, name, stderr);
     fclose(in);
     if (is_read)
-        set->lacks_processes = recording.lacks_processes;
-    if (outcome == RECORDED)
-        *status = is_read ? EXIT_SUCCESS : EXIT_FAILURE;
+        set->lacks_processes = lacks_processes;
+    *status = is_read ? EXIT_SUCCESS : EXIT_FAILURE;
     return is_read;
 }
 

@@ -34,4 +34,7 @@ int exec_preloaded(char *const command[], const char *preload_list);
  * NULL after printing why. */
 FILE *make_temporary_file(char path[PATH_MAX]);
 
+/* The same, with a name that ends in `suffix`. */
+FILE *make_temporary_file_ending(const char *suffix, char path[PATH_MAX]);
+
 #endif

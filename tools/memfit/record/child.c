@@ -2,6 +2,7 @@
 
 #include "launch/launch.h"
 
+#include <fcntl.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -27,19 +28,57 @@ pid_t child_fork(struct child *child)
     /* Were it ignored, the child's status would be lost. */
     sigaction(SIGCHLD, &(struct sigaction){.sa_handler = SIG_DFL}, &child->old_sigchld);
 
+    /* The witness comes second, so that the child has every signal that it saw. The child waits
+     * for it, so that the program gets none twice. */
+    int gate[2];
+    if (pipe2(gate, O_CLOEXEC) != 0)
+        return -1;
     child->pid = fork();
-    if (child->pid == 0)
+    char go = 0;
+    if (child->pid == 0) {
+        close(gate[1]);
+        if (read(gate[0], &go, 1) != 1)
+            _exit(EXIT_CANNOT_RUN);
         restore_signals(child);
+    } else if (child->pid > 0) {
+        child->witness = witness_start();
+        if (write(gate[1], &go, 1) != 1)
+            kill(child->pid, SIGKILL);
+    }
+    if (child->pid != 0)
+        close(gate[1]);
+    close(gate[0]);
     return child->pid;
 }
 
-/* A terminal signals the child by itself, save that a hangup goes to the session's leader alone.
- * SIGPIPE and SIGXFSZ for memfit's own writes come as if memfit had sent them. */
+/* Of the kernel's signals only a terminal's are for the child. SIGPIPE and SIGXFSZ for memfit's own
+ * writes come as if memfit had sent them. */
 static bool is_for_child(const struct child *child, const siginfo_t *signal)
 {
-    if (signal->si_code > 0)
-        return signal->si_signo == SIGHUP && getsid(0) == getpid();
-    return signal->si_pid != child->pid && signal->si_pid != getpid();
+    int number = signal->si_signo;
+    bool is_of_terminal =
+        number == SIGHUP || number == SIGINT || number == SIGQUIT || number == SIGWINCH;
+    if (signal->si_code > 0 ? !is_of_terminal : signal->si_pid == getpid())
+        return false;
+    bool has_it_already = witness_saw(&child->witness, signal) && getpgid(child->pid) == getpgrp();
+    return !has_it_already && signal->si_pid != child->pid;
+}
+
+static void pass_on(const struct child *child, const siginfo_t *signal)
+{
+    if (signal->si_code == SI_QUEUE)
+        sigqueue(child->pid, signal->si_signo, signal->si_value);
+    else
+        kill(child->pid, signal->si_signo);
+}
+
+static pid_t reap(struct child *child, int *status)
+{
+    struct rusage usage;
+    pid_t pid = wait4(-1, status, WNOHANG, &usage);
+    if (pid > 0 && usage.ru_maxrss > child->peak_resident_kib)
+        child->peak_resident_kib = usage.ru_maxrss;
+    return pid;
 }
 
 bool child_has_ended(struct child *child, bool may_wait)
@@ -49,11 +88,12 @@ bool child_has_ended(struct child *child, bool may_wait)
     if (sigtimedwait(&child->held, &signal, &patience) < 0)
         return false;
     if (is_for_child(child, &signal))
-        kill(child->pid, signal.si_signo);
+        pass_on(child, &signal);
     int status;
-    for (pid_t pid; (pid = waitpid(-1, &status, WNOHANG)) > 0;) {
+    for (pid_t pid; (pid = reap(child, &status)) > 0;) {
         if (pid == child->pid) {
             child->wait_status = status;
+            witness_dismiss(&child->witness);
             return true;
         }
     }
@@ -63,7 +103,7 @@ bool child_has_ended(struct child *child, bool may_wait)
 bool orphans_have_ended(struct child *child, bool may_wait)
 {
     pid_t pid;
-    while ((pid = waitpid(-1, NULL, WNOHANG)) > 0)
+    while ((pid = reap(child, NULL)) > 0)
         continue;
     if (pid < 0)
         return true;

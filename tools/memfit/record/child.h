@@ -2,13 +2,17 @@
 #ifndef MEMFIT_CHILD_H
 #define MEMFIT_CHILD_H
 
+#include "witness.h"
+
 #include <signal.h>
 #include <stdbool.h>
 #include <sys/types.h>
 
 struct child {
     pid_t pid;
-    int wait_status; /* once it has ended */
+    int wait_status;        /* once it has ended */
+    long peak_resident_kib; /* of the largest process that has ended */
+    struct witness witness;
     sigset_t held, old_mask;
     struct sigaction old_sigchld;
 };
@@ -17,7 +21,8 @@ struct child {
  * child_release_signals, which it must call even if this fails. */
 pid_t child_fork(struct child *child);
 
-/* Waits a moment if asked to, passes on a signal if one came, and says whether the child ended. */
+/* Waits a moment if asked to, passes on a signal that came to memfit alone, and says whether the
+ * child ended. */
 bool child_has_ended(struct child *child, bool may_wait);
 
 /* After the child has ended, for a process that adopts orphans: waits a moment if asked to, and

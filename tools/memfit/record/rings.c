@@ -3,6 +3,7 @@
 #include "util/allocate.h"
 
 #include <errno.h>
+#include <sys/mman.h>
 #include <sys/shm.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -24,11 +25,40 @@ static void *share(size_t n_bytes, int *segment)
     return memory == (void *)-1 ? NULL : memory;
 }
 
+/* Only root's programs can change their user. */
+static void hand_over(int segment, uid_t user)
+{
+    struct shmid_ds state;
+    if (geteuid() != 0 || shmctl(segment, IPC_STAT, &state) != 0)
+        return;
+    state.shm_perm.uid = user;
+    shmctl(segment, IPC_SET, &state);
+}
+
+static void answer_asking_user(struct rings *rings)
+{
+    uid_t user = rings->session->asking_user;
+    if (user == rings->user)
+        return;
+    rings->user = user;
+    hand_over(rings->segment, user);
+    for (int i = 0; i < N_SPARE_RINGS; i++) {
+        if (rings->spares[i].ring != NULL)
+            hand_over(rings->spares[i].segment, user);
+    }
+    rings->session->answered_user = user;
+}
+
 static bool offer_ring(struct rings *rings, int index)
 {
     struct open_ring *spare = &rings->spares[index];
     *spare = (struct open_ring){0};
     spare->ring = share(sizeof *spare->ring, &spare->segment);
+    if (spare->ring != NULL) {
+        /* memfit's other children must not count as its users. */
+        madvise(spare->ring, sizeof *spare->ring, MADV_DONTFORK);
+        hand_over(spare->segment, rings->user);
+    }
     rings->session->spare_rings[index] = spare->ring != NULL ? spare->segment : RING_UNAVAILABLE;
     return spare->ring != NULL;
 }
@@ -41,7 +71,7 @@ static int n_spares(const struct rings *rings)
 
 bool rings_open(struct rings *rings, uint32_t options)
 {
-    *rings = (struct rings){0};
+    *rings = (struct rings){.user = geteuid()};
     rings->session = share(sizeof *rings->session, &rings->segment);
     if (rings->session == NULL || !offer_ring(rings, 0)) {
         warn("cannot share %zu bytes of memory with the program", sizeof(struct ring));
@@ -49,6 +79,8 @@ bool rings_open(struct rings *rings, uint32_t options)
         return false;
     }
     rings->session->reader_pid = getpid();
+    rings->session->reader_user = rings->user;
+    rings->session->asking_user = rings->session->answered_user = rings->user;
     rings->session->options = options;
     for (int i = 1; i < N_SPARE_RINGS; i++)
         rings->session->spare_rings[i] = RING_UNAVAILABLE;
@@ -67,8 +99,10 @@ void rings_close(struct rings *rings)
         shmdt(rings->taken[i].ring);
     }
     free(rings->taken);
-    if (rings->session != NULL)
+    if (rings->session != NULL) {
+        rings->session->reader_pid = 0;
         shmdt(rings->session);
+    }
 }
 
 static void replace_taken_spares(struct rings *rings)
@@ -117,6 +151,8 @@ static void pass_events_before(struct open_ring *open, uint64_t limit,
         size_t n_bytes = open->next.n_payload_bytes;
         ring_get(open->ring, open->position + (uint32_t)sizeof open->next, &payload, n_bytes);
         payload.text[n_bytes] = '\0';
+        if (open->process == NULL)
+            open->pid = (pid_t)open->next.size;
         transcribe(transcript, &open->process, &open->next, &payload);
 
         open->position += (uint32_t)(sizeof open->next + n_bytes);
@@ -168,6 +204,7 @@ bool rings_drain(struct rings *rings, struct transcript *transcript)
 {
     uint64_t n_events = rings->session->n_events;
     replace_taken_spares(rings);
+    answer_asking_user(rings);
     for (size_t i = 0; i < rings->n_taken; i++)
         look_at(&rings->taken[i], transcript);
 

@@ -8,6 +8,7 @@ struct open_ring {
     int segment;
     struct ring *ring;
     struct process *process; /* NULL before its first event */
+    pid_t pid;               /* likewise 0 */
     bool has_lost_writer;
     uint32_t position, end;
     struct event next; /* the one at `position`, unless that is `end` */
@@ -16,6 +17,7 @@ struct open_ring {
 struct rings {
     int segment;
     struct session *session;
+    uid_t user; /* who may attach the session and the spares, besides memfit's own */
     struct open_ring spares[N_SPARE_RINGS];
     struct open_ring *taken;
     size_t n_taken, capacity;
