@@ -64,6 +64,19 @@ grep -qF "It would fit but for" "$work/said" || fail "no blocks were named"
 expect 0 "runs in 416 bytes" -p fibonacci --parm1 32 --arena 416 - -o "$page" <<<"a 0 416"
 grep -qF '"arena":{"start":0,"end":416}' "$page" || fail "the arena has control data in it"
 expect 0 "fails at operation 3" -p first-fit --arena 272 - -o "$page" <<<$'a 0 256\na 1 16\na 2 1'
+
+# The remedy is larger than what failed, is of its kind, and runs.
+expect 0 "runs with --arena 288." -p first-fit --arena 272 - -o "$page" <<<$'a 0 256\na 1 16\na 2 1'
+printf 'a 0 100\na 1 300\nf 0\na 2 200\na 0 90\nr 1 700\n' >"$work/small"
+for wish in buddy:arena:256 fibonacci:arena:208 tlsf:arena:500 general:size:30000; do
+    IFS=: read -r policy kind size <<<"$wish"
+    [ "$kind" = arena ] && input=$work/small || input=$trace
+    expect 0 "runs with --$kind" -p "$policy" "--$kind" "$size" "$input" -o "$page"
+    remedy=$(sed -n 's/.*runs with --[a-z]* \([0-9]*\)\./\1/p' "$work/said")
+    [ "$remedy" -gt "$size" ] || fail "the remedy is no larger than $size"
+    expect 0 "runs in" -p "$policy" "--$kind" "$remedy" "$input" -o "$page"
+done
+
 expect 1 "power of two" -p buddy --arena 272 "$trace" -o "$page"
 expect 1 "power of two" -p buddy --parm1 24 "$trace" -o "$page"
 expect 2 "not both" --size 1k --arena 1k "$trace" -o "$page"

@@ -242,6 +242,88 @@ test("a menu leads from one process to another", async () => {
     await Promise.all([browser.answerTo("Page.loadEventFired", "choosing from the menu"),
                        browser.press("ArrowDown")]);
     assert.match(await browser.text("#summary"), /100 bytes live/);
+    await Promise.all([browser.answerTo("Page.loadEventFired", "choosing again"),
+                       browser.press("ArrowUp")]);
+    assert.match(await browser.text("#summary"), /7,000 bytes live/);
+});
+
+test("the menu of call sites keeps the keyboard", async () => {
+    await openMap(PINNED);
+    await browser.run(() => byId("site").focus());
+    await browser.press("ArrowDown", "Escape", "ArrowDown", "ArrowDown");
+    assert.match(await browser.text("#lit"), /^48 bytes/);
+});
+
+test("time ends where the last heap fails", async () => {
+    await openMap([...HOLES, "a 1 90000"], ["--policy", "best-fit,tlsf", "--size", "40k"]);
+    await browser.press("ArrowRight", "ArrowRight", "p");
+    assert.match(await browser.text("#moment"), /^After operation 48 of 51.* No heap gets further/);
+    assert.equal(await browser.text("#peak"), "");
+});
+
+test("the mark of a tiny block in the way stands for that block", async () => {
+    const lines = ["a 0 400000", "a 1 24", "a 2 400000", "a 3 200000", "f 0", "f 2", "a 0 500000"];
+    await openMap(lines, ["--policy", "best-fit", "--arena", "1M"]);
+    const {x, y} = await spotOf(0, 400000);
+    for (const right of [1, 2, 3]) {
+        await browser.hover({x: x + right, y});
+        assert.match(await browser.text("#tip"), /^Block of 24 bytes[^]*keeps the holes apart$/);
+    }
+});
+
+test("a chosen block is followed through its resizes", async () => {
+    const lines = ["a 0 1000", "a 1 9000", "r 0 2000", "a 2 1000", "f 0", "a 3 2000"];
+    await openMap(lines, ["--policy", "first-fit,tlsf", "--arena", "16k"]);
+    await browser.press(...range(6).map(() => "ArrowLeft"), "ArrowRight");
+    await browser.click(await spotOf(0, 500));
+    await browser.hover({x: 1, y: 1});
+    await browser.run(() => document.activeElement.blur());
+    await browser.press("+");
+    const seen = [];
+    for (const way of ["Right", "Right", "Right", "Right", "Right", "Left", "Left", "Left", "Left"]) {
+        await browser.press(`Arrow${way}`);
+        seen.push((await browser.text("#tip")).split("\n")[0].replace(/^Block of |^The chosen block /, ""));
+    }
+    assert.deepEqual(seen, ["1,000 bytes", "2,000 bytes", "2,000 bytes", "is gone", "is gone", "is gone",
+                            "2,000 bytes", "2,000 bytes", "1,000 bytes"]);
+});
+
+// Three heaps come of one line, by way of two callers.
+const WRAPPED = ["#memfit stacks heaps", '#frame 1 3 0x1 - "open_pool" "pool.c" "/bin/p"',
+                 '#frame 2 20 0x2 - "start_cache" "main.c" "/bin/p"',
+                 '#frame 3 30 0x3 - "start_parser" "main.c" "/bin/p"',
+                 "#stack 1 2 0", "#stack 2 1 1", "#stack 3 3 0", "#stack 4 1 3",
+                 "#heap 1 0 100 2 0 65536 0x80 0", "a 0 3000", "#heap 2 0 101 4 0 65536 0x80 0",
+                 "a 0 2000", "#heap 3 0 102 4 0 65536 0x80 0", "a 0 1000"];
+
+test("heaps are named by their callers, and the program's own policy is marked", async () => {
+    await openMap(WRAPPED);
+    assert.match(await browser.text("#view"),
+                 /^heap 100.* from start_cache \(main.c:20\)\s+heap 101.* from start_parser .* of 2 opened there$/);
+    assert.match(await browser.text("h2:has(.own:not([hidden]))"), /^tlsf the program's own\s+[^a-z]* bytes[^\n]*$/);
+    await screenshot("heaps");
+    await openMap(WRAPPED, ["--only", "start_parser"]);
+    assert.match(await browser.text("#summary"), /2,000 bytes live/);
+});
+
+test("call sites count the blocks that are too small to list", async () => {
+    const many = 250000, header = PINNED.filter(line => line.startsWith("#"));
+    const small = range(many).map(i => `a ${many + i} 16 #2`);
+    await openMap([...header, ...range(many).map(id => `a ${id} 32 #1`), ...small], ["-p", "tlsf"]);
+    await browser.run(() => byId("site").focus());
+    await browser.press("ArrowDown");
+    assert.match(await browser.text("#lit"), /^8,000,000 bytes in 250,000 blocks; [\d,]+ large/);
+    await browser.press("ArrowDown");
+    assert.match(await browser.text("#lit"), /^4,000,000 bytes in 250,000 blocks; 0 large/);
+    await screenshot("counted");
+});
+
+test("a block in the way is listed, however many are larger", async () => {
+    const many = 210000;
+    await openMap(["a 0 40000", "a 1 16", "a 2 40000", ...range(many).map(i => `a ${3 + i} 32`),
+                   "f 0", "f 2", "a 0 70000"], ["-p", "tlsf", "--arena", `${80016 + 32 * many + 4096}`]);
+    await browser.hover(await spotOf(0, 40000));
+    assert.match(await browser.text("#tip"), /^Block of 16 bytes/);
 });
 
 test("the dark theme repaints the pictures, and a phone keeps the controls in view", async () => {
@@ -268,6 +350,22 @@ test("13 basic blocks split into 2, 3 and 8, which are holes of their own", asyn
     assert.match(await browser.text("#summary"), /an arena of 208 bytes/);
     await browser.hover(await spotOf(0, 150));
     assert.match(await browser.text("#tip"), /^Free: 128 bytes\n.*\nThe policy cannot merge it/);
+    assert.match(await browser.text("#tip"), /, 8 basic blocks\n/);
+    await browser.hover({x: 1, y: 1});
+    const {texts, ticks} = await browser.run(() => {
+        const {context, paints} = panels[0].picture, {fillText, fillRect} = context;
+        const texts = [];
+        let ticks = 0;
+        context.fillText = (...values) => texts.push(values[0]) && fillText.apply(context, values);
+        context.fillRect = (...values) => {
+            ticks += context.fillStyle === paints.ink;
+            fillRect.apply(context, values);
+        };
+        byId("peak").click();
+        return {texts, ticks};
+    });
+    assert.deepEqual(texts.sort(), ["0 B", "128", "30", "48"]);
+    assert.equal(ticks, 13);
     await screenshot("fibonacci");
 });
 

@@ -2,6 +2,7 @@
 #include "commands/commands.h"
 #include "commands/options.h"
 #include "commands/subject.h"
+#include "compare/progress.h"
 #include "launch/launch.h"
 #include "page.h"
 #include "util/text.h"
@@ -43,6 +44,7 @@ static const char HELP[] =
 struct request {
     struct subject subject;
     const char *output_path;
+    const char *only; /* or NULL */
     bool chosen[N_POLICIES], has_policies;
     struct heap_wish wish;
 };
@@ -101,7 +103,7 @@ static int take_option(struct request *request, int option, char **argv)
         request->subject.options.children = true;
         return GO_ON;
     case OPTION_ONLY:
-        request->subject.only = optarg;
+        request->only = optarg;
         return GO_ON;
     case 'h':
         fputs(HELP, stdout);
@@ -194,6 +196,8 @@ static void print_pins(const struct pins *pins, const struct trace *trace)
 static void print_outcome(const struct mapped_heap *heap, const struct trace *trace)
 {
     fprintf(stderr, "%-10s ", heap->fit.setup.policy->name);
+    if (policy_of(trace) == heap->fit.setup.policy)
+        fputs("(the program's own) ", stderr);
     if (heap->n_bytes == 0) {
         fprintf(stderr, "has no picture: %s\n", heap->fit.obstacle);
         return;
@@ -210,6 +214,9 @@ static void print_outcome(const struct mapped_heap *heap, const struct trace *tr
     putc('\n', stderr);
     if (heap->pins.n_blocks > 0)
         print_pins(&heap->pins, trace);
+    if (heap->remedy != 0)
+        fprintf(stderr, INDENT "The trace runs with --%s %ld.\n", heap->is_arena ? "arena" : "size",
+                heap->remedy);
 }
 
 static void complain_of_writing(const char *path)
@@ -251,13 +258,13 @@ static bool save(struct page page, const char *path)
 }
 
 /* Returns whether any policy has a picture. Only then is the view's stage left open. */
-static bool prepare_view(struct view *view, const struct request *request,
-                         const struct trace *trace)
+static bool prepare_view(struct view *view, const struct request *request)
 {
+    const struct trace *trace = view->trace;
     if (!stage_open(&view->stage, trace))
         return false;
-    if (trace->label != NULL) {
-        write_plain_text(stderr, trace->label);
+    if (*view->label != '\0') {
+        write_plain_text(stderr, view->label);
         fputs(":\n", stderr);
     }
     bool has_picture = false;
@@ -266,7 +273,9 @@ static bool prepare_view(struct view *view, const struct request *request,
         if (!request->chosen[i] && (request->has_policies || policy_of(trace) != &policies[i]))
             continue;
         struct mapped_heap *heap = &view->heaps[view->n_heaps++];
+        progress_begin(&view->stage);
         survey_try(heap, &view->stage, &policies[i], request->wish);
+        progress_end(&view->stage);
         print_outcome(heap, trace);
         has_picture |= heap->n_bytes > 0;
     }
@@ -275,35 +284,51 @@ static bool prepare_view(struct view *view, const struct request *request,
     return has_picture;
 }
 
-static bool map(const struct request *request)
+/* Returns how many there are to draw. */
+static size_t prepare_views(struct view views[MOST_VIEWS], const struct request *request)
 {
     const struct trace_set *set = &request->subject.set;
-    const struct groups *groups = &request->subject.groups;
-    struct view *views = zeroed(MOST_VIEWS, sizeof *views);
-    size_t n_views = 0;
-    if (groups->count == 0) {
-        complain_about(set->name, "warning: nothing is allocated. %s", explain_emptiness(set));
-        n_views += prepare_view(&views[0], request, &set->traces[0]);
-    }
-    for (size_t i = 0; i < groups->count && i < MOST_VIEWS; i++) {
-        views[n_views].n_alike = groups->all[i].n_members;
-        n_views += prepare_view(&views[n_views], request, groups->all[i].members[0]);
-    }
-    if (groups->count > MOST_VIEWS)
+    size_t n_found = choose_views(views, &request->subject.groups, request->only), n_views = 0;
+    if (n_found == 0 && request->only != NULL) {
         complain_about(set->name,
-                       "warning: of %s, the %d largest are drawn; pick others with --only",
-                       grouped((int64_t)groups->count).text, MOST_VIEWS);
-
-    bool is_saved = false;
-    if (n_views == 0) {
+                       "no heap or process that allocates has the text of --only in its name");
+        return 0;
+    }
+    if (n_found == 0) {
+        complain_about(set->name, "warning: nothing is allocated. %s", explain_emptiness(set));
+        views[n_found].trace = &set->traces[0];
+        views[n_found++].label = or_exit(strdup(""));
+    }
+    for (size_t i = 0; i < n_found && i < MOST_VIEWS; i++) {
+        if (n_views != i)
+            views[n_views] = views[i];
+        if (prepare_view(&views[n_views], request))
+            n_views++;
+        else
+            free(views[n_views].label);
+    }
+    if (n_found > MOST_VIEWS)
+        complain_about(set->name, "warning: of %s, %d are drawn; pick others with --only",
+                       grouped((int64_t)n_found).text, MOST_VIEWS);
+    if (n_views == 0)
         complain_about(set->name, "there is nothing to draw");
-    } else {
-        struct page page = page_make(set->name, views, n_views);
+    return n_views;
+}
+
+static bool map(const struct request *request)
+{
+    struct view *views = zeroed(MOST_VIEWS, sizeof *views);
+    size_t n_views = prepare_views(views, request);
+    bool is_saved = false;
+    if (n_views > 0) {
+        struct page page = page_make(request->subject.set.name, views, n_views);
         is_saved = save(page, request->output_path);
         free(page.html);
     }
-    for (size_t i = 0; i < n_views; i++)
+    for (size_t i = 0; i < n_views; i++) {
         stage_close(&views[i].stage);
+        free(views[i].label);
+    }
     free(views);
     return is_saved;
 }

@@ -32,10 +32,10 @@ struct open_heap inspect_open(struct stage *stage, const struct heap_setup *setu
     return heap;
 }
 
-struct extent inspect_block(const struct open_heap *heap, const struct trace_op *request)
+struct extent inspect_block(const struct open_heap *heap, uint32_t id, int64_t size)
 {
-    const char *block = heap->stage->blocks[request->id];
-    long usable = heap->setup->policy->flags == MEM_BUMP ? (long)request->size : memsize(block);
+    const char *block = heap->stage->blocks[id];
+    long usable = heap->setup->policy->flags == MEM_BUMP ? (long)size : memsize(block);
     return (struct extent){block - heap->origin, block - heap->origin + usable};
 }
 

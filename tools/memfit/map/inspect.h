@@ -24,7 +24,7 @@ struct open_heap inspect_open(struct stage *stage, const struct heap_setup *setu
                               bool is_arena);
 
 /* The bytes of a live block, with its padding. */
-struct extent inspect_block(const struct open_heap *heap, const struct trace_op *request);
+struct extent inspect_block(const struct open_heap *heap, uint32_t id, int64_t size);
 
 /* The space between two live blocks is one hole, unless a stretch says otherwise. */
 struct stretch {

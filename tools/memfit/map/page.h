@@ -2,17 +2,7 @@
 #ifndef MEMFIT_MAP_PAGE_H
 #define MEMFIT_MAP_PAGE_H
 
-#include "survey.h"
-
-enum { MOST_VIEWS = 12 };
-
-/* One trace under several policies. The page shows one view at a time. */
-struct view {
-    struct stage stage;
-    size_t n_alike; /* the traces that it stands for */
-    struct mapped_heap heaps[N_POLICIES];
-    size_t n_heaps;
-};
+#include "views.h"
 
 struct page {
     char *html; /* the caller frees it */

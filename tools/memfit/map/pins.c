@@ -25,7 +25,7 @@ struct window {
 
 struct search {
     const struct open_heap *heap;
-    const struct trace_op *ops, *request;
+    const struct trace_op *request;
     struct pin *blocks; /* all that are live but one being resized, by address */
     int64_t *bytes_before;
     size_t n_blocks;
@@ -52,33 +52,32 @@ static int by_weight(const void *left, const void *right)
 }
 
 /* Returns the usable size of the block that the request resizes, if it does. */
-static long list_live_blocks(struct search *search)
+static long list_live_blocks(struct search *search, size_t failed)
 {
-    size_t n_ids = search->heap->stage->trace->n_ids;
-    const struct trace_op **requests = zeroed(n_ids, sizeof(struct trace_op *));
-    for (const struct trace_op *op = search->ops; op < search->request; op++) {
+    const struct trace *trace = search->heap->stage->trace;
+    search->blocks = zeroed(trace->n_ids, sizeof *search->blocks); /* by id, at first */
+    for (size_t i = 0; i < failed; i++) {
+        const struct trace_op *op = &trace->ops[i];
         if (op->kind != TRACE_NOTHING)
-            requests[op->id] = op->kind == TRACE_FREE ? NULL : op;
+            search->blocks[op->id] =
+                (struct pin){.op = i, .size = op->kind == TRACE_FREE ? 0 : op->size, .id = op->id};
     }
     long resized_bytes = 0;
-    search->blocks = zeroed(n_ids, sizeof *search->blocks);
-    for (size_t id = 0; id < n_ids; id++) {
-        if (requests[id] == NULL)
+    for (size_t id = 0; id < trace->n_ids; id++) {
+        struct pin block = search->blocks[id];
+        if (block.size == 0)
             continue;
-        struct pin block = {inspect_block(search->heap, requests[id]),
-                            (size_t)(requests[id] - search->ops)};
+        block.extent = inspect_block(search->heap, block.id, block.size);
         if (id == search->request->id)
             resized_bytes = block.extent.end - block.extent.start;
         else
             search->blocks[search->n_blocks++] = block;
     }
-    free(requests);
     qsort(search->blocks, search->n_blocks, sizeof *search->blocks, by_address);
 
     search->bytes_before = zeroed(search->n_blocks + 1, sizeof *search->bytes_before);
     for (size_t i = 0; i < search->n_blocks; i++)
-        search->bytes_before[i + 1] =
-            search->bytes_before[i] + search->ops[search->blocks[i].op].size;
+        search->bytes_before[i + 1] = search->bytes_before[i] + search->blocks[i].size;
     return resized_bytes;
 }
 
@@ -139,7 +138,7 @@ static bool makes_room(const struct search *search, size_t first, size_t end)
     struct copy copy = copy_begin();
     if (copy.process == 0) {
         for (size_t i = first; i < end; i++)
-            memfree(heap->stage->blocks[search->ops[search->blocks[i].op].id]);
+            memfree(heap->stage->blocks[search->blocks[i].id]);
         succeeds = replay_op(heap->stage, heap->handle, search->request);
     }
     copy_pass(&copy, &succeeds, sizeof succeeds);
@@ -218,8 +217,8 @@ static void add_pin(struct pins *pins, const struct trace *trace, struct pin pin
     if (site == end)
         pins->sites[pins->n_sites++] = (struct pin_site){.frame = frame, .first_op = pin.op};
     site->n_blocks++;
-    site->n_bytes += trace->ops[pin.op].size;
-    pins->n_bytes += trace->ops[pin.op].size;
+    site->n_bytes += pin.size;
+    pins->n_bytes += pin.size;
     pins->blocks[pins->n_blocks++] = pin;
 }
 
@@ -229,8 +228,8 @@ void find_pins(struct pins *pins, const struct open_heap *heap, size_t failed)
     memset(pins, 0, sizeof *pins);
     if (heap->setup->policy->flags == MEM_BUMP)
         return;
-    struct search search = {.heap = heap, .ops = trace->ops, .request = &trace->ops[failed]};
-    long resized_bytes = list_live_blocks(&search);
+    struct search search = {.heap = heap, .request = &trace->ops[failed]};
+    long resized_bytes = list_live_blocks(&search, failed);
     struct mem_stats stats;
     memstats(heap->handle, &stats);
     if (stats.free_bytes + resized_bytes >= search.request->size) {

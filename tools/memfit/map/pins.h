@@ -9,6 +9,8 @@ enum { MOST_PINS = 256, MOST_PIN_SITES_SHOWN = 5 };
 struct pin {
     struct extent extent;
     size_t op; /* that last allocated or resized it */
+    int64_t size;
+    uint32_t id;
 };
 
 /* The pins of one call site. Where no site is known, each pin has an entry of its own. */

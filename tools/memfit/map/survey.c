@@ -11,6 +11,7 @@
 #include "survey.h"
 
 #include "packed.h"
+#include "remedy.h"
 #include "util/text.h"
 #include "util/zeroed.h"
 
@@ -70,6 +71,8 @@ void survey_try(struct mapped_heap *heap, struct stage *stage, const struct poli
     if (heap->end_time < trace->n_ops)
         find_pins(&heap->pins, &open, heap->end_time);
     memdestroy(open.handle);
+    if (heap->end_time < trace->n_ops)
+        heap->remedy = find_remedy(stage, &heap->fit, heap->n_bytes, wish.is_arena);
 }
 
 static void perform(struct survey *survey, size_t index)
@@ -85,7 +88,7 @@ static void perform(struct survey *survey, size_t index)
         return;
     }
 
-    struct extent block = inspect_block(&survey->heap, op);
+    struct extent block = inspect_block(&survey->heap, op->id, op->size);
     place->offset = block.start;
     place->size = (long)op->size;
     place->usable = block.end - block.start;
@@ -238,6 +241,7 @@ static void write_failure(const struct survey *survey)
     FILE *out = survey->out;
     fprintf(out, ",\"failure\":{\"time\":%zu,\"size\":%" PRId64 ",\"alignment\":%" PRIu64, time,
             op->size, UINT64_C(1) << op->alignment_shift);
+    fprintf(out, ",\"remedy\":%ld", survey->mapped->remedy);
     if (site_of_op(trace, time) != NO_FRAME) {
         fputs(",\"caller\":", out);
         write_json_string(out, frame_name(trace->sites, site_of_op(trace, time)).text);
@@ -297,6 +301,8 @@ void survey_write(FILE *out, const struct mapped_heap *heap, struct stage *stage
     fprintf(out, "{\"policy\":\"%s\",\"size\":%ld,\"smallest\":%ld,\"obstacle\":",
             heap->fit.setup.policy->name, heap->n_bytes, heap->fit.smallest_heap);
     write_json_string(out, heap->fit.obstacle);
+    if (policy_of(stage->trace) == heap->fit.setup.policy)
+        fputs(",\"isOwn\":true", out);
     if (heap->n_bytes > 0)
         write_picture(out, heap, stage, timeline, n_cells);
     putc('}', out);

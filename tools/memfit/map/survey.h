@@ -19,7 +19,8 @@ struct mapped_heap {
     long n_bytes;   /* 0 if there is no picture */
     bool is_arena;
     size_t end_time;  /* how many operations succeed */
-    struct pins pins; /* in the way of the next */
+    long remedy;      /* if not all do: a larger n_bytes with which they do, or 0 */
+    struct pins pins; /* in the way of the first that fails */
 };
 
 /* Finds the policy's parameters, and how far it gets. */

@@ -13,8 +13,10 @@
 /* A block from one request to the next that names it: a realloc ends one and starts another. */
 struct life {
     int64_t size;
-    uint32_t birth, death;     /* live while birth <= t < death; n_ops + 1 if it never dies */
-    uint32_t allocated, freed; /* the same for the block, through all its resizes */
+    size_t birth, death;     /* live while birth <= t < death; n_ops + 1 if it never dies */
+    size_t allocated, freed; /* the same for the block, through all its resizes */
+    uint32_t site;
+    bool is_marked; /* in a failure's picture, and so the last to become dust */
 };
 
 struct frame {
@@ -31,9 +33,18 @@ struct timeline {
     bool has_dust;
 };
 
-/* Spreads about n_steps frames over the trace, and adds its peak and the times in `landmarks`. */
-void timeline_build(struct timeline *timeline, const struct trace *trace, size_t n_steps,
-                    const size_t *landmarks, size_t n_landmarks);
+struct timeline_plan {
+    size_t n_steps;    /* about so many frames are spread over the trace */
+    size_t most_lives; /* beyond which there is dust */
+    size_t *landmarks; /* frames that are added, as the peak is */
+    size_t n_landmarks;
+    size_t *marked_births; /* in order */
+    size_t n_marked;
+};
+
+/* Its memory follows the live blocks and the plan, not the length of the trace. */
+void timeline_build(struct timeline *timeline, const struct trace *trace,
+                    const struct timeline_plan *plan);
 
 /* Turns all but the n_kept largest blocks into dust. */
 void timeline_keep_largest(struct timeline *timeline, size_t n_kept);

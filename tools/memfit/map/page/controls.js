@@ -5,7 +5,8 @@ const byId = id => document.getElementById(id);
 const clamp = (number, low, high) => Math.max(low, Math.min(high, number));
 
 const panels = trace.heaps.map(heap => new Panel(heap)).filter(panel => panel.picture);
-const lastStep = trace.frames.length - 1;
+// Time ends where the last heap fails, since nothing after that happens in any picture.
+const lastStep = Math.max(...trace.drawn.map(heap => heap.frames.length - 1));
 const largestHeap = Math.max(...trace.drawn.map(heap => heap.size));
 const failureSteps = trace.drawn.filter(heap => heap.failure).map(heap => heap.frames.length - 1)
                                 .sort((a, b) => a - b);
@@ -15,7 +16,7 @@ const state = {
     zoom: 1,       // how many pictures the heap is cut into
     pan: 0,        // which part is shown, in PAN_STEPS of a picture
     hovered: null, // {panel, address}: what the pointer is over
-    chosen: null,  // the same, for what a click or the keys chose, which stays
+    chosen: null,  // the same, for what a click or the keys chose, and its `block` if it is one
     site: null,    // the call site whose blocks are lit
     playing: null, // {since, fromStep}
 };
@@ -42,18 +43,49 @@ function showTip(panel, piece) {
                            ? below : box.top + y - MARGIN - tip.offsetHeight}px`;
 }
 
+// A block is the same through its resizes, wherever they move it.
+function pieceOfBlock(panel, block) {
+    const now = sameBlockAt(block, panel.frameAt(state.step).time);
+    return now === undefined ? null : blockPiece(panel.heap, now);
+}
+
 function pieceAtCursor() {
-    const {panel, address} = cursor();
-    return pieceAt(panel.heap, panel.frameAt(state.step), address);
+    const {panel, address, block} = cursor();
+    if (block === undefined)
+        return pieceAt(panel.heap, panel.frameAt(state.step), address);
+    return pieceOfBlock(panel, block) ?? {...blockPiece(panel.heap, block), kind: "absent"};
 }
 
 // A block that is pointed at in one heap is marked in every heap where it is live.
 function selectionIn(panel, piece) {
     if (piece?.kind !== "block")
         return panel === cursor()?.panel ? piece : null;
-    const {time} = panel.frameAt(state.step), {birth, death} = trace.blocks;
-    const isLive = birth[piece.block] <= time && time < death[piece.block];
-    return isLive ? blockPiece(panel.heap, piece.block) : null;
+    return pieceOfBlock(panel, piece.block);
+}
+
+function placeAt(panel, address) {
+    return {panel, address, block: pieceAt(panel.heap, panel.frameAt(state.step), address).block};
+}
+
+function showChosen() {
+    const {panel, address} = state.chosen;
+    if (address < panel.picture.origin || address >= panel.picture.limit)
+        centreOn(address / scaleOf(panel));
+    else
+        show();
+}
+
+// Goes with the chosen block if a resize has moved it.
+function showStep(step) {
+    state.step = step;
+    const {panel, address, block} = state.chosen ?? {};
+    const piece = block !== undefined && pieceOfBlock(panel, block);
+    if (piece)
+        state.chosen.block = piece.block;
+    if (!piece || (piece.start <= address && address < piece.end))
+        return show();
+    state.chosen.address = piece.start;
+    showChosen();
 }
 
 function show() {
@@ -63,7 +95,7 @@ function show() {
     byId("time").setAttribute("aria-valuetext", moment);
     byId("site").value = state.site ?? "";
     byId("lit").textContent =
-        state.site === null ? "" : describeLit(state.site, trace.frames[state.step].time);
+        state.site === null ? "" : describeLit(state.site, trace.frames[state.step]);
     const piece = cursor() && pieceAtCursor();
     for (const panel of panels)
         panel.show(state.step, selectionIn(panel, piece), state.site, state.step >= failureSteps[0]);
@@ -88,7 +120,9 @@ function layOut() {
     }
     Object.assign(byId("pan"), {disabled: state.zoom === 1, max: (state.zoom - 1) * PAN_STEPS,
                                 value: state.pan});
-    document.querySelectorAll("#legend canvas").forEach(drawSwatch);
+    document.querySelector("[data-paint=ticks]").parentElement.hidden =
+        !panels.some(panel => panel.picture.hasTicks());
+    document.querySelectorAll("#legend :not([hidden]) > canvas").forEach(drawSwatch);
     byId("zoom-out").setAttribute("aria-disabled", state.zoom === 1);
     byId("zoom-in").setAttribute("aria-disabled", !canZoomIn());
     show();
@@ -103,8 +137,7 @@ function setPlaying(playing) {
 
 function goTo(step) {
     setPlaying(null);
-    state.step = clamp(step, 0, lastStep);
-    show();
+    showStep(clamp(step, 0, lastStep));
 }
 
 function goToTime(time) {
@@ -128,10 +161,8 @@ function togglePlay() {
         const step = playing.fromStep + Math.floor((performance.now() - playing.since) / stepMs);
         if (step >= lastStep)
             return goTo(lastStep);
-        if (step !== state.step) {
-            state.step = step;
-            show();
-        }
+        if (step !== state.step)
+            showStep(step);
         requestAnimationFrame(advance);
     }
     setPlaying(state.playing ? null : playing);
@@ -153,7 +184,8 @@ function zoomBy(factor) {
     const middle = state.zoom === 1 ? 0 : (state.pan / PAN_STEPS + 0.5) / state.zoom;
     state.zoom *= factor;
     // What the pointer was over is no longer under it, so that becomes the choice.
-    state.chosen = cursor();
+    if (state.hovered)
+        state.chosen = placeAt(state.hovered.panel, state.hovered.address);
     state.hovered = null;
     centreOn(state.chosen ? state.chosen.address / scaleOf(state.chosen.panel) : middle);
 }
@@ -164,7 +196,7 @@ function hover(panel, address) {
 }
 
 function choose(panel, address) {
-    state.chosen = address === undefined ? null : {panel, address};
+    state.chosen = address === undefined ? null : placeAt(panel, address);
     hover(panel, undefined);
 }
 
@@ -178,7 +210,8 @@ function lightChosenSite() {
 }
 
 function letGo() {
-    document.activeElement.blur();
+    if (document.activeElement.matches(".picture"))
+        document.activeElement.blur();
     state.site = null;
     choose(null, undefined);
 }
@@ -188,16 +221,13 @@ function moveCursor(panel, key) {
     if (state.chosen?.panel !== panel)
         state.chosen = {panel, address: picture.origin};
     state.hovered = null;
-    const {chosen} = state, {address} = chosen, piece = pieceAtCursor();
+    const {address} = state.chosen, piece = pieceAtCursor();
     const target = {ArrowLeft: piece.start - 1, ArrowRight: piece.end,
                     ArrowUp: address - picture.rowBytes, ArrowDown: address + picture.rowBytes,
                     Home: 0, End: heap.size - 1}[key];
     if (target >= 0 && target < heap.size)
-        chosen.address = target;
-    if (chosen.address < picture.origin || chosen.address >= picture.limit)
-        centreOn(chosen.address / scaleOf(panel));
-    else
-        show();
+        state.chosen = placeAt(panel, target);
+    showChosen();
 }
 
 // ---- Events ----
@@ -278,11 +308,17 @@ function offerViewsAndSites() {
     byId("view").hidden = !trace.label;
     for (const view of views)
         byId("view").add(new Option(describeView(view), "", false, view === trace));
-    byId("view").onchange = event => location.hash = event.target.selectedIndex + 1;
+    // Another view loads the page again, and the menu must still have the keyboard then.
+    byId("view").onchange = event => {
+        location.hash = event.target.selectedIndex + 1;
+        history.replaceState({isFromMenu: true}, "");
+    };
+    if (history.state?.isFromMenu)
+        byId("view").focus();
     addEventListener("hashchange", () => location.reload());
 
     byId("sites").hidden = !trace.sites;
-    for (const site of sitesByBytes(trace.frames[state.step].time))
+    for (const site of sitesByBytes(trace.frames[state.step]))
         byId("site").add(new Option(trace.sites[site], site));
     byId("site").onchange = event => light(Number(event.target.value));
 }
@@ -294,6 +330,7 @@ function start() {
     byId("summary").textContent = describeTrace();
     byId("limits").textContent = describeLimits();
     byId("time").max = lastStep;
+    byId("peak").hidden = trace.peakTime > trace.frames[lastStep].time;
     byId("failure").hidden = failureSteps.length === 0;
     byId("same-scale").checked = largestHeap <= WIDEST_SHARED_SCALE * smallestHeap;
     byId("same-scale-label").hidden = largestHeap === smallestHeap;

@@ -21,18 +21,20 @@ function unpacker(text) {
     };
 }
 
+const signed = number => number % 2 ? -(number + 1) / 2 : number / 2;
+
 function unpackFrames({frames, frameCount}) {
     const next = unpacker(frames);
     return Array.from({length: frameCount},
-                      () => ({time: next(), liveBytes: next(), liveBlocks: next()}));
+                      (_, step) => ({step, time: next(), liveBytes: next(), liveBlocks: next()}));
 }
 
 // Blocks are numbered in the order of their birth, and have one array for each field.
 // A resize ends one and starts another; `allocated` and `freed` reach across all that.
 function unpackBlocks({blocks, blockCount: count, sites}) {
-    const next = unpacker(blocks), size = new Float64Array(count);
-    const [birth, death, allocated, freed, site] =
-        Array.from({length: 5}, () => new Uint32Array(count));
+    const next = unpacker(blocks), site = new Uint32Array(count);
+    const [birth, death, allocated, freed, size] =
+        Array.from({length: 5}, () => new Float64Array(count));
     for (let block = 0, time = 0; block < count; block++) {
         const first = next(), flags = first % FLAG_VALUES;
         birth[block] = time += Math.floor(first / FLAG_VALUES);
@@ -43,6 +45,16 @@ function unpackBlocks({blocks, blockCount: count, sites}) {
         site[block] = sites ? next() : NO_SITE;
     }
     return {count, birth, death, size, allocated, freed, site};
+}
+
+// Where not all blocks are listed: what each of the largest call sites holds, by frame.
+function unpackHoldings({holdings, countedSites, frameCount}) {
+    const next = unpacker(holdings);
+    return new Map(Array.from({length: countedSites}, () => {
+        let bytes = 0, blocks = 0;
+        return [next(), Array.from({length: frameCount}, () => ({bytes: bytes += signed(next()),
+                                                                 blocks: blocks += signed(next())}))];
+    }));
 }
 
 // Takes the last frame's stretches to this one's. See struct stretch in inspect.h.
@@ -73,14 +85,13 @@ function unpackDust(next, cells) {
 // Gives the heap each block's start and end, and its own figures for each frame that it reaches.
 function unpackHistory(heap, frames, blocks) {
     const next = unpacker(heap.history);
-    const nextSigned = () => (number => number % 2 ? -(number + 1) / 2 : number / 2)(next());
     heap.start = new Float64Array(blocks.count);
     heap.end = new Float64Array(blocks.count);
     let block = 0, end = 0, stretches = [];
     const reached = frames.filter(frame => !heap.failure || frame.time <= heap.failure.time);
     heap.frames = reached.map(frame => {
         for (; block < blocks.count && blocks.birth[block] <= frame.time; block++) {
-            heap.start[block] = end + nextSigned();
+            heap.start[block] = end + signed(next());
             heap.end[block] = end = heap.start[block] + blocks.size[block] + next();
         }
         return {...frame, footprint: next(), largest: next(), freeBytes: next(), holes: next(),
@@ -94,6 +105,7 @@ const views = JSON.parse(document.getElementById("data").textContent);
 const trace = views[Number(location.hash.slice(1)) - 1] ?? views[0];
 trace.frames = unpackFrames(trace);
 trace.blocks = unpackBlocks(trace);
+trace.holdings = unpackHoldings(trace);
 trace.drawn = trace.heaps.filter(heap => heap.size > 0);
 trace.drawn.forEach(heap => unpackHistory(heap, trace.frames, trace.blocks));
 
@@ -112,22 +124,39 @@ function liveAt(time) {
     return latestLive.live;
 }
 
-// How many blocks and bytes of a call site are live at a time.
-function holdingOf(site, time) {
-    const blocks = liveAt(time).filter(block => trace.blocks.site[block] === site);
-    return {blocks: blocks.length,
-            bytes: blocks.reduce((sum, block) => sum + trace.blocks.size[block], 0)};
+// The block that a listed one is at a time, through all its resizes; undefined if none is listed.
+function sameBlockAt(block, time) {
+    const {allocated} = trace.blocks;
+    return liveAt(time).find(other => allocated[other] === allocated[block]);
 }
 
-// All call sites, by the bytes that they hold at a time.
-function sitesByBytes(time) {
+// The blocks and bytes that a call site holds in a frame, and how many of the blocks are listed.
+function holdingOf(site, {step, time}) {
+    const listed = liveAt(time).filter(block => trace.blocks.site[block] === site);
+    const counted = trace.holdings.get(site)?.[step];
+    return {blocks: listed.length,
+            bytes: listed.reduce((sum, block) => sum + trace.blocks.size[block], 0),
+            ...counted, listed: listed.length, isExact: Boolean(counted) || !trace.drawn[0].cells};
+}
+
+// All call sites, by the bytes that they hold in a frame.
+function sitesByBytes({step, time}) {
     const held = new Map(Object.keys(trace.sites ?? {}).map(site => [Number(site), 0]));
     const {site, size} = trace.blocks;
     for (const block of liveAt(time))
         held.set(site[block], held.get(site[block]) + size[block]);
+    trace.holdings.forEach((byFrame, site) => held.set(site, byFrame[step].bytes));
     held.delete(NO_SITE);
     return [...held.keys()].sort((a, b) => held.get(b) - held.get(a));
 }
+
+// What buddy and Fibonacci build every block from, in bytes; 0 under other policies.
+function basicBlockOf({policy, parm1}) {
+    const USUAL = 16;
+    return ["buddy", "fibonacci"].includes(policy) ? parm1 || USUAL : 0;
+}
+
+const isHole = ({kind}) => kind === "free" || kind === "kept";
 
 // A slab heap's smaller holes are objects, which serve only their own size.
 const kindOfHole = (heap, size) => size < heap.largestObject ? "kept" : "free";

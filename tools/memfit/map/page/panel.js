@@ -7,6 +7,7 @@ class Panel {
         this.element = document.getElementById("panel").content.firstElementChild.cloneNode(true);
         document.querySelector("main").append(this.element);
         this.part(".policy").textContent = heap.policy;
+        this.part(".own").hidden = !heap.isOwn;
         if (heap.size === 0) {
             this.part(".rule").textContent = `There is no picture: ${heap.obstacle}.`;
             this.element.replaceChildren(this.part("h2"), this.part(".rule"));

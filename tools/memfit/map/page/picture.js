@@ -6,6 +6,7 @@ const ROW_GAP = 2;
 const THINNEST_ROW = 13;
 const LARGEST_ONE_ROW_HEAP = 512; // in bytes; it is drawn as a textbook would
 const NARROWEST_BLOCK = 3; // a narrower one only darkens the pixels that it lies in
+const NARROWEST_LABELLED = 16, NARROWEST_TICKED = 6, PIN_WIDTH = 4;
 const UNLIT_OPACITY = 0.35;
 const LABEL_FONT = "10px system-ui, sans-serif", LABEL_ROOM = 5;
 
@@ -32,6 +33,7 @@ function paintsFor(context) {
     return {...Object.fromEntries(PLAIN.map(name => [name, colour(name)])),
             onSelected: colour("selected-ink"),
             padding: pattern("padding", (x, y) => x + y === 3),
+            ticks: tile(context, colour("free"), colour("ink"), (x, y) => x === 0 && y > 0),
             kept: pattern("kept", x => x === 0),
             lost: pattern("lost", (x, y) => x === y),
             control: pattern("control", (x, y) => x === y && x % 2 === 0)};
@@ -53,6 +55,7 @@ class Picture {
         this.heap = heap;
         this.isOneRow = canvas.classList.toggle("one-row", heap.size <= LARGEST_ONE_ROW_HEAP);
         this.context = canvas.getContext("2d");
+        this.marks = []; // {start, end, width}, as last drawn
         this.crowdCanvas = document.createElement("canvas");
     }
 
@@ -79,11 +82,16 @@ class Picture {
         Object.assign(this.crowdCanvas, {width: this.rowWidth, height: this.rows});
     }
 
-    // Returns undefined outside the heap.
+    // Returns undefined outside the heap. A mark may be wider than its block, and stands for it.
     addressAt(x, y) {
         const row = Math.floor(y / this.rowHeight);
         const address = this.origin + row * this.rowBytes + Math.floor((x - GUTTER) / this.scale);
-        return x >= GUTTER && row >= 0 && address < this.limit ? address : undefined;
+        if (x < GUTTER || row < 0 || address >= this.limit)
+            return undefined;
+        const mark = this.marks.findLast(({start, end, width}) =>
+            this.visibleRectangles(start, end, width).some(([left, top, length]) =>
+                top === row * this.rowHeight && left <= x && x < left + length));
+        return !mark || (mark.start <= address && address < mark.end) ? address : mark.start;
     }
 
     // One rectangle, [x, y, width, height], for each row that a range of addresses touches.
@@ -114,12 +122,12 @@ class Picture {
             this.context.strokeRect(x, y + 1, Math.max(width - 1, 1), height - 2);
     }
 
-    // Writes in the widest part of a range, if there is room.
+    // Writes in the widest part of a range, if there is room, and returns whether there was.
     label(start, end, text, colour, background) {
         const [widest] = this.rectangles(start, end).sort((a, b) => b[2] - a[2]);
         const room = this.context.measureText(text).width + LABEL_ROOM;
         if (!widest || widest[2] < room)
-            return;
+            return false;
         const [x, y, width, height] = widest;
         if (background) {
             this.context.fillStyle = background;
@@ -127,6 +135,7 @@ class Picture {
         }
         Object.assign(this.context, {fillStyle: colour, textAlign: "center"});
         this.context.fillText(text, x + width / 2, y + height / 2 + 1);
+        return true;
     }
 
     drawAddresses() {
@@ -167,16 +176,24 @@ class Picture {
                                    row * this.rowHeight, this.rowWidth, this.rowHeight - ROW_GAP);
     }
 
-    // As fill, but never too narrow to see.
+    // As rectangles, but never too narrow to see.
+    visibleRectangles(start, end, leastWidth) {
+        return this.rectangles(start, end).map(([x, y, width, height]) =>
+            [Math.min(x, GUTTER + this.rowWidth - leastWidth), y, Math.max(width, leastWidth), height]);
+    }
+
     fillVisibly(start, end, paint, leastWidth) {
         this.context.fillStyle = paint;
-        for (const [x, y, width, height] of this.rectangles(start, end))
-            this.context.fillRect(Math.min(x, GUTTER + this.rowWidth - leastWidth), y,
-                                  Math.max(width, leastWidth), height);
+        for (const rectangle of this.visibleRectangles(start, end, leastWidth))
+            this.context.fillRect(...rectangle);
+    }
+
+    mark(start, end, paint, width) {
+        this.fillVisibly(start, end, paint, width);
+        this.marks.push({start, end, width});
     }
 
     labelWithSize(start, size, colour) {
-        const NARROWEST_LABELLED = 16;
         if (size * this.scale >= NARROWEST_LABELLED)
             this.label(start, start + size, grouped(size), colour);
     }
@@ -232,7 +249,36 @@ class Picture {
             if (isWide(block))
                 this.drawBlock(block, paints.lit);
             else
-                this.fillVisibly(start[block], end[block], paints.lit, 1);
+                this.mark(start[block], end[block], paints.lit, 1);
+        }
+    }
+
+    // Only where there are few blocks, as in a textbook. No step passes over a hole that has room.
+    labelHoles(frame) {
+        const MOST_BLOCKS = 200, {heap} = this;
+        if (heap.cells || frame.liveBlocks > MOST_BLOCKS)
+            return;
+        const step = Math.ceil(NARROWEST_LABELLED / this.scale);
+        for (let address = this.origin; address < this.limit;) {
+            const piece = pieceAt(heap, frame, address);
+            if (isHole(piece))
+                this.labelWithSize(piece.start, piece.end - piece.start, this.paints.faint);
+            address = Math.max(piece.end, address + step);
+        }
+    }
+
+    hasTicks() {
+        return basicBlockOf(this.heap) * this.scale >= NARROWEST_TICKED;
+    }
+
+    drawTicks() {
+        const LONGEST = 10, unit = basicBlockOf(this.heap), {start, end} = this.heap.arena;
+        const length = Math.min(LONGEST, Math.ceil(this.rowHeight / 5));
+        const first = start + Math.max(0, Math.ceil((this.origin - start) / unit)) * unit;
+        this.context.fillStyle = this.paints.ink;
+        for (let address = first; address < Math.min(end, this.limit); address += unit) {
+            const [[x, y, , height]] = this.rectangles(address, address + 1);
+            this.context.fillRect(x, y + height - length, 1, length);
         }
     }
 
@@ -241,14 +287,20 @@ class Picture {
         holes.forEach(({start, end}, rank) => {
             this.fill(start, end, paints.card);
             this.outline(start, end, paints.mark, 2);
-            this.label(start, end, `#${rank + 1}`, paints.card, paints.mark);
+            const size = grouped(end - start), texts = [`#${rank + 1}: ${size}`, this.isOneRow ? size : `#${rank + 1}`];
+            texts.some(text => this.label(start, end, text, paints.card, paints.mark));
         });
         if (resized) {
             this.outline(resized.start, resized.end, paints.mark, 4);
             this.label(resized.start, resized.end, "cannot grow", paints.card, paints.mark);
         }
-        for (const {start, end} of pins)
-            this.fillVisibly(start, end, paints.pin, 4);
+        for (const {start, end} of pins) {
+            this.mark(start, end, paints.pin, PIN_WIDTH);
+            const {block} = (end - start) * this.scale < NARROWEST_LABELLED
+                ? {} : pieceAt(this.heap, this.heap.frames.at(-1), start);
+            if (block !== undefined)
+                this.label(start, end, grouped(trace.blocks.size[block]), paints.card);
+        }
     }
 
     drawSelection({kind, block, start, end}) {
@@ -264,14 +316,18 @@ class Picture {
         const {heap, paints} = this, {arena} = heap;
         this.context.clearRect(0, 0, this.canvas.width / devicePixelRatio + 1,
                                this.canvas.height / devicePixelRatio + 1);
+        this.marks = [];
         this.drawAddresses();
         this.fill(arena.start, arena.end, paints[kindOfHole(heap, 0)]);
         frame.stretches.forEach(stretch => this.drawStretch(stretch));
         this.drawBlocks(frame, litSite);
         this.fill(0, arena.start, paints.control);
         this.fill(arena.end, heap.size, paints.control);
+        this.labelHoles(frame);
         if (failure)
             this.drawFailure(failure);
+        if (this.hasTicks())
+            this.drawTicks();
         if (selected)
             this.drawSelection(selected);
     }

@@ -28,11 +28,12 @@ function roughBytes(number) {
     return `${Number(number.toPrecision(number < 1000 ? 3 : 4))} ${UNITS[unit]}`;
 }
 
-function describeRule({policy, parm1}) {
-    const unit = {buddy: `Its smallest block has ${bytes(parm1)}.`,
-                  fibonacci: `Its basic block has ${bytes(parm1)}.`,
-                  slab: `A slab has ${counted(parm1, "page")}.`}[policy];
-    return parm1 ? `${RULES[policy]} ${unit}` : RULES[policy];
+function describeRule(heap) {
+    const {policy, parm1} = heap, basic = bytes(basicBlockOf(heap));
+    const unit = {buddy: `Its smallest block has ${basic}.`,
+                  fibonacci: `Its basic block has ${basic}.`,
+                  slab: parm1 && `A slab has ${counted(parm1, "page")}.`}[policy];
+    return unit ? `${RULES[policy]} ${unit}` : RULES[policy];
 }
 
 function describeView({label, alike}) {
@@ -77,17 +78,20 @@ function describeOperation(time) {
 }
 
 function describeMoment({time, liveBytes, liveBlocks}) {
+    const isDeadEnd = trace.drawn.every(heap => heap.failure?.time <= time);
+    const outlook = isDeadEnd ? " No heap gets further." : "";
     if (time === 0)
-        return "Before the first operation.";
+        return `Before the first operation.${outlook}`;
     const hasEveryOperation = trace.frames.length > trace.operations;
     const which = hasEveryOperation ? `, which ${describeOperation(time)}` : "";
     return `After operation ${grouped(time)} of ${grouped(trace.operations)}${which}: ` +
-        `${bytes(liveBytes)} live in ${counted(liveBlocks, "block")}.`;
+        `${bytes(liveBytes)} live in ${counted(liveBlocks, "block")}.${outlook}`;
 }
 
-function describeLit(site, time) {
-    const holding = holdingOf(site, time);
-    return `${bytes(holding.bytes)} in ${counted(holding.blocks, "block")}`;
+function describeLit(site, frame) {
+    const {bytes: size, blocks, listed, isExact} = holdingOf(site, frame);
+    return `${isExact ? "" : "at least "}${bytes(size)} in ${counted(blocks, "block")}` +
+        (listed < blocks ? `; ${grouped(listed)} large enough to light` : "");
 }
 
 function describeLife(block) {
@@ -106,17 +110,34 @@ function describeLife(block) {
     ].filter(Boolean).join("\n");
 }
 
-function describeHole(heap, frame, {kind, start, end, isRough}) {
-    const isHole = address => ["free", "kept"].includes(pieceAt(heap, frame, address).kind);
-    const size = `Free: ${isRough ? "about " : ""}${bytes(end - start)}\nAt offset ${grouped(start)}`;
+function describePlace(heap, {start, end, isRough}) {
+    const count = isRough ? 0 : (end - start) / basicBlockOf(heap);
+    const isTold = heap.policy === "fibonacci" && Number.isInteger(count) && count > 0;
+    return `At offset ${grouped(start)}${isTold ? `, ${counted(count, "basic block")}` : ""}`;
+}
+
+function describeAbsence(block, {time}) {
+    const {allocated, freed} = trace.blocks;
+    if (time < allocated[block])
+        return `The chosen block is not there yet\nAllocated at operation ${grouped(allocated[block])}`;
+    return time >= freed[block] ? `The chosen block is gone\nFreed at operation ${grouped(freed[block])}`
+                                : "The chosen block is now too small to be listed";
+}
+
+function describeHole(heap, frame, piece) {
+    const {kind, start, end, isRough} = piece;
+    const isHoleAt = address => isHole(pieceAt(heap, frame, address));
+    const size = `Free: ${isRough ? "about " : ""}${bytes(end - start)}\n${describePlace(heap, piece)}`;
     if (kind === "kept")
         return `${size}\nIts slab keeps it for blocks of one size`;
-    return !isRough && (isHole(start - 1) || isHole(end))
+    return !isRough && (isHoleAt(start - 1) || isHoleAt(end))
         ? `${size}\nThe policy cannot merge it with the hole beside it` : size;
 }
 
 function describePiece(heap, frame, piece) {
-    const length = piece.end - piece.start, place = `At offset ${grouped(piece.start)}`;
+    const length = piece.end - piece.start, place = describePlace(heap, piece);
+    if (piece.kind === "absent")
+        return describeAbsence(piece.block, frame);
     if (piece.kind === "control")
         return `${heap.isArena ? "Left over" : "Control data"}: ${bytes(length)}\n${place}`;
     if (piece.kind === "dust")
@@ -130,7 +151,10 @@ function describePiece(heap, frame, piece) {
         return describeHole(heap, frame, piece);
     const size = trace.blocks.size[piece.block];
     const padding = length > size ? `, with ${bytes(length - size)} of padding` : "";
-    return `Block of ${bytes(size)}\n${place}${padding}\n${describeLife(piece.block)}`;
+    const isPin = frame.time === heap.failure?.time &&
+        heap.failure.pins.some(({start}) => start === piece.start);
+    return `Block of ${bytes(size)}\n${place}${padding}\n${describeLife(piece.block)}` +
+        (isPin ? "\nIt keeps the holes apart" : "");
 }
 
 // A headline, and the reason in full.
@@ -167,15 +191,19 @@ function describeSurvival(heap, {freeBytes, holes, largest}) {
         `request for ${grouped(largest)}. ${future}`;
 }
 
+function describeRemedy({failure: {remedy}, isArena, obstacle}) {
+    if (!remedy)
+        return obstacle ? `No size would do: ${obstacle}.` : "No larger size was found to run it.";
+    return isArena ? `The trace runs in an arena of ${bytes(remedy)}.`
+                   : `The trace runs in ${bytes(remedy)}, control data included.`;
+}
+
 function describeFailure(heap) {
     const {time, size, oldSize, caller} = heap.failure, [headline, reason] = causeOfFailure(heap);
     const asks = oldSize ? `resizes the marked block from ${grouped(oldSize)} to` : "asks for";
-    const control = heap.isArena ? ", control data included" : "";
-    const remedy = heap.smallest ? `The trace runs in ${bytes(heap.smallest)}${control}.`
-                                 : `No size would do: ${heap.obstacle}.`;
     const request = `Operation ${grouped(time + 1)}${caller ? `, in ${caller},` : ""} ${asks} ` +
         `${bytes(size)}.`;
-    return {headline, why: `${request} ${reason} ${remedy}`};
+    return {headline, why: `${request} ${reason} ${describeRemedy(heap)}`};
 }
 
 function describePins({pins, pinBytes}) {
