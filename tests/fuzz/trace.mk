@@ -3,15 +3,16 @@
 
 TRACE_FUZZER := $(BUILD)/fuzz/trace_fuzz
 TRACE_CORPUS := $(BUILD)/fuzz/trace-$(if $(FUZZ_SECONDS),corpus,scratch)
-TRACE_FUZZER_SOURCES := tests/fuzz/trace_fuzz.c $(addprefix tools/memfit/,trace/sites.c trace/trace.c util/text.c) \
-    $(filter-out %/command.c,$(wildcard tools/memfit/read/*.c tools/memfit/report/*.c))
+TRACE_FUZZER_SOURCES := tests/fuzz/trace_fuzz.c tools/memfit/symbols/demangle.c \
+    $(filter-out %/command.c,$(wildcard $(patsubst %,tools/memfit/%/*.c,read report trace util)))
 
 $(call objects_of,tests/fuzz/trace_fuzz.c): OWN_FLAGS = -Itools/memfit -Itools/common
 
 $(TRACE_FUZZER): $(TRACE_FUZZER_SOURCES) $(wildcard tools/memfit/*/*.h)
 	@mkdir -p $(@D)
 	clang -std=c11 -D_GNU_SOURCE -Iinclude -Itools/memfit -Itools/common $(WARNINGS) -O1 -g \
-	    -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all $(filter %.c,$^) -o $@
+	    -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all $(filter %.c,$^) \
+	    $(MEMFIT_LIBS) -o $@
 
 .PHONY: fuzz-trace
 matrix: fuzz-trace

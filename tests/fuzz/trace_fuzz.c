@@ -39,16 +39,29 @@ static void check_promises(const struct trace *trace)
     free(sizes);
 }
 
-static void print_reports(const struct trace_set *set)
+/* The ledgers of a second reading must agree with the operations of the first. */
+static void print_reports(const struct trace_set *set, FILE *in)
 {
     FILE *out = fopen("/dev/null", "w");
     require(out != NULL);
     struct tally tally;
-    tally_open(&tally, set);
-    struct selection all = {{true, true, true}, SIZE_MAX};
+    struct read_options options = tally_open(&tally);
+    options.follows_growth = true;
+    require(trace_set_read_with(&tally.set, in, "fuzz", out, options));
+    tally_finish(&tally);
+    require(tally.n_traces == set->n_traces);
+    for (size_t i = 0; i < tally.n_owners; i++)
+        require(tally.owners[i].costs[LIST_PEAK].bytes == tally.owners[i].largest.peak_live_bytes);
+    /* A serial log's failed requests count only in replays. */
+    require(set->has_heaps || tally.set.peak_live_bytes == set->peak_live_bytes);
+
+    struct selection all = {{true, true, true, true}, SIZE_MAX};
     print_sites_as_text(out, &tally, all);
     print_sites_as_json(out, &tally, all);
     print_folded_stacks(out, &tally, LIST_PEAK);
+    print_diff_as_text(out, &tally, &tally, all);
+    if (tally.set.has_stacks)
+        print_pprof(out, &tally, LIST_CALLS);
     tally_close(&tally);
     fclose(out);
 }
@@ -63,12 +76,12 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
     struct trace_set set;
     bool is_read = trace_set_read(&set, in, "fuzz", messages);
-    fclose(in);
     fclose(messages);
     if (is_read) {
         for (size_t i = 0; i < set.n_traces; i++)
             check_promises(&set.traces[i]);
-        print_reports(&set);
+        rewind(in);
+        print_reports(&set, in);
         trace_set_release(&set);
     } else {
         require(length > 0);
@@ -77,5 +90,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     for (size_t i = 0; i < length; i++)
         require(text[i] == '\n' || (unsigned char)text[i] >= ' ');
     free(text);
+    fclose(in);
     return 0;
 }

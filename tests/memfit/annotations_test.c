@@ -1,6 +1,8 @@
 /* Traces with stacks, threads, processes and heaps, and serial logs. */
 #include "sample.h"
 #include "support/suite.h"
+#include "symbols/demangle.h"
+#include "trace/wrappers.h"
 
 #include <libmem.h>
 #include <stdlib.h>
@@ -52,12 +54,55 @@ START_TEST(a_site_is_a_line_outside_the_libraries)
     trace_release(&trace);
 }
 
+static const struct {
+    char *function, *file; /* a frame with a file has a line */
+    bool is_allocators;
+} frames[] = {
+    {"xrealloc", "a.c", true},
+    {"Perl_safesysmalloc", "", true},
+    {"_PyMem_RawMalloc", "obmalloc.c", true},
+    {"PyObject_Realloc", "", true},
+    {"ztrymalloc_usable_internal", "zmalloc.c", true},
+    {"CRYPTO_zalloc", "", true},
+    {"test_malloc", "a.c", false},
+    {"f", "", false},
+    {"alloc::raw_vec::finish_grow", "/rustc/5980/library/alloc/src/raw_vec/mod.rs", true},
+    {"<alloc::vec::Vec<u8> as shop::Fill>::fill", "/src/shop.rs", false},
+    {"<alloc::raw_vec::RawVec<u64>>::grow_one", "", true},
+    {"__rustc::__rust_alloc", "/src/shop.rs", true},
+    {"<shop::Cart as core::clone::Clone>::clone", "", false},
+    {"core::Engine::start(int)", "", false},
+    {"pool_take", "a.c", true},
+    {"pool_takes", "a.c", false},
+    {"char* shop::Arena<int, A<int> >::grab<char>(unsigned long) const", "a.cpp", true},
+    {"shop::Cart::grab(int)", "a.cpp", false},
+    {"shop::boxed::<u8>", "a.rs", true},
+    {"my_new", "a.c", true},
+};
+
 START_TEST(a_wrapper_is_no_site)
 {
-    ck_assert(is_allocator_frame(&(struct call_frame){"xrealloc", "a.c", "p", .line = 3}));
-    ck_assert(is_allocator_frame(&(struct call_frame){"Perl_safesysmalloc", "", "p", .line = 0}));
-    ck_assert(!is_allocator_frame(&(struct call_frame){"test_malloc", "a.c", "p", .line = 3}));
-    ck_assert(!is_allocator_frame(&(struct call_frame){"f", "", "p", .line = 0}));
+    static const char *const skipped[] = {"pool_take", "Arena::grab", "shop::boxed", "my_*", NULL};
+    struct call_frame frame = {frames[_i].function, frames[_i].file, "p",
+                               .line = *frames[_i].file != 0};
+    ck_assert_msg(is_allocator_frame(&frame, skipped) == frames[_i].is_allocators, "%s",
+                  frame.function);
+}
+
+static const char *const symbols[][2] = {
+    {"_ZN4shop4fillEi.cold", "shop::fill(int)"},
+    {"_ZN35_$LT$p..Cart$u20$as$u20$p..Fill$GT$4fill17h0123456789abcdefE",
+     "<p::Cart as p::Fill>::fill"},
+    {"_RNvCs1234_4shop4fill", "shop::fill"},
+    {"_RNvCs1234_4shop4fill.llvm.77", "shop::fill"},
+    {"fopen@@GLIBC_2.2.5", "fopen"},
+};
+
+START_TEST(names_are_demangled)
+{
+    char *name = readable_symbol(symbols[_i][0]);
+    ck_assert_str_eq(name, symbols[_i][1]);
+    free(name);
 }
 
 START_TEST(an_older_files_comments_mean_nothing)
@@ -150,6 +195,44 @@ static void print_event(FILE *log, int kind, int handle, uintptr_t block, long s
     memprinttrace(&event, &(struct mem_trace_printer){print_to, log});
 }
 
+static void print_line(FILE *log, const char *text)
+{
+    unsigned char sum = 0;
+    for (const char *c = text; *c != '\0'; c++)
+        sum = (unsigned char)(sum * 31 + *c);
+    fprintf(log, "%s*%02x\n", text, sum);
+}
+
+static const struct {
+    const char *lines[5];
+    int64_t peak;
+    const char *warning;
+} short_logs[] = {
+    {{"@mem 100 s", "@mem 100 l 10 20", "@mem 100 a 40 8", "@mem 100 f 10"}, 40, ""},
+    {{"@mem 100 s", "@mem 100 a 10 20", "@mem 100 s", "@mem 100 l 10 21"}, 33, ""},
+    {{"@mem 100 s", "@mem 100 a 10 20", "@mem 100 x 0 100", "@mem 100 a 40 8"},
+     288,
+     "line 3: warning: the heap refused 1 request, for up to 256 bytes"},
+    {{"@mem 100 a 10 20"}, 32, "line 1: warning: the heap has no 's' line"},
+    {{"@mem 100 a 10 20", "@mem 100 f 90"}, 32, "line 2: warning: the block is older than the log"},
+    {{"@mem 100 s", "@mem 100 r 10 20 90"}, 32, "line 2: warning: the block is older than the log"},
+};
+
+START_TEST(a_log_that_falls_short_says_so)
+{
+    char text[256];
+    FILE *log = fmemopen(text, sizeof text, "w");
+    for (const char *const *line = short_logs[_i].lines; *line != NULL; line++)
+        print_line(log, *line);
+    fclose(log);
+    struct trace_set set = set_of_bytes(text, strlen(text));
+    ck_assert_int_eq(set.peak_live_bytes, short_logs[_i].peak);
+    const char *warning = short_logs[_i].warning;
+    ck_assert_msg(*warning == '\0' ? *messages == '\0' : strstr(messages, warning) != NULL, "%s",
+                  messages);
+    trace_set_release(&set);
+}
+
 #define BYTES(text)                                                                                \
     {                                                                                              \
         text, sizeof(text) - 1                                                                     \
@@ -178,6 +261,8 @@ START_TEST(a_log_is_found_behind_any_banner)
     size_t length;
     FILE *log = open_memstream(&text, &length);
     fwrite(banners[_i].bytes, 1, banners[_i].length, log);
+    print_line(log, "@mem 100 s");
+    print_line(log, "@mem 101 s");
     print_event(log, MEM_EVENT_ALLOC, 100, 0x1000, 40, 64);
     fwrite("a 0 999\n\0\0 noise ", 1, 17, log);
     print_event(log, MEM_EVENT_ALLOC, 101, 0x1000, 7, 0);
@@ -220,6 +305,7 @@ START_TEST(a_rewind_frees_its_range_newest_first)
     char *text;
     size_t length;
     FILE *log = open_memstream(&text, &length);
+    print_line(log, "@mem 100 s");
     for (int i = 1; i <= N_LASTING; i++)
         print_event(log, MEM_EVENT_ALLOC, 100, 16 * i, 1, 0);
     for (int i = 0; i < N_REWINDS; i++) {
@@ -246,6 +332,7 @@ START_TEST(rewinds_agree_with_an_array)
     char *text;
     size_t length;
     FILE *log = open_memstream(&text, &length);
+    print_line(log, "@mem 100 s");
     for (int i = 0; i < 20000; i++) {
         int place = (int)random_below(&seed, N_PLACES);
         int span = i % 10 ? 0 : (int)random_below(&seed, 30);
@@ -268,7 +355,8 @@ Suite *test_suite(void)
     Suite *suite = suite_create("memfit annotations");
     TCase *annotations = add_case(suite, "annotations");
     tcase_add_test(annotations, a_site_is_a_line_outside_the_libraries);
-    tcase_add_test(annotations, a_wrapper_is_no_site);
+    tcase_add_loop_test(annotations, a_wrapper_is_no_site, 0, COUNT_OF(frames));
+    tcase_add_loop_test(annotations, names_are_demangled, 0, COUNT_OF(symbols));
     tcase_add_test(annotations, an_older_files_comments_mean_nothing);
     tcase_add_test(annotations, threads_get_dense_numbers);
     tcase_add_test(annotations, forks_inherit_and_the_largest_before_exec_is_kept);
@@ -280,5 +368,6 @@ Suite *test_suite(void)
     tcase_add_test(logs, a_line_that_lost_a_digit_is_left_out);
     tcase_add_test(logs, a_rewind_frees_its_range_newest_first);
     tcase_add_test(logs, rewinds_agree_with_an_array);
+    tcase_add_loop_test(logs, a_log_that_falls_short_says_so, 0, COUNT_OF(short_logs));
     return suite;
 }

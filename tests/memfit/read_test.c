@@ -1,5 +1,4 @@
 /* The trace readers: what they accept, what they warn of and what they refuse. */
-#include "read/reader.h"
 #include "sample.h"
 #include "support/suite.h"
 
@@ -79,7 +78,7 @@ static const struct {
 } refused[] = {
     {"", "sample: the trace is empty"},
     {"# nothing\n\n", "is empty"},
-    {"\x1F\x8B\x08", "pipe it in with 'zcat'"},
+    {"\x28\xB5\x2F\xFD\x24", "is damaged or cut short"},
     {"\nHello\x1B[2J\n", "line 2: 'Hello?[2J' does not start"},
     {"1\n2\n3\na 0 8\n", "line 4: a .rep header has 4 numbers, but this has 3"},
     {"1\n2\n", "line 2: a .rep header has 4 numbers, but this has 2"},
@@ -206,18 +205,6 @@ START_TEST(the_line_limit_is_exact)
     assert_one_message(read_text(text).messages, "line 1: longer than the limit of 65,536");
 }
 
-START_TEST(operations_beyond_the_limit_are_refused)
-{
-    char messages[256] = "";
-    struct trace_set set = {.name = "sample"};
-    struct reader reader = {.set = &set,
-                            .n_ops = TRACE_MAX_OPERATIONS,
-                            .messages = fmemopen(messages, sizeof messages, "w")};
-    ck_assert(!add_nothing(&reader));
-    fclose(reader.messages);
-    assert_one_message(messages, "limit of 50,000,000 operations");
-}
-
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("memfit readers");
@@ -230,6 +217,5 @@ Suite *test_suite(void)
     tcase_add_loop_test(formats, scattered_ids_agree_with_an_array, 0, 3);
     TCase *limits = add_case(suite, "limits");
     tcase_add_test(limits, the_line_limit_is_exact);
-    tcase_add_test(limits, operations_beyond_the_limit_are_refused);
     return suite;
 }

@@ -15,7 +15,13 @@ struct reading read_bytes(const void *bytes, size_t n_bytes)
     ck_assert(in != NULL && messages != NULL);
     ck_assert_uint_eq(fwrite(bytes, 1, n_bytes, in), n_bytes);
     rewind(in);
-    reading.is_read = trace_read(&reading.trace, in, "sample", messages);
+    static struct trace_set set;
+    trace_set_release(&set);
+    reading.is_read = trace_set_read(&set, in, "sample", messages);
+    if (reading.is_read) {
+        reading.trace = set.traces[0];
+        set.traces[0] = (struct trace){0};
+    }
     fclose(in);
     fclose(messages);
     return reading;

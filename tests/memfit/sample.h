@@ -10,7 +10,7 @@ struct reading {
     char messages[1024];
 };
 
-/* The trace is named "sample". */
+/* The trace is the file's first, and is named "sample". Its sites last until the next call. */
 struct reading read_bytes(const void *bytes, size_t n_bytes);
 struct reading read_text(const char *text);
 

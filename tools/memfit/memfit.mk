@@ -3,8 +3,9 @@
 MEMFIT := $(BUILD)/memfit
 MEMFIT_OBJECTS := $(call objects_of,$(wildcard tools/memfit/*/*.c) \
     tools/common/policies.c)
-# libdw names call sites, and the C++ runtime demangles them.
-MEMFIT_LIBS ?= -ldw -lstdc++
+# libdw names call sites; libiberty demangles them, and has the hash table; libarchive reads
+# compressed traces, and libzstd writes them.
+MEMFIT_LIBS ?= -ldw -liberty -larchive -lzstd -ljansson
 
 $(MEMFIT_OBJECTS): OWN_FLAGS += -Itools/memfit -Itools/common
 

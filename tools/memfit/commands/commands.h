@@ -17,10 +17,4 @@ struct record_options {
     bool threads, stacks, heaps, children;
 };
 
-/* Records `command`, with its standard output on command_stdout_fd, and reads the trace, which
- * borrows `name`. Warns if the command failed. If there is no trace it prints why, sets `status` to
- * what memfit should exit with, and returns false. */
-bool record_and_read(struct trace_set *set, const char *name, char *const command[],
-                     struct record_options options, int command_stdout_fd, int *status);
-
 #endif

@@ -1,40 +1,42 @@
 #include "subject.h"
 
+#include "record.h"
 #include "util/text.h"
 
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
-static int record(struct subject *subject, size_t name_width)
+int subject_read(const struct subject *subject, struct trace_set *set, struct read_options options)
 {
+    if (subject->path != NULL)
+        return trace_set_load(set, subject->path, options) ? 0 : EXIT_FAILURE;
     int status = EXIT_FAILURE;
-    subject->name = joined_words(subject->command, name_width);
-    if (record_and_read(&subject->set, subject->name, subject->command, subject->options,
-                        subject->owns_stdout ? STDERR_FILENO : STDOUT_FILENO, &status))
-        return 0;
-    free(subject->name);
-    return status != 0 ? status : EXIT_FAILURE;
-}
-
-static int load(struct subject *subject)
-{
-    const struct trace_set *set = &subject->set;
-    subject->name = NULL;
-    if (!trace_set_load(&subject->set, subject->path))
-        return EXIT_FAILURE;
-    if (subject->options.heaps && !set->has_heaps)
-        complain_about(set->name, "warning: it was recorded without --heaps, and shows malloc");
-    if (subject->options.children && !set->has_children)
-        complain_about(set->name, "warning: it was recorded without --children");
-    return 0;
+    bool lacks_processes;
+    FILE *in = record_temporarily(subject->name, subject->command, subject->options,
+                                  subject->owns_stdout ? STDERR_FILENO : STDOUT_FILENO,
+                                  &lacks_processes, &status);
+    if (in == NULL)
+        return status != 0 ? status : EXIT_FAILURE;
+    bool is_read = trace_set_read_with(set, in, subject->name, stderr, options);
+    fclose(in);
+    set->lacks_processes = lacks_processes;
+    return is_read ? 0 : EXIT_FAILURE;
 }
 
 int subject_open(struct subject *subject, size_t name_width, bool parts_processes)
 {
-    int status = subject->path != NULL ? load(subject) : record(subject, name_width);
-    if (status != 0)
+    const struct trace_set *set = &subject->set;
+    subject->name = subject->path != NULL ? NULL : joined_words(subject->command, name_width);
+    int status = subject_read(subject, &subject->set, (struct read_options){0});
+    if (status != 0) {
+        free(subject->name);
         return status;
+    }
+    if (subject->path != NULL && subject->options.heaps && !set->has_heaps)
+        complain_about(set->name, "warning: it was recorded without --heaps, and shows malloc");
+    if (subject->path != NULL && subject->options.children && !set->has_children)
+        complain_about(set->name, "warning: it was recorded without --children");
     subject->groups = groups_of(&subject->set, subject->only, parts_processes);
     if (subject->groups.count > 0 || subject->only == NULL)
         return 0;

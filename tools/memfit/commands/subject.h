@@ -1,4 +1,4 @@
-/* What compare and map are asked about: a trace file, or a command to record. */
+/* What compare, map and report are asked about: a trace file, or a command to record. */
 #ifndef MEMFIT_SUBJECT_H
 #define MEMFIT_SUBJECT_H
 
@@ -17,8 +17,12 @@ struct subject {
     struct groups groups;
 };
 
-/* Reads or records it. Returns 0, or after printing why the status to exit with. `name_width`
- * limits the name that a command goes by. */
+/* Reads or records it into `set`, which borrows `name`. Returns 0, or after printing why the status
+ * to exit with. */
+int subject_read(const struct subject *subject, struct trace_set *set, struct read_options options);
+
+/* The same for replays: it fills in the last three fields. `name_width` limits the name that a
+ * command goes by. */
 int subject_open(struct subject *subject, size_t name_width, bool parts_processes);
 void subject_close(struct subject *subject);
 

@@ -34,7 +34,8 @@ enum speed { BUMPS_A_POINTER, POPS_A_CACHE, LOOKS_UP_A_LIST, SEARCHES_A_TREE };
 static bool is_mostly_small(const struct trace *trace)
 {
     size_t n_small = 0, n_requests = 0;
-    for (const struct trace_op *op = trace->ops; op < trace->ops + trace->n_ops; op++) {
+    for (size_t i = 0; i < trace->n_ops; i++) {
+        const struct trace_op *op = op_at(trace, i);
         bool is_request = op->kind == TRACE_ALLOC || op->kind == TRACE_REALLOC;
         n_requests += is_request;
         n_small += is_request && op->size <= LARGEST_SMALL_REQUEST;

@@ -55,10 +55,11 @@ static bool compare_group(struct request *request, const struct group *group)
         subject->path == NULL && !set->has_heaps && subject->only == NULL && !set->lacks_processes;
     struct question question = {set, group, request->chosen,
                                 can_have_budget ? subject->command : NULL};
-    struct trace trace = group != NULL ? group_join(group) : set->traces[0];
+    struct joined_trace joined =
+        group != NULL ? group_join(group) : (struct joined_trace){.trace = set->traces[0]};
 
     struct comparison comparison;
-    bool is_compared = compare_policies(&comparison, question, &trace);
+    bool is_compared = compare_policies(&comparison, question, &joined.trace);
     if (is_compared && request->wants_json) {
         print_json(stdout, &comparison);
     } else if (is_compared) {
@@ -67,8 +68,7 @@ static bool compare_group(struct request *request, const struct group *group)
         print_table(stdout, &comparison);
     }
     fflush(stdout);
-    if (group != NULL)
-        group_release_joined(group, &trace);
+    joined_trace_release(&joined);
     return is_compared;
 }
 

@@ -7,7 +7,8 @@ static long replay_for_padding(struct stage *stage, int heap, size_t n_ops)
 {
     long *paddings = zeroed(stage->trace->n_ids, sizeof *paddings), total = 0;
     uintptr_t end = UINTPTR_MAX;
-    for (const struct trace_op *op = stage->trace->ops; n_ops-- > 0; op++) {
+    for (size_t i = 0; i < n_ops; i++) {
+        const struct trace_op *op = op_at(stage->trace, i);
         if (op->kind == TRACE_NOTHING || !replay_op(stage, heap, op))
             continue;
         uintptr_t start = (uintptr_t)stage->blocks[op->id];
@@ -37,7 +38,7 @@ struct loss measure_loss(struct stage *stage, const struct heap_setup *setup, lo
         loss.rounding = replay_for_padding(stage, heap, n_ops);
     } else {
         for (size_t i = 0; i < n_ops; i++)
-            replay_op(stage, heap, &trace->ops[i]);
+            replay_op(stage, heap, op_at(trace, i));
         memstats(heap, &stats);
         loss.rounding = rest - stats.free_bytes;
     }

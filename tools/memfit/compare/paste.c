@@ -2,7 +2,9 @@
 
 #include "rehearsal.h"
 #include "util/allocate.h"
+#include "util/text.h"
 
+#include <ctype.h>
 #include <err.h>
 #include <stdlib.h>
 #include <string.h>
@@ -40,6 +42,27 @@ void print_code(FILE *out, const struct comparison *comparison, const char *line
     fprintf(out, ", %d, %s);", setup->parm1, n_sizes > 0 ? "sizes" : "NULL");
 }
 
+/* A terminal does not give such bytes back as they were, so printf has to make them again. Every
+ * shell has that, and not every one has $'...'. */
+static void print_in_octal(FILE *out, const char *bytes, size_t n_bytes)
+{
+    fputs("'\"$(printf '", out);
+    for (size_t i = 0; i < n_bytes; i++)
+        fprintf(out, "\\%03o", (unsigned char)bytes[i]);
+    fputs("')\"'", out);
+}
+
+/* A newline stays as it is, since the shell would drop it from what printf prints. */
+static size_t count_unprintable(const char *text, bool is_utf8)
+{
+    size_t count = 0;
+    for (unsigned char c; (c = (unsigned char)text[count]) != '\0' && c != '\n'; count++) {
+        if (isascii(c) ? isprint(c) : is_utf8)
+            break;
+    }
+    return count;
+}
+
 static void print_shell_word(FILE *out, const char *word)
 {
     static const char plain[] = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
@@ -48,11 +71,19 @@ static void print_shell_word(FILE *out, const char *word)
         fputs(word, out);
         return;
     }
+    char *valid = valid_text(word);
+    bool is_utf8 = strcmp(valid, word) == 0;
+    free(valid);
     putc('\'', out);
-    for (; *word != '\0'; word++) {
-        if (*word == '\'')
-            fputs("'\\'", out);
-        putc(*word, out);
+    while (*word != '\0') {
+        size_t n_bytes = count_unprintable(word, is_utf8);
+        if (n_bytes > 0)
+            print_in_octal(out, word, n_bytes);
+        else if (*word == '\'')
+            fputs("'\\''", out);
+        else
+            putc(*word, out);
+        word += n_bytes > 0 ? n_bytes : 1;
     }
     putc('\'', out);
 }

@@ -1,13 +1,12 @@
 #include "progress.h"
 
+#include "util/status_line.h"
 #include "util/text.h"
 
 #include <time.h>
 #include <unistd.h>
 
-/* Lines are padded with blanks rather than cleared by an escape code, which not every terminal
- * knows. The cursor goes back to the start, so that a message can overwrite the line. */
-enum { LINE_COLUMNS = 60, UPDATES_PER_SECOND = 10 };
+enum { UPDATES_PER_SECOND = 10 };
 
 static void show(const struct heap_setup *setup, long n_bytes)
 {
@@ -19,10 +18,7 @@ static void show(const struct heap_setup *setup, long n_bytes)
     shown_name = setup->policy->name;
     shown_at = now;
 
-    char line[LINE_COLUMNS + 1];
-    snprintf(line, sizeof line, "Replaying under %s in %s bytes", setup->policy->name,
-             grouped(n_bytes).text);
-    fprintf(stderr, "%-*s\r", LINE_COLUMNS, line);
+    status_line_show("Replaying under %s in %s bytes", setup->policy->name, grouped(n_bytes).text);
 }
 
 void progress_begin(struct stage *stage)
@@ -33,7 +29,6 @@ void progress_begin(struct stage *stage)
 
 void progress_end(struct stage *stage)
 {
-    if (stage->on_heap != NULL)
-        fprintf(stderr, "%*s\r", LINE_COLUMNS, "");
+    status_line_clear();
     stage->on_heap = NULL;
 }

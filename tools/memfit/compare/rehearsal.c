@@ -1,6 +1,7 @@
 #include "rehearsal.h"
 
 #include "replay/threads.h"
+#include "util/scratch.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -40,16 +41,27 @@ struct run_options run_options_for(const struct heap_setup *setup, long budget)
 
 /* ---- The side that asks ---- */
 
+static void write_array(FILE *file, const struct trace *trace, const void *array, size_t item_bytes)
+{
+    for (size_t i = 0; i < trace->n_ops; i += TRACE_OPS_PER_WINDOW) {
+        op_at(trace, i); /* for the pages that it gives back */
+        size_t n_left = trace->n_ops - i;
+        fwrite((const char *)array + i * item_bytes, item_bytes,
+               n_left < TRACE_OPS_PER_WINDOW ? n_left : TRACE_OPS_PER_WINDOW, file);
+    }
+}
+
 static FILE *write_temporary_file(const struct trace *trace)
 {
-    FILE *file = fdopen(memfd_create("trace", MFD_CLOEXEC), "w");
+    FILE *file =
+        fdopen(trace->is_mapped ? scratch_open() : memfd_create("trace", MFD_CLOEXEC), "w");
     if (file == NULL)
         return NULL;
     struct header header = {trace->n_ops, trace->n_ids, trace->thread_of_op != NULL, 0};
     fwrite(&header, sizeof header, 1, file);
-    fwrite(trace->ops, sizeof *trace->ops, trace->n_ops, file);
+    write_array(file, trace, trace->ops, sizeof *trace->ops);
     if (header.has_threads)
-        fwrite(trace->thread_of_op, sizeof *trace->thread_of_op, trace->n_ops, file);
+        write_array(file, trace, trace->thread_of_op, sizeof *trace->thread_of_op);
     if (fflush(file) == 0 && !ferror(file))
         return file;
     fclose(file);
@@ -100,7 +112,7 @@ bool can_rehearse(void)
 
 /* ---- The side that replays, and takes nothing else from malloc ---- */
 
-/* libstdc++, which memfit links to demangle names, takes some 70 kB from malloc as it loads. */
+/* libstdc++, which libarchive may bring in, takes some 70 kB from malloc as it loads. */
 __attribute__((weak)) void free_cxx_reserve(void) __asm__("_ZN9__gnu_cxx9__freeresEv");
 
 struct performance {
@@ -156,7 +168,8 @@ int rehearse_standard_input(void)
     if (((size_t)file.st_size - sizeof *header) / op_bytes != header->n_ops)
         return EXIT_FAILURE;
 
-    struct trace trace = {.ops = (struct trace_op *)(header + 1), .n_ops = header->n_ops};
+    struct trace trace = {
+        .ops = (struct trace_op *)(header + 1), .n_ops = header->n_ops, .is_mapped = true};
     if (header->has_threads)
         trace.thread_of_op = (uint32_t *)(trace.ops + trace.n_ops);
     struct performance performance = {.blocks = mmap(NULL, (header->n_ids + 1) * sizeof(void *),

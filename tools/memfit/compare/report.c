@@ -133,11 +133,8 @@ static void print_budget(FILE *out, const struct comparison *comparison)
         fprintf(out, "\nTo run it unchanged, in a budget that %s:\n\n  ",
                 comparison->is_rehearsed ? "the trace was replayed in, through malloc"
                                          : "could not be tried here");
-        char *line = run_line(comparison), *rest = line;
-        while (rest != NULL) { /* an argument may have several lines */
-            write_plain_text(out, strsep(&rest, "\n"));
-            putc('\n', out);
-        }
+        char *line = run_line(comparison);
+        fprintf(out, "%s\n", line);
         free(line);
     } else if (comparison->question.command != NULL) {
         fputs("\nNo budget for memfit run holds it under this policy.\n", out);

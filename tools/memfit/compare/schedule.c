@@ -20,18 +20,22 @@ int64_t peak_of_any_schedule(const struct trace *trace)
     const uint32_t *thread_of = trace->thread_of_op;
     if (thread_of == NULL)
         return trace->peak_live_bytes;
-    size_t first = 0, end = trace->n_ops;
-    while (first < end && thread_of[first] == thread_of[0])
-        first++;
-    while (end > first && thread_of[end - 1] == thread_of[0])
-        end--;
+    uint32_t first_thread = thread_of[0];
+    size_t first = trace->n_ops, end = 0;
+    for (size_t i = 0; i < trace->n_ops; i++) {
+        op_at(trace, i); /* for the pages that it gives back */
+        if (thread_of[i] != first_thread) {
+            first = i < first ? i : first;
+            end = i + 1;
+        }
+    }
 
     struct holding *threads = zeroed(trace->n_threads, sizeof *threads);
     struct owned_block *blocks = zeroed(trace->n_ids, sizeof *blocks);
     for (size_t i = 0; i < end; i++) {
-        const struct trace_op *op = &trace->ops[i];
+        const struct trace_op *op = op_at(trace, i);
         if (i == first)
-            threads[thread_of[0]].peak_bytes = threads[thread_of[0]].live_bytes;
+            threads[first_thread].peak_bytes = threads[first_thread].live_bytes;
         if (op->kind == TRACE_NOTHING)
             continue;
         struct owned_block *block = &blocks[op->id];

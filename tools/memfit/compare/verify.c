@@ -7,7 +7,8 @@
 
 enum {
     EDGE_BYTES = HEAD_BYTES / 2, /* of a longer block, only this much at each end is filled */
-    MOST_TOUCHED = 1 << 28,      /* beyond this, only a sample of the blocks is */
+    MOST_TOUCHED = 1 << 26,      /* beyond this, only a sample of the blocks is */
+    SAMPLE_RUN = 1024,           /* requests in a row, whose blocks are likely to share pages */
     N_PATTERNS = 251,            /* a prime, so that neighbours rarely share a pattern */
 };
 
@@ -35,8 +36,9 @@ static size_t sample_interval(const struct trace *trace, long heap_bytes)
 {
     double touched = 0;
     for (size_t i = 0; i < trace->n_ops && touched < (double)heap_bytes; i++) {
-        if (trace->ops[i].kind == TRACE_ALLOC || trace->ops[i].kind == TRACE_REALLOC)
-            touched += 2.0 * (double)head_bytes(trace->ops[i].size);
+        const struct trace_op *op = op_at(trace, i);
+        if (op->kind == TRACE_ALLOC || op->kind == TRACE_REALLOC)
+            touched += 2.0 * (double)head_bytes(op->size);
     }
     return (size_t)(touched / MOST_TOUCHED) + 1;
 }
@@ -45,7 +47,7 @@ static void fill(struct verifier *verifier, uint32_t id, int64_t size)
 {
     struct content *content = &verifier->contents[id];
     size_t request = verifier->n_requests++;
-    content->size = request % verifier->sample_interval == 0 ? size : 0;
+    content->size = request / SAMPLE_RUN % verifier->sample_interval == 0 ? size : 0;
     content->pattern = (uint8_t)(request % N_PATTERNS);
 
     char *block = verifier->stage->blocks[id];
@@ -108,7 +110,7 @@ static const char *verify_all(struct verifier *verifier, size_t *n_done)
 {
     const struct trace *trace = verifier->stage->trace;
     while (*n_done < trace->n_ops) {
-        const char *fault = verify_op(verifier, &trace->ops[(*n_done)++]);
+        const char *fault = verify_op(verifier, op_at(trace, (*n_done)++));
         if (fault != NULL)
             return fault;
     }

@@ -2,6 +2,8 @@
  * docs/traces.md has the grammar. */
 #include "reader.h"
 
+#include "util/zeroed.h"
+
 #include <ctype.h>
 #include <inttypes.h>
 #include <limits.h>
@@ -72,44 +74,42 @@ static uint32_t take_stack(struct fields *fields)
     return (uint32_t)take_number(fields, "stack", sites == NULL ? 0 : sites->n_stacks - 1);
 }
 
-static size_t take_trace(struct fields *fields)
+static uint64_t take_trace(struct fields *fields)
 {
-    return (size_t)take_number(fields, "process or heap", fields->reader->set->n_traces - 1);
+    return take_number(fields, "process or heap", fields->reader->n_parts - 1);
 }
 
-static bool has_sites(struct reader *reader)
+struct call_sites *sites_of(struct reader *reader)
 {
     if (reader->set->sites == NULL)
-        reader->set->sites = sites_create();
-    return reader->set->sites != NULL || refuse_for_memory(reader);
+        reader->set->sites = sites_create(reader->options.skipped);
+    return reader->set->sites;
 }
 
 static bool read_frame(struct reader *reader, struct fields *fields)
 {
-    if (!has_sites(reader))
-        return false;
     struct call_frame frame;
-    take_next_number(fields, "frame", reader->set->sites->n_frames);
+    take_next_number(fields, "frame", sites_of(reader)->n_frames);
     frame.line = (uint32_t)take_number(fields, "line", UINT32_MAX);
     frame.offset = take_number(fields, "offset", UINT64_MAX);
     frame.is_inlined = strcmp(take_word(fields), "i") == 0;
     frame.function = take_text(fields);
     frame.file = take_text(fields);
     frame.library = take_text(fields);
-    return !reader->has_failed &&
-           (sites_add_frame(reader->set->sites, &frame) || refuse_for_memory(reader));
+    if (!reader->has_failed)
+        sites_add_frame(reader->set->sites, &frame);
+    return !reader->has_failed;
 }
 
 static bool read_stack(struct reader *reader, struct fields *fields)
 {
-    if (!has_sites(reader))
-        return false;
-    struct call_sites *sites = reader->set->sites;
+    struct call_sites *sites = sites_of(reader);
     take_next_number(fields, "stack", sites->n_stacks);
     uint32_t frame = (uint32_t)take_number(fields, "frame", sites->n_frames - 1);
     uint32_t caller = take_stack(fields);
-    return !reader->has_failed &&
-           (sites_add_stack(sites, frame, caller) || refuse_for_memory(reader));
+    if (!reader->has_failed)
+        sites_add_stack(sites, frame, caller);
+    return !reader->has_failed;
 }
 
 static bool read_thread(struct reader *reader, struct fields *fields)
@@ -119,45 +119,48 @@ static bool read_thread(struct reader *reader, struct fields *fields)
     return !reader->has_failed;
 }
 
-static bool name_process(struct reader *reader, int pid, const char *program)
+static void name_process(struct reader *reader, int pid, const char *program)
 {
     reader->trace->process = pid;
-    return program == NULL || (reader->trace->program = strdup(program)) != NULL ||
-           refuse_for_memory(reader);
+    reader->trace->program = program == NULL ? NULL : or_exit(strdup(program));
 }
 
-static bool copy_slab_sizes(struct reader *reader, const int *sizes)
+static void copy_slab_sizes(struct reader *reader, const int *sizes)
 {
     size_t count = 0;
     while (sizes != NULL && sizes[count] != 0)
         count++;
-    reader->trace->heap.sizes = count == 0 ? NULL : calloc(count + 1, sizeof *sizes);
-    if (reader->trace->heap.sizes != NULL)
-        memcpy(reader->trace->heap.sizes, sizes, count * sizeof *sizes);
-    return count == 0 || reader->trace->heap.sizes != NULL || refuse_for_memory(reader);
+    reader->trace->heap.sizes =
+        count == 0 ? NULL : memcpy(zeroed(count + 1, sizeof *sizes), sizes, count * sizeof *sizes);
 }
 
 static bool read_process(struct reader *reader, struct fields *fields)
 {
-    take_next_number(fields, "process or heap", reader->set->n_traces);
+    take_next_number(fields, "process or heap", reader->n_parts);
     int pid = (int)take_number(fields, "pid", INT_MAX);
     const char *program = take_text(fields);
     reader->set->has_children = true;
-    return !reader->has_failed && start_trace(reader) && name_process(reader, pid, program);
+    if (reader->has_failed)
+        return false;
+    start_trace(reader);
+    name_process(reader, pid, program);
+    return true;
 }
 
 static bool read_fork(struct reader *reader, struct fields *fields)
 {
-    take_next_number(fields, "process or heap", reader->set->n_traces);
-    size_t index = take_trace(fields);
+    take_next_number(fields, "process or heap", reader->n_parts);
+    uint64_t number = take_trace(fields);
     if (reader->has_failed)
         return false;
-    select_trace(reader, index);
+    select_trace(reader, number);
     const struct trace parent = *reader->trace;
     if (!fork_trace(reader))
         return false;
     reader->trace->heap = parent.heap;
-    return copy_slab_sizes(reader, parent.heap.sizes) && name_process(reader, 0, parent.program);
+    copy_slab_sizes(reader, parent.heap.sizes);
+    name_process(reader, 0, parent.program);
+    return true;
 }
 
 static bool read_pid(struct reader *reader, struct fields *fields)
@@ -168,8 +171,9 @@ static bool read_pid(struct reader *reader, struct fields *fields)
 
 static bool read_heap(struct reader *reader, struct fields *fields)
 {
-    take_next_number(fields, "process or heap", reader->set->n_traces);
-    const struct trace process = reader->set->traces[take_trace(fields)];
+    take_next_number(fields, "process or heap", reader->n_parts);
+    select_trace(reader, take_trace(fields));
+    const struct trace *process = reader->trace;
     struct trace_heap heap = {0};
     heap.handle = (int)take_number(fields, "handle", INT_MAX);
     heap.stack = take_stack(fields);
@@ -180,11 +184,14 @@ static bool read_heap(struct reader *reader, struct fields *fields)
     int sizes[TRACE_MAX_SLAB_SIZES + 1] = {0};
     for (int i = 0; i < TRACE_MAX_SLAB_SIZES && fields->rest[strspn(fields->rest, " ")] != 0; i++)
         sizes[i] = (int)take_number(fields, "object size", INT_MAX);
-    if (reader->has_failed || !start_trace(reader))
+    if (reader->has_failed)
         return false;
+    start_trace(reader);
     reader->set->has_heaps = true;
     reader->trace->heap = heap;
-    return copy_slab_sizes(reader, sizes) && name_process(reader, process.process, process.program);
+    copy_slab_sizes(reader, sizes);
+    name_process(reader, process->process, process->program);
+    return true;
 }
 
 static bool read_in(struct reader *reader, struct fields *fields)
@@ -205,6 +212,12 @@ static bool read_freed(struct reader *reader, struct fields *fields)
     return end_trace(reader, true);
 }
 
+static bool read_resident(struct reader *reader, struct fields *fields)
+{
+    reader->set->peak_resident_bytes = (int64_t)take_number(fields, "size", INT64_MAX);
+    return !reader->has_failed;
+}
+
 /* Without this line before the first operation, a comment is only a comment. */
 static bool read_contents(struct reader *reader, struct fields *fields)
 {
@@ -221,10 +234,12 @@ static bool read_contents(struct reader *reader, struct fields *fields)
     }
     reader->is_annotated = threads || stacks || heaps || children;
     reader->has_threads = threads;
-    reader->has_stacks = stacks;
+    reader->set->has_stacks = stacks;
     reader->set->has_heaps = heaps;
     reader->set->has_children = children;
-    return !stacks || has_sites(reader);
+    if (stacks)
+        sites_of(reader);
+    return true;
 }
 
 bool read_annotation(struct reader *reader, char *text)
@@ -233,10 +248,12 @@ bool read_annotation(struct reader *reader, char *text)
         const char *keyword;
         bool (*read)(struct reader *, struct fields *);
     } annotations[] = {
-        {"thread", read_thread}, {"in", read_in},           {"stack", read_stack},
-        {"frame", read_frame},   {"process", read_process}, {"fork", read_fork},
-        {"pid", read_pid},       {"heap", read_heap},       {"exit", read_exit},
-        {"freed", read_freed},
+        {"thread", read_thread},     {"in", read_in},
+        {"stack", read_stack},       {"frame", read_frame},
+        {"process", read_process},   {"fork", read_fork},
+        {"pid", read_pid},           {"heap", read_heap},
+        {"exit", read_exit},         {"freed", read_freed},
+        {"resident", read_resident},
     };
     if (*text == ' ')
         return true;

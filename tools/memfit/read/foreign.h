@@ -11,9 +11,8 @@ bool is_valgrind_line(const char *text);
 /* Reads a log of `valgrind --trace-malloc=yes` from the current line on. */
 bool read_valgrind(struct reader *reader);
 
-/* heaptrack compresses its files, so they are known by name until they are unpacked. */
-bool is_heaptrack_name(const char *path);
-bool is_heaptrack_line(const char *text);
-bool refuse_heaptrack(struct reader *reader);
+/* The profiler whose summary starts with this line, or NULL. */
+const char *profiler_of(const char *text);
+bool refuse_profile(struct reader *reader, const char *profiler);
 
 #endif

@@ -1,82 +1,106 @@
 #include "lines.h"
 
-#include <ctype.h>
-#include <limits.h>
+#include <err.h>
+#include <errno.h>
+#include <fnmatch.h>
+#include <stdlib.h>
 #include <string.h>
 
-enum {
-    END_OF_TEXT = -1,
-    DOS_END_OF_FILE = 0x1A,
-    FIRST_NON_ASCII = 0x80,
-    NO_BREAK_SPACE = 0xA0,
-    BYTE_ORDER_MARK = 0xFEFF,
-};
+enum { END_OF_TEXT = -1, DOS_END_OF_FILE = 0x1A, FIRST_NON_ASCII = 0x80, WIDEST_UNIT = 4 };
 
-static uint32_t unit_at(const unsigned char *bytes, int unit_bytes, bool is_big_endian)
-{
-    uint32_t unit = 0;
-    for (int i = 0; i < unit_bytes; i++)
-        unit = unit << CHAR_BIT | bytes[is_big_endian ? i : unit_bytes - 1 - i];
-    return unit;
-}
-
-static bool starts_as(struct lines *lines, int unit_bytes, bool is_big_endian)
-{
-    if (lines->start_length < (size_t)unit_bytes)
-        return false;
-    uint32_t first = unit_at(lines->start, unit_bytes, is_big_endian);
-    if (first != BYTE_ORDER_MARK && (first == 0 || first >= FIRST_NON_ASCII))
-        return false;
-    lines->unit_bytes = unit_bytes;
-    lines->is_big_endian = is_big_endian;
-    return true;
-}
-
-/* A trace starts with ASCII or a byte order mark, so its first unit gives the encoding away. */
 void lines_open(struct lines *lines, FILE *in)
 {
     memset(lines, 0, offsetof(struct lines, text) + 1);
-    lines->in = in;
-    lines->start_length = fread(lines->start, 1, sizeof lines->start, in);
-    lines->unit_bytes = 1;
-    /* A serial line often gives a zero byte as the board starts. */
-    if (lines->start[0] == 0 && isprint(lines->start[2]) && isprint(lines->start[3]))
-        return;
-    for (int unit_bytes = WIDEST_UNIT; unit_bytes > 1; unit_bytes /= 2) {
-        if (starts_as(lines, unit_bytes, false) || starts_as(lines, unit_bytes, true))
-            return;
-    }
+    lines->input = input_open(in);
 }
 
-static int next_byte(struct lines *lines)
-{
-    if (lines->start_used < lines->start_length)
-        return lines->start[lines->start_used++];
-    return getc_unlocked(lines->in);
-}
-
-/* Outside ASCII only blanks mean anything, so other wide characters become '?'. */
-static int next_wide_character(struct lines *lines)
-{
-    unsigned char bytes[WIDEST_UNIT];
-    for (int i = 0; i < lines->unit_bytes; i++) {
-        int byte = next_byte(lines);
-        if (byte == EOF)
-            return i == 0 ? END_OF_TEXT : '?';
-        bytes[i] = (unsigned char)byte;
-    }
-    uint32_t unit = unit_at(bytes, lines->unit_bytes, lines->is_big_endian);
-    if (unit == BYTE_ORDER_MARK || unit == NO_BREAK_SPACE)
-        return ' ';
-    return unit < FIRST_NON_ASCII ? (int)unit : '?';
-}
-
-static int next_character(struct lines *lines)
+void lines_close(struct lines *lines)
 {
     if (lines->unit_bytes > 1)
-        return next_wide_character(lines);
-    int byte = next_byte(lines);
-    return byte == EOF ? END_OF_TEXT : byte;
+        iconv_close(lines->decoder);
+    input_close(lines->input);
+}
+
+bool lines_take_mark(struct lines *lines, const char *mark)
+{
+    lines->n_raw = input_read(lines->input, lines->raw, strlen(mark));
+    return lines->n_raw == strlen(mark) && memcmp(lines->raw, mark, lines->n_raw) == 0;
+}
+
+/* A trace starts with a byte order mark or with ASCII, so its first bytes name the encoding. A
+ * serial line often gives one zero byte as the board starts, and that is no sign of UTF-16. */
+static void choose_decoder(struct lines *lines)
+{
+    static const struct {
+        const char *name, *marked, *unmarked;
+        size_t unit_bytes;
+    } encodings[] = {
+        {"UTF-32LE", "FE00", "a000", 4},
+        {"UTF-32BE", "00EF", "000a", 4},
+        {"UTF-16LE", "FE??", "a0??", 2},
+        {"UTF-16BE", "EF??", "0a[!a]?", 2},
+    };
+    char start[WIDEST_UNIT + 1] = "----";
+    for (size_t i = 0; i < WIDEST_UNIT && i < lines->n_raw; i++) {
+        unsigned char byte = (unsigned char)lines->raw[i];
+        start[i] = (char)(byte == 0                ? '0'
+                          : byte == 0xFF           ? 'F'
+                          : byte == 0xFE           ? 'E'
+                          : byte < FIRST_NON_ASCII ? 'a'
+                                                   : '-');
+    }
+    lines->unit_bytes = 1;
+    for (size_t i = 0; i < sizeof encodings / sizeof *encodings && lines->unit_bytes == 1; i++) {
+        if (fnmatch(encodings[i].marked, start, 0) != 0 &&
+            fnmatch(encodings[i].unmarked, start, 0) != 0)
+            continue;
+        lines->unit_bytes = encodings[i].unit_bytes;
+        lines->decoder = iconv_open("UTF-8", encodings[i].name);
+        if (lines->decoder == (iconv_t)-1)
+            err(EXIT_FAILURE, "cannot decode %s", encodings[i].name);
+    }
+}
+
+/* A unit that is no character becomes '?'. Half of one waits for the next chunk, if there is one.
+ */
+static void decode(struct lines *lines)
+{
+    bool is_last = lines->n_raw < sizeof lines->raw;
+    char *from = lines->raw, *to = lines->decoded;
+    size_t room = sizeof lines->decoded;
+    while (iconv(lines->decoder, &from, &lines->n_raw, &to, &room) == (size_t)-1 &&
+           (errno == EILSEQ || is_last)) {
+        size_t n_bad = lines->n_raw < lines->unit_bytes ? lines->n_raw : lines->unit_bytes;
+        from += n_bad;
+        lines->n_raw -= n_bad;
+        *to++ = '?';
+        room--;
+    }
+    memmove(lines->raw, from, lines->n_raw);
+    lines->next = lines->decoded;
+    lines->end = to;
+}
+
+static bool load_chunk(struct lines *lines)
+{
+    lines->n_raw +=
+        input_read(lines->input, lines->raw + lines->n_raw, sizeof lines->raw - lines->n_raw);
+    if (lines->unit_bytes == 0)
+        choose_decoder(lines);
+    if (lines->unit_bytes > 1) {
+        decode(lines);
+    } else {
+        lines->next = lines->raw;
+        lines->end = lines->raw + lines->n_raw;
+        lines->n_raw = 0;
+    }
+    return lines->next != lines->end;
+}
+
+static inline int next_byte(struct lines *lines)
+{
+    return lines->next != lines->end || load_chunk(lines) ? (unsigned char)*lines->next++
+                                                          : END_OF_TEXT;
 }
 
 /* If the line so far ends in a blank that is not ASCII, makes that a space. Returns its length. */
@@ -89,7 +113,10 @@ static size_t settle_wide_blank(char *text, size_t length)
     };
     for (size_t i = 0; i < sizeof blanks / sizeof *blanks; i++) {
         size_t n_bytes = strlen(blanks[i]);
-        if (length >= n_bytes && memcmp(text + length - n_bytes, blanks[i], n_bytes) == 0) {
+        bool ends_a_letter =
+            n_bytes == 1 && length > 1 && (unsigned char)text[length - 2] >= FIRST_NON_ASCII;
+        if (length >= n_bytes && !ends_a_letter &&
+            memcmp(text + length - n_bytes, blanks[i], n_bytes) == 0) {
             text[length - n_bytes] = ' ';
             return length - n_bytes + 1;
         }
@@ -104,11 +131,11 @@ static bool is_ascii_blank(int c)
 
 enum line_status lines_next(struct lines *lines)
 {
-    int c = next_character(lines);
+    int c = next_byte(lines);
     if (c == '\n' && lines->follows_carriage_return)
-        c = next_character(lines);
+        c = next_byte(lines);
     if (c == END_OF_TEXT)
-        return ferror(lines->in) ? LINE_UNREADABLE : LINE_NO_MORE;
+        return input_fault(lines->input) != NULL ? LINE_UNREADABLE : LINE_NO_MORE;
 
     lines->number += !lines->is_in_line;
     lines->is_in_line = false;
@@ -122,26 +149,10 @@ enum line_status lines_next(struct lines *lines)
         lines->text[length++] = (char)(is_ascii_blank(c) ? ' ' : c);
         if (c >= FIRST_NON_ASCII)
             length = settle_wide_blank(lines->text, length);
-        c = next_character(lines);
+        c = next_byte(lines);
     }
     lines->text[length] = '\0';
     lines->has_line_end = c != END_OF_TEXT;
     lines->follows_carriage_return = c == '\r';
-    return c == END_OF_TEXT && ferror(lines->in) ? LINE_UNREADABLE : LINE_READ;
-}
-
-const char *lines_unpacker(const struct lines *lines)
-{
-    static const struct {
-        const char *magic, *program;
-    } formats[] = {
-        {"\x1F\x8B", "zcat"},       {"\xFD\x37\x7A\x58", "xzcat"},
-        {"BZh", "bzcat"},           {"\x28\xB5\x2F\xFD", "zstdcat"},
-        {"PK\x03\x04", "unzip -p"},
-    };
-    for (size_t i = 0; i < sizeof formats / sizeof *formats; i++) {
-        if (memcmp(lines->start, formats[i].magic, strlen(formats[i].magic)) == 0)
-            return formats[i].program;
-    }
-    return NULL;
+    return c == END_OF_TEXT && input_fault(lines->input) != NULL ? LINE_UNREADABLE : LINE_READ;
 }

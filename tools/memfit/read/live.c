@@ -197,12 +197,3 @@ bool live_rewind(const struct live_table *table, uint64_t start, uint64_t n_byte
     }
     return true;
 }
-
-uint32_t live_number(struct live_table *table, uint64_t name, bool *is_new)
-{
-    uint32_t id = live_find(table, name);
-    *is_new = id == NO_ID;
-    if (*is_new && (id = live_take_id(table)) != NO_ID)
-        live_give_name(table, id, name);
-    return id;
-}

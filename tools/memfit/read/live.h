@@ -1,5 +1,5 @@
-/* A hash table from any 64-bit names to small ids that are used again. It holds the blocks that are
- * live while a file is read or written, and numbers threads, heaps and stacks as well. */
+/* The blocks that are live while a file is read or written: a hash table from any 64-bit names to
+ * small ids that are used again. Every operation comes through here, so it is no library's. */
 #ifndef MEMFIT_LIVE_H
 #define MEMFIT_LIVE_H
 
@@ -12,7 +12,7 @@ struct live_block {
     uint64_t name;
     int64_t size;
     uint32_t next;          /* in its bucket, or among the spare ids */
-    uint32_t stack;         /* for the table's user, as `size` is */
+    uint32_t origin;        /* the reader's: its account in a ledger, or else its stack */
     uint32_t lower, higher; /* its subtrees, if the table keeps order */
 };
 
@@ -41,9 +41,6 @@ void live_drop_name(struct live_table *table, uint32_t id);
 
 /* Returns NO_ID if no block has the name. */
 uint32_t live_find(const struct live_table *table, uint64_t name);
-
-/* Finds the name's id, or gives it one. Returns NO_ID if memory ran out. */
-uint32_t live_number(struct live_table *table, uint64_t name, bool *is_new);
 
 /* Calls `end` for the blocks that a bump heap's rewind frees: those whose names lie in n_bytes at
  * `start`, highest first. The table must keep order. `end` drops the name, or returns false. */

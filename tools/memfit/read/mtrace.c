@@ -2,6 +2,10 @@
  * because a caller can hold anything. */
 #include "reader.h"
 
+#include "symbols/demangle.h"
+#include "util/allocate.h"
+#include "util/text.h"
+
 #include <inttypes.h>
 #include <string.h>
 #include <strings.h>
@@ -10,6 +14,7 @@ struct call {
     char sign;
     struct block_name address;
     const char *size; /* NULL after '-' and '<' */
+    char *caller;     /* or NULL */
 };
 
 #define FORK_ADVICE "record with 'memfit record --children', which keeps processes apart"
@@ -19,7 +24,8 @@ struct log_state {
     uint64_t restart_line; /* of the first '= Start' while has_started, or 0 */
     uint64_t realloc_line; /* of a '<' that waits for its '>', or 0 */
     struct block_name realloc_address;
-    uint64_t n_clashes, first_clash_line; /* addresses handed out while live */
+    struct oddity clashes; /* addresses handed out while live */
+    struct table callers;  /* from the hash of one's text to its stack */
 };
 
 /* Cuts the last word off the first *length characters of `text`. */
@@ -67,7 +73,52 @@ static bool read_call(struct reader *reader, char *text, struct call *call)
                               "'< ADDRESS', '> ADDRESS SIZE' or '! ADDRESS SIZE'");
     }
     call->sign = sign[0];
+    call->caller = length > 1 ? text + 1 : NULL;
+    if (length > 0)
+        text[length - 1] = '\0';
     return read_address(reader, address, &call->address);
+}
+
+/* Cuts `text` at its last `opening`, if it ends with `closing`. Returns what was between them. */
+static char *cut_brackets(char *text, char opening, char closing)
+{
+    char *start = strrchr(text, opening), *end = strchr(text, '\0');
+    if (start == NULL || end[-1] != closing)
+        return end;
+    *start = end[-1] = '\0';
+    return start + 1;
+}
+
+/* A caller is `[FILE:][(SYMBOL+OFFSET)][[ADDRESS]]`. */
+static uint32_t add_caller(struct call_sites *sites, char *text)
+{
+    text += strspn(text, " ");
+    for (char *end = strchr(text, '\0'); end > text && end[-1] == ' ';)
+        *--end = '\0';
+    uint64_t return_address = strtoull(cut_brackets(text, '[', ']'), NULL, HEXADECIMAL);
+    char *symbol = cut_brackets(text, '(', ')'), *end = strchr(text, '\0');
+    symbol[strcspn(symbol, "+-")] = '\0';
+    if (end > text && end[-1] == ':')
+        end[-1] = '\0';
+    struct call_frame frame = {.function = readable_symbol(symbol),
+                               .file = "",
+                               .library = text,
+                               .offset = return_address - (return_address > 0)};
+    uint32_t number = sites_add_frame(sites, &frame);
+    free(frame.function);
+    return sites_add_stack(sites, number, NO_STACK);
+}
+
+static uint32_t stack_of(struct reader *reader, struct log_state *state, char *caller)
+{
+    if (caller == NULL)
+        return NO_STACK;
+    bool is_new;
+    union table_value *stack = table_enter(&state->callers, hash_text(caller, FIRST_HASH), &is_new);
+    if (is_new)
+        stack->number = add_caller(sites_of(reader), caller);
+    reader->set->has_stacks = true;
+    return stack->number;
 }
 
 /* glibc logs a realloc after it returns, so another thread can be seen to get the old address
@@ -78,8 +129,7 @@ static bool free_clashing_block(struct reader *reader, struct log_state *state,
     uint32_t id = find_block(reader, address);
     if (id == NO_ID || id == resized_id)
         return true;
-    if (state->n_clashes++ == 0)
-        state->first_clash_line = reader->lines.number;
+    count_oddity(reader, &state->clashes);
     return add_free(reader, id);
 }
 
@@ -94,6 +144,7 @@ static bool add_request(struct reader *reader, struct log_state *state, const st
                add_nothing(reader);
     }
     int64_t size;
+    reader->stack = stack_of(reader, state, call->caller);
     return read_size(reader, call->size, HEXADECIMAL, &size) &&
            free_clashing_block(reader, state, call->address, id) &&
            add_realloc(reader, id, call->address, size);
@@ -143,9 +194,10 @@ bool read_mtrace(struct reader *reader)
         is_cut_off = !reader->lines.has_line_end;
     } while (!is_cut_off && (is_well_formed = read_log_line(reader, &state)) && next_line(reader));
 
+    table_close(&state.callers);
+
     /* A child inherits the log and its buffer, and both write that in pieces that ignore lines. */
-    size_t n_ops = reader->trace->n_ops;
-    if (!is_well_formed && state.has_started && n_ops > 0 && n_ops < TRACE_MAX_OPERATIONS)
+    if (!is_well_formed && state.has_started && reader->n_ops > 0)
         return refuse(reader,
                       "a forked child that shares the log tears it like this; " FORK_ADVICE);
     if (reader->has_failed)
@@ -156,12 +208,7 @@ bool read_mtrace(struct reader *reader)
                 "the log starts again, as when a forked child shares it, so two processes' calls "
                 "may be mixed; " FORK_ADVICE);
     }
-    if (state.n_clashes > 0) {
-        warn_at(reader, state.first_clash_line,
-                "the address is still live, so its block is taken as freed (lines like it: %" PRIu64
-                ")",
-                state.n_clashes);
-    }
+    warn_of(reader, &state.clashes, "the address is still live, so its block is taken as freed");
     if (is_cut_off)
         warn_at(reader, reader->lines.number, "the last line has no newline, so it is dropped");
     else if (state.realloc_line != 0)

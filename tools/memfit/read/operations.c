@@ -1,75 +1,59 @@
 /* Turns a file's calls into operations that keep the promises in trace.h. */
 #include "reader.h"
 
+#include "trace/ledger.h"
+#include "trace/store.h"
+#include "util/status_line.h"
 #include "util/text.h"
 
 #include <libmem.h>
 #include <stdlib.h>
 
-enum { FIRST_CAPACITY = 4 };
+enum { OPS_PER_STATUS = 1 << 22 };
 
-static bool resize_numbers(uint32_t **numbers, size_t capacity)
+static void note_thread(struct reader *reader)
 {
-    uint32_t *resized = reallocarray(*numbers, capacity, sizeof *resized);
-    if (resized != NULL)
-        *numbers = resized;
-    return resized != NULL;
+    struct part_state *state = reader->state;
+    if (state->threads.count == 0)
+        state->first_thread = reader->thread;
+    else if (reader->thread == state->last_thread)
+        return;
+    state->last_thread = reader->thread;
+    state->last_thread_number = table_number(&state->threads, reader->thread, &(bool){0});
+    reader->trace->n_threads = state->threads.count;
 }
 
-static bool make_room(struct reader *reader)
+static uint32_t current_stack(const struct reader *reader)
 {
-    struct trace *trace = reader->trace;
-    size_t capacity = trace->n_ops == 0 ? FIRST_CAPACITY : 2 * trace->n_ops;
-    struct trace_op *ops = reallocarray(trace->ops, capacity, sizeof *ops);
-    if (ops == NULL)
-        return false;
-    trace->ops = ops;
-    reader->state->ops_capacity = capacity;
-    return (!reader->has_stacks || resize_numbers(&trace->stack_of_op, capacity)) &&
-           (trace->thread_of_op == NULL || resize_numbers(&trace->thread_of_op, capacity));
+    return reader->set->has_stacks ? reader->stack : NO_STACK;
 }
 
-static bool note_thread(struct reader *reader)
+static bool is_open(struct reader *reader)
 {
-    struct trace *trace = reader->trace;
-    bool is_new;
-    uint32_t thread = live_number(&reader->state->threads, reader->thread, &is_new);
-    if (thread == NO_ID)
-        return false;
-    trace->n_threads += is_new;
-    if (trace->n_threads == 1)
-        return true;
-    if (trace->thread_of_op == NULL)
-        trace->thread_of_op = calloc(reader->state->ops_capacity, sizeof *trace->thread_of_op);
-    if (trace->thread_of_op == NULL)
-        return false;
-    trace->thread_of_op[trace->n_ops] = thread;
-    return true;
+    return !reader->state->has_ended ||
+           refuse(reader, "the operation belongs to a process or heap that has ended");
 }
 
-static bool append(struct reader *reader, struct trace_op op)
+static void append(struct reader *reader, struct trace_op op)
 {
     struct trace *trace = reader->trace;
-    if (reader->n_ops == TRACE_MAX_OPERATIONS) {
-        return refuse(reader, "more than the limit of %s operations; keep the start with 'head'",
-                      grouped(TRACE_MAX_OPERATIONS).text);
+    if (++reader->n_ops % OPS_PER_STATUS == 0)
+        status_line_show("Read %s operations", grouped((int64_t)reader->n_ops).text);
+    if (trace->ledger != NULL) {
+        trace->n_ops++;
+        return;
     }
-    if (reader->state->has_ended)
-        return refuse(reader, "the operation belongs to a process or heap that has ended");
-    if ((trace->n_ops == reader->state->ops_capacity && !make_room(reader)) ||
-        (reader->has_threads && !note_thread(reader)))
-        return refuse_for_memory(reader);
-    if (reader->has_stacks)
-        trace->stack_of_op[trace->n_ops] = op.kind == TRACE_FREE ? NO_STACK : reader->stack;
-    trace->ops[trace->n_ops++] = op;
-    reader->n_ops++;
-    return true;
+    if (reader->has_threads)
+        note_thread(reader);
+    uint32_t stack = op.kind == TRACE_FREE ? NO_STACK : reader->stack;
+    store_append(reader->set->store, trace, op, reader->set->has_stacks ? &stack : NULL,
+                 trace->n_threads > 1 ? &reader->state->last_thread_number : NULL);
 }
 
 /* What counts towards the set's peak. A child heap's pieces are blocks of its parent already. */
 static int64_t own_bytes(const struct reader *reader)
 {
-    const struct trace_state *state = reader->state;
+    const struct part_state *state = reader->state;
     if (reader->trace->heap.source > MEM_OS)
         return 0;
     return state->live_bytes > state->inherited_bytes ? state->live_bytes - state->inherited_bytes
@@ -78,7 +62,7 @@ static int64_t own_bytes(const struct reader *reader)
 
 bool change_live_bytes(struct reader *reader, int64_t change)
 {
-    struct trace_state *state = reader->state;
+    struct part_state *state = reader->state;
     reader->live_bytes -= own_bytes(reader);
     if (__builtin_add_overflow(state->live_bytes, change, &state->live_bytes) ||
         __builtin_add_overflow(reader->live_bytes, own_bytes(reader), &reader->live_bytes))
@@ -100,11 +84,19 @@ static bool append_request(struct reader *reader, struct trace_op op, struct blo
         reader->trace->largest_request = op.size;
 
     struct live_table *live = &reader->state->live;
-    live->blocks[op.id].size = op.size;
-    live->blocks[op.id].stack = reader->stack;
+    struct live_block *block = &live->blocks[op.id];
+    struct ledger *ledger = reader->trace->ledger;
+    if (ledger != NULL && old_size != 0)
+        ledger_remove(ledger, block->origin, old_size);
+    block->size = op.size;
+    block->origin = current_stack(reader);
+    if (ledger != NULL)
+        block->origin =
+            ledger_add(ledger, reader->set->sites, block->origin, op.size, reader->is_inheriting);
     if (!name.is_null)
         live_give_name(live, op.id, name.number);
-    return append(reader, op);
+    append(reader, op);
+    return true;
 }
 
 uint32_t find_block(const struct reader *reader, struct block_name name)
@@ -114,13 +106,18 @@ uint32_t find_block(const struct reader *reader, struct block_name name)
 
 bool add_nothing(struct reader *reader)
 {
-    return append(reader, (struct trace_op){.kind = TRACE_NOTHING});
+    if (!is_open(reader))
+        return false;
+    append(reader, (struct trace_op){.kind = TRACE_NOTHING});
+    return true;
 }
 
 bool add_alloc(struct reader *reader, struct block_name name, int64_t size, uint64_t alignment)
 {
     if (size == 0)
         return add_nothing(reader);
+    if (!is_open(reader))
+        return false;
     struct trace_op op = {.kind = TRACE_ALLOC,
                           .id = live_take_id(&reader->state->live),
                           .size = size,
@@ -154,8 +151,11 @@ bool add_free(struct reader *reader, uint32_t id)
                           .id = id,
                           .size = live->blocks[id].size,
                           .is_rewound = reader->is_rewinding};
+    if (reader->trace->ledger != NULL)
+        ledger_remove(reader->trace->ledger, live->blocks[id].origin, op.size);
     live->blocks[id].size = 0;
     live_drop_name(live, id);
     live_return_id(live, id);
-    return change_live_bytes(reader, -op.size) && append(reader, op);
+    append(reader, op);
+    return change_live_bytes(reader, -op.size);
 }

@@ -1,9 +1,9 @@
 /* The text side of a reader: lines, numbers and messages. */
 #include "reader.h"
 
+#include "util/status_line.h"
 #include "util/text.h"
 
-#include <errno.h>
 #include <inttypes.h>
 #include <stdarg.h>
 #include <string.h>
@@ -16,6 +16,7 @@ report(struct reader *reader, uint64_t line, const char *label, const char *form
     char message[MESSAGE_BYTES];
     vsnprintf(message, sizeof message, format, values);
 
+    status_line_clear();
     fputs("memfit: ", reader->messages);
     write_plain_text(reader->messages, reader->set->name);
     if (line != 0)
@@ -37,7 +38,7 @@ bool refuse(struct reader *reader, const char *format, ...)
 
 bool refuse_for_memory(struct reader *reader)
 {
-    return refuse(reader, "there is not enough memory to hold the trace");
+    return refuse(reader, "there is not enough memory for the trace's live blocks");
 }
 
 void warn_at(struct reader *reader, uint64_t line, const char *format, ...)
@@ -46,6 +47,18 @@ void warn_at(struct reader *reader, uint64_t line, const char *format, ...)
     va_start(values, format);
     report(reader, line, "warning: ", format, values);
     va_end(values);
+}
+
+void count_oddity(const struct reader *reader, struct oddity *oddity)
+{
+    if (oddity->count++ == 0)
+        oddity->first_line = reader->lines.number;
+}
+
+void warn_of(struct reader *reader, const struct oddity *oddity, const char *text)
+{
+    if (oddity->count > 0)
+        warn_at(reader, oddity->first_line, "%s (lines like it: %" PRIu64 ")", text, oddity->count);
 }
 
 bool next_line(struct reader *reader)
@@ -63,7 +76,7 @@ bool next_line(struct reader *reader)
             return refuse(reader, "holds a zero byte, and a trace is text (to record a program, "
                                   "use 'memfit record')");
         case LINE_UNREADABLE:
-            return refuse(reader, "%s", strerror(errno));
+            return refuse(reader, "%s", input_fault(reader->lines.input));
         }
         char *text = reader->lines.text;
         while (*text == ' ')

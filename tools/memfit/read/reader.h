@@ -6,30 +6,44 @@
 #include "lines.h"
 #include "live.h"
 #include "trace/trace.h"
+#include "util/table.h"
 
-/* What the reader keeps beside each trace of the set. */
-struct trace_state {
-    size_t ops_capacity;
+#include <sys/queue.h>
+
+/* A trace that has not yet been handed on, and what the reader keeps beside it. */
+struct part_state {
+    struct trace trace;
     int64_t live_bytes, inherited_bytes;
-    struct live_table live, threads;
-    bool has_ended, is_dropped;
-    size_t forked_from, kept_fork; /* indexes of traces; 0 for none */
+    struct live_table live;
+    struct table threads; /* from the file's numbers to the trace's */
+    uint64_t first_thread, last_thread;
+    uint32_t last_thread_number;
+    bool has_ended;
+    uint64_t forked_from; /* a trace's number; 0 for none */
+    LIST_ENTRY(part_state) link;
 };
 
 struct reader {
     struct trace_set *set;
-    struct trace_state *states;
+    struct read_options options;
     size_t traces_capacity;
-    struct trace *trace; /* the one that operations go to, and its state */
-    struct trace_state *state;
-    size_t n_ops;       /* in all traces */
+    bool has_handed_on;
+
+    uint64_t n_parts; /* that have started */
+    LIST_HEAD(, part_state) unfinished;
+    struct table parts;       /* those that have not ended, by number */
+    struct table kept_forks;  /* by the numbers of their parents */
+    struct part_state ended;  /* stands for any that has */
+    struct part_state *state; /* the one that operations go to, and its trace */
+    struct trace *trace;
+    uint64_t n_ops;     /* in all traces */
     int64_t live_bytes; /* likewise, without what was inherited */
 
     /* What is known of the next operation */
-    bool has_threads, has_stacks;
+    bool has_threads;
     uint64_t thread;
     uint32_t stack;
-    bool is_rewinding;
+    bool is_rewinding, is_inheriting;
 
     bool is_annotated; /* a "#memfit" line has been read */
     FILE *messages;
@@ -48,6 +62,9 @@ bool read_rep(struct reader *reader);
 bool read_script(struct reader *reader);
 bool read_mtrace(struct reader *reader);
 bool read_serial_log(struct reader *reader);
+
+/* Reads from just after PACKED_MARK. */
+bool read_packed(struct reader *reader);
 
 /* Whether the line holds one that memprinttrace wrote. */
 bool is_serial_log_line(const char *text);
@@ -68,6 +85,14 @@ bool refuse_for_memory(struct reader *reader);
 /* A line of 0 stands for the whole file. */
 __attribute__((format(printf, 3, 4))) void warn_at(struct reader *reader, uint64_t line,
                                                    const char *format, ...);
+
+/* Lines that are worth one warning together. */
+struct oddity {
+    uint64_t count, first_line;
+};
+
+void count_oddity(const struct reader *reader, struct oddity *oddity);
+void warn_of(struct reader *reader, const struct oddity *oddity, const char *text);
 
 enum number_base { DECIMAL = 10, HEXADECIMAL = 16 };
 
@@ -92,20 +117,22 @@ bool change_live_bytes(struct reader *reader, int64_t change);
 
 /* ---- Traces ---- */
 
-/* Adds an empty trace to the set, and makes it the current one. */
-bool start_trace(struct reader *reader);
-void select_trace(struct reader *reader, size_t index);
+/* Starts an empty trace, and makes it the current one. */
+void start_trace(struct reader *reader);
+void select_trace(struct reader *reader, uint64_t number);
 
 /* Starts a trace whose first operations allocate the blocks that are live in the current one. */
 bool fork_trace(struct reader *reader);
 
+bool free_all_blocks(struct reader *reader);
+
 /* Ends the current trace. Its blocks are freed or else stay, as leaks. */
 bool end_trace(struct reader *reader, bool frees_blocks);
 
-/* Releases the states, and leaves out the traces that were dropped. */
-void finish_traces(struct reader *reader);
+/* Hands on the traces that are left, or drops them if the file was refused. */
+void finish_traces(struct reader *reader, bool is_read);
 
-/* Sets `label` from what else a trace says of itself. */
-bool label_trace(struct trace *trace);
+/* The set's call sites, which are made at the first call. */
+struct call_sites *sites_of(struct reader *reader);
 
 #endif

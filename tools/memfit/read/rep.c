@@ -19,7 +19,7 @@ struct words {
 /* What an `a` line without a size needs, and what the warning about such lines says. */
 struct repeats {
     int64_t previous_size;
-    uint64_t count, first_line;
+    struct oddity lines;
 };
 
 static struct words split_line(struct reader *reader)
@@ -88,8 +88,8 @@ static bool read_alloc(struct reader *reader, const struct words *words, struct 
             return false;
     } else if (repeats->previous_size == NO_SIZE) {
         return refuse(reader, "the size is missing, and there is no earlier one to repeat");
-    } else if (repeats->count++ == 0) {
-        repeats->first_line = reader->lines.number;
+    } else {
+        count_oddity(reader, &repeats->lines);
     }
 
     uint64_t alignment = 1;
@@ -132,11 +132,7 @@ bool read_script(struct reader *reader)
         continue;
     if (reader->has_failed)
         return false;
-    if (repeats.count > 0) {
-        warn_at(reader, repeats.first_line,
-                "the size is missing, so the previous one is repeated (lines like it: %" PRIu64 ")",
-                repeats.count);
-    }
+    warn_of(reader, &repeats.lines, "the size is missing, so the previous one is repeated");
     return true;
 }
 
@@ -172,7 +168,7 @@ bool read_rep(struct reader *reader)
 
     /* Editions count ids in different ways, so only a count that none could give is reported. */
     const struct trace *trace = reader->trace;
-    if (reader->set->n_traces > 1)
+    if (reader->n_parts > 1 || reader->state->has_ended)
         return true;
     if (header[HEADER_OPERATIONS] != trace->n_ops) {
         warn_at(reader, 0,

@@ -3,8 +3,9 @@
  */
 #include "reader.h"
 
+#include "util/text.h"
+
 #include <ctype.h>
-#include <errno.h>
 #include <inttypes.h>
 #include <limits.h>
 #include <stdlib.h>
@@ -20,14 +21,10 @@ struct call {
     uint64_t numbers[MOST_NUMBERS];
 };
 
-/* Lines that are worth one warning together. */
-struct oddity {
-    uint64_t count, first_line;
-};
-
 struct log_state {
-    struct live_table heaps; /* from a handle to its trace's index, less 1 */
-    struct oddity damaged, clashing;
+    struct table heaps; /* from a handle to its trace's number, less 1 */
+    struct oddity damaged, clashing, unknown, failed, unstarted;
+    int64_t largest_failure;
 };
 
 static bool has_right_checksum(const char *text)
@@ -59,10 +56,14 @@ static bool parse_call(const char *text, struct call *call)
     if (*next != '*' || size > INT64_MAX)
         return false;
     switch (call->letter) {
+    case 's':
+        return count == 0;
     case 'a':
+    case 'x':
         return count == 2 || (__builtin_popcountll(last) == 1 && last <= INT64_MAX);
     case 'r':
         return count == 3;
+    case 'l':
     case 'w':
         return count == 2;
     default:
@@ -80,27 +81,19 @@ bool is_serial_log_line(const char *text)
     return false;
 }
 
-static void count_oddity(const struct reader *reader, struct oddity *oddity)
-{
-    if (oddity->count++ == 0)
-        oddity->first_line = reader->lines.number;
-}
-
-static bool select_heap(struct reader *reader, struct log_state *state, int handle)
+static void select_heap(struct reader *reader, struct log_state *state, const struct call *call)
 {
     bool is_new;
-    uint32_t index = live_number(&state->heaps, (uint64_t)handle, &is_new);
-    if (index == NO_ID)
-        return refuse_for_memory(reader);
+    uint32_t index = table_number(&state->heaps, (uint64_t)call->handle, &is_new);
     if (!is_new) {
         select_trace(reader, index + 1);
-        return true;
+        return;
     }
-    if (!start_trace(reader))
-        return false;
-    reader->trace->heap.handle = handle;
+    start_trace(reader);
+    reader->trace->heap.handle = call->handle;
     reader->state->live.keeps_order = true;
-    return true;
+    if (call->letter != 's')
+        count_oddity(reader, &state->unstarted);
 }
 
 static bool free_rewound(void *reader, uint32_t id)
@@ -108,12 +101,32 @@ static bool free_rewound(void *reader, uint32_t id)
     return add_free(reader, id);
 }
 
+/* A replay must find room for the request, though the program never had the block. */
+static bool add_failure(struct reader *reader, struct log_state *state, const struct call *call)
+{
+    int64_t size = (int64_t)call->numbers[1];
+    count_oddity(reader, &state->failed);
+    if (size > state->largest_failure)
+        state->largest_failure = size;
+    struct block_name nowhere = {0};
+    if (reader->trace->ledger != NULL || find_block(reader, nowhere) != NO_ID)
+        return add_nothing(reader);
+    return add_alloc(reader, nowhere, size, call->numbers[2] != 0 ? call->numbers[2] : 1) &&
+           add_free(reader, find_block(reader, nowhere));
+}
+
 static bool add_call(struct reader *reader, struct log_state *state, const struct call *call)
 {
     struct block_name block = {.number = call->numbers[0]};
     int64_t size = (int64_t)call->numbers[1];
     uint32_t id = find_block(reader, block);
-    reader->is_rewinding = call->letter == 'w';
+    reader->is_rewinding = call->letter == 'w' || call->letter == 's';
+    if (call->letter == 's')
+        return free_all_blocks(reader);
+    if (call->letter == 'x')
+        return add_failure(reader, state, call);
+    if (call->letter == 'f' && id == NO_ID)
+        count_oddity(reader, &state->unknown);
     if (call->letter == 'f')
         return add_free(reader, id);
     if (call->letter == 'w')
@@ -123,6 +136,8 @@ static bool add_call(struct reader *reader, struct log_state *state, const struc
     uint32_t old_id = call->letter != 'r'
                           ? NO_ID
                           : find_block(reader, (struct block_name){.number = call->numbers[2]});
+    if (call->letter == 'r' && old_id == NO_ID)
+        count_oddity(reader, &state->unknown);
     if (id != NO_ID && id != old_id) {
         count_oddity(reader, &state->clashing);
         if (!add_free(reader, id))
@@ -137,31 +152,27 @@ static bool read_log_line(struct reader *reader, struct log_state *state)
 {
     for (const char *text = reader->lines.text; (text = strstr(text, MARK)) != NULL; text++) {
         struct call call;
-        if (!parse_call(text, &call))
+        if (!parse_call(text, &call)) {
             count_oddity(reader, &state->damaged);
-        else if (!select_heap(reader, state, call.handle) || !add_call(reader, state, &call))
+            continue;
+        }
+        select_heap(reader, state, &call);
+        if (!add_call(reader, state, &call))
             return false;
     }
     return true;
 }
 
-static void warn_of(struct reader *reader, const struct oddity *oddity, const char *text)
-{
-    if (oddity->count > 0)
-        warn_at(reader, oddity->first_line, "%s (lines like it: %" PRIu64 ")", text, oddity->count);
-}
-
 bool read_serial_log(struct reader *reader)
 {
     struct log_state state = {0};
-    live_open(&state.heaps);
     reader->set->has_heaps = true;
     enum line_status status = LINE_READ;
     while (status != LINE_NO_MORE && status != LINE_UNREADABLE && read_log_line(reader, &state))
         status = lines_next(&reader->lines);
-    live_close(&state.heaps);
+    table_close(&state.heaps);
     if (status == LINE_UNREADABLE)
-        return refuse(reader, "%s", strerror(errno));
+        return refuse(reader, "%s", input_fault(reader->lines.input));
     if (reader->has_failed)
         return false;
 
@@ -169,5 +180,19 @@ bool read_serial_log(struct reader *reader)
     warn_of(reader, &state.clashing,
             "the address is still live, so its block is taken as freed: a line was lost, or the "
             "board started again");
+    warn_of(reader, &state.unknown,
+            "the block is older than the log, or its line was lost, so the program needs more than "
+            "the log shows");
+    if (state.unstarted.count > 0)
+        warn_at(reader, state.unstarted.first_line,
+                "the heap has no 's' line, so the log cannot tell if blocks were already live or "
+                "requests failed; "
+                "its sizes hold only if tracing began with the heap, and the heap never ran out");
+    if (state.failed.count > 0)
+        warn_at(reader, state.failed.first_line,
+                "the heap refused %s, for up to %s, so the program may need more than the log "
+                "shows; trace it in a larger heap",
+                counted((int64_t)state.failed.count, "request").text,
+                counted(state.largest_failure, "byte").text);
     return true;
 }

@@ -1,42 +1,36 @@
 /* The traces of one file, which start and end with its processes and heaps. The first is for
- * operations that belong to no other. */
+ * operations that belong to no other. A trace is handed on as soon as it ends. */
 #include "reader.h"
 
-#include <stdlib.h>
+#include "trace/ledger.h"
+#include "trace/store.h"
+#include "util/zeroed.h"
+
 #include <string.h>
 
-void select_trace(struct reader *reader, size_t index)
+static void select_part(struct reader *reader, struct part_state *part)
 {
-    reader->trace = &reader->set->traces[index];
-    reader->state = &reader->states[index];
+    reader->state = part;
+    reader->trace = &part->trace;
 }
 
-static bool make_room(struct reader *reader)
+void select_trace(struct reader *reader, uint64_t number)
 {
-    size_t capacity = 2 * reader->set->n_traces + 1;
-    struct trace *traces = reallocarray(reader->set->traces, capacity, sizeof *traces);
-    if (traces == NULL)
-        return false;
-    reader->set->traces = traces;
-    struct trace_state *states = reallocarray(reader->states, capacity, sizeof *states);
-    if (states == NULL)
-        return false;
-    reader->states = states;
-    reader->traces_capacity = capacity;
-    return true;
+    const union table_value *found = table_find(&reader->parts, number);
+    select_part(reader, found != NULL ? found->pointer : &reader->ended);
 }
 
-bool start_trace(struct reader *reader)
+void start_trace(struct reader *reader)
 {
-    struct trace_set *set = reader->set;
-    if (set->n_traces == reader->traces_capacity && !make_room(reader))
-        return refuse_for_memory(reader);
-    select_trace(reader, set->n_traces++);
-    *reader->trace = (struct trace){.name = set->name, .largest_alignment = 1};
-    *reader->state = (struct trace_state){0};
-    live_open(&reader->state->live);
-    live_open(&reader->state->threads);
-    return true;
+    struct part_state *part = zeroed(1, sizeof *part);
+    part->trace = (struct trace){
+        .name = reader->set->name, .number = reader->n_parts++, .largest_alignment = 1};
+    if (reader->options.take != NULL)
+        part->trace.ledger = ledger_create(reader->options.follows_growth);
+    live_open(&part->live);
+    LIST_INSERT_HEAD(&reader->unfinished, part, link);
+    table_enter(&reader->parts, part->trace.number, &(bool){0})->pointer = part;
+    select_part(reader, part);
 }
 
 /* False also for a block that was allocated under a null name, which nothing can free. */
@@ -47,111 +41,31 @@ static bool has_name(const struct live_table *live, uint32_t id)
 
 bool fork_trace(struct reader *reader)
 {
-    size_t parent = (size_t)(reader->state - reader->states);
-    if (!start_trace(reader))
-        return false;
-    reader->state->forked_from = parent;
-    reader->state->inherited_bytes = reader->states[parent].live_bytes;
+    const struct part_state *parent = reader->state;
+    start_trace(reader);
+    reader->state->forked_from = parent->trace.number;
+    reader->state->inherited_bytes = parent->live_bytes;
 
-    const struct live_table *live = &reader->states[parent].live;
-    for (uint32_t id = 0; id < live->n_ids; id++) {
-        const struct live_block *block = &live->blocks[id];
-        reader->stack = block->stack;
-        if (has_name(live, id) &&
-            !add_alloc(reader, (struct block_name){.number = block->name}, block->size, 1))
-            return false;
+    reader->is_inheriting = true;
+    const struct ledger *ledger = parent->trace.ledger;
+    for (uint32_t id = 0; id < parent->live.n_ids && !reader->has_failed; id++) {
+        const struct live_block *block = &parent->live.blocks[id];
+        if (!has_name(&parent->live, id))
+            continue;
+        reader->stack = ledger != NULL ? ledger->accounts[block->origin].stack : block->origin;
+        add_alloc(reader, (struct block_name){.number = block->name}, block->size, 1);
     }
+    reader->is_inheriting = false;
     reader->trace->n_inherited_ops = reader->trace->n_ops;
-    return true;
+    return !reader->has_failed;
 }
 
-static void drop_trace(struct reader *reader, size_t index)
-{
-    reader->n_ops -= reader->set->traces[index].n_ops;
-    reader->states[index].is_dropped = true;
-    trace_release(&reader->set->traces[index]);
-}
-
-/* A shell or make forks for each command, and each fork inherits all its blocks only to lose them
- * by exec. The largest stands for the rest. */
-static void keep_largest_fork(struct reader *reader, size_t fork)
-{
-    size_t *kept = &reader->states[reader->states[fork].forked_from].kept_fork;
-    const struct trace *traces = reader->set->traces;
-    bool is_largest = *kept == 0 || traces[fork].peak_live_bytes > traces[*kept].peak_live_bytes;
-    if (*kept != 0)
-        drop_trace(reader, is_largest ? *kept : fork);
-    if (is_largest)
-        *kept = fork;
-}
-
-static bool is_unused_fork(const struct reader *reader, size_t index)
-{
-    const struct trace *trace = &reader->set->traces[index];
-    return reader->states[index].forked_from != 0 && trace->n_ops == trace->n_inherited_ops;
-}
-
-bool end_trace(struct reader *reader, bool frees_blocks)
-{
-    struct trace_state *state = reader->state;
-    if (state->has_ended)
-        return refuse(reader, "the process or heap has already ended");
-    size_t index = (size_t)(state - reader->states);
-    bool is_unused = is_unused_fork(reader, index);
-
-    /* No thread makes these calls. */
-    uint64_t thread = reader->thread;
-    if (state->threads.n_ids > 0)
-        reader->thread = state->threads.blocks[0].name;
-    reader->is_rewinding = false;
-    for (uint32_t id = state->live.n_ids; frees_blocks && id-- > 0;) {
-        if (has_name(&state->live, id) && !add_free(reader, id))
-            return false;
-    }
-    reader->thread = thread;
-
-    change_live_bytes(reader, -state->live_bytes);
-    state->has_ended = true;
-    live_close(&state->live);
-    live_close(&state->threads);
-    if (is_unused)
-        drop_trace(reader, index);
-    else if (state->forked_from != 0 && frees_blocks && reader->trace->heap.handle == 0)
-        keep_largest_fork(reader, index);
-    return true;
-}
-
-void finish_traces(struct reader *reader)
-{
-    struct trace_set *set = reader->set;
-    size_t n_kept = 0;
-    for (size_t i = 0; i < set->n_traces; i++) {
-        live_close(&reader->states[i].live);
-        live_close(&reader->states[i].threads);
-        /* With heaps followed, a process's trace only stands for what its heaps have in common. */
-        bool is_placeholder = set->traces[i].n_ops == 0 && set->traces[i].heap.handle == 0 &&
-                              (i == 0 || set->has_heaps);
-        if (reader->states[i].is_dropped || is_placeholder || is_unused_fork(reader, i))
-            trace_release(&set->traces[i]);
-        else
-            set->traces[n_kept++] = set->traces[i];
-    }
-    if (n_kept == 0 && set->n_traces > 0)
-        set->traces[n_kept++] = (struct trace){.name = set->name, .largest_alignment = 1};
-    set->n_traces = n_kept;
-    for (size_t i = 0; i < set->n_traces; i++)
-        set->traces[i].sites = set->sites;
-    free(reader->states);
-}
-
-bool label_trace(struct trace *trace)
+static void label_trace(struct trace *trace)
 {
     if (trace->heap.handle == 0 && trace->program == NULL)
-        return true;
+        return;
     size_t length;
-    FILE *out = open_memstream(&trace->label, &length);
-    if (out == NULL)
-        return false;
+    FILE *out = or_exit(open_memstream(&trace->label, &length));
     if (trace->heap.handle != 0)
         fprintf(out, "heap %d%s", trace->heap.handle, trace->program != NULL ? " of " : "");
     if (trace->program != NULL)
@@ -159,5 +73,125 @@ bool label_trace(struct trace *trace)
     if (trace->heap.stack != NO_STACK)
         fprintf(out, ", opened by %s",
                 frame_name(trace->sites, site_of(trace->sites, trace->heap.stack)).text);
-    return fclose(out) == 0;
+    or_exit(fclose(out) == 0 ? trace->label : NULL);
+}
+
+static void hand_on(struct reader *reader, struct trace *trace)
+{
+    struct trace_set *set = reader->set;
+    trace->sites = set->sites;
+    label_trace(trace);
+    reader->has_handed_on = true;
+    if (reader->options.take != NULL) {
+        reader->options.take(reader->options.context, trace);
+        return;
+    }
+    store_keep(set->store, trace);
+    set->traces = with_room(set->traces, set->n_traces, &reader->traces_capacity, sizeof *trace);
+    set->traces[set->n_traces++] = *trace;
+}
+
+static void release_part(struct reader *reader, struct part_state *part, bool is_kept)
+{
+    if (is_kept) {
+        hand_on(reader, &part->trace);
+    } else {
+        store_drop(reader->set->store, &part->trace);
+        trace_release(&part->trace);
+    }
+    LIST_REMOVE(part, link);
+    live_close(&part->live);
+    table_close(&part->threads);
+    free(part);
+}
+
+/* A shell or make forks for each command, and each fork inherits all its blocks only to lose them
+ * by exec. The largest stands for the rest. */
+static void keep_largest_fork(struct reader *reader, struct part_state *fork)
+{
+    bool is_first;
+    union table_value *kept = table_enter(&reader->kept_forks, fork->forked_from, &is_first);
+    struct part_state *rival = kept->pointer;
+    bool is_largest = is_first || fork->trace.peak_live_bytes > rival->trace.peak_live_bytes;
+    if (is_largest)
+        kept->pointer = fork;
+    if (!is_first)
+        release_part(reader, is_largest ? rival : fork, false);
+}
+
+static bool is_worth_keeping(const struct reader *reader, const struct part_state *part)
+{
+    const struct trace *trace = &part->trace;
+    bool is_unused_fork = part->forked_from != 0 && trace->n_ops == trace->n_inherited_ops;
+    /* With heaps followed, a process's trace only stands for what its heaps have in common. */
+    bool is_placeholder = trace->n_ops == 0 && trace->heap.handle == 0 &&
+                          (trace->number == 0 || reader->set->has_heaps);
+    return !is_unused_fork && !is_placeholder;
+}
+
+bool free_all_blocks(struct reader *reader)
+{
+    const struct live_table *live = &reader->state->live;
+    for (uint32_t id = live->n_ids; id-- > 0;) {
+        if (has_name(live, id) && !add_free(reader, id))
+            return false;
+    }
+    return true;
+}
+
+bool end_trace(struct reader *reader, bool frees_blocks)
+{
+    struct part_state *part = reader->state;
+    if (part->has_ended)
+        return refuse(reader, "the process or heap has already ended");
+    bool is_kept = is_worth_keeping(reader, part);
+
+    /* No thread makes these calls. */
+    uint64_t thread = reader->thread;
+    if (part->threads.count > 0)
+        reader->thread = part->first_thread;
+    reader->is_rewinding = false;
+    if (frees_blocks && !free_all_blocks(reader))
+        return false;
+    reader->thread = thread;
+
+    change_live_bytes(reader, -part->live_bytes);
+    part->has_ended = true;
+    live_close(&part->live);
+    table_remove(&reader->parts, part->trace.number);
+    select_part(reader, &reader->ended);
+    if (is_kept && part->forked_from != 0 && frees_blocks && part->trace.heap.handle == 0)
+        keep_largest_fork(reader, part);
+    else
+        release_part(reader, part, is_kept);
+    return true;
+}
+
+static int by_number(const void *left, const void *right)
+{
+    const struct trace *a = left, *b = right;
+    return (a->number > b->number) - (a->number < b->number);
+}
+
+void finish_traces(struct reader *reader, bool is_read)
+{
+    struct trace_set *set = reader->set;
+    for (struct part_state *next, *part = LIST_FIRST(&reader->unfinished); part != NULL;
+         part = next) {
+        next = LIST_NEXT(part, link);
+        bool is_kept = is_read && is_worth_keeping(reader, part);
+        set->has_running_processes |= is_kept && !part->has_ended && part->trace.program != NULL;
+        release_part(reader, part, is_kept);
+    }
+    table_close(&reader->parts);
+    table_close(&reader->kept_forks);
+    if (is_read && !reader->has_handed_on)
+        hand_on(reader, &(struct trace){.name = set->name, .largest_alignment = 1});
+
+    if (set->n_traces > 1)
+        qsort(set->traces, set->n_traces, sizeof *set->traces, by_number);
+    for (size_t i = 0; i < set->n_traces; i++) {
+        set->traces[i].sites = set->sites;
+        store_attach(set->store, &set->traces[i]);
+    }
 }

@@ -1,8 +1,11 @@
 #include "output.h"
 
+#include "packer.h"
+
 #include <err.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <fnmatch.h>
 #include <inttypes.h>
 #include <stdarg.h>
 #include <string.h>
@@ -47,6 +50,8 @@ bool output_open(struct output *output, const char *path)
         warn("cannot write %s", output->path);
         return false;
     }
+    if (fnmatch("*.zst", path, FNM_CASEFOLD) == 0)
+        output->packer = packer_create();
     if (S_ISREG(file.st_mode) && !is_stdout)
         return true;
 
@@ -100,7 +105,19 @@ void output_fail(struct output *output)
         warn("%s may end in mid-line", output->path);
 }
 
-static bool try_flush(struct output *output)
+static bool write_batch(struct output *output)
+{
+    int fd = working_fd(output);
+    size_t n_bytes;
+    const char *frame = packer_take_frame(output->packer, &n_bytes);
+    if (output->has_failed || (output->n_flushed == 0 && ftruncate(fd, 0) != 0) ||
+        !write_at(fd, output->n_flushed, frame, n_bytes))
+        return false;
+    output->n_flushed += (off_t)n_bytes;
+    return true;
+}
+
+static bool write_lines(struct output *output)
 {
     int fd = working_fd(output);
     if (output->n_flushed == 0) {
@@ -117,11 +134,17 @@ static bool try_flush(struct output *output)
     return true;
 }
 
-void output_flush(struct output *output)
+static void write_all_that_waits(struct output *output)
 {
-    if (!output->has_failed && !try_flush(output))
+    if (output->packer != NULL ? !write_batch(output) : !output->has_failed && !write_lines(output))
         output_fail(output);
     output->n_buffered = 0;
+}
+
+void output_flush(struct output *output)
+{
+    if (output->packer == NULL || output->n_flushed == 0 || packer_is_due(output->packer))
+        write_all_that_waits(output);
 }
 
 /* The program waits whenever memfit falls behind, and printf would be most of memfit's time. */
@@ -138,25 +161,37 @@ static void add_number(struct output *output, char before, uint64_t number)
         output->buffer[output->n_buffered++] = digits[--n_digits];
 }
 
-void output_add(struct output *output, char letter, const uint64_t numbers[], int n_numbers,
-                uint32_t note)
+static void add_text_line(struct output *output, const struct output_line *line)
 {
     if (sizeof output->buffer - output->n_buffered < LONGEST_LINE)
-        output_flush(output);
-    output->buffer[output->n_buffered++] = letter;
-    for (int i = 0; i < n_numbers; i++)
-        add_number(output, ' ', numbers[i]);
-    if (note == NOTE_REWOUND) {
+        write_all_that_waits(output);
+    output->buffer[output->n_buffered++] = line->letter;
+    add_number(output, ' ', line->id);
+    if (line->letter != 'f')
+        add_number(output, ' ', line->size);
+    if (line->alignment_shift != 0)
+        add_number(output, ' ', UINT64_C(1) << line->alignment_shift);
+    if (line->is_rewound) {
         output->n_buffered += (size_t)sprintf(output->buffer + output->n_buffered, " #rewound");
-    } else if (note != 0) {
+    } else if (line->stack != 0) {
         output->buffer[output->n_buffered++] = ' ';
-        add_number(output, '#', note);
+        add_number(output, '#', line->stack);
     }
     output->buffer[output->n_buffered++] = '\n';
+}
 
+void output_add(struct output *output, const struct output_line *line)
+{
+    if (output->packer == NULL) {
+        add_text_line(output, line);
+    } else {
+        if (packer_is_full(output->packer))
+            write_all_that_waits(output);
+        packer_add(output->packer, line);
+    }
     output->n_operations++;
-    if (numbers[0] >= output->n_ids)
-        output->n_ids = numbers[0] + 1;
+    if (line->id >= output->n_ids)
+        output->n_ids = (uint64_t)line->id + 1;
 }
 
 static char *put_quoted(char *next, const char *text)
@@ -178,8 +213,9 @@ void output_annotate(struct output *output, const char *const texts[], int n_tex
     size_t longest = LONGEST_FIELDS + 2;
     for (int i = 0; i < n_texts; i++)
         longest += strlen("%00") * strnlen(texts[i], LONGEST_TEXT) + sizeof " \"\"";
-    if (sizeof output->buffer - output->n_buffered < longest)
-        output_flush(output);
+    if (output->packer != NULL ? packer_is_full(output->packer)
+                               : sizeof output->buffer - output->n_buffered < longest)
+        write_all_that_waits(output);
 
     char *next = stpcpy(output->buffer + output->n_buffered, "#");
     va_list values;
@@ -190,7 +226,10 @@ void output_annotate(struct output *output, const char *const texts[], int n_tex
     for (int i = 0; i < n_texts; i++)
         next = put_quoted(next, texts[i]);
     *next++ = '\n';
-    output->n_buffered = (size_t)(next - output->buffer);
+    if (output->packer != NULL)
+        packer_add_note(output->packer, output->buffer, (size_t)(next - output->buffer));
+    else
+        output->n_buffered = (size_t)(next - output->buffer);
 }
 
 static bool copy_spool(struct output *output)
@@ -206,7 +245,8 @@ static bool copy_spool(struct output *output)
 
 bool output_close(struct output *output)
 {
-    output_flush(output);
+    write_all_that_waits(output);
+    packer_destroy(output->packer);
     bool is_copied = output->spool == NULL || copy_spool(output);
     /* A network file system may report a full disk only now. */
     if (close(output->fd) != 0 || !is_copied) {
@@ -220,6 +260,7 @@ bool output_close(struct output *output)
 
 void output_abandon(struct output *output)
 {
+    packer_destroy(output->packer);
     if (output->spool != NULL)
         fclose(output->spool);
     close(output->fd);

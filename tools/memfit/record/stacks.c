@@ -14,7 +14,7 @@ struct library {
     char *path;
     struct stat file; /* a job may build another under the same path */
     struct symbols *symbols;
-    struct live_table places; /* by offset: `stack` is its first frame, and `size` their count */
+    struct table places; /* from an offset to the range of its frames */
 };
 
 struct mapping {
@@ -40,7 +40,6 @@ static struct library *library_at(struct stack_writer *writer, const char *path)
     struct library *library = or_exit(malloc(sizeof *library));
     *library = (struct library){
         .path = or_exit(strdup(path)), .file = file, .symbols = symbols_open(path)};
-    live_open(&library->places);
     writer->libraries = with_room(writer->libraries, writer->n_libraries,
                                   &writer->libraries_capacity, sizeof(struct library *));
     return writer->libraries[writer->n_libraries++] = library;
@@ -49,20 +48,19 @@ static struct library *library_at(struct stack_writer *writer, const char *path)
 void stack_writer_open(struct stack_writer *writer, struct output *output)
 {
     *writer = (struct stack_writer){.output = output};
-    live_open(&writer->stacks);
 }
 
 void stack_writer_close(struct stack_writer *writer)
 {
     for (size_t i = 0; i < writer->n_libraries; i++) {
         symbols_close(writer->libraries[i]->symbols);
-        live_close(&writer->libraries[i]->places);
+        table_close(&writer->libraries[i]->places);
         free(writer->libraries[i]->path);
         free(writer->libraries[i]);
     }
     free(writer->libraries);
     free(writer->frame_kinds);
-    live_close(&writer->stacks);
+    table_close(&writer->stacks);
 }
 
 static void add_mapping(struct address_space *space, struct mapping mapping)
@@ -75,7 +73,6 @@ static void add_mapping(struct address_space *space, struct mapping mapping)
 void address_space_open(struct address_space *space, const struct address_space *parent)
 {
     *space = (struct address_space){0};
-    live_open(&space->known_stacks);
     for (size_t i = 0; parent != NULL && i < parent->n_mappings; i++)
         add_mapping(space, parent->mappings[i]);
 }
@@ -83,14 +80,14 @@ void address_space_open(struct address_space *space, const struct address_space 
 void address_space_close(struct address_space *space)
 {
     free(space->mappings);
-    live_close(&space->known_stacks);
+    table_close(&space->known_stacks);
 }
 
 void add_library(struct stack_writer *writer, struct address_space *space, const char *path,
                  uint64_t bias, uint64_t start, uint64_t n_bytes)
 {
     add_mapping(space, (struct mapping){start, n_bytes, bias, library_at(writer, path)});
-    live_close(&space->known_stacks); /* its addresses may have been another's */
+    table_close(&space->known_stacks); /* its addresses may have been another's */
 }
 
 /* Code that a program has generated is in no file, and keeps its address. */
@@ -147,18 +144,17 @@ static size_t frames_at(struct stack_writer *writer, struct mapping mapping, uin
 {
     uint64_t offset = address - 1 - mapping.bias; /* of the call, not of what follows it */
     bool is_new;
-    uint32_t id = number_or_exit(&mapping.library->places, offset, &is_new);
-    struct live_block *place = &mapping.library->places.blocks[id];
+    union table_value *place = table_enter(&mapping.library->places, offset, &is_new);
     if (is_new) {
         struct call_frame frames[MOST_INLINED_FRAMES];
-        place->stack = (uint32_t)writer->n_frames + 1;
-        place->size = (int64_t)symbols_at(mapping.library->symbols, offset, frames);
-        for (int64_t i = 0; i < place->size; i++)
+        place->range.first = (uint32_t)writer->n_frames + 1;
+        place->range.count = (uint32_t)symbols_at(mapping.library->symbols, offset, frames);
+        for (uint32_t i = 0; i < place->range.count; i++)
             write_frame(writer, &frames[i]);
     }
-    uint32_t count = (uint32_t)place->size;
+    uint32_t count = place->range.count;
     for (uint32_t i = 0; i < count; i++)
-        numbers[i] = place->stack + i;
+        numbers[i] = place->range.first + i;
     return count;
 }
 
@@ -194,7 +190,7 @@ static uint32_t write_new_stack(struct stack_writer *writer, struct address_spac
     for (size_t i = n_frames; i-- > first;) {
         uint32_t caller = stack;
         bool is_new;
-        stack = 1 + number_or_exit(&writer->stacks, (uint64_t)caller << 32 | frames[i], &is_new);
+        stack = 1 + table_number(&writer->stacks, (uint64_t)caller << 32 | frames[i], &is_new);
         if (is_new)
             output_annotate(writer->output, NULL, 0, "stack %" PRIu32 " %" PRIu32 " %" PRIu32,
                             stack, frames[i], caller);
@@ -214,9 +210,8 @@ uint32_t write_stack(struct stack_writer *writer, struct address_space *space,
         hash ^= hash >> 32;
     }
     bool is_new;
-    uint32_t id = number_or_exit(&space->known_stacks, hash, &is_new);
-    struct live_block *known = &space->known_stacks.blocks[id];
+    union table_value *known = table_enter(&space->known_stacks, hash, &is_new);
     if (is_new)
-        known->stack = write_new_stack(writer, space, addresses, n_addresses, is_through_libmem);
-    return known->stack;
+        known->number = write_new_stack(writer, space, addresses, n_addresses, is_through_libmem);
+    return known->number;
 }

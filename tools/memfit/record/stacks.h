@@ -3,14 +3,13 @@
 #define MEMFIT_STACKS_H
 
 #include "output.h"
-#include "read/live.h"
 #include "trace/sites.h"
 
 /* The files that one process has loaded, and the stacks that it has shown. */
 struct address_space {
     struct mapping *mappings; /* the newest last */
     size_t n_mappings, capacity;
-    struct live_table known_stacks;
+    struct table known_stacks;
 };
 
 struct stack_writer {
@@ -19,7 +18,7 @@ struct stack_writer {
     size_t n_libraries, libraries_capacity;
     unsigned char *frame_kinds; /* by a frame's number, less 1 */
     size_t n_frames, frames_capacity;
-    struct live_table stacks; /* from a caller and a frame to a stack's number, less 1 */
+    struct table stacks; /* from a caller and a frame to a stack's number, less 1 */
 };
 
 void stack_writer_open(struct stack_writer *writer, struct output *output);

@@ -6,8 +6,8 @@
 #include <inttypes.h>
 #include <libmem.h>
 
-/* Kept as an entry's size in a table, which has no other use for it here. */
-enum { IS_SPARE, IS_LIVE };
+/* An entry's size has no other use here, so it holds a block's serial number, or one of these. */
+enum { IS_SPARE, IS_OPEN_HEAP };
 
 struct process {
     struct part own; /* number 0 unless children are followed */
@@ -25,7 +25,6 @@ void transcript_open(struct transcript *transcript, uint32_t options, bool has_t
     transcript->has_threads = has_threads || options != 0;
     transcript->n_parts = 1;
     live_open(&transcript->first.live);
-    live_open(&transcript->threads);
     stack_writer_open(&transcript->stacks, &transcript->output);
 }
 
@@ -36,7 +35,7 @@ void transcript_close(struct transcript *transcript)
         process_release(transcript->unborn);
     }
     live_close(&transcript->first.live);
-    live_close(&transcript->threads);
+    table_close(&transcript->threads);
     stack_writer_close(&transcript->stacks);
 }
 
@@ -47,7 +46,8 @@ static void fail_for_memory(struct transcript *transcript)
 }
 
 /* Returns NO_ID if memory ran out. */
-static uint32_t add_name(struct transcript *transcript, struct live_table *table, uint64_t name)
+static uint32_t add_name(struct transcript *transcript, struct live_table *table, uint64_t name,
+                         uint64_t serial)
 {
     uint32_t id = live_take_id(table);
     if (id == NO_ID) {
@@ -55,7 +55,7 @@ static uint32_t add_name(struct transcript *transcript, struct live_table *table
         return NO_ID;
     }
     live_give_name(table, id, name);
-    table->blocks[id].size = IS_LIVE;
+    table->blocks[id].size = (int64_t)serial;
     return id;
 }
 
@@ -75,15 +75,21 @@ struct target {
     uint32_t stack;
 };
 
-static void write_free(const struct target *target, uint32_t id, uint32_t note)
+static void write_line(const struct target *target, struct output_line line)
 {
-    output_add(&target->transcript->output, 'f', (uint64_t[]){id}, 1, note);
+    line.serial = (uint64_t)target->live->blocks[line.id].size;
+    output_add(&target->transcript->output, &line);
+}
+
+static void write_free(const struct target *target, uint32_t id, bool is_rewound)
+{
+    write_line(target, (struct output_line){.letter = 'f', .id = id, .is_rewound = is_rewound});
     remove_name(target->live, id);
 }
 
 static bool write_rewound(void *target, uint32_t id)
 {
-    write_free(target, id, NOTE_REWOUND);
+    write_free(target, id, true);
     return true;
 }
 
@@ -93,17 +99,20 @@ static void free_if_live(const struct target *target, uint64_t address)
 {
     uint32_t id = live_find(target->live, address);
     if (id != NO_ID)
-        write_free(target, id, NO_STACK);
+        write_free(target, id, false);
 }
 
 static void write_alloc(const struct target *target, const struct event *event)
 {
     free_if_live(target, event->address);
-    uint32_t id = add_name(target->transcript, target->live, event->address);
-    uint64_t numbers[] = {id, event->size, UINT64_C(1) << event->alignment_shift % 64};
+    struct transcript *transcript = target->transcript;
+    uint32_t id = add_name(transcript, target->live, event->address, ++transcript->n_allocations);
     if (id != NO_ID)
-        output_add(&target->transcript->output, 'a', numbers, numbers[2] > 1 ? 3 : 2,
-                   target->stack);
+        write_line(target, (struct output_line){.letter = 'a',
+                                                .id = id,
+                                                .size = event->size,
+                                                .stack = target->stack,
+                                                .alignment_shift = event->alignment_shift % 64});
 }
 
 static void write_realloc(const struct target *target, const struct event *event)
@@ -117,7 +126,8 @@ static void write_realloc(const struct target *target, const struct event *event
     live_drop_name(target->live, id);
     free_if_live(target, event->address);
     live_give_name(target->live, id, event->address);
-    output_add(&target->transcript->output, 'r', (uint64_t[]){id, event->size}, 2, target->stack);
+    write_line(target, (struct output_line){
+                           .letter = 'r', .id = id, .size = event->size, .stack = target->stack});
 }
 
 /* ---- Processes and heaps ---- */
@@ -134,10 +144,7 @@ static void enter_thread(struct transcript *transcript, uint64_t thread)
     if (!transcript->has_threads || thread == transcript->current_thread)
         return;
     transcript->current_thread = thread;
-    bool is_new;
-    uint32_t number = live_number(&transcript->threads, thread, &is_new);
-    if (number == NO_ID)
-        fail_for_memory(transcript);
+    uint32_t number = table_number(&transcript->threads, thread, &(bool){0});
     output_annotate(&transcript->output, NULL, 0, "thread %" PRIu32, number);
 }
 
@@ -166,7 +173,7 @@ static void copy_part(struct transcript *transcript, struct part *copy, const st
 /* Returns the first open heap from *id on, or NULL. */
 static struct part *next_heap(const struct process *process, uint32_t *id)
 {
-    while (*id < process->heap_names.n_ids && process->heap_names.blocks[*id].size != IS_LIVE)
+    while (*id < process->heap_names.n_ids && process->heap_names.blocks[*id].size == IS_SPARE)
         ++*id;
     return *id < process->heap_names.n_ids ? &process->heaps[*id] : NULL;
 }
@@ -212,8 +219,8 @@ static struct process *start_program(struct transcript *transcript, uint64_t pid
     /* After exec no earlier block is left. */
     struct target target = {transcript, &transcript->first.live, NO_STACK};
     for (uint32_t id = 0; id < target.live->n_ids; id++) {
-        if (target.live->blocks[id].size == IS_LIVE)
-            write_free(&target, id, NO_STACK);
+        if (target.live->blocks[id].size != IS_SPARE)
+            write_free(&target, id, false);
     }
     struct process *process = create_process(NULL);
     if (transcript->options & RECORDS_CHILDREN) {
@@ -227,7 +234,7 @@ static struct process *start_program(struct transcript *transcript, uint64_t pid
 /* Returns NULL if memory ran out. */
 static struct part *add_heap(struct transcript *transcript, struct process *process, uint64_t name)
 {
-    uint32_t id = add_name(transcript, &process->heap_names, name);
+    uint32_t id = add_name(transcript, &process->heap_names, name, IS_OPEN_HEAP);
     if (id == NO_ID)
         return NULL;
     process->heaps = with_room(process->heaps, id, &process->heaps_capacity, sizeof(struct part));

@@ -22,7 +22,8 @@ struct transcript {
     bool has_started;  /* the recorder has been heard from */
     struct part first; /* for malloc, unless children are followed */
     uint32_t n_parts, current_part;
-    struct live_table threads;
+    uint64_t n_allocations;
+    struct table threads;
     uint64_t current_thread;
     struct process *unborn; /* copies that wait for their fork's child */
     struct stack_writer stacks;

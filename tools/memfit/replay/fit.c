@@ -187,7 +187,7 @@ static long find_ceiling(const struct trace *trace)
 {
     double n_bytes = CONTROL_ALLOWANCE + (double)trace->largest_request * MOST_SLAB_SIZES;
     for (size_t i = 0; i < trace->n_ops; i++) {
-        const struct trace_op *op = &trace->ops[i];
+        const struct trace_op *op = op_at(trace, i);
         if (op->kind == TRACE_ALLOC || op->kind == TRACE_REALLOC)
             n_bytes += MOST_WASTE *
                        ((double)op->size + (double)trace->largest_alignment + BLOCK_ALIGNMENT);

@@ -31,7 +31,7 @@ size_t time_of_peak(const struct trace *trace)
     int64_t *sizes = zeroed(trace->n_ids, sizeof *sizes), live_bytes = 0;
     size_t time = 0;
     while (time < trace->n_ops && live_bytes < trace->peak_live_bytes) {
-        const struct trace_op *op = &trace->ops[time++];
+        const struct trace_op *op = op_at(trace, time++);
         if (op->kind != TRACE_NOTHING) {
             live_bytes -= sizes[op->id];
             sizes[op->id] = op->kind == TRACE_FREE ? 0 : op->size;
@@ -146,15 +146,14 @@ int stage_open_arena(struct stage *stage, const struct heap_setup *setup, long n
 
 int affordable_replays(const struct trace *trace, long n_bytes, long budget, int least, int most)
 {
-    long count = budget / ((long)trace->n_ops + n_bytes / HEAP_BYTES_PER_OP + 1);
+    int64_t count = budget / ((int64_t)trace->n_ops + n_bytes / HEAP_BYTES_PER_OP + 1);
     return count < least ? least : count > most ? most : (int)count;
 }
 
 size_t replay_until_full(const struct stage *stage, int heap)
 {
-    const struct trace_op *ops = stage->trace->ops;
     size_t n_ops = stage->trace->n_ops, n_done = 0;
-    while (n_done < n_ops && replay_op(stage, heap, &ops[n_done]))
+    while (n_done < n_ops && replay_op(stage, heap, op_at(stage->trace, n_done)))
         n_done++;
     return n_done;
 }

@@ -16,7 +16,7 @@ struct rewinder {
 struct rewinder *rewinder_create(const struct trace *trace)
 {
     for (size_t i = 0; i < trace->n_ops; i++) {
-        if (!trace->ops[i].is_rewound)
+        if (!op_at(trace, i)->is_rewound)
             continue;
         struct rewinder *rewinder =
             zeroed(1, sizeof *rewinder + (trace->n_ids + 1) * sizeof(struct link));

@@ -79,7 +79,7 @@ struct size_census *take_size_census(const struct trace *trace)
 
     size_t ops_per_period = trace->n_ops / N_PERIODS + 1;
     for (size_t i = 0; i < trace->n_ops; i++) {
-        const struct trace_op *op = &trace->ops[i];
+        const struct trace_op *op = op_at(trace, i);
         size_t period = i / ops_per_period;
         for (int b = 0; i % ops_per_period == 0 && b < MOST_BINS; b++)
             census->bins[b].most_live[period] = census->bins[b].live;

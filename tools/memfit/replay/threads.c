@@ -56,7 +56,7 @@ static struct worker *take_turn(const struct worker *self)
         struct worker *owner = worker_of(relay.n_done);
         if (owner != self && n_taken >= relay.shortest_turn && start(owner))
             return owner;
-        if (!relay.perform(&trace->ops[relay.n_done], relay.context))
+        if (!relay.perform(op_at(trace, relay.n_done), relay.context))
             break;
     }
     relay.is_over = true;
@@ -83,8 +83,10 @@ bool replay_on_threads(const struct trace *trace, op_performer *perform, void *c
     relay.n_done = 0;
     relay.is_over = false;
     size_t n_turns = 0;
-    for (size_t op = 1; op < trace->n_ops; op++)
+    for (size_t op = 1; op < trace->n_ops; op++) {
+        op_at(trace, op); /* for the pages that it gives back */
         n_turns += worker_of(op) != worker_of(op - 1);
+    }
     relay.shortest_turn = n_turns <= MOST_TURNS ? 0 : trace->n_ops / MOST_TURNS;
 
     struct worker *self = &relay.workers[0];

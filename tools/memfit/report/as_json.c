@@ -1,91 +1,120 @@
 #include "formats.h"
 
+#include "diff.h"
+#include "util/json.h"
 #include "util/text.h"
 
-#include <inttypes.h>
+static const char *const list_keys[N_LISTS] = {"peak", "leaks", "calls", "growth"};
 
-static void print_text_member(FILE *out, const char *key, const char *text)
+static json_t *json_of_cost(struct cost cost)
 {
-    fprintf(out, "\"%s\": ", key);
-    if (text == NULL || *text == '\0')
-        fputs("null", out);
-    else
-        write_json_string(out, text);
+    return json_pack("{sI sI}", "bytes", (json_int_t)cost.bytes, "blocks", (json_int_t)cost.blocks);
 }
 
-static void print_cost(FILE *out, struct cost cost)
+static json_t *json_of_name(const char *text)
 {
-    fprintf(out, "\"bytes\": %" PRId64 ", \"blocks\": %" PRId64, cost.bytes, cost.blocks);
+    return json_of_text(*text != '\0' ? text : NULL);
 }
 
-static void print_place(FILE *out, const struct call_frame *frame)
+static json_t *json_of_place(const struct call_frame *frame)
 {
-    print_text_member(out, "function", frame->function);
-    fputs(", ", out);
-    print_text_member(out, "file", frame->file);
-    if (frame->line == 0)
-        fputs(", \"line\": null, ", out);
-    else
-        fprintf(out, ", \"line\": %" PRIu32 ", ", frame->line);
-    print_text_member(out, "library", frame->library);
-    fprintf(out, ", \"offset\": %" PRIu64, frame->offset);
+    return json_pack("{so so so so sI}", "function", json_of_name(frame->function), "file",
+                     json_of_name(frame->file), "line", json_of_known(frame->line), "library",
+                     json_of_name(frame->library), "offset", (json_int_t)frame->offset);
 }
 
-static void print_site(FILE *out, const struct tally *tally, const struct site_cost *site)
+/* `frames` is an object of those that are made already, by number, since stacks share most. */
+static json_t *json_of_stack(const struct call_sites *sites, uint32_t stack, json_t *frames)
 {
-    const struct call_sites *sites = tally->set->sites;
-    putc('{', out);
-    print_cost(out, site->cost);
-    fputs(", ", out);
-    print_place(out, &sites->frames[site->stacks->site]);
-    fprintf(out, ", \"owner\": %" PRIu32 ", \"stack\": [", site->stacks->owner);
-    for (uint32_t stack = site->stacks->stack; stack != NO_STACK;
-         stack = sites->stacks[stack].caller) {
+    json_t *array = json_array();
+    for (; stack != NO_STACK; stack = sites->stacks[stack].caller) {
         const struct call_frame *frame = &sites->frames[sites->stacks[stack].frame];
-        fputs(stack == site->stacks->stack ? "{" : ", {", out);
-        print_place(out, frame);
-        fprintf(out, ", \"inlined\": %s}", frame->is_inlined ? "true" : "false");
+        struct number_text key = grouped(sites->stacks[stack].frame);
+        if (json_object_get(frames, key.text) == NULL) {
+            json_t *place = json_of_place(frame);
+            json_object_set_new(place, "inlined", json_boolean(frame->is_inlined));
+            json_object_set_new(frames, key.text, place);
+        }
+        json_array_append(array, json_object_get(frames, key.text));
     }
-    fputs("]}", out);
+    return array;
 }
 
-static void print_owner(FILE *out, const struct owner *owner)
+static json_t *json_of_list(const struct tally *tally, enum list list, size_t most_sites)
 {
-    putc('{', out);
-    print_text_member(out, "name", owner->name);
-    fprintf(out,
-            ", \"count\": %zu, \"peak_live_bytes\": %" PRId64 ", \"leaked_bytes\": %" PRId64
-            ", \"calls\": %" PRId64 "}",
-            owner->n_traces, owner->costs[LIST_PEAK].bytes, owner->costs[LIST_LEAKS].bytes,
-            owner->costs[LIST_CALLS].blocks);
+    const struct call_sites *sites = tally->set.sites;
+    const struct ranking *ranking = &tally->lists[list];
+    json_t *object = json_of_cost(ranking->total), *array = json_array(), *frames = json_object();
+    for (size_t i = 0; i < ranking->n_sites && i < most_sites; i++) {
+        const struct stack_cost *heaviest = ranking->sites[i].stacks;
+        json_t *site = json_of_cost(ranking->sites[i].cost);
+        json_object_update_new(site, json_of_place(&sites->frames[heaviest->site]));
+        json_object_set_new(site, "owner", json_integer(heaviest->owner));
+        json_object_set_new(site, "stack", json_of_stack(sites, heaviest->stack, frames));
+        json_array_append_new(array, site);
+    }
+    json_decref(frames);
+    json_object_set_new(object, "sites", array);
+    return object;
+}
+
+static json_t *json_of_owner(const struct owner *owner)
+{
+    return json_pack("{so sI sI sI sI}", "name", json_of_text(owner->name), "count",
+                     (json_int_t)owner->n_traces, "peak_live_bytes",
+                     (json_int_t)owner->costs[LIST_PEAK].bytes, "leaked_bytes",
+                     (json_int_t)owner->costs[LIST_LEAKS].bytes, "calls",
+                     (json_int_t)owner->costs[LIST_CALLS].blocks);
+}
+
+static json_t *json_of_totals(const struct tally *tally)
+{
+    return json_pack("{so sI so sI}", "trace", json_of_text(tally->set.name), "peak_live_bytes",
+                     (json_int_t)tally->set.peak_live_bytes, "peak_resident_bytes",
+                     json_of_known(tally->set.peak_resident_bytes), "runtime_bytes",
+                     (json_int_t)tally->kept_by_runtime.bytes);
 }
 
 void print_sites_as_json(FILE *out, const struct tally *tally, struct selection selection)
 {
-    static const char *const keys[N_LISTS] = {"peak", "leaks", "calls"};
-    fputs("{\"trace\": ", out);
-    write_json_string(out, tally->set->name);
-    fprintf(out,
-            ", \"peak_live_bytes\": %" PRId64 ", \"runtime_bytes\": %" PRId64 ", \"owners\": [",
-            tally->set->peak_live_bytes, tally->kept_by_runtime.bytes);
-    for (size_t i = 0; i < tally->n_owners; i++) {
-        fputs(i > 0 ? ", " : "", out);
-        print_owner(out, &tally->owners[i]);
-    }
-    putc(']', out);
-
+    json_t *object = json_of_totals(tally), *owners = json_array();
+    for (size_t i = 0; i < tally->n_owners; i++)
+        json_array_append_new(owners, json_of_owner(&tally->owners[i]));
+    json_object_set_new(object, "owners", owners);
     for (enum list list = 0; list < N_LISTS; list++) {
-        const struct ranking *ranking = &tally->lists[list];
+        if (selection.lists[list])
+            json_object_set_new(object, list_keys[list],
+                                json_of_list(tally, list, selection.most_sites));
+    }
+    print_json_line(out, object);
+}
+
+static json_t *json_of_change(struct cost old, struct cost new)
+{
+    json_t *object = json_of_cost(change_between(old, new));
+    json_object_set_new(object, "old", json_of_cost(old));
+    json_object_set_new(object, "new", json_of_cost(new));
+    return object;
+}
+
+void print_diff_as_json(FILE *out, const struct tally *old, const struct tally *new,
+                        struct selection selection)
+{
+    json_t *object = json_pack("{so so}", "old", json_of_totals(old), "new", json_of_totals(new));
+    for (enum list list = 0; list < N_LISTS; list++) {
         if (!selection.lists[list])
             continue;
-        fprintf(out, ", \"%s\": {", keys[list]);
-        print_cost(out, ranking->total);
-        fputs(", \"sites\": [", out);
-        for (size_t i = 0; i < ranking->n_sites && i < selection.most_sites; i++) {
-            fputs(i > 0 ? ", " : "", out);
-            print_site(out, tally, &ranking->sites[i]);
+        struct diff diff = diff_of(old, new, list);
+        json_t *changes = json_of_change(old->lists[list].total, new->lists[list].total);
+        json_t *array = json_array();
+        for (size_t i = 0; i < diff.n_changes && i < selection.most_sites; i++) {
+            json_t *site = json_of_change(diff.changes[i].old, diff.changes[i].new);
+            json_object_update_new(site, json_of_place(diff.changes[i].frame));
+            json_array_append_new(array, site);
         }
-        fputs("]}", out);
+        json_object_set_new(changes, "sites", array);
+        json_object_set_new(object, list_keys[list], changes);
+        free(diff.changes);
     }
-    fputs("}\n", out);
+    print_json_line(out, object);
 }

@@ -19,7 +19,7 @@ static void print_name(FILE *out, const char *name, bool is_first)
 
 void print_folded_stacks(FILE *out, const struct tally *tally, enum list list)
 {
-    const struct call_sites *sites = tally->set->sites;
+    const struct call_sites *sites = tally->set.sites;
     const struct ranking *ranking = &tally->lists[list];
     uint32_t *frames = NULL;
     size_t capacity = 0;

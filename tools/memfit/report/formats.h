@@ -1,4 +1,4 @@
-/* The three ways in which a tally is printed. */
+/* The ways in which a tally is printed. */
 #ifndef MEMFIT_FORMATS_H
 #define MEMFIT_FORMATS_H
 
@@ -11,6 +11,13 @@ struct selection {
 
 void print_sites_as_text(FILE *out, const struct tally *tally, struct selection selection);
 void print_sites_as_json(FILE *out, const struct tally *tally, struct selection selection);
+
+void print_diff_as_text(FILE *out, const struct tally *old, const struct tally *new,
+                        struct selection selection);
+void print_diff_as_json(FILE *out, const struct tally *old, const struct tally *new,
+                        struct selection selection);
+
+void print_pprof(FILE *out, const struct tally *tally, enum list list);
 
 /* A line for each stack: its frames, outermost first, between semicolons, and then its weight. */
 void print_folded_stacks(FILE *out, const struct tally *tally, enum list list);

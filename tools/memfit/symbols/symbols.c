@@ -1,5 +1,6 @@
 #include "symbols.h"
 
+#include "demangle.h"
 #include "ranges.h"
 #include "util/allocate.h"
 
@@ -9,9 +10,6 @@
 #include <stdio.h>
 #include <string.h>
 #include <unistd.h>
-
-/* Of the C++ runtime, whose header is not C. */
-char *__cxa_demangle(const char *name, char *buffer, size_t *length, int *status);
 
 struct unit {
     Dwarf_Die die;
@@ -171,22 +169,6 @@ static bool number_attribute(Dwarf_Die *die, unsigned int name, Dwarf_Word *numb
 {
     Dwarf_Attribute attribute;
     return dwarf_formudata(dwarf_attr(die, name, &attribute), number) == 0;
-}
-
-static bool is_mangled(const char *name)
-{
-    return name != NULL && strncmp(name, "_Z", 2) == 0;
-}
-
-/* Drops a version and a compiler's suffix, such as ".cold". */
-static char *readable_symbol(const char *symbol)
-{
-    char *name = or_exit(strndup(symbol, strcspn(symbol, ".@")));
-    char *demangled = is_mangled(name) ? __cxa_demangle(name, NULL, NULL, NULL) : NULL;
-    if (demangled == NULL)
-        return name;
-    free(name);
-    return demangled;
 }
 
 /* Only a mangled name has the scope and the parameters. `symbol` may be NULL. */

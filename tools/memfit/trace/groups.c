@@ -1,5 +1,6 @@
 #include "groups.h"
 
+#include "store.h"
 #include "util/zeroed.h"
 
 #include <string.h>
@@ -94,56 +95,61 @@ static int64_t larger(int64_t a, int64_t b)
 }
 
 /* `sizes` is by id, and all zero before and after. */
-static void append_member(struct trace *joined, const struct trace *member, int64_t *sizes)
+static void append_member(struct joined_trace *joined, const struct trace *member, int64_t *sizes)
 {
-    if (member->thread_of_op != NULL) {
-        memcpy(joined->thread_of_op + joined->n_ops, member->thread_of_op,
-               member->n_ops * sizeof *member->thread_of_op);
-    }
-    for (const struct trace_op *op = member->ops; op < member->ops + member->n_ops; op++) {
-        joined->ops[joined->n_ops++] = *op;
+    uint32_t thread = 0;
+    const uint32_t *told_thread = joined->trace.n_threads > 1 ? &thread : NULL;
+    for (size_t i = 0; i < member->n_ops; i++) {
+        const struct trace_op *op = op_at(member, i);
+        thread = member->thread_of_op != NULL ? member->thread_of_op[i] : 0;
+        store_append(joined->store, &joined->trace, *op, NULL, told_thread);
         if (op->kind != TRACE_NOTHING)
             sizes[op->id] = op->kind == TRACE_FREE ? 0 : op->size;
     }
+    if (member->is_mapped)
+        trace_forget_pages(member, member->n_ops);
+    thread = 0;
     for (uint32_t id = 0; id < member->n_ids; id++) {
+        struct trace_op op = {.kind = TRACE_FREE, .id = id, .size = sizes[id]};
         if (sizes[id] != 0)
-            joined->ops[joined->n_ops++] =
-                (struct trace_op){.kind = TRACE_FREE, .id = id, .size = sizes[id]};
+            store_append(joined->store, &joined->trace, op, NULL, told_thread);
         sizes[id] = 0;
     }
-    joined->ops[joined->n_ops - 1].is_rewound = true;
+    store_last_op(&joined->trace)->is_rewound = true;
 }
 
-struct trace group_join(const struct group *group)
+struct joined_trace group_join(const struct group *group)
 {
-    struct trace joined = *group->members[0];
+    struct joined_trace joined = {.trace = *group->members[0]};
     if (group->n_members == 1)
         return joined;
 
-    size_t most_ops = 0;
+    struct trace *trace = &joined.trace;
     for (size_t i = 0; i < group->n_members; i++) {
         const struct trace *member = group->members[i];
-        most_ops += member->n_ops + member->n_ids;
-        joined.n_ids = member->n_ids > joined.n_ids ? member->n_ids : joined.n_ids;
-        joined.n_threads = (uint32_t)larger(joined.n_threads, member->n_threads);
-        joined.largest_request = larger(joined.largest_request, member->largest_request);
-        joined.largest_alignment = larger(joined.largest_alignment, member->largest_alignment);
+        trace->n_ids = member->n_ids > trace->n_ids ? member->n_ids : trace->n_ids;
+        trace->n_threads = (uint32_t)larger(trace->n_threads, member->n_threads);
+        trace->largest_request = larger(trace->largest_request, member->largest_request);
+        trace->largest_alignment = larger(trace->largest_alignment, member->largest_alignment);
     }
-    joined.n_ops = 0;
-    joined.ops = zeroed(most_ops, sizeof *joined.ops);
-    joined.stack_of_op = NULL;
-    joined.thread_of_op = joined.n_threads > 1 ? zeroed(most_ops, sizeof(uint32_t)) : NULL;
-    int64_t *sizes = zeroed(joined.n_ids, sizeof *sizes);
+    trace->n_ops = 0;
+    trace->ops = NULL;
+    trace->stack_of_op = trace->thread_of_op = NULL;
+    trace->run = (struct trace_run){0};
+    trace->is_mapped = false;
+    joined.store = store_create();
+    int64_t *sizes = zeroed(trace->n_ids, sizeof *sizes);
     for (size_t i = 0; i < group->n_members; i++)
         append_member(&joined, group->members[i], sizes);
     free(sizes);
+    store_keep(joined.store, trace);
+    store_attach(joined.store, trace);
     return joined;
 }
 
-void group_release_joined(const struct group *group, struct trace *joined)
+void joined_trace_release(struct joined_trace *joined)
 {
-    if (group->n_members == 1)
-        return;
-    free(joined->ops);
-    free(joined->thread_of_op);
+    if (joined->store != NULL && !joined->trace.is_mapped)
+        store_drop(joined->store, &joined->trace);
+    store_destroy(joined->store);
 }

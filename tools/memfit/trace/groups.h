@@ -26,7 +26,12 @@ void groups_release(struct groups *groups);
 
 /* One trace that runs the members one after another, with an empty heap between them. It borrows
  * from the first. */
-struct trace group_join(const struct group *group);
-void group_release_joined(const struct group *group, struct trace *joined);
+struct joined_trace {
+    struct trace trace;
+    struct store *store; /* NULL if there is one member */
+};
+
+struct joined_trace group_join(const struct group *group);
+void joined_trace_release(struct joined_trace *joined);
 
 #endif

@@ -2,9 +2,10 @@
 #ifndef MEMFIT_SITES_H
 #define MEMFIT_SITES_H
 
-#include "read/live.h"
+#include "util/table.h"
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 /* Both tables start with an entry for what is unknown. */
@@ -14,9 +15,12 @@ enum { NO_FRAME = 0, NO_STACK = 0 };
 struct call_frame {
     char *function, *file, *library;
     uint32_t line;
-    uint64_t offset;      /* of the call in its library, as addr2line takes it */
-    bool is_inlined;      /* into the next frame out */
-    uint32_t first_alike; /* set by sites_add_frame: the first frame on the same line of source */
+    uint64_t offset; /* of the call in its library, as addr2line takes it */
+    bool is_inlined; /* into the next frame out */
+
+    /* Set by sites_add_frame */
+    uint32_t first_alike;                 /* the first frame on the same line of source */
+    bool is_allocators, keeps_its_blocks; /* as in wrappers.h */
 };
 
 struct call_stack {
@@ -31,23 +35,22 @@ struct call_sites {
     struct call_frame *frames;
     struct call_stack *stacks;
     uint32_t n_frames, n_stacks;
-    struct live_table alike_frames, alike_stacks; /* by their hashes */
+    size_t frames_capacity, stacks_capacity;
+    struct table alike_frames, alike_stacks; /* by their hashes */
+    const char *const *skipped;
 };
 
-/* Returns NULL if memory ran out. */
-struct call_sites *sites_create(void);
+/* `skipped` is as in wrappers.h, and is not copied. */
+struct call_sites *sites_create(const char *const skipped[]);
 void sites_destroy(struct call_sites *sites);
 
-/* Each takes the next number, or returns false if memory ran out. The texts are copied. */
-bool sites_add_frame(struct call_sites *sites, const struct call_frame *frame);
-bool sites_add_stack(struct call_sites *sites, uint32_t frame, uint32_t caller);
+/* Each returns the next number. The texts are copied. */
+uint32_t sites_add_frame(struct call_sites *sites, const struct call_frame *frame);
+uint32_t sites_add_stack(struct call_sites *sites, uint32_t frame, uint32_t caller);
 
-/* A stack's call site: its innermost frame outside the C and C++ libraries, libmem and wrappers
- * such as xmalloc. Stacks that allocate on one line give the same frame. */
+/* A stack's call site: its innermost frame that is not an allocator's, as wrappers.h
+ * tells them. Stacks that allocate on one line give the same frame. */
 uint32_t site_of(const struct call_sites *sites, uint32_t stack);
-
-/* Whether a frame only passes a request on for its caller, and so is no call site. */
-bool is_allocator_frame(const struct call_frame *frame);
 
 struct frame_text {
     char text[512];

@@ -1,9 +1,14 @@
 /* Opens a trace and tells its format from its first line. The formats are in read/. */
 #include "trace.h"
 
+#include "ledger.h"
+#include "packed.h"
 #include "read/foreign.h"
 #include "read/reader.h"
+#include "store.h"
+#include "util/status_line.h"
 #include "util/text.h"
+#include "util/zeroed.h"
 
 #include <ctype.h>
 #include <errno.h>
@@ -25,8 +30,8 @@ static bool read_by_first_line(struct reader *reader)
     const char *text = reader->lines.text + strspn(reader->lines.text, " ");
     if (is_valgrind_line(text))
         return read_valgrind(reader);
-    if (is_heaptrack_line(text))
-        return refuse_heaptrack(reader);
+    if (profiler_of(text) != NULL)
+        return refuse_profile(reader, profiler_of(text));
     bool has_sign = text[0] == '-' || text[0] == '+';
     if (isdigit((unsigned char)text[has_sign]))
         return read_rep(reader);
@@ -47,7 +52,7 @@ typedef bool read_function(struct reader *reader);
 static read_function *find_log(struct reader *reader)
 {
     struct lines *lines = &reader->lines;
-    if (reader->n_ops > 0 || reader->is_annotated || reader->set->n_traces > 1)
+    if (reader->n_ops > 0 || reader->is_annotated || reader->n_parts > 1)
         return NULL;
     for (size_t n_bytes = 0; n_bytes < MOST_FOREIGN_BYTES; n_bytes += strlen(lines->text) + 1) {
         if (is_serial_log_line(lines->text))
@@ -63,24 +68,19 @@ static read_function *find_log(struct reader *reader)
 
 static bool read_any_format(struct reader *reader)
 {
-    const char *unpacker = lines_unpacker(&reader->lines);
-    if (unpacker != NULL && is_heaptrack_name(reader->set->name))
-        return refuse_heaptrack(reader);
-    if (unpacker != NULL)
-        return refuse(reader, "the trace is compressed; pipe it in with '%s', and name it '-'",
-                      unpacker);
+    if (lines_take_mark(&reader->lines, PACKED_MARK))
+        return read_packed(reader);
 
     /* What the first line's reader says is held back, in case the file turns out to be a log. */
     FILE *messages = reader->messages;
     char *held = NULL;
     size_t n_held = 0;
-    FILE *holder = open_memstream(&held, &n_held);
-    if (holder == NULL)
-        return refuse_for_memory(reader);
+    FILE *holder = or_exit(open_memstream(&held, &n_held));
     reader->messages = holder;
     bool is_read = read_by_first_line(reader);
     reader->messages = messages;
     fclose(holder);
+    status_line_clear();
 
     read_function *read_log = is_read ? NULL : find_log(reader);
     if (read_log == NULL && held != NULL)
@@ -90,89 +90,64 @@ static bool read_any_format(struct reader *reader)
     return read_log != NULL ? read_log(reader) : is_read;
 }
 
-bool trace_set_read(struct trace_set *set, FILE *in, const char *name, FILE *messages)
+bool trace_set_read_with(struct trace_set *set, FILE *in, const char *name, FILE *messages,
+                         struct read_options options)
 {
-    *set = (struct trace_set){.name = name};
-    struct reader reader = {.set = set, .messages = messages};
-    lines_open(&reader.lines, in);
+    *set = (struct trace_set){.name = name, .store = store_create()};
+    struct reader *reader = zeroed(1, sizeof *reader);
+    reader->set = set;
+    reader->options = options;
+    reader->messages = messages;
+    reader->ended.has_ended = true;
+    live_open(&reader->ended.live);
+    lines_open(&reader->lines, in);
 
-    bool is_read = start_trace(&reader) && read_any_format(&reader);
-    finish_traces(&reader);
-    for (size_t i = 0; is_read && i < set->n_traces; i++)
-        is_read = label_trace(&set->traces[i]) || refuse_for_memory(&reader);
+    start_trace(reader);
+    bool is_read = read_any_format(reader);
+    status_line_clear();
+    finish_traces(reader, is_read);
+    lines_close(&reader->lines);
+    free(reader);
     if (!is_read)
         trace_set_release(set);
     return is_read;
 }
 
-bool trace_set_load(struct trace_set *set, const char *path)
+bool trace_set_load(struct trace_set *set, const char *path, struct read_options options)
 {
     if (strcmp(path, "-") == 0)
-        return trace_set_read(set, stdin, "standard input", stderr);
+        return trace_set_read_with(set, stdin, "standard input", stderr, options);
 
     FILE *in = fopen(path, "rbe");
     if (in == NULL) {
         complain_about(path, "%s", strerror(errno));
         return false;
     }
-    bool is_read = trace_set_read(set, in, path, stderr);
+    bool is_read = trace_set_read_with(set, in, path, stderr, options);
     fclose(in);
     return is_read;
 }
 
 void trace_set_release(struct trace_set *set)
 {
-    for (size_t i = 0; i < set->n_traces; i++) {
-        set->traces[i].sites = NULL;
+    for (size_t i = 0; i < set->n_traces; i++)
         trace_release(&set->traces[i]);
-    }
     free(set->traces);
     sites_destroy(set->sites);
+    store_destroy(set->store);
     *set = (struct trace_set){0};
-}
-
-const struct trace *largest_trace(const struct trace_set *set)
-{
-    const struct trace *largest = set->traces;
-    for (size_t i = 1; i < set->n_traces; i++) {
-        if (set->traces[i].peak_live_bytes > largest->peak_live_bytes)
-            largest = &set->traces[i];
-    }
-    return largest;
-}
-
-static bool keep_largest(struct trace_set *set, struct trace *trace)
-{
-    struct trace *largest = &set->traces[largest_trace(set) - set->traces];
-    *trace = *largest;
-    *largest = (struct trace){0};
-    set->sites = NULL;
-    trace_set_release(set);
-    return true;
-}
-
-bool trace_load(struct trace *trace, const char *path)
-{
-    struct trace_set set;
-    *trace = (struct trace){0};
-    return trace_set_load(&set, path) && keep_largest(&set, trace);
-}
-
-bool trace_read(struct trace *trace, FILE *in, const char *name, FILE *messages)
-{
-    struct trace_set set;
-    *trace = (struct trace){0};
-    return trace_set_read(&set, in, name, messages) && keep_largest(&set, trace);
 }
 
 void trace_release(struct trace *trace)
 {
-    free(trace->ops);
-    free(trace->stack_of_op);
-    free(trace->thread_of_op);
+    if (!trace->is_mapped) {
+        free(trace->ops);
+        free(trace->stack_of_op);
+        free(trace->thread_of_op);
+    }
     free(trace->label);
     free(trace->program);
     free(trace->heap.sizes);
-    sites_destroy(trace->sites);
+    ledger_destroy(trace->ledger);
     *trace = (struct trace){0};
 }

@@ -1,4 +1,4 @@
-/* A program's allocations in memory, whatever format they were read from. */
+/* A program's allocations, whatever format they were read from. */
 #ifndef MEMFIT_TRACE_H
 #define MEMFIT_TRACE_H
 
@@ -9,7 +9,7 @@
 #include <stdint.h>
 #include <stdio.h>
 
-enum { TRACE_MAX_LINE_BYTES = 65536, TRACE_MAX_OPERATIONS = 50000000 };
+enum { TRACE_MAX_LINE_BYTES = 65536, TRACE_OPS_PER_WINDOW = 65536 };
 
 /* The readers settle every oddity of a file, so these hold without exception. */
 enum trace_kind {
@@ -40,10 +40,17 @@ struct trace_heap {
     uint32_t stack; /* of the call that opened it */
 };
 
+/* Where store.c has put a trace's operations. */
+struct trace_run {
+    uint64_t start, length;     /* in its files */
+    size_t n_written, capacity; /* in the files, and for those that are yet to go there */
+    bool has_stacks, has_threads;
+};
+
 /* The calls to one heap: a process's malloc, or a heap of libmem's. */
 struct trace {
     const char *name;     /* not owned */
-    struct trace_op *ops; /* one for each operation in the file, in order */
+    struct trace_op *ops; /* one for each operation in the file, in order; walk them by op_at */
     size_t n_ops;
     size_t n_ids; /* the most blocks that are live at once */
     int64_t peak_live_bytes;
@@ -51,44 +58,72 @@ struct trace {
     int64_t largest_alignment; /* 1 if no request is aligned */
 
     /* What follows is 0 or NULL if the file does not tell it. */
-    struct call_sites *sites;
-    uint32_t *stack_of_op;  /* for each operation; NO_STACK for a free */
-    uint32_t *thread_of_op; /* for each operation, below n_threads; NULL if there is one thread */
-    uint32_t n_threads;     /* that made a call; one may take the number of one that was joined */
-    char *label;            /* "cc1plus (process 4711)", "heap 100, opened by main (a.c:7)" */
-    char *program;          /* the name of the program, if children were followed */
-    int process;            /* the pid, if children were followed */
-    size_t n_inherited_ops; /* the first ones stand for the blocks that were live at its fork */
+    struct call_sites *sites; /* not owned */
+    uint32_t *stack_of_op;    /* for each operation; NO_STACK for a free */
+    uint32_t *thread_of_op;   /* for each operation, below n_threads; NULL if there is one thread */
+    uint32_t n_threads;       /* that made a call; one may take the number of one that was joined */
+    char *label;              /* "cc1plus (process 4711)", "heap 100, opened by main (a.c:7)" */
+    char *program;            /* the name of the program, if children were followed */
+    int process;              /* the pid, if children were followed */
+    size_t n_inherited_ops;   /* the first ones stand for the blocks that were live at its fork */
     struct trace_heap heap;
+
+    uint64_t number;       /* rises in the order in which the file's traces start */
+    struct ledger *ledger; /* in place of the three arrays, if the reader's `take` gets the trace */
+    struct trace_run run;
+    bool is_mapped; /* the arrays lie in files */
 };
 
 /* All that a file holds, in the order in which the processes started and the heaps opened. */
 struct trace_set {
     const char *name;     /* not owned */
-    struct trace *traces; /* at least one; they share `sites`, and the set owns them */
+    struct trace *traces; /* at least one, unless the reader's `take` got them */
     size_t n_traces;
     struct call_sites *sites;
-    bool has_heaps, has_children;
-    bool lacks_processes;    /* from record_and_read: the command ran some that were not recorded */
-    int64_t peak_live_bytes; /* of all together, counting no byte twice */
+    struct store *store;
+    bool has_stacks, has_heaps, has_children;
+    bool has_running_processes;  /* the file ends before they do */
+    bool lacks_processes;        /* the command that was just recorded ran some that were not */
+    int64_t peak_live_bytes;     /* of all together, counting no byte twice */
+    int64_t peak_resident_bytes; /* of the largest process; 0 if the file does not tell */
 };
 
-/* Reads a file in any format; "-" is standard input. Prints warnings on stderr. If the file cannot
- * be read it prints why, leaves nothing to release and returns false. */
-bool trace_set_load(struct trace_set *set, const char *path);
+/* All zero keeps every operation, for replays. */
+struct read_options {
+    /* Gets each trace as it ends, with a ledger and no operations, and must release it. */
+    void (*take)(void *context, struct trace *trace);
+    void *context;
+    bool follows_growth;        /* in the ledgers */
+    const char *const *skipped; /* more wrappers of malloc, ended by NULL; or NULL */
+};
 
-/* As trace_set_load, from an open stream. Warnings and errors go to `messages`. */
-bool trace_set_read(struct trace_set *set, FILE *in, const char *name, FILE *messages);
+/* Reads a file in any format. Warnings and errors go to `messages`. If the file cannot be read it
+ * says why, leaves nothing to release and returns false. */
+bool trace_set_read_with(struct trace_set *set, FILE *in, const char *name, FILE *messages,
+                         struct read_options options);
+
+static inline bool trace_set_read(struct trace_set *set, FILE *in, const char *name, FILE *messages)
+{
+    return trace_set_read_with(set, in, name, messages, (struct read_options){0});
+}
+
+/* The same by a path, of which "-" is standard input, and with messages on stderr. */
+bool trace_set_load(struct trace_set *set, const char *path, struct read_options options);
 
 void trace_set_release(struct trace_set *set);
-
-/* The first of those with the highest peak. */
-const struct trace *largest_trace(const struct trace_set *set);
-
-/* As the three above, for a caller that wants only the largest trace. */
-bool trace_load(struct trace *trace, const char *path);
-bool trace_read(struct trace *trace, FILE *in, const char *name, FILE *messages);
 void trace_release(struct trace *trace);
+
+/* Gives back the memory of a mapped trace's operations near `index`. They can still be read. */
+void trace_forget_pages(const struct trace *trace, size_t index);
+
+/* A walk over a trace, in either direction, that takes each operation from here holds only a few
+ * megabytes of it at a time. */
+static inline const struct trace_op *op_at(const struct trace *trace, size_t index)
+{
+    if (index % TRACE_OPS_PER_WINDOW == 0 && trace->is_mapped)
+        trace_forget_pages(trace, index);
+    return &trace->ops[index];
+}
 
 /* The frame that names an operation's call site, or NO_FRAME. */
 static inline uint32_t site_of_op(const struct trace *trace, size_t op)

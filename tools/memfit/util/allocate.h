@@ -2,8 +2,6 @@
 #ifndef MEMFIT_ALLOCATE_H
 #define MEMFIT_ALLOCATE_H
 
-#include "read/live.h"
-
 #include <err.h>
 #include <stdlib.h>
 
@@ -21,14 +19,6 @@ static inline void *with_room(void *array, size_t count, size_t *capacity, size_
         return array;
     *capacity = 2 * count + 1;
     return or_exit(reallocarray(array, *capacity, item_bytes));
-}
-
-static inline uint32_t number_or_exit(struct live_table *table, uint64_t name, bool *is_new)
-{
-    uint32_t id = live_number(table, name, is_new);
-    if (id == NO_ID)
-        or_exit(NULL);
-    return id;
 }
 
 #endif

@@ -1,6 +1,7 @@
 #include "text.h"
 
 #include "allocate.h"
+#include "json.h"
 
 #include <inttypes.h>
 #include <stdarg.h>
@@ -49,11 +50,14 @@ static void write_text(FILE *out, const char *text, void (*write_ascii)(FILE *, 
     }
 }
 
-static void write_json_ascii(FILE *out, int c)
+static void write_any_ascii(FILE *out, int c)
 {
-    if (c == '"' || c == '\\')
-        fprintf(out, "\\%c", c);
-    else if (c < ' ' || c == DELETE || strchr("<>&", c) != NULL)
+    putc(c, out);
+}
+
+static void write_script_ascii(FILE *out, int c)
+{
+    if (c == DELETE || strchr("<>&", c) != NULL)
         fprintf(out, "\\u%04x", c);
     else
         putc(c, out);
@@ -72,11 +76,22 @@ static void write_html_ascii(FILE *out, int c)
         write_plain_ascii(out, c);
 }
 
+char *valid_text(const char *text)
+{
+    char *valid = NULL;
+    size_t length;
+    FILE *out = or_exit(open_memstream(&valid, &length));
+    write_text(out, text, write_any_ascii);
+    return or_exit(fclose(out) == 0 ? valid : NULL);
+}
+
 void write_json_string(FILE *out, const char *text)
 {
-    putc('"', out);
-    write_text(out, text, write_json_ascii);
-    putc('"', out);
+    json_t *string = json_of_text(text);
+    char *quoted = or_exit(json_dumps(string, JSON_ENCODE_ANY));
+    write_text(out, quoted, write_script_ascii);
+    free(quoted);
+    json_decref(string);
 }
 
 void write_html_text(FILE *out, const char *text)
@@ -137,6 +152,12 @@ char *joined_words(char *const words[], size_t width)
             break;
     }
     return or_exit(fclose(out) == 0 ? text : NULL);
+}
+
+const char *base_name(const char *path)
+{
+    const char *slash = strrchr(path, '/');
+    return slash == NULL ? path : slash + 1;
 }
 
 uint64_t hash_text(const char *text, uint64_t hash)

@@ -6,6 +6,9 @@
 #include <stdint.h>
 #include <stdio.h>
 
+/* The text as well-formed UTF-8, to be freed. */
+char *valid_text(const char *text);
+
 /* With its quotes. Also safe inside an HTML <script> element. */
 void write_json_string(FILE *out, const char *text);
 
@@ -36,6 +39,9 @@ struct counted_text counted(int64_t number, const char *noun);
 /* The words with blanks between them, to be freed. Leaves out those that would pass `width`, but
  * never the first. */
 char *joined_words(char *const words[], size_t width);
+
+/* What follows the last slash. */
+const char *base_name(const char *path);
 
 #define FIRST_HASH UINT64_C(0xcbf29ce484222325)
 
