@@ -89,6 +89,18 @@ START_TEST(a_wrapper_is_no_site)
                   frame.function);
 }
 
+START_TEST(a_wrappers_nameless_helper_is_no_site)
+{
+    struct trace trace = trace_of("#memfit stacks\n#frame 1 7 0 - \"f\" \"a.c\" \"p\"\n"
+                                  "#frame 2 0 0x20 - \"sqlite3Malloc\" \"\" \"libsqlite3.so\"\n"
+                                  "#frame 3 0 0x30 - \"\" \"\" \"libsqlite3.so\"\n"
+                                  "#stack 1 1 0\n#stack 2 2 1\n#stack 3 3 2\n#stack 4 3 1\n"
+                                  "a 0 8 #3\na 1 8 #4\n");
+    ck_assert_uint_eq(site_of_op(&trace, 0), 1);
+    ck_assert_uint_eq(site_of_op(&trace, 1), 3);
+    trace_release(&trace);
+}
+
 static const char *const symbols[][2] = {
     {"_ZN4shop4fillEi.cold", "shop::fill(int)"},
     {"_ZN35_$LT$p..Cart$u20$as$u20$p..Fill$GT$4fill17h0123456789abcdefE",
@@ -357,6 +369,7 @@ Suite *test_suite(void)
     tcase_add_test(annotations, a_site_is_a_line_outside_the_libraries);
     tcase_add_loop_test(annotations, a_wrapper_is_no_site, 0, COUNT_OF(frames));
     tcase_add_loop_test(annotations, names_are_demangled, 0, COUNT_OF(symbols));
+    tcase_add_test(annotations, a_wrappers_nameless_helper_is_no_site);
     tcase_add_test(annotations, an_older_files_comments_mean_nothing);
     tcase_add_test(annotations, threads_get_dense_numbers);
     tcase_add_test(annotations, forks_inherit_and_the_largest_before_exec_is_kept);

@@ -1,5 +1,5 @@
 # make test-report    memfit report finds planted leaks and peaks by file and line
-# make matrix-report  the same for hundreds of processes and 100,000 heaps, on musl, and from firmware
+# make matrix-report  the same for long runs, many processes and heaps, on musl, and from firmware
 
 REPORT_TESTS := $(BUILD)/tests/report
 REPORT_PROGRAMS := $(addprefix $(REPORT_TESTS)/,planted planted-stripped containers first.so \
@@ -52,7 +52,9 @@ matrix: matrix-report
 test-report: $(BUILD)/memfit $(REPORT_PROGRAMS) $(BUILD)/tests/preload/subject-static
 	@tests/report/report_test.sh $(BUILD)
 	@tests/report/heaps_test.sh $(BUILD)
+	@tests/report/questions_test.sh $(BUILD)
 
 matrix-report: $(BUILD)/memfit $(REPORT_PROGRAMS) $(addprefix $(REPORT_TESTS)/,planted-musl serial.log)
 	+@$(MAKE) -s BUILD=$(REPORT_TESTS)/musl CC=musl-gcc $(REPORT_TESTS)/musl/libmem-record.so
 	@tests/report/scale_test.sh $(BUILD)
+	@tests/report/length_test.sh $(BUILD)

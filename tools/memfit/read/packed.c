@@ -92,6 +92,7 @@ static bool read_line(struct unpacker *unpacker)
 {
     struct reader *reader = unpacker->reader;
     uint64_t code = take_number(unpacker, COLUMN_CODES);
+    reader->stack = NO_STACK;
     reader->is_rewinding = code == CODE_REWOUND;
     if (code == CODE_REWOUND)
         code = take_number(unpacker, COLUMN_CODES);

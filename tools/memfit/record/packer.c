@@ -11,7 +11,7 @@
 enum {
     BATCH_BYTES = 2 << 20,
     BATCH_SECONDS = 10, /* so that a slow program's trace can be read while it runs */
-    COMPRESSION_LEVEL = 9,
+    COMPRESSION_LEVEL = 12,
     LONG_COLUMN = 4096, /* is worth statistics of its own */
     YOUNG_AGE = 8,
     STEP_ADVANTAGE = 16, /* how much shorter than the age a step must be */

@@ -64,10 +64,18 @@ uint32_t sites_add_frame(struct call_sites *sites, const struct call_frame *fram
     copy.library = or_exit(strdup(frame->library));
     copy.first_alike = first_with(&sites->alike_frames, key_of(frame), sites->n_frames);
     copy.is_allocators = is_allocator_frame(frame, sites->skipped);
+    copy.is_wrappers = copy.is_allocators && is_wrapper_frame(frame);
     copy.keeps_its_blocks = copy.is_allocators && keeps_its_blocks(frame);
     sites->frames = with_room(sites->frames, sites->n_frames, &sites->frames_capacity, sizeof copy);
     sites->frames[sites->n_frames] = copy;
     return sites->n_frames++;
+}
+
+/* In a stripped library, a wrapper's static helpers have no names to be known by. */
+static bool is_helper_of(const struct call_frame *frame, const struct call_frame *caller)
+{
+    return caller->is_wrappers && *frame->function == '\0' &&
+           strcmp(frame->library, caller->library) == 0;
 }
 
 uint32_t sites_add_stack(struct call_sites *sites, uint32_t frame, uint32_t caller)
@@ -75,7 +83,7 @@ uint32_t sites_add_stack(struct call_sites *sites, uint32_t frame, uint32_t call
     const struct call_frame *innermost = &sites->frames[frame];
     struct call_stack stack = {.frame = frame, .caller = caller, .site = innermost->first_alike};
     struct call_stack outer = sites->n_stacks == 0 ? stack : sites->stacks[caller];
-    if (innermost->is_allocators) {
+    if (innermost->is_allocators || is_helper_of(innermost, &sites->frames[outer.frame])) {
         stack.site = outer.site;
         stack.is_runtimes_own = outer.is_runtimes_own || innermost->keeps_its_blocks;
     }

@@ -19,8 +19,8 @@ struct call_frame {
     bool is_inlined; /* into the next frame out */
 
     /* Set by sites_add_frame */
-    uint32_t first_alike;                 /* the first frame on the same line of source */
-    bool is_allocators, keeps_its_blocks; /* as in wrappers.h */
+    uint32_t first_alike; /* the first frame on the same line of source */
+    bool is_allocators, is_wrappers, keeps_its_blocks; /* as in wrappers.h */
 };
 
 struct call_stack {

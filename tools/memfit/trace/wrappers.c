@@ -75,7 +75,7 @@ static bool is_of_rust_library(const struct call_frame *frame)
 }
 
 /* A function with lines is likely the user's own, so only the well-known names count there. */
-static bool is_wrapper(const struct call_frame *frame)
+bool is_wrapper_frame(const struct call_frame *frame)
 {
     static struct pattern well_known = {
         .text = "^((x|g_|g_try_|ruby_x|av_|Perl_safesys)((m|c|re)alloc|(str|strn|mem)dup)"
@@ -123,7 +123,7 @@ bool is_allocator_frame(const struct call_frame *frame, const char *const skippe
         if (function_is_named(frame->function, *skipped))
             return true;
     }
-    return is_wrapper(frame) || is_of_c_or_cxx_library(frame) || is_of_rust_library(frame);
+    return is_wrapper_frame(frame) || is_of_c_or_cxx_library(frame) || is_of_rust_library(frame);
 }
 
 bool keeps_its_blocks(const struct call_frame *frame)

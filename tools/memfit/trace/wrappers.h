@@ -7,6 +7,9 @@
 /* `skipped` is NULL, or the user's own wrappers, ended by NULL. */
 bool is_allocator_frame(const struct call_frame *frame, const char *const skipped[]);
 
+/* One kind of those: a library's own name for malloc, such as xmalloc. */
+bool is_wrapper_frame(const struct call_frame *frame);
+
 /* Whether `name`, which may have a shell's wildcards, is the function's, with or without its
  * scopes, type arguments and parameters. */
 bool function_is_named(const char *function, const char *name);
