@@ -4,10 +4,10 @@
 
 PRELOAD_TESTS := $(BUILD)/tests/preload
 SUBJECT_OBJECTS := $(call objects_of,tests/preload/subject.c $(wildcard tests/preload/*_scenarios.c))
-JEMALLOC_CALLS_OBJECT := $(call objects_of,tests/preload/jemalloc_calls.c)
+ALLOCATOR_CALLS := $(addprefix $(PRELOAD_TESTS)/,jemalloc_calls mimalloc_calls)
 
 # The compiler must neither drop a call nor object to one that is wrong on purpose.
-$(SUBJECT_OBJECTS) $(JEMALLOC_CALLS_OBJECT): \
+$(SUBJECT_OBJECTS) $(call objects_of,$(wildcard tests/preload/*_calls.c)): \
     OWN_FLAGS = -fno-builtin -Wno-conversion -Wno-free-nonheap-object
 
 $(PRELOAD_TESTS)/subject $(PRELOAD_TESTS)/subject-static: $(SUBJECT_OBJECTS)
@@ -18,9 +18,9 @@ $(PRELOAD_TESTS)/own_heaps: $(call objects_of,tests/preload/own_heaps.cpp) $(LIB
 	@mkdir -p $(@D)
 	$(LINK_CXX) $^ -Wl,-rpath,'$$ORIGIN/../..' -pthread -o $@
 
-$(PRELOAD_TESTS)/jemalloc_calls: $(JEMALLOC_CALLS_OBJECT)
+$(ALLOCATOR_CALLS): $(PRELOAD_TESTS)/%_calls: $(call objects_of,tests/preload/%_calls.c)
 	@mkdir -p $(@D)
-	$(LINK_C) $^ -ljemalloc -o $@
+	$(LINK_C) $^ -l$* -o $@
 
 .PHONY: test-preload test-watch test-programs
 # Under a sanitizer malloc is not ours to replace, and under an emulator exec is not.
@@ -35,7 +35,7 @@ test-preload: $(BUILD)/memfit $(addprefix $(PRELOAD_TESTS)/,subject subject-stat
 	@tests/preload/run_test.sh $(BUILD)
 	@tests/preload/record_test.sh $(BUILD)
 
-test-watch: $(BUILD)/memfit $(addprefix $(PRELOAD_TESTS)/,subject jemalloc_calls)
+test-watch: $(BUILD)/memfit $(PRELOAD_TESTS)/subject $(ALLOCATOR_CALLS)
 	@tests/preload/watch_test.sh $(BUILD)
 
 test-programs: $(BUILD)/memfit

@@ -21,7 +21,7 @@ unattended=$!
     : >terminal-closed
 } &
 
-# ---- jemalloc's own calls ----
+# ---- Allocators' own calls ----
 
 program=$build/tests/preload/jemalloc_calls
 exits 0 "$memfit" record -o trace.rep -- "$program"
@@ -34,6 +34,18 @@ for options in --policy=general --policy=slab --policy=bump --checked; do
 done
 exits 0 "$memfit" run --size 1M -- "$program"
 prints refused
+
+# mimalloc's are not followed, but pointed out; having it as malloc is no cause.
+program=$build/tests/preload/mimalloc_calls
+library=$(ldd "$program" | awk '/libmimalloc/ { print $3 }')
+for command in run 'record -o trace.rep'; do
+    # shellcheck disable=SC2086 # it is several words
+    set -- "$memfit" $command --
+    exits 0 "$@" "$program"
+    says "warning: .* calls mimalloc's"
+    exits 0 env LD_PRELOAD="$library" "$@" "$subject" child
+    is_silent
+done
 
 # ---- Small stacks ----
 

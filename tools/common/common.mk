@@ -15,7 +15,8 @@ $(call objects_of,$(patsubst %,tools/common/%.c,interpose plain_jemalloc plain_n
     OWN_FLAGS = -Ilibmem
 
 # With these, a library that defines the basic calls has the whole family, and new and delete.
-INTERPOSE_OBJECTS := $(call preload_objects_of,common/interpose common/plain_new) \
+INTERPOSE_OBJECTS := $(call preload_objects_of,$(addprefix common/, \
+    interpose other_allocators plain_jemalloc plain_new)) \
     $(call malloc_objects_of,$(patsubst %,libmem/malloc/%.c, \
         derived operators cxx_runtime loaded_symbol))
 

@@ -5,6 +5,7 @@
 #include "heap.h"
 #include "interpose.h"
 #include "malloc/process_heap.h"
+#include "other_allocators.h"
 #include "reports.h"
 #include "settings.h"
 #include "stats.h"
@@ -21,6 +22,11 @@ static _Atomic pid_t unfinished_pid;
 void library_start(void)
 {
     (void)process_heap();
+    if (calls_other_allocator())
+        write_line(
+            STDERR_FILENO,
+            "warning: the program calls mimalloc's or tcmalloc's own functions. Their blocks "
+            "are outside the heap, and passing one between them and malloc's family crashes");
     if (settings.wants_stats)
         prepare_stats();
     if (settings.wants_stats || settings.is_checked)

@@ -2,7 +2,7 @@
 
 PRELOAD_SO := $(BUILD)/libmem-preload.so
 PRELOAD_OBJECTS := $(filter-out %/default_heap.o,$(MALLOC_OBJECTS)) $(call preload_objects_of, \
-    $(addprefix common/,interpose plain_jemalloc policies side_stack) \
+    $(addprefix common/,interpose other_allocators plain_jemalloc policies side_stack) \
     $(patsubst tools/%.c,%,$(wildcard tools/preload/*.c)))
 
 # The unwinder is linked in, so that the library needs only libc.

@@ -10,6 +10,7 @@
 #include "channel.h"
 #include "environment.h"
 #include "interpose.h"
+#include "other_allocators.h"
 #include "stack.h"
 
 #include <errno.h>
@@ -79,6 +80,8 @@ static void start_recording(const char *setting)
         return;
     pthread_atfork(prepare_fork, resume_parent, resume_child); /* musl's calls malloc */
     remember_environment(setting);
+    if (!records(RECORDS_HEAPS) && calls_other_allocator())
+        session->has_other_allocator = true;
     if (!open_ring())
         return;
     const char *path = (const char *)getauxval(AT_EXECFN);

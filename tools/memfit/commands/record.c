@@ -210,6 +210,9 @@ static void explain_gaps(struct recording *recording)
                        "trace, and their live blocks count as never freed; to record all of a "
                        "daemon, run it in the foreground",
                        recording->running_orphans);
+    if (session->has_other_allocator)
+        complain_about(name, "warning: it calls mimalloc's or tcmalloc's own functions. What they "
+                             "allocate is not in the trace, and what they free counts as live");
     if (session->has_heaps)
         complain_about(name, "warning: it opened libmem heaps, whose blocks are not in the trace; "
                              "add --heaps to follow them");

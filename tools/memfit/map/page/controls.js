@@ -4,7 +4,8 @@
 const byId = id => document.getElementById(id);
 const clamp = (number, low, high) => Math.max(low, Math.min(high, number));
 
-const panels = trace.heaps.map(heap => new Panel(heap)).filter(panel => panel.picture);
+const panels = [...trace.heaps.filter(heap => heap.isOwn), ...trace.heaps.filter(heap => !heap.isOwn)]
+    .map(heap => new Panel(heap)).filter(panel => panel.picture);
 // Time ends where the last heap fails, since nothing after that happens in any picture.
 const lastStep = Math.max(...trace.drawn.map(heap => heap.frames.length - 1));
 const largestHeap = Math.max(...trace.drawn.map(heap => heap.size));

@@ -268,7 +268,8 @@ class Picture {
     }
 
     hasTicks() {
-        return basicBlockOf(this.heap) * this.scale >= NARROWEST_TICKED;
+        const MOST_TICKS = 128, unit = basicBlockOf(this.heap);
+        return unit * this.scale >= NARROWEST_TICKED && this.limit - this.origin <= MOST_TICKS * unit;
     }
 
     drawTicks() {
@@ -287,8 +288,11 @@ class Picture {
         holes.forEach(({start, end}, rank) => {
             this.fill(start, end, paints.card);
             this.outline(start, end, paints.mark, 2);
-            const size = grouped(end - start), texts = [`#${rank + 1}: ${size}`, this.isOneRow ? size : `#${rank + 1}`];
-            texts.some(text => this.label(start, end, text, paints.card, paints.mark));
+            // In one tall row, a filled label would pass for a block.
+            const size = grouped(end - start), name = `#${rank + 1}`;
+            const paint = this.isOneRow ? [paints.mark] : [paints.card, paints.mark];
+            if (!this.label(start, end, `${name}: ${size}`, ...paint))
+                this.label(start, end, this.isOneRow ? size : name, ...paint);
         });
         if (resized) {
             this.outline(resized.start, resized.end, paints.mark, 4);
@@ -299,7 +303,7 @@ class Picture {
             const {block} = (end - start) * this.scale < NARROWEST_LABELLED
                 ? {} : pieceAt(this.heap, this.heap.frames.at(-1), start);
             if (block !== undefined)
-                this.label(start, end, grouped(trace.blocks.size[block]), paints.card);
+                this.drawBlock(block, paints.pin);
         }
     }
 

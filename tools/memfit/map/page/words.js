@@ -194,8 +194,7 @@ function describeSurvival(heap, {freeBytes, holes, largest}) {
 function describeRemedy({failure: {remedy}, isArena, obstacle}) {
     if (!remedy)
         return obstacle ? `No size would do: ${obstacle}.` : "No larger size was found to run it.";
-    return isArena ? `The trace runs in an arena of ${bytes(remedy)}.`
-                   : `The trace runs in ${bytes(remedy)}, control data included.`;
+    return `The trace runs in ${isArena ? "an arena of " : ""}${bytes(remedy)}.`;
 }
 
 function describeFailure(heap) {
