@@ -307,22 +307,6 @@ FILE *record_temporarily(const char *name, char *const command[], struct record_
     return NULL;
 }
 
-bool record_and_read(struct trace_set *set, const char *name, char *const command[],
-                     struct record_options options, int command_stdout_fd, int *status)
-{
-    bool lacks_processes;
-    FILE *in =
-        record_temporarily(name, command, options, command_stdout_fd, &lacks_processes, status);
-    if (in == NULL)
-        return false;
-    bool is_read = trace_set_read(set, in, name, stderr);
-    fclose(in);
-    if (is_read)
-        set->lacks_processes = lacks_processes;
-    *status = is_read ? EXIT_SUCCESS : EXIT_FAILURE;
-    return is_read;
-}
-
 int command_record(int argc, char **argv)
 {
     enum { OPTION_STACKS = 256, OPTION_HEAPS, OPTION_CHILDREN, OPTION_THREADS };

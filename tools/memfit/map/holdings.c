@@ -9,8 +9,8 @@ struct owned_block {
     uint32_t site;
 };
 
-/* A pass through the trace. */
-struct ledger {
+/* Through the trace, from its start. */
+struct pass {
     const struct trace *trace;
     size_t time;
     struct owned_block *by_id;
@@ -22,37 +22,37 @@ struct ranked_site {
     uint32_t site;
 };
 
-static struct ledger open_ledger(const struct trace *trace)
+static struct pass open_pass(const struct trace *trace)
 {
-    return (struct ledger){trace, 0, zeroed(trace->n_ids, sizeof(struct owned_block)),
-                           zeroed(trace->sites->n_frames, sizeof(struct holding))};
+    return (struct pass){trace, 0, zeroed(trace->n_ids, sizeof(struct owned_block)),
+                         zeroed(trace->sites->n_frames, sizeof(struct holding))};
 }
 
-static void close_ledger(struct ledger *ledger)
+static void close_pass(struct pass *pass)
 {
-    free(ledger->by_id);
-    free(ledger->by_site);
+    free(pass->by_id);
+    free(pass->by_site);
 }
 
-static void book(struct ledger *ledger, const struct owned_block *block, int sign)
+static void book(struct pass *pass, const struct owned_block *block, int sign)
 {
     if (block->size == 0)
         return;
-    ledger->by_site[block->site].n_bytes += sign * block->size;
-    ledger->by_site[block->site].n_blocks += sign;
+    pass->by_site[block->site].n_bytes += sign * block->size;
+    pass->by_site[block->site].n_blocks += sign;
 }
 
-static void advance_to(struct ledger *ledger, size_t time)
+static void advance_to(struct pass *pass, size_t time)
 {
-    for (; ledger->time < time; ledger->time++) {
-        const struct trace_op *op = &ledger->trace->ops[ledger->time];
+    for (; pass->time < time; pass->time++) {
+        const struct trace_op *op = op_at(pass->trace, pass->time);
         if (op->kind == TRACE_NOTHING)
             continue;
-        struct owned_block *block = &ledger->by_id[op->id];
-        book(ledger, block, -1);
+        struct owned_block *block = &pass->by_id[op->id];
+        book(pass, block, -1);
         *block = (struct owned_block){op->kind == TRACE_FREE ? 0 : op->size,
-                                      site_of_op(ledger->trace, ledger->time)};
-        book(ledger, block, 1);
+                                      site_of_op(pass->trace, pass->time)};
+        book(pass, block, 1);
     }
 }
 
@@ -68,15 +68,15 @@ static void choose_sites(struct holdings *holdings, const struct trace *trace,
 {
     uint32_t n_all = trace->sites->n_frames;
     struct ranked_site *ranks = zeroed(n_all, sizeof *ranks);
-    struct ledger ledger = open_ledger(trace);
+    struct pass pass = open_pass(trace);
     for (size_t i = 0; i < timeline->n_frames; i++) {
-        advance_to(&ledger, timeline->frames[i].time);
+        advance_to(&pass, timeline->frames[i].time);
         for (uint32_t site = NO_FRAME + 1; site < n_all; site++) {
-            if (ledger.by_site[site].n_bytes > ranks[site].most_bytes)
-                ranks[site] = (struct ranked_site){ledger.by_site[site].n_bytes, site};
+            if (pass.by_site[site].n_bytes > ranks[site].most_bytes)
+                ranks[site] = (struct ranked_site){pass.by_site[site].n_bytes, site};
         }
     }
-    close_ledger(&ledger);
+    close_pass(&pass);
 
     qsort(ranks, n_all, sizeof *ranks, largest_first);
     holdings->sites = zeroed(most_sites, sizeof *holdings->sites);
@@ -92,13 +92,13 @@ struct holdings holdings_of(const struct trace *trace, const struct timeline *ti
     choose_sites(&holdings, trace, timeline, most_sites);
     holdings.by_frame = zeroed(timeline->n_frames * holdings.n_sites, sizeof *holdings.by_frame);
     struct holding *next = holdings.by_frame;
-    struct ledger ledger = open_ledger(trace);
+    struct pass pass = open_pass(trace);
     for (size_t i = 0; i < timeline->n_frames; i++) {
-        advance_to(&ledger, timeline->frames[i].time);
+        advance_to(&pass, timeline->frames[i].time);
         for (size_t k = 0; k < holdings.n_sites; k++)
-            *next++ = ledger.by_site[holdings.sites[k]];
+            *next++ = pass.by_site[holdings.sites[k]];
     }
-    close_ledger(&ledger);
+    close_pass(&pass);
     return holdings;
 }
 

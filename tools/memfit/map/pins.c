@@ -57,7 +57,7 @@ static long list_live_blocks(struct search *search, size_t failed)
     const struct trace *trace = search->heap->stage->trace;
     search->blocks = zeroed(trace->n_ids, sizeof *search->blocks); /* by id, at first */
     for (size_t i = 0; i < failed; i++) {
-        const struct trace_op *op = &trace->ops[i];
+        const struct trace_op *op = op_at(trace, i);
         if (op->kind != TRACE_NOTHING)
             search->blocks[op->id] =
                 (struct pin){.op = i, .size = op->kind == TRACE_FREE ? 0 : op->size, .id = op->id};

@@ -77,7 +77,7 @@ void survey_try(struct mapped_heap *heap, struct stage *stage, const struct poli
 
 static void perform(struct survey *survey, size_t index)
 {
-    const struct trace_op *op = &survey->stage->trace->ops[index];
+    const struct trace_op *op = op_at(survey->stage->trace, index);
     if (!replay_op(survey->stage, survey->heap.handle, op))
         errx(EXIT_FAILURE, "two replays differ at operation %zu", index + 1);
     if (op->kind == TRACE_NOTHING)

@@ -74,7 +74,7 @@ static void follow_lives(struct timeline *timeline, const struct trace *trace,
     timeline->lives = zeroed(capacity, sizeof *timeline->lives);
 
     while (now.time < trace->n_ops) {
-        const struct trace_op *op = &trace->ops[now.time++];
+        const struct trace_op *op = op_at(trace, now.time++);
         bool is_marked = false;
         for (; n_marks_passed < plan->n_marked && plan->marked_births[n_marks_passed] == now.time;
              n_marks_passed++)
@@ -114,7 +114,7 @@ static void find_frees(struct timeline *timeline, const struct trace *trace)
     size_t *latest = zeroed(trace->n_ids, sizeof *latest), n_born = 0;
     size_t *earlier = zeroed(timeline->n_lives, sizeof *earlier);
     for (size_t time = 1; time <= trace->n_ops; time++) {
-        const struct trace_op *op = &trace->ops[time - 1];
+        const struct trace_op *op = op_at(trace, time - 1);
         if (n_born < timeline->n_lives && timeline->lives[n_born].birth == time) {
             earlier[n_born] = latest[op->id];
             latest[op->id] = ++n_born;
