@@ -7,7 +7,7 @@ SUBJECT_OBJECTS := $(call objects_of,tests/preload/subject.c $(wildcard tests/pr
 ALLOCATOR_CALLS := $(addprefix $(PRELOAD_TESTS)/,jemalloc_calls mimalloc_calls)
 
 # The compiler must neither drop a call nor object to one that is wrong on purpose.
-$(SUBJECT_OBJECTS) $(call objects_of,$(wildcard tests/preload/*_calls.c)): \
+$(SUBJECT_OBJECTS) $(call objects_of,$(wildcard tests/preload/*alloc*.c)): \
     OWN_FLAGS = -fno-builtin -Wno-conversion -Wno-free-nonheap-object
 
 $(PRELOAD_TESTS)/subject $(PRELOAD_TESTS)/subject-static: $(SUBJECT_OBJECTS)
@@ -22,6 +22,10 @@ $(ALLOCATOR_CALLS): $(PRELOAD_TESTS)/%_calls: $(call objects_of,tests/preload/%_
 	@mkdir -p $(@D)
 	$(LINK_C) $^ -l$* -o $@
 
+$(PRELOAD_TESTS)/own_malloc: $(call objects_of,tests/preload/own_malloc.c)
+	@mkdir -p $(@D)
+	$(LINK_C) $^ -o $@
+
 .PHONY: test-preload test-watch test-programs
 # Under a sanitizer malloc is not ours to replace, and under an emulator exec is not.
 ifeq ($(SANITIZE)$(EMULATOR),)
@@ -35,7 +39,7 @@ test-preload: $(BUILD)/memfit $(addprefix $(PRELOAD_TESTS)/,subject subject-stat
 	@tests/preload/run_test.sh $(BUILD)
 	@tests/preload/record_test.sh $(BUILD)
 
-test-watch: $(BUILD)/memfit $(PRELOAD_TESTS)/subject $(ALLOCATOR_CALLS)
+test-watch: $(BUILD)/memfit $(addprefix $(PRELOAD_TESTS)/,subject own_malloc) $(ALLOCATOR_CALLS)
 	@tests/preload/watch_test.sh $(BUILD)
 
 test-programs: $(BUILD)/memfit

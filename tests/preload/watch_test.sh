@@ -34,6 +34,8 @@ for options in --policy=general --policy=slab --policy=bump --checked; do
 done
 exits 0 "$memfit" run --size 1M -- "$program"
 prints refused
+exits 0 "$memfit" run -- "$build/tests/preload/own_malloc"
+exits 0 "$memfit" record -o trace.rep -- "$build/tests/preload/own_malloc"
 
 # mimalloc's are not followed, but pointed out; having it as malloc is no cause.
 program=$build/tests/preload/mimalloc_calls

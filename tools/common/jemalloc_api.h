@@ -23,7 +23,8 @@ static inline size_t alignment_in(int flags)
 
 #pragma GCC visibility push(hidden)
 
-/* The same calls, made of the malloc family. */
+/* The same calls, made of the malloc family that the first of these finds at the start. */
+void look_up_plain_family(void);
 void *plain_mallocx(size_t size, int flags);
 void *plain_rallocx(void *block, size_t size, int flags);
 size_t plain_xallocx(void *block, size_t size, size_t extra, int flags);

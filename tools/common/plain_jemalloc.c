@@ -2,10 +2,33 @@
 
 #include "malloc/family.h"
 
+#include <dlfcn.h>
 #include <stdbool.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/param.h>
+
+/* The ones that the program calls, which may be its own. */
+static struct {
+    void *(*malloc)(size_t);
+    void *(*calloc)(size_t, size_t);
+    void *(*realloc)(void *, size_t);
+    void *(*memalign)(size_t, size_t);
+    void (*free)(void *);
+    size_t (*malloc_usable_size)(void *);
+} family = {malloc, calloc, realloc, memalign, free, malloc_usable_size};
+
+#define LOOK_UP(name) (family.name = (__typeof__(family.name))dlsym(RTLD_DEFAULT, #name))
+
+void look_up_plain_family(void)
+{
+    LOOK_UP(malloc);
+    LOOK_UP(calloc);
+    LOOK_UP(realloc);
+    LOOK_UP(memalign);
+    LOOK_UP(free);
+    LOOK_UP(malloc_usable_size);
+}
 
 static bool is_over_aligned(int flags)
 {
@@ -15,7 +38,7 @@ static bool is_over_aligned(int flags)
 /* To the end of the usable size, which a later resize keeps. */
 static void *zeroed_from(void *block, size_t start, int flags)
 {
-    size_t end = block != NULL && (flags & FLAG_ZERO) ? malloc_usable_size(block) : 0;
+    size_t end = block != NULL && (flags & FLAG_ZERO) ? family.malloc_usable_size(block) : 0;
     if (end > start)
         memset((char *)block + start, 0, end - start);
     return block;
@@ -24,19 +47,20 @@ static void *zeroed_from(void *block, size_t start, int flags)
 void *plain_mallocx(size_t size, int flags)
 {
     if (is_over_aligned(flags))
-        return zeroed_from(memalign(alignment_in(flags), size), 0, flags);
-    return flags & FLAG_ZERO ? zeroed_from(calloc(1, size), size, flags) : malloc(size);
+        return zeroed_from(family.memalign(alignment_in(flags), size), 0, flags);
+    return flags & FLAG_ZERO ? zeroed_from(family.calloc(1, size), size, flags)
+                             : family.malloc(size);
 }
 
 void *plain_rallocx(void *block, size_t size, int flags)
 {
-    size_t old_size = malloc_usable_size(block);
+    size_t old_size = family.malloc_usable_size(block);
     if (!is_over_aligned(flags))
-        return zeroed_from(realloc(block, MAX(size, 1)), old_size, flags);
+        return zeroed_from(family.realloc(block, MAX(size, 1)), old_size, flags);
     void *moved = plain_mallocx(size, flags);
     if (moved != NULL) {
         memcpy(moved, block, MIN(size, old_size));
-        free(block);
+        family.free(block);
     }
     return moved;
 }
@@ -51,7 +75,7 @@ size_t plain_xallocx(void *block, size_t size, size_t extra, int flags)
 size_t plain_sallocx(const void *block, int flags)
 {
     (void)flags;
-    return malloc_usable_size((void *)block);
+    return family.malloc_usable_size((void *)block);
 }
 
 /* Every heap gives at least this much. */
@@ -64,7 +88,7 @@ size_t plain_nallocx(size_t size, int flags)
 void plain_dallocx(void *block, int flags)
 {
     (void)flags;
-    free(block);
+    family.free(block);
 }
 
 void plain_sdallocx(void *block, size_t size, int flags)

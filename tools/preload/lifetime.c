@@ -4,6 +4,7 @@
  */
 #include "heap.h"
 #include "interpose.h"
+#include "jemalloc_api.h"
 #include "malloc/process_heap.h"
 #include "other_allocators.h"
 #include "reports.h"
@@ -22,6 +23,7 @@ static _Atomic pid_t unfinished_pid;
 void library_start(void)
 {
     (void)process_heap();
+    look_up_plain_family();
     if (calls_other_allocator())
         write_line(
             STDERR_FILENO,

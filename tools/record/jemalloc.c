@@ -24,6 +24,7 @@ extern int mallctl(const char *, void *, size_t *, void *, size_t) __attribute__
 
 void look_up_jemalloc(void)
 {
+    look_up_plain_family();
     LOOK_UP_OR_PLAIN(mallocx);
     LOOK_UP_OR_PLAIN(rallocx);
     LOOK_UP_OR_PLAIN(xallocx);
