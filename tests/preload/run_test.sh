@@ -7,6 +7,9 @@
 library=$build/libmem-preload.so
 aborted=134
 
+# The limit is for the program's heap. memfit's own libraries need more addresses than that.
+in_40_megabytes='ulimit -v 40000 && exec "$0" "$@"'
+
 prints_between() { check test "$(cat out)" -ge "$1" -a "$(cat out)" -le "$2"; }
 
 # The scenario expects no more than the C library gives.
@@ -41,14 +44,14 @@ for policy in general tlsf best-fit first-fit next-fit worst-fit buddy fibonacci
         exits 0 "$@" --size 12M -- "$subject" fill $size 100
         prints_between $((10 / share)) 12
     done
-    exits 0 limited -v 40000 "$@" -- "$subject" fill 32000 100
+    exits 0 "$@" -- sh -c "$in_40_megabytes" "$subject" fill 32000 100
     prints_between $((24 / share)) 39
     is_silent
 
     [ $policy = bump ] && continue # it frees nothing
     exits 0 "$@" --checked -- "$subject" family
     exits 0 "$@" --size 12M -- "$subject" refill $((9 / share))
-    exits 0 limited -v 40000 "$@" -- "$subject" refill $((22 / share))
+    exits 0 "$@" -- sh -c "$in_40_megabytes" "$subject" refill $((22 / share))
     exits 0 "$@" -- "$subject" idle-pages
     exits $aborted "$@" -- "$subject" free-twice
     says 'libmem: memfree: '
