@@ -210,6 +210,9 @@ static void explain_gaps(struct recording *recording)
                        "trace, and their live blocks count as never freed; to record all of a "
                        "daemon, run it in the foreground",
                        recording->running_orphans);
+    if (session->has_other_allocator)
+        complain_about(name, "warning: it calls mimalloc's or tcmalloc's own functions. What they "
+                             "allocate is not in the trace, and what they free counts as live");
     if (session->has_heaps)
         complain_about(name, "warning: it opened libmem heaps, whose blocks are not in the trace; "
                              "add --heaps to follow them");
@@ -302,22 +305,6 @@ FILE *record_temporarily(const char *name, char *const command[], struct record_
         return in;
     fclose(in);
     return NULL;
-}
-
-bool record_and_read(struct trace_set *set, const char *name, char *const command[],
-                     struct record_options options, int command_stdout_fd, int *status)
-{
-    bool lacks_processes;
-    FILE *in =
-        record_temporarily(name, command, options, command_stdout_fd, &lacks_processes, status);
-    if (in == NULL)
-        return false;
-    bool is_read = trace_set_read(set, in, name, stderr);
-    fclose(in);
-    if (is_read)
-        set->lacks_processes = lacks_processes;
-    *status = is_read ? EXIT_SUCCESS : EXIT_FAILURE;
-    return is_read;
 }
 
 int command_record(int argc, char **argv)
