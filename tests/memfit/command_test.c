@@ -69,6 +69,8 @@ static const struct {
     {"echo 0 1 1 1 | memfit compare -p tlsf 2>&1", 0, "it says 1 operation, and"},
     {"echo f 1 | memfit compare | tail -n +2", 0, "\nThere is no advice, since nothing is"},
     {"echo f 1 | memfit compare | grep -c -e Recommended -e meminit", 1, "0"},
+    {"memfit report --peak " TRACES "small.packed 2>&1", 0,
+     "At the peak: 29,103 bytes in 200 blocks"},
     {"echo f 1 | memfit compare --json", 0, "\"recommended\": null, \"recommended_heap\": null"},
     {"echo a 0 1 | memfit compare -p tlsf", 0, "-bit machine"},
     {"echo a 0 1 | memfit compare -p general", 0, "That is for one thread"},

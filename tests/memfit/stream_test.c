@@ -87,7 +87,7 @@ static void write_random_trace(const char *path, int n_ops)
         output_annotate(&output, NULL, 0, "stack %d 0 %d", i, i - 1);
     for (int i = 0; i < n_ops; i++) {
         uint32_t id = i % 2 ? random_below(&seed, N_IDS) : (uint32_t)i / 2 % N_IDS;
-        struct output_line line = {.letter = serials[id] == 0 ? 'a' : i % 5 ? 'f' : 'r', .id = id};
+        struct output_line line = {.letter = "afr"[serials[id] == 0 ? 0 : i % 5 ? 1 : 2], .id = id};
         line.serial = serials[id] == 0 ? ++n_allocations : serials[id];
         serials[id] = line.letter == 'f' ? 0 : line.serial;
         line.size = (uint64_t)random_below(&seed, 1000) << random_below(&seed, 40) | (i % 7 != 0);
@@ -108,7 +108,7 @@ static FILE *random_trace(const char *suffix, int n_ops)
 {
     char path[64];
     snprintf(path, sizeof path, P_tmpdir "/stream-test-XXXXXX%s", suffix);
-    FILE *file = fdopen(mkstemps(path, strlen(suffix)), "r+");
+    FILE *file = fdopen(mkstemps(path, (int)strlen(suffix)), "r+");
     ck_assert_ptr_nonnull(file);
     write_random_trace(path, n_ops);
     unlink(path);
@@ -138,7 +138,7 @@ START_TEST(a_packed_trace_is_the_same_as_its_text)
 
 START_TEST(a_damaged_packed_trace_is_refused)
 {
-    static char bytes[1 << 16];
+    static unsigned char bytes[1 << 16];
     FILE *file = random_trace(".zst", 5000);
     size_t n_bytes = fread(bytes, 1, sizeof bytes, file);
     fclose(file);

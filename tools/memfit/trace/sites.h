@@ -14,13 +14,13 @@ enum { NO_FRAME = 0, NO_STACK = 0 };
 /* A line of source, or an address if the line is unknown. Texts that are unknown are empty. */
 struct call_frame {
     char *function, *file, *library;
-    uint32_t line;
     uint64_t offset; /* of the call in its library, as addr2line takes it */
+    uint32_t line;
     bool is_inlined; /* into the next frame out */
 
     /* Set by sites_add_frame */
-    uint32_t first_alike; /* the first frame on the same line of source */
     bool is_allocators, is_wrappers, keeps_its_blocks; /* as in wrappers.h */
+    uint32_t first_alike; /* the first frame on the same line of source */
 };
 
 struct call_stack {
