@@ -128,7 +128,8 @@ bool is_allocator_frame(const struct call_frame *frame, const char *const skippe
 
 bool keeps_its_blocks(const struct call_frame *frame)
 {
-    static struct pattern keepers = {
-        .text = "^(.*(_IO_file_doallocate|setlocale|tzset)|std::io::stdio::std(in|out))"};
+    static struct pattern keepers = {.text =
+                                         "^(.*(_IO_file_doallocate|setlocale|tzset)"
+                                         "|std::(io::stdio::std(in|out)|sys::.*stack_overflow))"};
     return is_loader_frame(frame) || matches(frame->function, &keepers);
 }
