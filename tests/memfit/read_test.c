@@ -1,4 +1,5 @@
 /* The trace readers: what they accept, what they warn of and what they refuse. */
+#include "read/lines.h"
 #include "sample.h"
 #include "support/suite.h"
 
@@ -28,9 +29,11 @@ static const struct {
     {"\xEF\xBB\xBF"
      "a 0 10\n\xEF\xBB\xBF"
      "a\xC2\xA0"
-     "1\xA0"
-     "5\n# caf\xE9\n",
+     "1 5\n# caf\xE9\n",
      2, 15, NULL},
+    {"a 1\xA0"
+     "5\n# caf\xE9\n",
+     1, 5, NULL},
     {"f -1\nf 3\nr 3 10\nr 3 0\nf 3\na 4 0\nr 4 6\n", 7, 10, NULL},
     {"r -1 10\nr -1 10\nf -1\na 0 1\n", 4, 21, NULL},
     {"a 4294967296 1\na 0 2\na 18446744073709551615 4\na -7 8\nf -1\nf -7\na 1 9\n", 7, 16, NULL},
@@ -125,24 +128,29 @@ START_TEST(a_zero_byte_is_refused)
     assert_one_message(read_bytes(text, sizeof text - 1).messages, "line 2: holds a zero byte");
 }
 
-/* The index's bits choose the width, the byte order and whether there is a byte order mark. */
+/* The long comment puts the ends of the reader's chunks inside characters. */
 START_TEST(wide_encodings_are_read)
 {
+    static const char *const encodings[] = {"UTF-16LE", "UTF-16BE", "UTF-32LE", "UTF-32BE"};
+    static char text[4 * LINES_CHUNK_BYTES], wide[2 * sizeof text];
     /* U+0A0A is made of two bytes that would each end a line. */
-    static const uint16_t text[] =
-        u"\uFEFF# \u0A0A \U0001F600\r\na 0 300\r\nr\u00A00 20\r\na 1 290";
-    int width = _i & 1 ? 4 : 2;
-    unsigned char bytes[4 * COUNT_OF(text)];
-    size_t n_bytes = 0;
-    for (const uint16_t *unit = text + (_i & 4 ? 1 : 0); *unit != 0; unit++) {
-        for (int i = 0; i < width; i++)
-            bytes[n_bytes++] = (uint32_t)*unit >> 8 * (_i & 2 ? width - 1 - i : i);
-    }
-    struct reading reading = read_bytes(bytes, n_bytes);
+    char *end = stpcpy(text, "\uFEFF# \u0A0A ");
+    for (int i = 0; i < LINES_CHUNK_BYTES / 2; i++)
+        end = stpcpy(end, "\U0001F600");
+    strcpy(end, "\r\na 0 300\r\nr\u00A00 20\r\na 1 290");
+    UErrorCode status = U_ZERO_ERROR;
+    int n_bytes = ucnv_convert(encodings[_i], "UTF-8", wide, sizeof wide, text, -1, &status);
+
+    struct reading reading = read_bytes(wide, n_bytes);
     ck_assert_str_eq(reading.messages, "");
     ck_assert_uint_eq(reading.trace.n_ops, 3);
     ck_assert_int_eq(reading.trace.peak_live_bytes, 310);
     trace_release(&reading.trace);
+
+    int mark_bytes = _i < 2 ? 2 : 4;
+    assert_one_message(read_bytes(wide + mark_bytes, n_bytes - mark_bytes).messages,
+                       "needs a byte order mark");
+    assert_one_message(read_bytes(wide, n_bytes - 1).messages, "line 4: the size '29");
 }
 
 START_TEST(operations_have_dense_ids_sizes_and_alignments)
@@ -212,7 +220,7 @@ Suite *test_suite(void)
     tcase_add_loop_test(formats, ordinary_files_are_read, 0, COUNT_OF(accepted));
     tcase_add_loop_test(formats, broken_files_get_name_line_and_cause, 0, COUNT_OF(refused));
     tcase_add_test(formats, a_zero_byte_is_refused);
-    tcase_add_loop_test(formats, wide_encodings_are_read, 0, 8);
+    tcase_add_loop_test(formats, wide_encodings_are_read, 0, 4);
     tcase_add_test(formats, operations_have_dense_ids_sizes_and_alignments);
     tcase_add_loop_test(formats, scattered_ids_agree_with_an_array, 0, 3);
     TCase *limits = add_case(suite, "limits");

@@ -4,8 +4,8 @@ MEMFIT := $(BUILD)/memfit
 MEMFIT_OBJECTS := $(call objects_of,$(wildcard tools/memfit/*/*.c) \
     tools/common/policies.c)
 # libdw names call sites; libiberty demangles them, and has the hash table; libarchive reads
-# compressed traces, and libzstd writes them.
-MEMFIT_LIBS ?= -ldw -liberty -larchive -lzstd -ljansson
+# compressed traces, and libzstd writes them; ICU decodes text.
+MEMFIT_LIBS ?= -ldw -liberty -larchive -lzstd -ljansson -licuuc
 
 $(MEMFIT_OBJECTS): OWN_FLAGS += -Itools/memfit -Itools/common
 

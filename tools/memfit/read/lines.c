@@ -1,23 +1,22 @@
 #include "lines.h"
 
 #include <err.h>
-#include <errno.h>
-#include <fnmatch.h>
 #include <stdlib.h>
 #include <string.h>
 
-enum { END_OF_TEXT = -1, DOS_END_OF_FILE = 0x1A, FIRST_NON_ASCII = 0x80, WIDEST_UNIT = 4 };
+enum { END_OF_TEXT = -1, DOS_END_OF_FILE = 0x1A, FIRST_NON_ASCII = 0x80 };
 
 void lines_open(struct lines *lines, FILE *in)
 {
     memset(lines, 0, offsetof(struct lines, text) + 1);
     lines->input = input_open(in);
+    lines->pivot_next = lines->pivot_end = lines->pivot;
 }
 
 void lines_close(struct lines *lines)
 {
-    if (lines->unit_bytes > 1)
-        iconv_close(lines->decoder);
+    ucnv_close(lines->decoder);
+    ucnv_close(lines->utf8);
     input_close(lines->input);
 }
 
@@ -27,73 +26,33 @@ bool lines_take_mark(struct lines *lines, const char *mark)
     return lines->n_raw == strlen(mark) && memcmp(lines->raw, mark, lines->n_raw) == 0;
 }
 
-/* A trace starts with a byte order mark or with ASCII, so its first bytes name the encoding. A
- * serial line often gives one zero byte as the board starts, and that is no sign of UTF-16. */
-static void choose_decoder(struct lines *lines)
-{
-    static const struct {
-        const char *name, *marked, *unmarked;
-        size_t unit_bytes;
-    } encodings[] = {
-        {"UTF-32LE", "FE00", "a000", 4},
-        {"UTF-32BE", "00EF", "000a", 4},
-        {"UTF-16LE", "FE??", "a0??", 2},
-        {"UTF-16BE", "EF??", "0a[!a]?", 2},
-    };
-    char start[WIDEST_UNIT + 1] = "----";
-    for (size_t i = 0; i < WIDEST_UNIT && i < lines->n_raw; i++) {
-        unsigned char byte = (unsigned char)lines->raw[i];
-        start[i] = (char)(byte == 0                ? '0'
-                          : byte == 0xFF           ? 'F'
-                          : byte == 0xFE           ? 'E'
-                          : byte < FIRST_NON_ASCII ? 'a'
-                                                   : '-');
-    }
-    lines->unit_bytes = 1;
-    for (size_t i = 0; i < sizeof encodings / sizeof *encodings && lines->unit_bytes == 1; i++) {
-        if (fnmatch(encodings[i].marked, start, 0) != 0 &&
-            fnmatch(encodings[i].unmarked, start, 0) != 0)
-            continue;
-        lines->unit_bytes = encodings[i].unit_bytes;
-        lines->decoder = iconv_open("UTF-8", encodings[i].name);
-        if (lines->decoder == (iconv_t)-1)
-            err(EXIT_FAILURE, "cannot decode %s", encodings[i].name);
-    }
-}
-
-/* A unit that is no character becomes '?'. Half of one waits for the next chunk, if there is one.
- */
-static void decode(struct lines *lines)
-{
-    bool is_last = lines->n_raw < sizeof lines->raw;
-    char *from = lines->raw, *to = lines->decoded;
-    size_t room = sizeof lines->decoded;
-    while (iconv(lines->decoder, &from, &lines->n_raw, &to, &room) == (size_t)-1 &&
-           (errno == EILSEQ || is_last)) {
-        size_t n_bad = lines->n_raw < lines->unit_bytes ? lines->n_raw : lines->unit_bytes;
-        from += n_bad;
-        lines->n_raw -= n_bad;
-        *to++ = '?';
-        room--;
-    }
-    memmove(lines->raw, from, lines->n_raw);
-    lines->next = lines->decoded;
-    lines->end = to;
-}
-
+/* A file without a byte order mark is taken as it is, since a serial log is not all text. */
 static bool load_chunk(struct lines *lines)
 {
-    lines->n_raw +=
-        input_read(lines->input, lines->raw + lines->n_raw, sizeof lines->raw - lines->n_raw);
-    if (lines->unit_bytes == 0)
-        choose_decoder(lines);
-    if (lines->unit_bytes > 1) {
-        decode(lines);
-    } else {
-        lines->next = lines->raw;
-        lines->end = lines->raw + lines->n_raw;
-        lines->n_raw = 0;
+    size_t n_raw = lines->n_raw + input_read(lines->input, lines->raw + lines->n_raw,
+                                             sizeof lines->raw - lines->n_raw);
+    bool is_first = lines->next == NULL;
+    UErrorCode status = U_ZERO_ERROR;
+    const char *marked =
+        is_first ? ucnv_detectUnicodeSignature(lines->raw, (int32_t)n_raw, NULL, &status) : NULL;
+    if (marked != NULL) {
+        lines->decoder = ucnv_open(marked, &status);
+        lines->utf8 = ucnv_open("UTF-8", &status);
     }
+    lines->n_raw = 0;
+    lines->next = lines->raw;
+    lines->end = lines->raw + n_raw;
+    if (lines->decoder != NULL) {
+        char *end = lines->decoded;
+        ucnv_convertEx(lines->utf8, lines->decoder, &end, end + sizeof lines->decoded, &lines->next,
+                       lines->end, lines->pivot, &lines->pivot_next, &lines->pivot_end,
+                       lines->pivot + LINES_PIVOT_UNITS, is_first, n_raw < sizeof lines->raw,
+                       &status);
+        lines->next = lines->decoded;
+        lines->end = end;
+    }
+    if (U_FAILURE(status))
+        errx(EXIT_FAILURE, "cannot decode the trace: %s", u_errorName(status));
     return lines->next != lines->end;
 }
 

@@ -5,18 +5,22 @@
 #include "input.h"
 #include "trace/trace.h"
 
-#include <iconv.h>
+#include <unicode/ucnv.h>
 
-enum { LINES_CHUNK_BYTES = 16384 };
+enum {
+    LINES_CHUNK_BYTES = 16384,
+    LINES_DECODED_BYTES = 5 * LINES_CHUNK_BYTES, /* a byte gives four at most, and some may wait */
+    LINES_PIVOT_UNITS = 1024,
+};
 
 enum line_status { LINE_READ, LINE_NO_MORE, LINE_TOO_LONG, LINE_BINARY, LINE_UNREADABLE };
 
 struct lines {
     struct input *input;
-    size_t unit_bytes; /* 2 for UTF-16, 4 for UTF-32, or 1 for bytes that are taken as they are */
-    iconv_t decoder;   /* to UTF-8, if the units are wide */
-    char raw[LINES_CHUNK_BYTES], decoded[2 * LINES_CHUNK_BYTES];
-    size_t n_raw;           /* bytes that are yet to be decoded */
+    UConverter *decoder, *utf8; /* NULL unless the file has a byte order mark */
+    UChar pivot[LINES_PIVOT_UNITS], *pivot_next, *pivot_end; /* ICU's, between the two */
+    char raw[LINES_CHUNK_BYTES], decoded[LINES_DECODED_BYTES];
+    size_t n_raw;           /* bytes that lines_take_mark has read */
     const char *next, *end; /* the text that is yet to be cut */
     bool follows_carriage_return;
     bool is_in_line; /* the last call stopped short of the line's end */

@@ -73,8 +73,8 @@ bool next_line(struct reader *reader)
             return refuse(reader, "longer than the limit of %s characters",
                           grouped(TRACE_MAX_LINE_BYTES).text);
         case LINE_BINARY:
-            return refuse(reader, "holds a zero byte, and a trace is text (to record a program, "
-                                  "use 'memfit record')");
+            return refuse(reader, "holds a zero byte, and a trace is text (UTF-16 needs a byte "
+                                  "order mark; to record a program, use 'memfit record')");
         case LINE_UNREADABLE:
             return refuse(reader, "%s", input_fault(reader->lines.input));
         }

@@ -7,46 +7,25 @@
 #include <stdarg.h>
 #include <stdbool.h>
 #include <string.h>
+#include <unicode/utf8.h>
 
 #define REPLACEMENT_CHARACTER "\xEF\xBF\xBD"
 
-enum { DELETE = 0x7F, FIRST_NON_ASCII = 0x80, DIGITS_PER_GROUP = 3 };
-
-static bool between(unsigned char byte, int low, int high)
-{
-    return byte >= low && byte <= high;
-}
-
-/* The length of the UTF-8 sequence that starts with a non-ASCII byte, or 0 if it is ill-formed.
- * The ranges are those of RFC 3629, which leave out surrogates and overlong forms. */
-static size_t sequence_length(const unsigned char *bytes)
-{
-    if (!between(bytes[0], 0xC2, 0xF4))
-        return 0;
-    size_t length = bytes[0] < 0xE0 ? 2 : bytes[0] < 0xF0 ? 3 : 4;
-    int low = bytes[0] == 0xE0 ? 0xA0 : bytes[0] == 0xF0 ? 0x90 : 0x80;
-    int high = bytes[0] == 0xED ? 0x9F : bytes[0] == 0xF4 ? 0x8F : 0xBF;
-    if (!between(bytes[1], low, high))
-        return 0;
-    for (size_t i = 2; i < length; i++) {
-        if (!between(bytes[i], 0x80, 0xBF))
-            return 0;
-    }
-    return length;
-}
+enum { DELETE = 0x7F, DIGITS_PER_GROUP = 3 };
 
 static void write_text(FILE *out, const char *text, void (*write_ascii)(FILE *, int))
 {
-    const unsigned char *bytes = (const unsigned char *)text;
-    while (*bytes != '\0') {
-        size_t length = *bytes < FIRST_NON_ASCII ? 1 : sequence_length(bytes);
-        if (length == 0)
+    for (const uint8_t *bytes = (const uint8_t *)text; *bytes != '\0';) {
+        int32_t length = 0;
+        UChar32 c;
+        U8_NEXT(bytes, length, -1, c);
+        if (c < 0)
             fputs(REPLACEMENT_CHARACTER, out);
         else if (length == 1)
-            write_ascii(out, *bytes);
+            write_ascii(out, c);
         else
-            fwrite(bytes, 1, length, out);
-        bytes += length == 0 ? 1 : length;
+            fwrite(bytes, 1, (size_t)length, out);
+        bytes += length;
     }
 }
 
