@@ -99,7 +99,7 @@ static const struct {
     {"memfit compare -p tlsf --json -- true $(seq 1000 1100) 2>&1", 0, " 1099 1100\", "},
     {"memfit compare --help", 0, "child processes are left out"},
     {"memfit compare -p tlsf -- sh -c 'exit 3' 2>&1", 0, "warning: it ended with status 3"},
-    {"TMPDIR=/absent memfit compare -- true 2>&1", 1, "cannot make a temporary file"},
+    {"TMPDIR=/absent memfit compare -- true 2>&1", 1, "in a temporary file: No such"},
 };
 
 START_TEST(status_and_output_are_as_promised)

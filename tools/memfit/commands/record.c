@@ -11,6 +11,7 @@
 #include "record/heap_log.h"
 #include "record/rings.h"
 #include "util/allocate.h"
+#include "util/scratch.h"
 #include "util/text.h"
 
 #include <err.h>
@@ -286,7 +287,7 @@ FILE *record_temporarily(const char *name, char *const command[], struct record_
                          int command_stdout_fd, bool *lacks_processes, int *status)
 {
     char path[PATH_MAX];
-    FILE *in = make_temporary_file_ending(".zst", path);
+    FILE *in = scratch_create(".zst", path);
     *status = EXIT_FAILURE;
     if (in == NULL)
         return NULL;

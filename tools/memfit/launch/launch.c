@@ -105,27 +105,3 @@ int exec_preloaded(char *const command[], const char *preload_list)
     warn("cannot run %s", command[0]);
     return status;
 }
-
-FILE *make_temporary_file(char path[PATH_MAX])
-{
-    return make_temporary_file_ending("", path);
-}
-
-FILE *make_temporary_file_ending(const char *suffix, char path[PATH_MAX])
-{
-    const char *folder = getenv("TMPDIR");
-    folder = folder != NULL && folder[0] != '\0' ? folder : P_tmpdir;
-    char whole[PATH_MAX]; /* the command may change its folder */
-    int fd =
-        realpath(folder, whole) != NULL && format_path(path, "%s/memfit-XXXXXX%s", whole, suffix)
-            ? mkostemps(path, (int)strlen(suffix), O_CLOEXEC)
-            : -1;
-    FILE *file = fd < 0 ? NULL : fdopen(fd, "r+");
-    if (file == NULL)
-        complain_about(folder, "cannot make a temporary file: %s; set TMPDIR", strerror(errno));
-    if (file == NULL && fd >= 0) {
-        close(fd);
-        unlink(path);
-    }
-    return file;
-}

@@ -30,11 +30,4 @@ char *preload_list_with(const char *library_name);
 /* Replaces this process. If it cannot, it prints why and returns the status to exit with. */
 int exec_preloaded(char *const command[], const char *preload_list);
 
-/* Makes an empty file under TMPDIR and fills in its whole path, which the caller removes. Returns
- * NULL after printing why. */
-FILE *make_temporary_file(char path[PATH_MAX]);
-
-/* The same, with a name that ends in `suffix`. */
-FILE *make_temporary_file_ending(const char *suffix, char path[PATH_MAX]);
-
 #endif

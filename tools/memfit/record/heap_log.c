@@ -2,6 +2,7 @@
 
 #include "../../../libmem/api/heap_log.h"
 #include "launch/launch.h"
+#include "util/scratch.h"
 
 #include <fcntl.h>
 #include <libmem.h>
@@ -14,7 +15,7 @@
 bool heap_log_open(struct heap_log *log)
 {
     *log = (struct heap_log){0};
-    log->in = make_temporary_file(log->path);
+    log->in = scratch_create("", log->path);
     return log->in != NULL;
 }
 

@@ -168,7 +168,7 @@ static void print_list(FILE *out, const struct tally *tally, enum list list, siz
         fprintf(out, "%s\n", counted((int64_t)(ranking->n_sites - most_sites), "other site").text);
     }
     if (list == LIST_LEAKS && tally->kept_by_runtime.blocks > 0)
-        fprintf(out, "The C and C++ runtimes keep another %s in %s for themselves.\n",
+        fprintf(out, "The language's runtime keeps another %s in %s for itself.\n",
                 counted(tally->kept_by_runtime.bytes, "byte").text,
                 counted(tally->kept_by_runtime.blocks, "block").text);
     if (list == LIST_LEAKS && tally->set.has_running_processes)
