@@ -11,7 +11,7 @@ BENCH_CHART ?= docs/img/sweep.svg
 # One step after another, so that nothing runs beside a measurement under make -j.
 bench-publish: bench-build
 	rm -f $(BENCH_DIR)/*.tsv
-	for step in bench-density bench-memfit bench-recording bench-memtest; do \
+	for step in bench-density bench-memfit bench-recording bench-long-runs bench-memtest; do \
 	    $(MAKE) --no-print-directory $$step || exit; \
 	done
 	$(BENCH)

@@ -41,5 +41,5 @@ row() {
     done
 } >"$work/table"
 cp "$work/table" "$table"
-echo "Long runs; the target is that no figure of memfit's is above heaptrack's"
+echo "Long runs; the target is that memfit's trace and report cost no more than heaptrack's"
 awk -F'\t' '{ printf "%11s  %-10s %10s %10s %10s %12s\n", $1, $2, $3, $4, $5, $6 }' "$table"
