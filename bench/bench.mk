@@ -47,16 +47,17 @@ $(BENCH_DIR)/on-malloc: $(WORKLOADS_ON_MALLOC) $(WORKLOADS_OF_MALLOC) | $(BENCH_
 package_of_talloc := talloc
 package_of_apr := apr-1
 package_flags = $(if $(package_of_$(1)),$(shell pkg-config --silence-errors $(2) $(package_of_$(1))))
-TENANT_LIBRARIES := libmem malloc \
+TENANT_LIBRARIES := libmem memuse bump malloc \
     $(foreach library,talloc apr,$(if $(call package_flags,$(library),--libs),$(library)))
 TENANT_PROGRAMS := $(addprefix $(BENCH_DIR)/tenants-,$(TENANT_LIBRARIES))
 
 $(BUILD)/obj/bench/tenants/%.o: OWN_FLAGS = -Ibench $(KEEP_MALLOC_CALLS) \
     $(patsubst -I%,-isystem %,$(call package_flags,$(basename $(@F)),--cflags-only-I))
 
-$(BENCH_DIR)/tenants-libmem: $(LIB_A)
+$(BENCH_DIR)/tenants-libmem $(BENCH_DIR)/tenants-bump: $(LIB_A)
+$(BENCH_DIR)/tenants-memuse: $(BUILD)/libmem-malloc.a
 $(TENANT_PROGRAMS): $(BENCH_DIR)/tenants-%: $(BUILD)/obj/bench/tenants/%.o \
-    $(call objects_of,bench/tenants/main.c bench/workload/job.c) | $(BENCH_DIR)
+    $(call objects_of,bench/tenants/main.c bench/tenants/memory.c bench/workload/job.c) | $(BENCH_DIR)
 	$(LINK_C) $(filter %.o,$^) $(filter %.a,$^) $(call package_flags,$*,--libs) $(WORKLOAD_LIBS) -o $@
 
 .PHONY: bench-build

@@ -68,7 +68,29 @@ for workload in small eight-heaps batch mixed two-threads hand-off pair counted 
         >"$work/output" 2>&1 || fail "$workload failed"
 done
 for program in "$built"/tenants-*; do
-    for workload in resident unused brief request; do
-        "$program" $workload 10 >"$work/output" 2>&1 || fail "$program $workload failed"
+    for workload in resident unused request deep two-threads parse tenants one-block reset; do
+        case ${program##*-}-$workload in talloc-two-threads) continue ;; esac
+        "$program" -k 10 -n 10 $workload >"$work/output" 2>&1 || fail "$program $workload failed"
     done
 done
+
+# Stand-ins that print a chosen time. The mean of 32, 1, 1, 1 and 1 is 2.
+stand_in() {
+    printf '#!/bin/sh\n%s\n' "$2" >"$work/bench/tenants-$1"
+    chmod +x "$work/bench/tenants-$1"
+}
+cp "$built/on-libmem-a" "$work/bench"
+stand_in libmem 'case $* in *parse) echo 3200 0 ;; *) echo 100 0 ;; esac'
+stand_in malloc 'echo 100 0'
+stand_in bump 'echo 50 0'
+expect 0 'target <= 1.5: MISSED' -a libmem.a,glibc requests lengths
+
+expect_table() {
+    printf '%s\n' "<!-- table $1 -->" '<!-- end -->' |
+        awk -v results="$work/bench" -f bench/publish/tables.awk >"$work/output"
+    grep -qF -- "$2" "$work/output" || fail "the table $1 lacks: $2"
+}
+grid='requests.partial.tsv rows=workload columns=subject baseline=glibc'
+expect_table "$grid" '| geometric mean | 2.00 (2.00 to 2.00) |  | 1.00 (1.00 to 1.00) |'
+expect_table "$grid value=subject_median places=0" '| parse | 3,200 | 50 | 100 |'
+expect_table 'lengths.partial.tsv rows=live columns=subject' '| 10 | 10.00 | 5.00 | 10.00 |'

@@ -167,6 +167,11 @@ void compare(const struct comparison *comparison);
 /* Reads a list of programs; docs/performance.md gives its form. Exits if it is malformed. */
 struct task *list_read(const char *path, int *n_tasks);
 
+/* ---- trees.c ---- */
+
+/* Whether bench/tenants is built for this library. Says so if it is not. */
+bool tenants_are_built(const char *library);
+
 /* ---- The sections ---- */
 
 void section_suite(void);
@@ -175,6 +180,8 @@ void section_speed(void);
 void section_patterns(void);
 void section_sweep(void);
 void section_instructions(void);
+void section_requests(void);
+void section_lengths(void);
 void section_trees(void);
 void section_scaling(void);
 void section_heaps(void);

@@ -4,46 +4,39 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-enum { USUAL_TENANTS = 100000, OPEN_TARGET_PAIRS = 50 };
+enum { USUAL_TENANTS = 100000 };
 
 /* Each has a build of bench/tenants. The targets are for the first. */
 static const char *const LIBRARIES[] = {"libmem", "malloc", "talloc", "apr"};
 enum { N_LIBRARIES = COUNT(LIBRARIES) };
-
-static bool is_built[N_LIBRARIES];
 
 static long n_tenants(void)
 {
     return options.tenants ? options.tenants : USUAL_TENANTS;
 }
 
-static void find_libraries(void)
+bool tenants_are_built(const char *library)
 {
-    for (int i = 0; i < N_LIBRARIES; i++) {
-        char *program = formatted("%s/tenants-%s", options.folder, LIBRARIES[i]);
-        is_built[i] = access(program, X_OK) == 0;
-        if (!is_built[i])
-            printf("Skipping %s: it is not built (./run bench installs it)\n", LIBRARIES[i]);
-        free(program);
-    }
+    char *program = formatted("%s/tenants-%s", options.folder, library);
+    bool is_built = access(program, X_OK) == 0;
+    if (!is_built)
+        printf("Skipping %s: it is not built (./run bench installs it)\n", library);
+    free(program);
+    return is_built;
 }
 
 /* They all run on glibc's malloc, but libmem is chosen by the name of its archive. */
 static bool is_wanted(int library)
 {
-    return is_built[library] && allocators[library == 0 ? LIBMEM_A : GLIBC].usable;
-}
-
-static char *command_for(int library, const char *workload, long tenants)
-{
-    return formatted("'%s/tenants-%s' %s %ld", options.folder, LIBRARIES[library], workload,
-                     tenants);
+    return allocators[library == 0 ? LIBMEM_A : GLIBC].usable &&
+           tenants_are_built(LIBRARIES[library]);
 }
 
 /* Memory hardly varies, so one run gives all its figures. `rows` names them, in printed order. */
 static void measure_memory(int library, const char *workload, const struct row *rows, int n_rows)
 {
-    char *command = command_for(library, workload, n_tenants());
+    char *command = formatted("'%s/tenants-%s' -k%ld %s", options.folder, LIBRARIES[library],
+                              n_tenants(), workload);
     struct outcome outcome = process_run(command, NULL, NULL);
     if (!outcome.succeeded)
         note_failure(command, LIBRARIES[library], outcome.output);
@@ -70,22 +63,6 @@ static void compare_memory(const char *workload, const struct row *rows, int n_r
                 measure_memory(library, workload, rows, n_rows);
 }
 
-static void compare_brief(const char *name, const char *workload, long tenants, double target)
-{
-    if (!is_chosen(name))
-        return;
-    struct trial trials[N_LIBRARIES + 1] = {[N_LIBRARIES] = trial_of(GLIBC, "pair", "", NULL)};
-    for (int i = 0; i < N_LIBRARIES; i++) {
-        trials[i].allocator = i == 0 ? LIBMEM_A : GLIBC;
-        trials[i].task.name = name;
-        trials[i].task.command = is_wanted(i) ? command_for(i, workload, tenants) : NULL;
-    }
-    trials_run(trials, COUNT(trials));
-    for (int i = 0; i < N_LIBRARIES; i++)
-        report_ratio(LIBRARIES[i], "glibc-pair", &trials[i], &trials[N_LIBRARIES],
-                     i == 0 ? target : 0, "ns");
-}
-
 static void compare_busy(const char *name, const char *workload)
 {
     if (!is_chosen(name))
@@ -104,12 +81,8 @@ void section_trees(void)
                                           {.workload = "page-table-bytes"},
                                           {.workload = "mappings", .at_most = 199}};
     static const struct row unused[] = {{.workload = "unused-bytes", .at_most = 1024}};
-    find_libraries();
     compare_memory("resident", resident, COUNT(resident));
     compare_memory("unused", unused, COUNT(unused));
-    compare_brief("brief-alone", "brief", 1, OPEN_TARGET_PAIRS);
-    compare_brief("brief-among-many", "brief", n_tenants(), OPEN_TARGET_PAIRS);
-    compare_brief("request", "request", 1, 0);
     compare_busy("busy-small", "small");
     compare_busy("busy-mixed", "mixed");
     compare_busy("busy-two-threads", "two-threads");

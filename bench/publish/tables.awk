@@ -2,13 +2,14 @@
 # from that file in the folder `results`. With no setting, the file is shown as it is. Settings:
 #   rows=FIELD columns=FIELD  a grid of the medians, in the order in which they come
 #   FIELD=PATTERN             only the lines whose field matches
+#   value=FIELD               this field in place of the median, such as subject_median
 #   corner=WORD               the first column's heading, if not the field's name
 #   places=N                  decimal places for figures under 100; 2 if not given
 #   whole=PATTERN             the rows that have none
 #   bold=N                    figures above N are losses
 #   highest=N                 only the N rows whose last cell is highest
 
-function is_setting(name) { return name ~ /^(rows|columns|corner|places|whole|bold|highest)$/ }
+function is_setting(name) { return name ~ /^(rows|columns|value|corner|places|whole|bold|highest)$/ }
 
 function grouped(n,    text) {
     for (n = sprintf("%.0f", n); length(n) > 3; n = substr(n, 1, length(n) - 3))
@@ -59,11 +60,11 @@ function take_line(    row, column, text) {
     if (!(("column", column) in seen))
         columns[seen["column", column] = ++n_columns] = column
 
-    last[row] = field[place["median"]] + 0
+    last[row] = field[place["value" in set ? set["value"] : "median"]] + 0
     text = "whole" in set && row ~ "^(" set["whole"] ")$" ? grouped(last[row]) : figure(last[row])
     if ("bold" in set && (last[row] >= 100 || text + 0 > set["bold"] + 0))
         text = "**" text "**"
-    if (row == "geometric-mean" && field[place["rounds"]] > 1)
+    if (row == "geometric-mean" && field[place["rounds"]] > 1 && !("value" in set))
         text = text " (" figure(field[place["low"]]) " to " figure(field[place["high"]]) ")"
     cell[row, column] = text
 }

@@ -1,37 +1,25 @@
-/* A tenant is a general heap with a generous limit. */
-#include "tenant.h"
+/* A tenant is a general heap, used through memalloc and memfree. */
+#include "heap.h"
+#include "timed.h"
 
-#include <err.h>
-#include <libmem.h>
-#include <stdint.h>
-#include <stdlib.h>
-
-enum { TENANT_LIMIT = 256 << 20 };
-
-static int parent;
-
-void tenants_begin(void)
+void *tenant_open(void *parent, long limit)
 {
-    parent = meminit_from(MEM_OS, MEM_NO_LIMIT, MEM_GENERAL, 0, NULL);
-    if (parent < 0)
-        err(EXIT_FAILURE, "cannot open the parent heap");
-}
-
-void *tenant_open(void)
-{
-    int heap = meminit_from(parent, TENANT_LIMIT, MEM_GENERAL, 0, NULL);
-    return heap < 0 ? NULL : (void *)(intptr_t)heap;
+    return heap_open(parent, limit, MEM_GENERAL);
 }
 
 void *tenant_allocate(void *tenant, size_t size)
 {
-    return memalloc((int)(intptr_t)tenant, (long)size);
+    return memalloc(handle_of(tenant), (long)size);
 }
 
-void tenant_close(void *tenant, void **blocks, long n_blocks)
+void tenant_free(void *block)
 {
-    (void)blocks;
-    (void)n_blocks;
-    if (memdestroy((int)(intptr_t)tenant) != 0)
-        err(EXIT_FAILURE, "cannot close a heap");
+    memfree(block);
 }
+
+void tenant_enter(void *tenant)
+{
+    (void)tenant;
+}
+
+void tenant_leave(void) {}

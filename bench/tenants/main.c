@@ -1,180 +1,96 @@
 /* What tenants cost, in memory and in time, with the library that this program is linked with. */
 #include "tenant.h"
-#include "workload/workload.h"
 
-#include <err.h>
-#include <stdatomic.h>
+#include <errno.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
-enum { EXIT_USAGE = 2, MOST_TENANTS = 1 << 24, LINE_BYTES = 256, KIB = 1024 };
-enum { LIVE_BYTES = 21000, N_THREADS = 4, DOUBLINGS = 7, BRIEF_BLOCK_BYTES = 100 };
-enum { BRIEF_STEPS = 200000, REQUEST_STEPS = 20000 };
+enum { EXIT_USAGE = 2, MOST_TENANTS = 1 << 24, MOST_BLOCKS = 1 << 20, MOST_STEPS = 1 << 30 };
 
-static void **tenants;
-static long n_tenants;
-static atomic_long live_bytes;
-static pthread_barrier_t turn;
+/* Unless the steps are given, a run does the work of about this many blocks. */
+enum { RUN_BLOCKS = 6000000, BLOCKS_PER_OPENING = 5 };
 
-static void *opened(void)
+static const struct workload WORKLOADS[] = {
+    /* name, kind, blocks, frees a third, ancestors, threads */
+    {"request", CLOSE_EACH, 120, true, 1, 1},     {"deep", CLOSE_EACH, 120, true, 7, 1},
+    {"two-threads", CLOSE_EACH, 120, true, 1, 2}, {"parse", CLOSE_EACH, 3000, false, 1, 1},
+    {"tenants", TAKE_TURNS, 16, false, 1, 1},     {"one-block", CLOSE_EACH, 1, false, 1, 1},
+    {"reset", RESET_EACH, 120, true, 1, 1},
+};
+
+static _Noreturn void usage(void)
 {
-    void *tenant = tenant_open();
-    if (!tenant)
-        errx(EXIT_FAILURE, "cannot open a tenant");
-    return tenant;
-}
-
-static void *allocated(void *tenant, size_t size)
-{
-    char *block = tenant_allocate(tenant, size);
-    if (!block)
-        errx(EXIT_FAILURE, "a request for %zu bytes failed", size);
-    block[0] = block[size - 1] = 1;
-    return block;
-}
-
-/* 16 bytes to 2 KiB, with each doubling equally likely. */
-static size_t next_size(uint64_t *state)
-{
-    uint64_t random = random_next(state);
-    long least = (long)SMALLEST << random_heap(random, DOUBLINGS);
-    return (size_t)least + random_slot(random, least);
-}
-
-/* A block is shorter than a page, so writing its ends makes all of it resident. */
-static void fill_in_turns(long thread)
-{
-    uint64_t state = (uint64_t)thread;
-    long n_bytes = 0, goal = 0;
-    for (long round = 0; round < N_THREADS; round++) {
-        for (long i = (thread + round) % N_THREADS; i < n_tenants; i += N_THREADS) {
-            for (goal += LIVE_BYTES / N_THREADS; n_bytes < goal;) {
-                size_t size = next_size(&state);
-                allocated(tenants[i], size);
-                n_bytes += (long)size;
-            }
-        }
-        pthread_barrier_wait(&turn);
-    }
-    live_bytes += n_bytes;
-}
-
-static FILE *process_file(const char *path)
-{
-    FILE *file = fopen(path, "r");
-    if (!file)
-        err(EXIT_FAILURE, "%s", path);
-    return file;
-}
-
-static double status_bytes(const char *field)
-{
-    char line[LINE_BYTES];
-    double kibibytes = 0;
-    FILE *file = process_file("/proc/self/status");
-    while (fgets(line, sizeof line, file))
-        if (strncmp(line, field, strlen(field)) == 0)
-            kibibytes = strtod(line + strlen(field), NULL);
-    fclose(file);
-    return kibibytes * KIB;
-}
-
-static long count_mappings(void)
-{
-    long count = 0;
-    FILE *file = process_file("/proc/self/maps");
-    for (int c; (c = getc(file)) != EOF;)
-        count += c == '\n';
-    fclose(file);
-    return count;
-}
-
-static void open_all(long count)
-{
-    for (long i = 0; i < count; i++)
-        tenants[i] = opened();
-}
-
-/* Prints all memory over the live bytes; resident and page-table bytes for each; and mappings. */
-static void measure_resident(void)
-{
-    static const struct job job = {NULL, fill_in_turns, NULL};
-    open_all(n_tenants);
-    pthread_barrier_init(&turn, NULL, N_THREADS);
-    job_run(&job, N_THREADS);
-    double resident = status_bytes("VmRSS:"), page_tables = status_bytes("VmPTE:");
-    printf("%.4f %.0f %.0f %ld\n", (resident + page_tables) / (double)live_bytes,
-           resident / (double)n_tenants, page_tables / (double)n_tenants, count_mappings());
-}
-
-/* Prints the bytes that each tenant adds before it is used. */
-static void measure_unused(void)
-{
-    memset(tenants, 0, (size_t)n_tenants * sizeof *tenants);
-    double before = status_bytes("VmRSS:") + status_bytes("VmPTE:");
-    open_all(n_tenants);
-    printf("%.0f\n",
-           (status_bytes("VmRSS:") + status_bytes("VmPTE:") - before) / (double)n_tenants);
-}
-
-static void brief_life(void)
-{
-    void *tenant = opened(), *block = allocated(tenant, BRIEF_BLOCK_BYTES);
-    tenant_close(tenant, &block, 1);
-}
-
-static void request_life(void)
-{
-    static uint64_t state;
-    void *tenant = opened(), *blocks[LIVE_BYTES / SMALLEST + 1];
-    long n_blocks = 0;
-    for (size_t n_bytes = 0; n_bytes < LIVE_BYTES;) {
-        size_t size = next_size(&state);
-        blocks[n_blocks++] = allocated(tenant, size);
-        n_bytes += size;
-    }
-    tenant_close(tenant, blocks, n_blocks);
-}
-
-/* Prints the nanoseconds of one tenant's life, while each of the others holds a block. */
-static void time_lives(void (*life)(void), long steps)
-{
-    open_all(n_tenants - 1);
-    for (long i = 0; i < n_tenants - 1; i++)
-        allocated(tenants[i], BRIEF_BLOCK_BYTES);
-    life();
-    struct duration total = {0}, start = clock_now();
-    for (long step = 0; step < steps; step++)
-        life();
-    clock_add_since(&total, start);
-    struct figure figure = figure_per_step(total, steps);
-    printf("%.3f %.3f ns\n", figure.value, figure.value_by_cpu);
-}
-
-static _Noreturn void usage(const char *program)
-{
-    fprintf(stderr, "usage: %s resident|unused|brief|request tenants\n", program);
+    fprintf(stderr,
+            "usage: %1$s [-n steps] [-b blocks] WORKLOAD\n"
+            "       %1$s [-k tenants] resident|unused\n"
+            "  WORKLOAD  request deep two-threads parse tenants one-block reset\n"
+            "  -n  how many requests, or tenants' turns, each thread times\n"
+            "  -b  how many blocks each of them allocates\n",
+            program_invocation_short_name);
     exit(EXIT_USAGE);
+}
+
+static long parse_number(long most)
+{
+    char *end;
+    long number = strtol(optarg, &end, 10);
+    if (*end || number < 1 || number > most)
+        errx(EXIT_USAGE, "\"%s\" is not a number from 1 to %ld", optarg, most);
+    return number;
+}
+
+static struct workload workload_named(const char *name)
+{
+    for (size_t i = 0; i < sizeof WORKLOADS / sizeof *WORKLOADS; i++)
+        if (strcmp(WORKLOADS[i].name, name) == 0)
+            return WORKLOADS[i];
+    usage();
+}
+
+static void *sleep_until_exit(void *unused)
+{
+    pause();
+    return unused;
+}
+
+/* Prints the nanoseconds of one step. */
+static void print_time(struct workload workload, long n_blocks, long n_steps)
+{
+    /* Allocators skip their locks in a process that has a single thread, which no server is. */
+    pthread_t sleeper;
+    if ((errno = pthread_create(&sleeper, NULL, sleep_until_exit, NULL)))
+        err(EXIT_FAILURE, "cannot start a thread");
+
+    if (n_blocks)
+        workload.n_blocks = n_blocks;
+    if (!n_steps)
+        n_steps = RUN_BLOCKS / (workload.n_blocks + BLOCKS_PER_OPENING);
+    struct figure figure = figure_per_step(time_steps(&workload, n_steps), n_steps);
+    printf("%.3f %.3f ns\n", figure.value, figure.value_by_cpu);
 }
 
 int main(int argc, char **argv)
 {
-    char *end;
-    if (argc != 3 || (n_tenants = strtol(argv[2], &end, 10)) < 1 || n_tenants > MOST_TENANTS ||
-        *end)
-        usage(argv[0]);
-    tenants = table_new(n_tenants, sizeof *tenants);
-    tenants_begin();
-    if (strcmp(argv[1], "resident") == 0)
-        measure_resident();
-    else if (strcmp(argv[1], "unused") == 0)
-        measure_unused();
-    else if (strcmp(argv[1], "brief") == 0)
-        time_lives(brief_life, BRIEF_STEPS);
-    else if (strcmp(argv[1], "request") == 0)
-        time_lives(request_life, REQUEST_STEPS);
+    long n_steps = 0, n_blocks = 0, n_tenants = 1;
+    for (int option; (option = getopt(argc, argv, "n:b:k:")) != -1;) {
+        if (option == 'n')
+            n_steps = parse_number(MOST_STEPS);
+        else if (option == 'b')
+            n_blocks = parse_number(MOST_BLOCKS);
+        else if (option == 'k')
+            n_tenants = parse_number(MOST_TENANTS);
+        else
+            usage();
+    }
+    if (optind != argc - 1)
+        usage();
+
+    if (strcmp(argv[optind], "resident") == 0)
+        print_resident(n_tenants);
+    else if (strcmp(argv[optind], "unused") == 0)
+        print_unused(n_tenants);
     else
-        usage(argv[0]);
+        print_time(workload_named(argv[optind]), n_blocks, n_steps);
     return EXIT_SUCCESS;
 }

@@ -1,14 +1,18 @@
 /* The yardstick: a tenant is nothing but its blocks, and has no limit. */
-#include "tenant.h"
+#include "timed.h"
 
-#include <stdlib.h>
-
-void tenants_begin(void) {}
-
-void *tenant_open(void)
+void *parent_open(void *parent, long limit)
 {
     static char everyone;
+    (void)parent;
+    (void)limit;
     return &everyone;
+}
+
+void *tenant_open(void *parent, long limit)
+{
+    (void)limit;
+    return parent;
 }
 
 void *tenant_allocate(void *tenant, size_t size)
@@ -17,9 +21,26 @@ void *tenant_allocate(void *tenant, size_t size)
     return malloc(size);
 }
 
-void tenant_close(void *tenant, void **blocks, long n_blocks)
+void tenant_free(void *block)
+{
+    free(block);
+}
+
+void tenant_enter(void *tenant)
+{
+    (void)tenant;
+}
+
+void tenant_leave(void) {}
+
+void tenant_reset(void *tenant, void **blocks, long n_blocks)
 {
     (void)tenant;
     for (long i = 0; i < n_blocks; i++)
         free(blocks[i]);
+}
+
+void tenant_close(void *tenant, void **blocks, long n_blocks)
+{
+    tenant_reset(tenant, blocks, n_blocks);
 }
