@@ -12,11 +12,11 @@ enum { EXIT_USAGE = 2, MOST_TENANTS = 1 << 24, MOST_BLOCKS = 1 << 20, MOST_STEPS
 enum { RUN_BLOCKS = 6000000, BLOCKS_PER_OPENING = 5 };
 
 static const struct workload WORKLOADS[] = {
-    /* name, kind, blocks, frees a third, ancestors, threads */
-    {"request", CLOSE_EACH, 120, true, 1, 1},     {"deep", CLOSE_EACH, 120, true, 7, 1},
-    {"two-threads", CLOSE_EACH, 120, true, 1, 2}, {"parse", CLOSE_EACH, 3000, false, 1, 1},
-    {"tenants", TAKE_TURNS, 16, false, 1, 1},     {"one-block", CLOSE_EACH, 1, false, 1, 1},
-    {"reset", RESET_EACH, 120, true, 1, 1},
+    /* name, kind, frees a third, blocks, ancestors, threads */
+    {"request", CLOSE_EACH, true, 120, 1, 1},     {"deep", CLOSE_EACH, true, 120, 7, 1},
+    {"two-threads", CLOSE_EACH, true, 120, 1, 2}, {"parse", CLOSE_EACH, false, 3000, 1, 1},
+    {"tenants", TAKE_TURNS, false, 16, 1, 1},     {"one-block", CLOSE_EACH, false, 1, 1, 1},
+    {"reset", RESET_EACH, true, 120, 1, 1},
 };
 
 static _Noreturn void usage(void)

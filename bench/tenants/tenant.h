@@ -52,8 +52,8 @@ void print_unused(long count);
 struct workload {
     const char *name;
     enum { CLOSE_EACH, RESET_EACH, TAKE_TURNS } kind;
-    long n_blocks; /* that a step allocates */
     bool frees_a_third;
+    long n_blocks; /* that a step allocates */
     long n_ancestors, n_threads;
 };
 
