@@ -7,6 +7,7 @@
 #ifndef MEM_BIT_SET_H
 #define MEM_BIT_SET_H
 
+#include "base/assert.h"
 #include "base/bits.h"
 
 #define BIT_SET_MAX_LEVELS 7u /* enough for two numbers to each byte of the largest arena */
@@ -36,7 +37,8 @@ static inline size_t bit_set_words(size_t n_words)
     return total;
 }
 
-/* Lays the levels out top first, so that a set in light use touches little. */
+/* Places the levels in `words`, top level first, so that a set with only small members touches few
+ * pages. */
 static inline struct bit_set bit_set_at(mem_word *words, size_t n_words)
 {
     struct bit_set set = {0};
@@ -49,11 +51,12 @@ static inline struct bit_set bit_set_at(mem_word *words, size_t n_words)
     return set;
 }
 
-/* In a sparse set, a branch on whether a word of level 0 is empty would often be mispredicted, so
- * the next three always go on to level 1. */
+/* The next three always visit level 1, even when level 0 would settle the matter. Testing for that
+ * would be a branch that the processor often mispredicts. */
 
 MEM_INLINE void bit_set_add(const struct bit_set *set, size_t n)
 {
+    MEM_ASSERT(!bit_is_set(set->level[0], n));
     set->level[0][n / MEM_WORD_BITS] |= bit_at(n);
     for (size_t level = 1;; level++) {
         n /= MEM_WORD_BITS;
@@ -68,9 +71,11 @@ MEM_INLINE void bit_set_add(const struct bit_set *set, size_t n)
 /* The set must keep at least one member. */
 MEM_INLINE void bit_set_remove(const struct bit_set *set, size_t n)
 {
+    MEM_ASSERT(bit_is_set(set->level[0], n));
     mem_word left = set->level[0][n / MEM_WORD_BITS] ^= bit_at(n);
     size_t level = 1;
     do {
+        MEM_ASSERT(level < set->n_levels);
         n /= MEM_WORD_BITS;
         left = set->level[level++][n / MEM_WORD_BITS] ^= (mem_word)(left == 0) << n % MEM_WORD_BITS;
     } while (MEM_UNLIKELY(left == 0));
@@ -82,12 +87,14 @@ MEM_INLINE size_t bit_set_first_from(const struct bit_set *set, size_t word)
     size_t level = 1;
     mem_word rest = set->level[level][word / MEM_WORD_BITS] >> word % MEM_WORD_BITS;
     while (MEM_UNLIKELY(rest == 0)) {
+        MEM_ASSERT(level + 1 < set->n_levels);
         word = word / MEM_WORD_BITS + 1;
         rest = set->level[++level][word / MEM_WORD_BITS] >> word % MEM_WORD_BITS;
     }
     word += lowest_bit(rest);
     while (MEM_UNLIKELY(--level > 0))
         word = word * MEM_WORD_BITS + lowest_bit(set->level[level][word]);
+    MEM_ASSERT(set->level[0][word] != 0);
     return word * MEM_WORD_BITS + lowest_bit(set->level[0][word]);
 }
 

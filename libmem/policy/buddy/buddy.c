@@ -9,6 +9,8 @@
 
 MEM_INLINE void buddy_add_hole(struct buddy *self, struct buddy_node hole)
 {
+    MEM_ASSERT(buddy_is_well_placed(self, hole));
+    MEM_ASSERT(!buddy_is_hole(self, buddy_of(self, hole)));
     size_t bit = buddy_hole_bit(self, hole);
     struct buddy_row *row = &self->rows[hole.order];
     row->lowest = min_size(row->lowest, hole.page);
@@ -20,13 +22,17 @@ MEM_INLINE void buddy_add_hole(struct buddy *self, struct buddy_node hole)
 
 MEM_INLINE void buddy_remove_hole(struct buddy *self, struct buddy_node hole)
 {
+    MEM_ASSERT(buddy_is_well_placed(self, hole) && self->n_holes > 0);
     struct buddy_row *row = &self->rows[hole.order];
     bool was_lowest = hole.page == row->lowest;
     size_t bit = buddy_hole_bit(self, hole);
+    MEM_ASSERT(row->lowest <= hole.page);
+    MEM_ASSERT(hole.order == 0 || row[-1].larger_from <= hole.page);
     bit_set_remove(&self->geometry.holes, bit);
     if (was_lowest)
         row->lowest = buddy_page_of_bit(
             self, hole.order, bit_set_first_from(&self->geometry.holes, bit / MEM_WORD_BITS));
+    MEM_ASSERT(row->lowest != hole.page);
     self->n_holes--;
 }
 
@@ -37,6 +43,7 @@ static struct buddy_node buddy_lowest_hole(struct buddy *self, unsigned order)
         return (struct buddy_node){BUDDY_NO_PAGE, order};
     struct buddy_row *rows = self->rows;
     unsigned best = order, last = order;
+    MEM_ASSERT(rows[self->geometry.n_orders - 1].larger_from == BUDDY_NO_PAGE);
     while (rows[best].lowest > rows[last].larger_from)
         if (rows[++last].lowest < rows[best].lowest)
             best = last;
@@ -51,17 +58,22 @@ static struct buddy_node buddy_lowest_hole(struct buddy *self, unsigned order)
 /* Halves `whole` until it is `part`, and makes holes of the other halves. */
 static void buddy_split(struct buddy *self, struct buddy_node whole, struct buddy_node part)
 {
+    MEM_ASSERT(part.order <= whole.order && part.page - whole.page < buddy_pages_in(whole.order));
     for (; part.order < whole.order; part.order++) {
         struct buddy_node half = buddy_of(self, part);
+        MEM_ASSERT(!buddy_is_start(self, max_size(part.page, half.page)));
         buddy_toggle_start(self, max_size(part.page, half.page));
         buddy_add_hole(self, half);
         part.page = min_size(part.page, half.page);
     }
+    MEM_ASSERT(part.page == whole.page);
 }
 
 static struct buddy_node buddy_merge(struct buddy *self, struct buddy_node part)
 {
     struct buddy_node half = buddy_of(self, part);
+    MEM_ASSERT(!buddy_is_hole(self, part) && buddy_is_hole(self, half));
+    MEM_ASSERT(buddy_is_start(self, part.page) && buddy_is_start(self, half.page));
     buddy_toggle_start(self, max_size(part.page, half.page));
     buddy_remove_hole(self, half);
     return (struct buddy_node){min_size(part.page, half.page), part.order + 1};
@@ -76,12 +88,17 @@ static unsigned buddy_order_for(const struct buddy *self, size_t size)
 
 MEM_INLINE void *buddy_take(struct buddy *self, struct buddy_node hole, struct buddy_node block)
 {
+    MEM_ASSERT(buddy_is_start(self, hole.page) &&
+               buddy_node_at(self, hole.page).order == hole.order);
+    MEM_ASSERT(buddy_is_well_placed(self, block));
     char *address = buddy_address(self, block.page);
     self->arena.used_bytes += buddy_bytes_in(self, block.order);
     buddy_remove_hole(self, hole);
     if (hole.order > block.order)
         buddy_split(self, hole, block);
     self->n_blocks++;
+    MEM_ASSERT(buddy_node_at(self, block.page).order == block.order);
+    MEM_ASSERT(self->arena.used_bytes <= self->arena.size);
     return address;
 }
 
@@ -97,6 +114,7 @@ static void *buddy_alloc(struct mem_arena *arena, size_t size)
 {
     struct buddy *self = (struct buddy *)arena;
     unsigned order = buddy_order_for(self, size);
+    MEM_ASSERT(size > 0 && size <= MEM_MAX_REQUEST);
     if (MEM_UNLIKELY(order >= self->geometry.n_orders ||
                      self->rows[order].lowest >= self->rows[order].larger_from))
         return alloc_from_any_row(self, order);
@@ -104,7 +122,8 @@ static void *buddy_alloc(struct mem_arena *arena, size_t size)
     return buddy_take(self, hole, hole);
 }
 
-/* Takes a block at the hole's first aligned address, if there is such a hole and such a place. */
+/* Takes a block at the hole's first aligned address. NULL if there is no hole, or no block of this
+ * order can start there. */
 static void *buddy_take_aligned(struct buddy *self, struct buddy_node hole, unsigned order,
                                 size_t alignment)
 {
@@ -160,6 +179,8 @@ static bool buddy_free(struct mem_arena *arena, void *address)
     if (MEM_UNLIKELY(buddy_is_hole(self, block)))
         return false;
 
+    MEM_ASSERT(buddy_is_well_placed(self, block));
+    MEM_ASSERT(self->n_blocks > 0 && arena->used_bytes >= buddy_bytes_in(self, block.order));
     bool merges = buddy_is_hole(self, buddy_of(self, block));
     arena->used_bytes -= buddy_bytes_in(self, block.order);
     if (MEM_UNLIKELY(merges))
@@ -167,6 +188,7 @@ static bool buddy_free(struct mem_arena *arena, void *address)
     else
         buddy_add_hole(self, block);
     self->n_blocks--;
+    MEM_ASSERT((self->n_blocks == 0) == (arena->used_bytes == 0));
     return true;
 }
 
@@ -185,6 +207,8 @@ static bool buddy_resize(struct mem_arena *arena, void *address, size_t size)
     struct buddy *self = (struct buddy *)arena;
     struct buddy_node block = buddy_node_at(self, buddy_page_at(self, address));
     unsigned order = buddy_order_for(self, size);
+    MEM_ASSERT(buddy_address(self, block.page) == address);
+    MEM_ASSERT(buddy_is_start(self, block.page) && !buddy_is_hole(self, block));
     if (!buddy_can_grow(self, block, order))
         return false;
 
@@ -192,6 +216,7 @@ static bool buddy_resize(struct mem_arena *arena, void *address, size_t size)
     while (block.order < order)
         block = buddy_merge(self, block);
     buddy_split(self, block, (struct buddy_node){block.page, order});
+    MEM_ASSERT(buddy_node_at(self, buddy_page_at(self, address)).order == order);
     return true;
 }
 
@@ -223,7 +248,7 @@ static struct mem_plan buddy_plan(const struct mem_config *config, size_t arena_
                              .step = config->unit};
 }
 
-/* A larger alignment is met only by luck, which is no reason to ask for more room. */
+/* Blocks are aligned beyond a page only by chance, so more room would not help such a request. */
 static bool buddy_admits(const struct mem_config *config, size_t size, size_t alignment)
 {
     (void)config;
@@ -245,7 +270,8 @@ static void buddy_init(struct mem_arena *arena, const struct mem_config *config)
     }
     bit_set_add(&geometry->holes, bit);
 
-    /* Each side of the origin has a hole for each binary digit of its length, largest nearest. */
+    /* Cover each side of the origin with holes whose sizes are powers of two, the largest nearest
+     * to it. */
     for (size_t page = 0; page < geometry->n_pages;) {
         unsigned order = page < geometry->origin ? lowest_bit(geometry->origin - page)
                                                  : highest_bit(geometry->n_pages - page);

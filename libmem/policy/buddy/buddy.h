@@ -2,8 +2,8 @@
  * Buddy: a block of order k is 2^k pages, a multiple of its size from the origin. A request gets
  * the lowest such block that is wholly free. Nothing is ever written in the arena.
  *
- * The origin is the arena's first 4096-byte boundary, and the pages before it count backwards.
- * That aligns blocks by address wherever the arena starts, without cutting through the largest.
+ * The origin is the arena's first 4096-byte boundary. Blocks are laid out from it in both
+ * directions, so their addresses are aligned wherever the arena starts.
  *
  *     pages     [ used ][  ][us][     hole     ]
  *     starts    1   0   1   1   1   0   0   0   1    a block or hole starts at this page
@@ -42,8 +42,8 @@ struct buddy_geometry {
     size_t page_shift, n_pages, n_orders;
     size_t origin;
     mem_word *starts;     /* the arena's end counts as a start */
-    size_t starts_skew;   /* the bit of page 0, such that the origin's begins a word */
-    struct bit_set holes; /* the word after the last row holds a member that ends every search */
+    size_t starts_skew;   /* added to a page's number, so that the origin's bit begins a word */
+    struct bit_set holes; /* one bit after the last row is always set, to stop searches */
 };
 
 struct buddy {
@@ -103,7 +103,8 @@ static inline void buddy_toggle_start(struct buddy *self, size_t page)
 /* The block or hole that starts at `page`. */
 MEM_INLINE struct buddy_node buddy_node_at(const struct buddy *self, size_t page)
 {
-    /* A node that starts inside a word ends within it, so the word's end counts as a start. */
+    /* A node is aligned to its size, so it ends in the word where it starts unless it spans whole
+     * words. Then its size is found by doubling. */
     size_t bit = page + self->geometry.starts_skew;
     mem_word later = self->geometry.starts[bit / MEM_WORD_BITS] >> 1 | bit_at(MEM_WORD_BITS - 1);
     size_t n_pages = lowest_bit(later >> bit % MEM_WORD_BITS) + 1;
@@ -111,6 +112,14 @@ MEM_INLINE struct buddy_node buddy_node_at(const struct buddy *self, size_t page
         while (!buddy_is_start(self, page + n_pages))
             n_pages *= 2;
     return (struct buddy_node){page, lowest_bit(n_pages)};
+}
+
+/* Whether a node lies in the arena, at a multiple of its size from the origin. */
+static inline bool buddy_is_well_placed(const struct buddy *self, struct buddy_node node)
+{
+    return node.order < self->geometry.n_orders && node.page < self->geometry.n_pages &&
+           buddy_pages_in(node.order) <= self->geometry.n_pages - node.page &&
+           (node.page - self->geometry.origin) % buddy_pages_in(node.order) == 0;
 }
 
 /* ---- Holes ---- */
@@ -126,7 +135,7 @@ static inline bool buddy_is_hole(const struct buddy *self, struct buddy_node nod
            bit_is_set(self->geometry.holes.level[0], buddy_hole_bit(self, node));
 }
 
-/* The page that a member of `holes` stands for; BUDDY_NO_PAGE if it is beyond this order's row. */
+/* The page that a bit of `holes` stands for; BUDDY_NO_PAGE if the bit is past this order's row. */
 static inline size_t buddy_page_of_bit(const struct buddy *self, unsigned order, size_t bit)
 {
     const struct buddy_row *row = &self->rows[order];

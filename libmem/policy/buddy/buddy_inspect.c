@@ -12,6 +12,8 @@ struct mem_span mem_buddy_find(const struct mem_arena *arena, const void *addres
 {
     const struct buddy *self = (const struct buddy *)arena;
     size_t page = buddy_page_at(self, address);
+    MEM_ASSERT(page < self->geometry.n_pages);
+    /* Step back to ever more aligned pages, which are the only places where its node can start. */
     while (!buddy_is_start(self, page))
         page -= alignment_of(page - self->geometry.origin);
     struct buddy_node node = buddy_node_at(self, page);
@@ -65,7 +67,7 @@ static bool buddy_geometry_is_sound(const struct buddy *self, size_t page_size)
            bit_set_is_sound(&geometry.holes, bit / MEM_WORD_BITS + 1);
 }
 
-/* The arena's end must be a start. */
+/* The caller has checked that the arena's end is a start, which stops this scan. */
 static size_t buddy_next_start(const struct buddy *self, size_t page)
 {
     size_t bit = page + 1 + self->geometry.starts_skew;

@@ -15,8 +15,12 @@ const uint32_t mem_fibonacci_units[FIB_RANKS] = {
 
 MEM_INLINE void fib_add_hole(struct fibonacci *self, struct fib_part part)
 {
+    MEM_ASSERT(fib_is_in_arena(self, part));
     struct fib_hole *hole = fib_hole_at(self, part.start);
     uint32_t next = self->first_hole[part.rank];
+    MEM_ASSERT((next != FIB_NO_HOLE) == (self->ranks_with_holes >> part.rank & 1));
+    MEM_ASSERT(next == FIB_NO_HOLE || self->tags[next] == fib_hole_tag(part.rank));
+    MEM_ASSERT(next != part.start);
     /* With no next hole the store lands harmlessly in this one, which saves a branch. */
     poke(&fib_hole_at(self, next == FIB_NO_HOLE ? part.start : next)->previous, part.start);
     poke(&hole->next, next);
@@ -30,8 +34,11 @@ MEM_INLINE void fib_add_hole(struct fibonacci *self, struct fib_part part)
 MEM_INLINE struct fib_part fib_take_first_hole(struct fibonacci *self, unsigned rank)
 {
     uint32_t start = self->first_hole[rank];
+    MEM_ASSERT(start < self->n_units && self->n_holes > 0);
+    MEM_ASSERT(self->ranks_with_holes >> rank & 1);
     const struct fib_hole *hole = fib_hole_at(self, start);
     uint32_t next = peek(&hole->next);
+    MEM_ASSERT(next == FIB_NO_HOLE || peek(&fib_hole_at(self, next)->previous) == start);
     self->first_hole[rank] = next;
     self->ranks_with_holes ^= (uint64_t)(next == FIB_NO_HOLE) << rank;
     self->n_holes--;
@@ -45,6 +52,8 @@ MEM_INLINE struct fib_part fib_take_hole(struct fibonacci *self, uint32_t start,
     const struct fib_hole *hole = fib_hole_at(self, start);
     uint32_t next = peek(&hole->next);
     uint32_t previous = peek(&hole->previous);
+    MEM_ASSERT(previous < self->n_units && peek(&fib_hole_at(self, previous)->next) == start);
+    MEM_ASSERT(next == FIB_NO_HOLE || peek(&fib_hole_at(self, next)->previous) == start);
     poke(&fib_hole_at(self, previous)->next, next);
     poke(&fib_hole_at(self, next == FIB_NO_HOLE ? start : next)->previous, previous);
     self->n_holes--;
@@ -56,10 +65,12 @@ MEM_INLINE struct fib_part fib_take_hole(struct fibonacci *self, uint32_t start,
 /* A part's buddy, if that is one whole hole; FIB_NO_HOLE otherwise. */
 MEM_INLINE uint32_t fib_free_buddy(const struct fibonacci *self, struct fib_part part)
 {
+    MEM_ASSERT(fib_is_in_arena(self, part));
     unsigned is_right = part.lineage & IS_RIGHT;
     unsigned rank = part.rank + 1 - 2 * is_right;
     uint32_t distance = fib_units_in(part.rank - is_right);
     uint32_t start = is_right ? part.start - distance : part.start + distance;
+    MEM_ASSERT(start <= self->n_units);
     return self->tags[start] == fib_hole_tag(rank) ? start : FIB_NO_HOLE;
 }
 
@@ -71,6 +82,8 @@ MEM_INLINE struct fib_part fib_whole_of(struct fib_part left, struct fib_part ri
 
 MEM_INLINE struct fib_part fib_merge(struct fibonacci *self, struct fib_part part, uint32_t buddy)
 {
+    MEM_ASSERT(buddy != FIB_NO_HOLE && buddy == fib_free_buddy(self, part));
+    MEM_ASSERT((peek(&fib_hole_at(self, buddy)->lineage) ^ part.lineage) & IS_RIGHT);
     if (part.lineage & IS_RIGHT) {
         self->tags[part.start] = 0;
         return fib_whole_of(fib_take_hole(self, buddy, part.rank - 1), part);
@@ -79,10 +92,12 @@ MEM_INLINE struct fib_part fib_merge(struct fibonacci *self, struct fib_part par
     return fib_whole_of(part, fib_take_hole(self, buddy, part.rank + 1));
 }
 
-/* Makes holes of right parts for as long as the left has at least this rank. */
+/* Splits `part` again and again while its left part has at least this rank. Each right part becomes
+ * a hole. Returns what remains. */
 MEM_INLINE struct fib_part fib_keep_left(struct fibonacci *self, struct fib_part part,
                                          unsigned rank)
 {
+    MEM_ASSERT(part.rank >= rank);
     for (; part.rank >= rank + 2; part = fib_left_of(part))
         fib_add_hole(self, fib_right_of(part));
     return part;
@@ -100,7 +115,8 @@ MEM_INLINE unsigned fib_rank_for(const struct fibonacci *self, size_t size)
     return fib_rank_above((uint32_t)n);
 }
 
-/* The unit that starts at `address`. Any other address gives a number beyond the arena. */
+/* The unit that starts at `address`. An address inside a unit leaves low bits in the product, which
+ * the rotation moves to the top, so the result is beyond the arena. */
 MEM_INLINE size_t fib_unit_at(const struct fibonacci *self, const void *address)
 {
     size_t product = (size_t)((const char *)address - self->arena.base) * self->divisor.inverse;
@@ -110,14 +126,18 @@ MEM_INLINE size_t fib_unit_at(const struct fibonacci *self, const void *address)
 
 MEM_INLINE struct fib_part fib_live_block(const struct fibonacci *self, size_t start)
 {
+    MEM_ASSERT(start < self->n_units);
     unsigned tag = self->tags[start];
+    MEM_ASSERT(fib_is_live(tag));
     return (struct fib_part){(uint32_t)start, fib_rank_of(tag), tag % N_LINEAGES};
 }
 
 MEM_INLINE void *fib_hand_out(struct fibonacci *self, struct fib_part block)
 {
+    MEM_ASSERT(fib_is_in_arena(self, block));
     self->arena.used_bytes += fib_units_in(block.rank) * self->unit;
     self->tags[block.start] = fib_live_tag(block);
+    MEM_ASSERT(self->arena.used_bytes <= self->arena.size);
     return fib_address(self, block.start);
 }
 
@@ -130,11 +150,13 @@ static void *fibonacci_alloc(struct mem_arena *arena, size_t size)
         return NULL;
 
     struct fib_part block = fib_take_first_hole(self, rank + lowest_bit64(fitting));
+    MEM_ASSERT(self->tags[block.start] == fib_hole_tag(block.rank));
     block = fib_keep_left(self, block, rank);
     if (block.rank > rank && block.rank > 1) {
         fib_add_hole(self, fib_left_of(block));
         block = fib_right_of(block);
     }
+    MEM_ASSERT(fib_units_in(block.rank) * self->unit >= size);
     self->n_blocks++;
     return fib_hand_out(self, block);
 }
@@ -159,8 +181,10 @@ static bool fibonacci_free(struct mem_arena *arena, void *block)
         return false;
 
     struct fib_part part = fib_live_block(self, start);
+    MEM_ASSERT(self->n_blocks > 0 && arena->used_bytes >= fib_units_in(part.rank) * self->unit);
     arena->used_bytes -= fib_units_in(part.rank) * self->unit;
     self->n_blocks--;
+    MEM_ASSERT((self->n_blocks == 0) == (arena->used_bytes == 0));
     for (uint32_t buddy; (buddy = fib_free_buddy(self, part)) != FIB_NO_HOLE;)
         part = fib_merge(self, part, buddy);
     fib_add_hole(self, part);
@@ -190,6 +214,7 @@ static bool fibonacci_resize(struct mem_arena *arena, void *block, size_t size)
     arena->used_bytes -= fib_units_in(part.rank) * self->unit;
     while (part.rank < rank)
         part = fib_merge(self, part, fib_free_buddy(self, part));
+    MEM_ASSERT(fib_address(self, part.start) == block);
     fib_hand_out(self, fib_keep_left(self, part, rank));
     return true;
 }

@@ -7,7 +7,7 @@
  *     [ 2 ][ 3  ]
  *
  * The arena is a row of such trees, largest first. A root is marked as a left part. It never
- * merges, since its buddy would have to be larger than itself, and what follows it is smaller.
+ * merges: a left part's buddy is larger than it, and the tree after a root is smaller.
  *
  * Blocks have no header. The control data holds a tag byte for each unit, which is 0 unless a
  * block or hole starts there. Holes of one rank form a list, linked through their first bytes.
@@ -22,6 +22,7 @@
 #ifndef MEM_FIBONACCI_H
 #define MEM_FIBONACCI_H
 
+#include "base/assert.h"
 #include "base/bits.h"
 #include "base/options.h"
 #include "policy/hole_field.h"
@@ -33,9 +34,10 @@
 #define FIB_RANKS 47u
 extern const uint32_t mem_fibonacci_units[FIB_RANKS];
 
-/* IS_RIGHT says on which side a part's buddy lies. SPLIT_WAS_RIGHT is the inheritance bit: in a
- * split, the right part inherits the whole's IS_RIGHT, and the left part the whole's inheritance
- * bit. A merge takes both back. */
+/* Each part has two bits of lineage. IS_RIGHT says whether it is the right part of a split, and so
+ * where its buddy lies. SPLIT_WAS_RIGHT stores a bit for the whole that was split: the right part
+ * stores the whole's IS_RIGHT, and the left part the whole's SPLIT_WAS_RIGHT. A merge restores both
+ * from there. */
 enum lineage { IS_RIGHT = 1, SPLIT_WAS_RIGHT = 2, N_LINEAGES = 4 };
 
 /* A live block's tag holds its rank and lineage. A hole's has room only for its rank. */
@@ -49,7 +51,8 @@ struct fib_hole {
     hole_field next, previous, lineage;
 };
 
-/* Divides by the unit without a division: unit = odd << shift, and odd * inverse = 1. */
+/* For dividing by the unit with a multiplication. The unit is odd << shift, and odd * inverse wraps
+ * around to 1. */
 struct fib_divisor {
     size_t inverse;
     unsigned shift;
@@ -63,7 +66,7 @@ struct fibonacci {
     uint32_t n_blocks, n_holes;
     uint64_t ranks_with_holes;
     uint32_t first_hole[FIB_RANKS];
-    uint8_t tags[]; /* one more than there are units, so that the last root can seek its buddy */
+    uint8_t tags[]; /* one for each unit, and a 0 where the last root looks for its buddy */
 };
 
 /* A block or hole. */
@@ -78,8 +81,8 @@ static inline uint32_t fib_units_in(unsigned rank)
     return mem_fibonacci_units[rank];
 }
 
-/* The least rank with more than `n` units, or FIB_RANKS. That is about 23/16 log2(n) + 20/16, a
- * guess that is never over and at most two short. */
+/* The least rank with more than `n` units, or FIB_RANKS. It starts from the estimate (23 log2(n) +
+ * 20) / 16, which is never too high and at most two too low. */
 static inline unsigned fib_rank_above(uint32_t n)
 {
     enum { SLOPE = 23, INTERCEPT = 20, SCALE = 16 };
@@ -122,6 +125,12 @@ static inline struct fib_part fib_right_of(struct fib_part whole)
 static inline struct fib_part fib_root_at(const struct fibonacci *self, uint32_t start)
 {
     return (struct fib_part){start, fib_rank_above(self->n_units - start) - 1, 0};
+}
+
+static inline bool fib_is_in_arena(const struct fibonacci *self, struct fib_part part)
+{
+    return part.rank < FIB_RANKS && part.lineage < N_LINEAGES && part.start < self->n_units &&
+           fib_units_in(part.rank) <= self->n_units - part.start;
 }
 
 static inline char *fib_address(const struct fibonacci *self, uint32_t start)

@@ -31,6 +31,7 @@ struct mem_span mem_fibonacci_find(const struct mem_arena *arena, const void *ad
 {
     const struct fibonacci *self = (const struct fibonacci *)arena;
     uint32_t start = (uint32_t)((size_t)((const char *)address - arena->base) / self->unit);
+    MEM_ASSERT(start < self->n_units);
     if (self->tags[start] == 0)
         start = part_holding(self, root_holding(self, start), start).start;
     return fib_is_live(self->tags[start]) ? fib_span_at(self, start) : (struct mem_span){0};
@@ -108,7 +109,8 @@ static struct mem_fault fib_check_part(const struct fibonacci *self, struct fib_
     return (struct mem_fault){0};
 }
 
-/* Counts `n_unlisted` down, so that a list that runs in a circle is a fault like any other. */
+/* `n_unlisted` is how many holes no list has shown yet. A list that runs in a circle takes it to 0,
+ * and is then reported. */
 static struct mem_fault fib_check_list(const struct fibonacci *self, unsigned rank,
                                        uint32_t *n_unlisted)
 {

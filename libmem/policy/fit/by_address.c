@@ -29,7 +29,7 @@ _Static_assert(MEM_MAX_ARENA / GRANULE / MEM_WORD_BITS <
 struct by_address {
     struct blocks blocks;
     uint32_t last;    /* next fit: the granule last handed out */
-    uint32_t resume;  /* next fit: holes that start here or later are those that end after `last` */
+    uint32_t resume;  /* next fit: a search from here sees each hole that ends after `last` */
     uint32_t highest; /* no hole has started above this granule */
     uint32_t height;  /* the level whose first entry is the root; the leaves are level 0 */
     uint32_t level_start[TREE_MAX_LEVELS];
@@ -120,14 +120,18 @@ MEM_INLINE struct run first_in_word(const struct blocks *self, size_t word, mem_
     return NO_RUN;
 }
 
-/* Needs an entry that is at least `length`. */
+/* The lowest hole of at least `length` under an entry, which must be at least `length` itself. */
 MEM_INLINE struct run tree_first_below(const struct blocks *self, size_t level, size_t position,
                                        size_t length)
 {
+    MEM_ASSERT(length > 0 && level <= tree_height(self));
     while (level-- > 0) {
+        MEM_ASSERT(*tree_entry(self, level + 1, position) >= length);
         position *= TREE_GROUP;
         position += lowest_bit(fits_in_group(tree_entry(self, level, position), length));
     }
+    MEM_ASSERT(*tree_entry(self, 0, position) >= length);
+    MEM_ASSERT(*tree_entry(self, 0, position) == longest_in_word(self, position));
     return first_in_word(self, position, holes_in_word(self, position), length);
 }
 
@@ -137,6 +141,7 @@ static struct run tree_first_from(const struct blocks *self, size_t from, size_t
     size_t position = from / MEM_WORD_BITS;
     if (from > ((const struct by_address *)self)->highest || tree_longest(self) < length)
         return NO_RUN;
+    MEM_ASSERT(tree_covers(self, position));
     mem_word holes = holes_in_word(self, position) & ~(bit_at(from) - 1);
     struct run hole = first_in_word(self, position, holes, length);
     if (hole.length)
@@ -154,6 +159,7 @@ MEM_INLINE void tree_add(struct blocks *self, struct run hole)
 {
     struct by_address *tree = (struct by_address *)self;
     record_length(self, hole);
+    MEM_ASSERT(is_coalesced_hole(self, hole));
     if (hole.at <= tree->last) {
         size_t resume =
             run_end(hole) > tree->last ? hole.at : max_size(tree->resume, run_end(hole));
@@ -171,15 +177,18 @@ MEM_INLINE void tree_add(struct blocks *self, struct run hole)
             break;
         *entry = (uint32_t)hole.length;
     }
+    MEM_ASSERT(tree->height < TREE_MAX_LEVELS && tree_longest(self) >= hole.length);
+    MEM_ASSERT(tree->resume <= tree->last);
 }
 
-/* Lowers the maxima that a former hole set. It is called after what replaces the hole has been
- * added, so that few of them fall only to rise again. The hole's length may be 0. */
+/* Updates the tree for a hole that is gone, or does nothing if its length is 0. Call it after
+ * adding the hole that replaces it: then most entries need not fall and rise again. */
 MEM_INLINE void tree_forget(struct blocks *self, struct run hole)
 {
     size_t position = hole.at / MEM_WORD_BITS, height = tree_height(self);
     if (!hole.length)
         return;
+    MEM_ASSERT(tree_covers(self, position));
     uint32_t *entry = tree_entry(self, 0, position);
     if (*entry != hole.length)
         return;
@@ -216,6 +225,8 @@ static struct run tree_search(const struct blocks *self, struct aligned_search *
 static void *tree_cut(struct blocks *self, struct run from, size_t length)
 {
     bool is_hole = from.at != self->tail;
+    MEM_ASSERT(!is_hole || is_coalesced_hole(self, from));
+    MEM_ASSERT(!is_hole || *tree_entry(self, 0, from.at / MEM_WORD_BITS) >= from.length);
     if (is_hole)
         erase_length(self, from);
     struct run rest = split_off_block(self, from, length);
@@ -223,6 +234,7 @@ static void *tree_cut(struct blocks *self, struct run from, size_t length)
         tree_add(self, rest);
     if (is_hole)
         tree_forget(self, from);
+    MEM_ASSERT((tree_longest(self) == 0) == (count_holes(self) == 0));
     return granule_address(self, from.at);
 }
 
@@ -243,15 +255,17 @@ MEM_INLINE void tree_release(struct blocks *self, size_t at)
         tree_add(self, hole);
     tree_forget(self, before);
     tree_forget(self, after);
+    MEM_ASSERT((tree_longest(self) == 0) == (count_holes(self) == 0));
 }
 
 static const struct hole_index tree_index = {tree_find, tree_search, tree_cut, tree_release};
 
 /* ---- The three fits ---- */
 
-/* With NO_RUN for a hole, it takes the tail. */
+/* Cuts a block from the hole, or from the tail if the hole is NO_RUN. */
 MEM_INLINE void *tree_take(struct blocks *self, struct run hole, size_t length)
 {
+    MEM_ASSERT(!hole.length || hole.length >= length);
     struct run from = hole.length ? hole : tail_run(self);
     return from.length >= length ? tree_cut(self, from, length) : NULL;
 }

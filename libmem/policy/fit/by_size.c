@@ -2,10 +2,12 @@
  * Best fit: the shortest hole that fits, and the lowest among equals, on the blocks of blocks.h.
  *
  * Holes are sorted into bins, one for each short length and then one for each power of two, and a
- * bitmap says which bins have any. A bin is a binary trie through its holes. A hole's path spells
- * the bits of its length that the bin leaves open, then a hash of its address. The trie is also a
- * heap, ordered by length and then address, so the root is the bin's best fit for any request that
- * it can hold.
+ * bitmap says which bins have any. A bin is a binary tree whose nodes lie in its holes. Each hole
+ * has a path, a row of left and right turns, and sits somewhere along it. The turns are the bits of
+ * its length, less those that the whole bin shares, and then a hash of its address.
+ *
+ * A hole also has a rank: its length, and then its address. A parent ranks before its children, so
+ * the top of any subtree is its shortest hole.
  *
  *     control: [ struct by_size | a root for each bin the arena can hold | tags ]
  *
@@ -85,8 +87,9 @@ MEM_INLINE uint64_t trie_rank(struct run hole)
 }
 
 /*
- * Paths are read from the top bit down, and those of shorter holes lie to the left. Whole pages are
- * common, so they get a shorter spelling, with those on a page boundary first:
+ * Builds a path. It is read from the top bit down, 0 is a left turn, and shorter holes lie to the
+ * left. Holes of whole pages are common, so they need fewer bits, and those that start on a page
+ * boundary come first:
  *
  *     under a page    [ granules ][ hash ]
  *     whole pages     [ pages ] 0 [ off a boundary? ][ hash ]
@@ -121,7 +124,7 @@ MEM_INLINE uint32_t trie_path_start(const struct blocks *self, struct run hole)
     return (uint32_t)(trie_path(self, hole) >> TRIE_FIELD_BITS);
 }
 
-/* The side that a hole's path takes below this depth. */
+/* Which child a hole's path goes to from this depth: 0 is left, 1 is right. */
 MEM_INLINE size_t trie_side(const struct blocks *self, struct run hole, size_t depth)
 {
     if (MEM_UNLIKELY(depth >= TRIE_FIELD_BITS))
@@ -139,6 +142,8 @@ MEM_INLINE void trie_add(struct blocks *self, struct run hole)
     struct by_size *index = (struct by_size *)self;
     size_t bin = trie_bin_of(hole.length);
     record_length(self, hole);
+    MEM_ASSERT(is_coalesced_hole(self, hole));
+    MEM_ASSERT((index->bins_in_use >> bin & 1) == (index->roots[bin] != NO_GRANULE));
     index->bins_in_use |= trie_bin_bit(bin);
     poke(&trie_node_at(self, hole.at)->length, hole.length);
     poke(&trie_node_at(self, hole.at)->path_start, trie_path_start(self, hole));
@@ -148,6 +153,7 @@ MEM_INLINE void trie_add(struct blocks *self, struct run hole)
     for (size_t at, depth = 0; (at = peek(link)) != NO_GRANULE; depth++) {
         struct run other = trie_hole(self, at);
         struct trie_node *node = trie_node_at(self, at);
+        MEM_ASSERT(at != hole.at && trie_bin_of(other.length) == bin && depth < TRIE_PATH_BITS);
         if (trie_rank(hole) < trie_rank(other)) {
             node = trie_node_at(self, hole.at);
             poke(&node->child[0], trie_child(self, at, 0));
@@ -167,9 +173,14 @@ MEM_INLINE void trie_remove(struct blocks *self, struct run hole)
     struct by_size *index = (struct by_size *)self;
     size_t bin = trie_bin_of(hole.length);
     uint32_t *link = &index->roots[bin];
+    MEM_ASSERT(has_aux(self, hole.at) && trie_hole(self, hole.at).length == hole.length);
+    MEM_ASSERT(index->bins_in_use & trie_bin_bit(bin));
     erase_length(self, hole);
-    for (size_t depth = 0; peek(link) != hole.at; depth++)
+    for (size_t depth = 0; peek(link) != hole.at; depth++) {
+        MEM_ASSERT(peek(link) != NO_GRANULE && depth < TRIE_PATH_BITS);
+        MEM_ASSERT(trie_rank(trie_hole(self, peek(link))) < trie_rank(hole));
         link = &trie_node_at(self, peek(link))->child[trie_side(self, hole, depth)];
+    }
 
     /* The better child moves up into the gap, and leaves a gap a level down. */
     size_t left = trie_child(self, hole.at, 0), right = trie_child(self, hole.at, 1);
@@ -177,6 +188,7 @@ MEM_INLINE void trie_remove(struct blocks *self, struct run hole)
         bool side = !left ||
                     (right && trie_rank(trie_hole(self, right)) < trie_rank(trie_hole(self, left)));
         size_t heir = side ? right : left, sibling = side ? left : right;
+        MEM_ASSERT(trie_rank(trie_hole(self, heir)) > trie_rank(hole));
         struct trie_node *node = trie_node_at(self, heir);
         left = peek(&node->child[0]);
         right = peek(&node->child[1]);
@@ -188,8 +200,9 @@ MEM_INLINE void trie_remove(struct blocks *self, struct run hole)
     index->bins_in_use ^= (uint64_t)!index->roots[bin] << bin;
 }
 
-/* The first hole on the request's own path that fits is the best. Failing that, it is the top of
- * the last subtree that the path left on its right. */
+/* Follows the path that a hole of `length` would have. The first hole on it that fits is the best
+ * fit. If none does, the best is the last right child that was passed by, as all holes there are
+ * longer. */
 MEM_INLINE size_t trie_best_below(const struct blocks *self, size_t at, size_t length)
 {
     size_t passed = NO_GRANULE;
@@ -200,6 +213,7 @@ MEM_INLINE size_t trie_best_below(const struct blocks *self, size_t at, size_t l
             passed = trie_child(self, at, 1);
         at = trie_child(self, at, trie_turn(path));
     }
+    MEM_ASSERT(!passed || trie_hole(self, passed).length >= length);
     return passed;
 }
 
@@ -215,15 +229,17 @@ MEM_INLINE struct run trie_find(const struct blocks *self, size_t length)
         bin++;
     }
     uint64_t bins = index->bins_in_use >> bin;
+    MEM_ASSERT(!bins || index->roots[bin + lowest_bit64(bins)] != NO_GRANULE);
     return bins ? trie_hole(self, index->roots[bin + lowest_bit64(bins)]) : NO_RUN;
 }
 
-/* Tries a subtree's holes in preorder, skipping the branches left of `path`: they are too short. */
+/* Tries a subtree's holes, parents first. It skips those left of `path`, which are too short. */
 static struct run trie_search_below(const struct blocks *self, size_t at, uint64_t path,
                                     struct aligned_search *search)
 {
     for (; at && search->tries > 0; at = trie_child(self, at, 1)) {
         struct run hole = trie_hole(self, at);
+        MEM_ASSERT(is_coalesced_hole(self, hole));
         if (run_suits(self, hole, search))
             return hole;
         search->tries -= hole.length >= search->length;
@@ -244,7 +260,8 @@ static struct run trie_search(const struct blocks *self, struct aligned_search *
     size_t own_bin = trie_bin_of(search->length);
     struct run hole = NO_RUN;
     uint64_t bins = index->bins_in_use >> own_bin << own_bin;
-    /* Enough more to get past the holes that lie above the first on a page boundary. */
+    /* A hole on a page boundary may have about this many above it in the tree, so allow for them.
+     */
     search->tries += highest_bit(search->length);
     for (; bins && !hole.length && search->tries > 0; bins &= bins - 1) {
         size_t bin = lowest_bit64(bins);
@@ -315,7 +332,7 @@ static void *best_fit_alloc_aligned(struct mem_arena *arena, size_t size, size_t
     if (alignment <= GRANULE)
         return best_fit_alloc(arena, size);
 
-    /* Where whole pages come and go, the best fit is aligned already. */
+    /* If all blocks are whole pages, the best fit is aligned already, so try it first. */
     struct blocks *self = (struct blocks *)arena;
     size_t length = granules_for(size);
     struct run from = trie_find(self, length);
@@ -381,8 +398,8 @@ struct trie_place {
     uint64_t parent_rank;
 };
 
-/* Returns the first bad field, if any. A hole has one path and ranks rise along it, so none can be
- * counted twice. */
+/* Returns the first bad field, if any. A damaged link cannot make it loop or count a hole twice: a
+ * hole must lie on its own path, and rank after its parent. */
 static const uint32_t *trie_check_below(const struct blocks *self, const uint32_t *link,
                                         struct trie_place place, size_t *n_holes)
 {

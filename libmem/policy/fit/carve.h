@@ -11,12 +11,35 @@
 #ifndef MEM_CARVE_H
 #define MEM_CARVE_H
 
+#include "base/assert.h"
 #include "policy/fit/blocks.h"
 
 #pragma GCC visibility push(hidden)
 
+/* ---- For assertions ---- */
+
+/* Whether the tags show a block or hole of just this extent. */
+static inline bool is_tagged_run(const struct blocks *self, struct run run)
+{
+    return run.at >= FIRST_GRANULE && run.at < self->tail && has_start(self, run.at) &&
+           length_at(self, run.at) == run.length;
+}
+
+static inline bool is_unmovable_block(const struct blocks *self, struct run run)
+{
+    return is_tagged_run(self, run) && !has_aux(self, run.at) && !is_movable(self, run);
+}
+
+/* Whether it is a hole with a block on each side, as every hole is between operations. */
+static inline bool is_coalesced_hole(const struct blocks *self, struct run run)
+{
+    return is_tagged_run(self, run) && has_aux(self, run.at) && run_end(run) < self->tail &&
+           !has_aux(self, run_end(run)) && !previous_run(self, run.at).is_hole;
+}
+
 /* ---- Steps ---- */
 
+/* Only a run that covers a whole word of tags has its length recorded: see blocks.h. */
 MEM_ALWAYS_INLINE void write_length(struct blocks *self, struct run run, size_t value)
 {
     if (MEM_LIKELY(run.length <= MEM_WORD_BITS))
@@ -28,22 +51,27 @@ MEM_ALWAYS_INLINE void write_length(struct blocks *self, struct run run, size_t 
 
 MEM_ALWAYS_INLINE void record_length(struct blocks *self, struct run run)
 {
+    MEM_ASSERT(run.length > 0 && has_start(self, run.at) && run_end(run) <= self->limit);
     write_length(self, run, run.length);
 }
 
 MEM_ALWAYS_INLINE void erase_length(struct blocks *self, struct run run)
 {
+    MEM_ASSERT(is_tagged_run(self, run));
     write_length(self, run, 0);
 }
 
 MEM_ALWAYS_INLINE void split_at(struct blocks *self, size_t at)
 {
+    MEM_ASSERT(at <= self->tail && !has_start(self, at));
     tags_at(self, at)->start |= bit_at(at);
     self->n_runs++;
 }
 
 MEM_ALWAYS_INLINE void join_at(struct blocks *self, size_t at)
 {
+    MEM_ASSERT(has_start(self, at) && !has_aux(self, at));
+    MEM_ASSERT(self->n_runs > 0);
     tags_at(self, at)->start &= ~bit_at(at);
     self->n_runs--;
 }
@@ -57,11 +85,14 @@ MEM_ALWAYS_INLINE void count_block(struct blocks *self, struct run block)
 {
     self->n_blocks++;
     self->arena.used_bytes += block.length * GRANULE;
+    MEM_ASSERT(self->arena.used_bytes <= self->arena.size);
 }
 
-/* Makes a block of a whole hole that has left the index, but still has its length recorded. */
+/* Marks and counts a block at the start of a hole that has left the index. It changes no start bit
+ * and no recorded length. */
 MEM_ALWAYS_INLINE void mark_used(struct blocks *self, struct run hole)
 {
+    MEM_ASSERT(has_start(self, hole.at) && has_aux(self, hole.at));
     toggle_aux(self, hole.at);
     count_block(self, hole);
 }
@@ -72,6 +103,8 @@ MEM_ALWAYS_INLINE struct run split_off_block(struct blocks *self, struct run fro
 {
     struct run rest = {from.at + length, from.length - length};
     bool is_tail = from.at == self->tail;
+    MEM_ASSERT(length > 0 && length <= from.length && has_start(self, from.at));
+    MEM_ASSERT(is_tail ? run_end(from) == self->limit : has_aux(self, from.at));
     count_block(self, (struct run){from.at, length});
     record_length(self, (struct run){from.at, length});
     if (is_tail) {
@@ -90,15 +123,19 @@ MEM_ALWAYS_INLINE struct run split_off_block(struct blocks *self, struct run fro
 /* Makes a hole of a block. It is in no index yet. */
 MEM_ALWAYS_INLINE void mark_free(struct blocks *self, struct run block)
 {
+    MEM_ASSERT(is_unmovable_block(self, block));
+    MEM_ASSERT(self->n_blocks > 0 && self->arena.used_bytes >= block.length * GRANULE);
     toggle_aux(self, block.at);
     erase_length(self, block);
     self->n_blocks--;
     self->arena.used_bytes -= block.length * GRANULE;
 }
 
-/* Of two adjacent holes that are in no index. */
+/* Makes one hole of two adjacent ones that are in no index. */
 MEM_ALWAYS_INLINE struct run coalesce(struct blocks *self, struct run low, struct run high)
 {
+    MEM_ASSERT(run_end(low) == high.at);
+    MEM_ASSERT(has_aux(self, low.at) && has_aux(self, high.at));
     toggle_aux(self, high.at);
     join_at(self, high.at);
     return (struct run){low.at, low.length + high.length};
@@ -107,6 +144,7 @@ MEM_ALWAYS_INLINE struct run coalesce(struct blocks *self, struct run low, struc
 /* Adds a hole that is in no index to the tail. False if it does not border the tail. */
 MEM_ALWAYS_INLINE bool coalesce_with_tail(struct blocks *self, struct run hole)
 {
+    MEM_ASSERT(has_aux(self, hole.at) && run_end(hole) <= self->tail);
     if (run_end(hole) != self->tail)
         return false;
     toggle_aux(self, hole.at);
@@ -115,10 +153,12 @@ MEM_ALWAYS_INLINE bool coalesce_with_tail(struct blocks *self, struct run hole)
     return true;
 }
 
-/* The shorter of a hole that holds `length`, or NO_RUN, and the tail if that holds it. */
+/* Picks the tighter fit for `length`: `hole`, which is long enough or NO_RUN, or the tail. NO_RUN
+ * if neither will do. */
 MEM_ALWAYS_INLINE struct run hole_or_shorter_tail(const struct blocks *self, struct run hole,
                                                   size_t length)
 {
+    MEM_ASSERT(!hole.length || (hole.length >= length && is_coalesced_hole(self, hole)));
     struct run tail = tail_run(self);
     if (!hole.length)
         return tail.length >= length ? tail : NO_RUN;

@@ -26,6 +26,8 @@ void *mem_movable_attach(struct mem_arena *arena, void *block, void **ref)
     if (!block)
         return NULL;
     struct run run = run_of(self, block);
+    MEM_ASSERT(is_unmovable_block(self, run) && run.length > 1);
+    MEM_ASSERT(self->n_movable < self->n_blocks);
     movable_write_ref(self, run, ref);
     toggle_aux(self, run.at + 1);
     self->n_movable++;
@@ -35,8 +37,10 @@ void *mem_movable_attach(struct mem_arena *arena, void *block, void **ref)
 
 void **mem_movable_detach(struct blocks *self, struct run block)
 {
+    MEM_ASSERT(is_tagged_run(self, block) && !has_aux(self, block.at));
     if (!is_movable(self, block))
         return NULL;
+    MEM_ASSERT(self->n_movable > 0);
     toggle_aux(self, block.at + 1);
     self->n_movable--;
     self->arena.used_bytes += REF_BYTES;
@@ -67,13 +71,14 @@ size_t mem_movable_compact(struct blocks *self, const struct hole_index *index,
         if (!has_aux(self, run.at))
             continue;
 
-        /* A hole is always followed by a block. */
+        MEM_ASSERT(is_coalesced_hole(self, run));
         struct run block = run_at(self, at);
         struct mem_span from = {granule_address(self, at), block.length * GRANULE - REF_BYTES};
         void **ref = is_movable(self, block) ? movable_read_ref(self, block) : NULL;
         if (ref && *ref == from.start &&
             (!may_move || may_move(context, from, granule_address(self, run.at)))) {
             *ref = mem_movable_resize(self, index, from.start, from.size, true);
+            MEM_ASSERT(is_live_block(self, granule_address(self, run.at)));
             at = run.at + block.length;
             n_moved++;
         }

@@ -54,7 +54,7 @@ static size_t tlsf_classes_for(size_t arena_size)
     return tlsf_class_of(arena_size / GRANULE) + 1;
 }
 
-/* The bitmap has room for one more class, where a search may start. */
+/* The bitmap has a bit for one class beyond the last, because tlsf_find may look there. */
 MEM_ALWAYS_INLINE size_t tlsf_heads_offset(size_t n_classes)
 {
     return sizeof(struct tlsf) + (n_classes / MEM_WORD_BITS + 1) * sizeof(mem_word);
@@ -81,6 +81,7 @@ MEM_ALWAYS_INLINE struct run tlsf_head(const struct tlsf *tlsf, size_t class)
 /* The arena must be long enough for the request. */
 MEM_ALWAYS_INLINE struct run tlsf_find(const struct blocks *self, size_t length)
 {
+    MEM_ASSERT(length <= self->arena.size / GRANULE);
     const struct tlsf *tlsf = (const struct tlsf *)self;
     /* At most two rounds, since every hole of the next class is long enough. */
     for (size_t class = tlsf_class_of(length);; class ++) {
@@ -93,14 +94,18 @@ MEM_ALWAYS_INLINE struct run tlsf_find(const struct blocks *self, size_t length)
             word += 1 + lowest_bit(words);
             classes = tlsf->classes_in_use[word];
         }
+        MEM_ASSERT(classes != 0);
         struct run hole = tlsf_head(tlsf, word * MEM_WORD_BITS + lowest_bit(classes));
+        MEM_ASSERT(is_coalesced_hole(self, hole));
+        MEM_ASSERT(tlsf->heads[tlsf_class_of(hole.length)] == hole.at);
         if (MEM_LIKELY(hole.length >= length))
             return hole;
     }
 }
 
-/* Sets the `previous` of the hole `next`, if there is one. A processor cannot predict whether there
- * is, so rather than branch, the fast build writes into the hole `spare` if there is none. */
+/* Sets the `previous` of the hole `next`, if there is one. The fast build avoids a branch that the
+ * processor could not predict: with no `next` it writes into the hole `spare`, whose `previous` no
+ * longer matters or is set afterwards. */
 MEM_ALWAYS_INLINE void tlsf_link_back(struct blocks *self, size_t next, size_t previous,
                                       size_t spare)
 {
@@ -110,7 +115,7 @@ MEM_ALWAYS_INLINE void tlsf_link_back(struct blocks *self, size_t next, size_t p
         poke(&tlsf_node_at(self, next)->previous, previous);
 }
 
-/* For the new head of a list. */
+/* Fills in the node of a hole that becomes the head of its list. */
 MEM_ALWAYS_INLINE void tlsf_write_node(struct blocks *self, size_t at, size_t next, size_t length,
                                        size_t class)
 {
@@ -127,6 +132,9 @@ MEM_INLINE void tlsf_link(struct blocks *self, size_t at, size_t length)
     struct tlsf *tlsf = (struct tlsf *)self;
     record_length(self, (struct run){at, length});
     size_t class = tlsf_class_of(length), next = tlsf->heads[class], word = class / MEM_WORD_BITS;
+    MEM_ASSERT(is_coalesced_hole(self, (struct run){at, length}));
+    MEM_ASSERT(next != at && tlsf_has_holes(tlsf, class) == (next != NO_GRANULE));
+    MEM_ASSERT((tlsf->words_in_use >> word & 1) == (tlsf->classes_in_use[word] != 0));
     tlsf->heads[class] = (uint32_t)at;
     tlsf_write_node(self, at, next, length, class);
     if (MEM_UNLIKELY(!tlsf->classes_in_use[word]))
@@ -137,6 +145,7 @@ MEM_INLINE void tlsf_link(struct blocks *self, size_t at, size_t length)
 MEM_ALWAYS_INLINE void tlsf_set_head(struct tlsf *tlsf, size_t class, size_t next)
 {
     size_t word = class / MEM_WORD_BITS;
+    MEM_ASSERT(tlsf_has_holes(tlsf, class) && tlsf->words_in_use >> word & 1);
     tlsf->heads[class] = (uint32_t)next;
     if (!MEM_SHORTCUTS && next)
         return;
@@ -145,12 +154,16 @@ MEM_ALWAYS_INLINE void tlsf_set_head(struct tlsf *tlsf, size_t class, size_t nex
         tlsf->words_in_use ^= (mem_word)1 << word;
 }
 
-/* Returns the hole's length. */
+/* Takes a hole out of its list, and returns its length. */
 MEM_INLINE size_t tlsf_unlink(struct blocks *self, size_t at)
 {
     const struct tlsf_node *node = tlsf_node_at(self, at);
     size_t next = peek(&node->next), previous = peek(&node->previous);
     size_t length = peek(&node->length);
+    MEM_ASSERT(has_aux(self, at) && peek(&node->class) == tlsf_class_of(length));
+    MEM_ASSERT(previous ? peek(&tlsf_node_at(self, previous)->next) == at
+                        : ((struct tlsf *)self)->heads[peek(&node->class)] == at);
+    MEM_ASSERT(!next || peek(&tlsf_node_at(self, next)->previous) == at);
     erase_length(self, (struct run){at, length});
     if (previous)
         poke(&tlsf_node_at(self, previous)->next, next);
@@ -185,7 +198,7 @@ MEM_ALWAYS_INLINE void tlsf_release(struct blocks *self, size_t at)
         tlsf_link(self, hole.at, hole.length);
 }
 
-/* One try, so that an aligned request costs the same whatever the lists hold. */
+/* Looks at one hole only, so that an aligned request costs the same whatever the lists hold. */
 static struct run tlsf_search(const struct blocks *self, struct aligned_search *search)
 {
     if (search->length > self->arena.size / GRANULE)
@@ -235,11 +248,12 @@ static MEM_SIDE_PATH void *tlsf_alloc_any(struct blocks *self, size_t size)
     return from.length ? tlsf_cut(self, from, length) : NULL;
 }
 
-/* Makes a hole of what a short one leaves after a new block. A processor cannot predict whether it
- * leaves anything, so if not, this takes the same steps to no effect: it writes the node into the
- * block, leaves class 0 empty, and sets no bit. */
+/* Makes a hole of the `length` granules that are left after `block`. They may be none, and a branch
+ * on that would often be mispredicted. So the same steps run for 0 and do no harm: the node is
+ * written into the new block, class 0 stays empty, and no bit is set. */
 MEM_INLINE void tlsf_keep_rest(struct tlsf *tlsf, struct run block, size_t length)
 {
+    MEM_ASSERT(block.length + length < TLSF_EXACT_CLASSES);
     struct blocks *self = &tlsf->blocks;
     mem_word has_rest = length != 0, if_rest = 0 - has_rest;
     size_t at = block.at + (block.length & if_rest), next = tlsf->heads[length];
@@ -249,9 +263,12 @@ MEM_INLINE void tlsf_keep_rest(struct tlsf *tlsf, struct run block, size_t lengt
     tlsf->heads[length] = (uint32_t)(at & if_rest);
     tlsf_write_node(self, at, next, length, length);
     tlsf->classes_in_use[0] |= has_rest << length;
+    MEM_ASSERT(!has_rest || is_coalesced_hole(self, (struct run){at, length}));
+    MEM_ASSERT(tlsf->heads[0] == NO_GRANULE && !tlsf_has_holes(tlsf, 0));
 }
 
-/* The shortcut is for short holes, which have no recorded length and each a class of its own. */
+/* Has a short path for holes of under TLSF_EXACT_CLASSES granules. Their class is their length, and
+ * the tags record no length for them. */
 static void *tlsf_alloc(struct mem_arena *arena, size_t size)
 {
     struct tlsf *tlsf = (struct tlsf *)arena;
@@ -265,6 +282,7 @@ static void *tlsf_alloc(struct mem_arena *arena, size_t size)
 
     size_t rest = lowest_bit(fitting), class = length + rest;
     struct run block = {tlsf->heads[class], length};
+    MEM_ASSERT(is_coalesced_hole(self, (struct run){block.at, class}));
     size_t next = peek(&tlsf_node_at(self, block.at)->next);
     tlsf_link_back(self, next, NO_GRANULE, block.at);
     tlsf->heads[class] = (uint32_t)next;
@@ -273,6 +291,7 @@ static void *tlsf_alloc(struct mem_arena *arena, size_t size)
     tlsf_keep_rest(tlsf, block, rest);
     if (MEM_UNLIKELY(!tlsf->classes_in_use[0]))
         tlsf->words_in_use ^= 1;
+    MEM_ASSERT(is_unmovable_block(self, block));
     return granule_address(self, block.at);
 }
 

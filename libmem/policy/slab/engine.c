@@ -1,6 +1,8 @@
 /* Making slabs, and taking and giving their objects. engine.h draws the layout. */
 #include "policy/slab/engine.h"
 
+#include "base/assert.h"
+
 #if MEM_BUILT(MEM_SLAB | MEM_GENERAL)
 
 static size_t class_table_bytes(struct slab_shape shape)
@@ -40,6 +42,8 @@ struct slab_class mem_slabs_class(size_t size)
 
 static void link_partial(struct slabs *slabs, struct slab_class *class, uint32_t slab)
 {
+    MEM_ASSERT(slab < slabs->shape.n_frames && slab != class->partial);
+    MEM_ASSERT(class->partial == NO_FRAME || slabs->frames[class->partial].previous == NO_FRAME);
     slabs->frames[slab].previous = NO_FRAME;
     slabs->frames[slab].next = class->partial;
     if (class->partial != NO_FRAME)
@@ -50,15 +54,19 @@ static void link_partial(struct slabs *slabs, struct slab_class *class, uint32_t
 static void unlink_partial(struct slabs *slabs, struct slab_class *class, uint32_t slab)
 {
     uint32_t next = slabs->frames[slab].next, previous = slabs->frames[slab].previous;
+    MEM_ASSERT(next == NO_FRAME || slabs->frames[next].previous == slab);
+    MEM_ASSERT((previous == NO_FRAME ? class->partial : slabs->frames[previous].next) == slab);
     if (next != NO_FRAME)
         slabs->frames[next].previous = previous;
     *(previous == NO_FRAME ? &class->partial : &slabs->frames[previous].next) = next;
 }
 
+/* Marks a slab's frames as belonging to a class, or to none if that is 0. */
 static struct mem_slab label_frames(struct slabs *slabs, size_t slab, unsigned size_class)
 {
     for (size_t i = 0, last = slabs->frames[slab].last; i <= last; i++) {
         struct frame *frame = &slabs->frames[slab + i];
+        MEM_ASSERT((frame_class(slabs, slab + i) == 0) != (size_class == 0));
         atomic_store_explicit(&frame->lead, (uint8_t)(size_class ? i : 0), memory_order_relaxed);
         atomic_store_explicit(&frame->size_class, (uint8_t)size_class, memory_order_relaxed);
     }
@@ -69,10 +77,15 @@ static struct mem_slab label_frames(struct slabs *slabs, size_t slab, unsigned s
 struct mem_slab mem_slabs_add(struct slabs *slabs, size_t frame, size_t n_frames,
                               unsigned size_class)
 {
+    MEM_ASSERT(size_class > 0 && size_class <= slabs->shape.n_classes);
+    MEM_ASSERT(n_frames > 0 && n_frames <= MAX_SLAB_FRAMES);
+    MEM_ASSERT(frame + n_frames <= slabs->shape.n_frames);
+    MEM_ASSERT(live_bits(slabs, frame)[0] == 0);
     struct slab_class *class = &slabs->classes[size_class];
     struct frame *record = &slabs->frames[frame];
     record->last = (uint8_t)(n_frames - 1);
     record->n_free = (uint32_t)slab_bytes(slabs, frame) / class->size;
+    MEM_ASSERT(record->n_free > 0);
     atomic_store_explicit(&record->capacity, record->n_free, memory_order_relaxed);
     record->first_word = 0;
     class->n_slabs++;
@@ -81,13 +94,17 @@ struct mem_slab mem_slabs_add(struct slabs *slabs, size_t frame, size_t n_frames
     return label_frames(slabs, frame, size_class);
 }
 
-/* The slab has `count` free objects at least, so the scan never passes its last. */
+/* Takes a slab's lowest `count` free objects, and stores their addresses downwards from `end`. The
+ * slab must have that many. */
 static void take_lowest(struct slabs *slabs, uint32_t slab, size_t size, void **end, size_t count)
 {
+    MEM_ASSERT(count > 0 && count <= slabs->frames[slab].n_free);
     mem_word *bits = live_bits(slabs, slab);
     uint32_t word = slabs->frames[slab].first_word;
+    MEM_ASSERT(word == 0 || bits[word - 1] == ~(mem_word)0);
     for (void **last = end - count;; word++) {
         char *start = frame_start(slabs, slab) + word * MEM_WORD_BITS * size;
+        MEM_ASSERT(start < frame_start(slabs, slab) + slab_capacity(slabs, slab) * size);
         mem_word free = ~bits[word];
         for (; free != 0 && end != last; free &= free - 1)
             *--end = start + lowest_bit(free) * size;
@@ -95,6 +112,7 @@ static void take_lowest(struct slabs *slabs, uint32_t slab, size_t size, void **
         if (end == last)
             break;
     }
+    MEM_ASSERT((char *)*end < frame_start(slabs, slab) + slab_capacity(slabs, slab) * size);
     slabs->frames[slab].first_word = word;
     slabs->frames[slab].n_free -= (uint32_t)count;
 }
@@ -108,6 +126,7 @@ size_t mem_slabs_take(struct mem_arena *arena, unsigned size_class, void **end, 
     size_t n_taken = 0;
     while (n_taken < count && class->partial != NO_FRAME) {
         uint32_t slab = class->partial;
+        MEM_ASSERT(frame_class(slabs, slab) == size_class && slab_of(slabs, slab) == slab);
         size_t n = min_size(count - n_taken, slabs->frames[slab].n_free);
         take_lowest(slabs, slab, class->size, end - n_taken, n);
         n_taken += n;
@@ -116,10 +135,12 @@ size_t mem_slabs_take(struct mem_arena *arena, unsigned size_class, void **end, 
     }
     class->n_live += n_taken;
     arena->used_bytes += n_taken * class->size;
+    MEM_ASSERT(class->n_live <= class->n_objects);
+    MEM_ASSERT((class->partial == NO_FRAME) == (class->n_live == class->n_objects));
     return n_taken;
 }
 
-/* The index of the object at `offset`, if the class's size divides that. */
+/* offset / size without a division. It is exact if an object starts at `offset`. */
 static size_t index_at(const struct slab_class *class, size_t offset)
 {
     return (size_t)((uint64_t)offset * class->reciprocal >> 32);
@@ -171,11 +192,14 @@ size_t mem_slabs_give(struct mem_arena *arena, unsigned size_class, void *const 
         n_given += n;
 
         struct frame *record = &slabs->frames[slab];
+        MEM_ASSERT(record->n_free + n <= slab_capacity(slabs, slab));
         if (record->n_free == 0)
             link_partial(slabs, class, slab);
         record->n_free += (uint32_t)n;
         record->has_new_hole = true;
         if (record->n_free == slab_capacity(slabs, slab)) {
+            MEM_ASSERT(live_bits(slabs, slab)[0] == 0);
+            MEM_ASSERT(class->n_slabs > 0 && class->n_objects >= record->n_free);
             unlink_partial(slabs, class, slab);
             class->n_slabs--;
             class->n_objects -= record->n_free;
@@ -183,6 +207,7 @@ size_t mem_slabs_give(struct mem_arena *arena, unsigned size_class, void *const 
             break;
         }
     }
+    MEM_ASSERT(class->n_live >= n_given && arena->used_bytes >= n_given * class->size);
     class->n_live -= n_given;
     arena->used_bytes -= n_given * class->size;
     return n_given;

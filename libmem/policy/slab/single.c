@@ -6,10 +6,11 @@
  *     control: [ struct single | a group for each word's worth of objects ]
  *
  * The groups that have a free object form a stack, and a request takes the lowest in the top one.
- * As in the engine, a free object is never touched, and freeing one is always noticed.
+ * As in the engine, a free object is never touched, and a second free is always noticed.
  *
  * Cost: O(1), and two bits an object.
  */
+#include "base/assert.h"
 #include "base/options.h"
 #include "policy/slab/sizes.h"
 
@@ -17,10 +18,11 @@
 
 struct single_group {
     mem_word live;
-    size_t skip; /* the next on the stack is this many past the next in the row; it may wrap */
+    size_t skip; /* the group below it on the stack is number + 1 + skip, which may wrap */
 };
 
-/* Zeroed, the stack holds every group in order. It ends at the group past the last. */
+/* With every `skip` 0 the stack holds all groups in order, so zeroed memory is an empty heap. The
+ * number after the last group's ends the stack. */
 struct single {
     struct mem_arena arena;
     size_t size, top;
@@ -94,11 +96,16 @@ static void *single_alloc_aligned(struct mem_arena *arena, size_t size, size_t a
     struct single *self = (struct single *)arena;
     if (!single_suits(self->size, size, alignment) || arena->used_bytes == arena->size)
         return NULL;
+    MEM_ASSERT(self->top < single_groups_for(single_capacity(self)));
+    MEM_ASSERT(self->groups[self->top].live != single_members(self, self->top));
     size_t top = self->top, index = top * MEM_WORD_BITS + lowest_bit(~self->groups[top].live);
+    MEM_ASSERT(index < single_capacity(self));
     self->groups[top].live |= bit_at(index);
     if (self->groups[top].live == single_members(self, top))
         self->top = single_below(self, top);
     arena->used_bytes += self->size;
+    MEM_ASSERT((arena->used_bytes == arena->size) ==
+               (self->top == single_groups_for(single_capacity(self))));
     return single_object(self, index).start;
 }
 
@@ -111,6 +118,7 @@ static struct mem_span single_find(const struct mem_arena *arena, const void *ad
 {
     const struct single *self = (const struct single *)arena;
     size_t index = single_index_at(self, address);
+    MEM_ASSERT(index < single_capacity(self));
     return single_is_live(self, index) ? single_object(self, index) : (struct mem_span){NULL, 0};
 }
 
@@ -120,7 +128,10 @@ static bool single_free(struct mem_arena *arena, void *block)
     if (single_find(arena, block).start != block)
         return false;
     size_t index = single_index_at(self, block), group = index / MEM_WORD_BITS;
+    MEM_ASSERT(arena->used_bytes >= self->size);
+    MEM_ASSERT((self->groups[group].live & ~single_members(self, group)) == 0);
     if (self->groups[group].live == single_members(self, group)) {
+        MEM_ASSERT(self->top != group);
         self->groups[group].skip = self->top - (group + 1);
         self->top = group;
     }
@@ -131,6 +142,7 @@ static bool single_free(struct mem_arena *arena, void *block)
 
 static bool single_resize(struct mem_arena *arena, void *block, size_t size)
 {
+    MEM_ASSERT(single_find(arena, block).start == block);
     (void)block;
     return size <= ((struct single *)arena)->size;
 }
@@ -154,7 +166,8 @@ static int single_walk(const struct mem_arena *arena, mem_visitor *visit, void *
     return result;
 }
 
-/* The stack must end after exactly as many groups as have room, so it repeats none. */
+/* Goes one step down the stack for each group with room, and must then be at its end. That shows
+ * that no group is on it twice. */
 static struct mem_fault single_check(const struct mem_arena *arena, const struct mem_config *config)
 {
     const struct single *self = (const struct single *)arena;
