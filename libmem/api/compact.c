@@ -1,15 +1,12 @@
 /* memalloc_movable and memcompact. The free list does the moving. */
-#include "heap/handles.h"
-#include "owner/owner.h"
-#include "request/pieces.h"
-#include "request/reclaim.h"
-#include "request/request.h"
+#include "reclaim/keep.h"
+#include "serve/serve.h"
 
 static bool is_in_movable_block(const void *address)
 {
     for (const struct mem_region *region = region_at(address); region; region = region->host) {
         const struct mem_policy *policy = policy_in(region);
-        if (!heap_has(region->heap, MEM_FREELIST) || !policy->movable ||
+        if (!policy_of(region->heap)->movable || !policy->movable ||
             !arena_holds(region->arena, address))
             continue;
         heap_lock(region->heap);

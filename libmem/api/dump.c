@@ -1,7 +1,7 @@
 /* memdump. */
 #include "heap/handles.h"
-#include "request/inspect.h"
-#include "request/pieces.h"
+#include "reclaim/keep.h"
+#include "serve/inspect.h"
 
 #if MEM_HAS_OS
 
@@ -19,6 +19,11 @@ static int print_block(const struct mem_block *block, void *context)
     if (result >= 0 && block->used && (dump->heap->flags & MEM_TAGGED))
         result = fprintf(dump->out, " tag %u", block->tag);
     return result < 0 || fputc('\n', dump->out) == EOF;
+}
+
+static int print_child(const struct mem_block *child, void *out)
+{
+    return fprintf(out, "a child holds %ld bytes\n", child->size) < 0;
 }
 
 static bool print_contents(const struct mem_heap *heap, FILE *out)
@@ -49,9 +54,11 @@ static int print_heap(const char *call, int handle, FILE *out)
     if (fprintf(out, "heap %d: %s\n", handle, policy_of(heap)->name) < 0)
         return -1;
     mem_inspect_enter(heap);
-    bool printed = print_contents(heap, out);
+    bool printed;
+    CALL_USER(printed = print_contents(heap, out));
     (void)mem_heap_leave(heap, call, EINVAL);
-    return printed && fflush(out) == 0 ? 0 : -1;
+    return printed && mem_inspect_children(heap, print_child, out) == 0 && fflush(out) == 0 ? 0
+                                                                                            : -1;
 }
 
 /* A thread cancelled in a write would leave the heap locked for ever. */

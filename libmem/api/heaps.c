@@ -1,11 +1,13 @@
 /* The calls that open, extend, empty and close heaps. */
-#include "api/bare.h"
 #include "api/process.h"
-#include "heap/handles.h"
-#include "request/lifetime.h"
-#include "request/pieces.h"
-#include "request/reclaim.h"
-#include "request/region_pages.h"
+#include "lifetime/lifetime.h"
+#include "lifetime/young.h"
+#include "reclaim/ageing.h"
+#include "reclaim/keep.h"
+#include "reclaim/shortage.h"
+#include "region/pages.h"
+#include "serve/bare.h"
+#include "serve/serve.h"
 
 MEM_ALWAYS_INLINE int open_heap(const struct mem_opening *opening,
                                 int (*open)(const struct mem_opening *opening), void *caller)
@@ -36,6 +38,10 @@ int meminit_at(void *buffer, long n_bytes, unsigned int flags, int parm1, int *p
 
 int meminit_from(int source, long limit, unsigned int flags, int parm1, int *parm2)
 {
+    /* No heap that memfit records is ever opened again, since it is traced. */
+    int handle = mem_reopen_young(source, limit, flags);
+    if (MEM_LIKELY(handle != 0))
+        return handle;
     struct mem_opening opening = {__func__, source, NULL, limit, flags, parm1, parm2};
     mem_link_requests();
     return open_heap(&opening, mem_open_growing, CALLER());
@@ -54,31 +60,62 @@ int memreset(int handle)
     struct mem_heap *heap = mem_heap_for(__func__, handle);
     if (!heap)
         return -1;
-    if (heap_ages_pages(heap))
-        (void)poll_ageing();
+    (void)poll_ageing_for(heap);
     mem_reset(__func__, heap);
     return 0;
 }
 
 int memdestroy(int handle)
 {
-    return mem_destroy(__func__, handle);
+    return mem_close_young(handle) ? 0 : mem_destroy(__func__, handle);
 }
 
+/* Whether it has neither a block nor a child, as far as that can be told at a glance. */
+static bool is_unused(struct mem_heap *heap)
+{
+#if MEM_HAS_OS
+    if (heap_enter_privately(heap)) {
+        bool is_empty = heap_taken(heap) == heap->growth->quick.n_bytes;
+        heap_leave_privately(heap);
+        return is_empty && !heap_has_had_children(heap);
+    }
+#endif
+    return (void)heap, false;
+}
+
+/* It is marked with the registry locked, so that no child can open unseen, and the heap cannot
+ * close before its tree has been squeezed. */
 int memretire(int handle)
 {
     struct mem_heap *heap = mem_heap_for(__func__, handle);
     if (!heap)
         return -1;
+    if (is_unused(heap))
+        return memdestroy(handle);
     mem_link_requests();
-    mem_tree_reclaim(heap);
-    mem_heap_enter(heap, __func__);
-    atomic_store_explicit(&heap->is_retired, true, memory_order_relaxed);
-    mem_heap_update(heap);
-    (void)mem_heap_reclaim(heap);
+    mem_set_heap_closer(mem_close_if_finished);
+
+    mem_lock(&mem_registry_lock);
+    mem_heap_enter_nested(heap);
+    store_relaxed(heap->is_retired, true);
 #if MEM_HAS_OS
-    (void)mem_heap_discard_free_pages(heap);
+    if (heap->growth)
+        store_relaxed(heap->keep, 0);
 #endif
-    mem_heap_leave_or_close(heap, __func__);
+    mem_heap_update(heap);
+    heap_unlock_nested(heap);
+    (void)mem_tree_squeeze_nested(heap);
+    heap_lock_nested(heap);
+#if MEM_HAS_OS
+    if (!heap->growth)
+        (void)mem_heap_trim_pages(heap);
+#endif
+    struct mem_error error = heap_take_error(heap);
+    heap_unlock_nested(heap);
+    mem_unlock(&mem_registry_lock);
+
+    if (error.what)
+        (void)mem_error_report(error, handle, __func__, EINVAL);
+    mem_close_if_finished(__func__, handle);
     return 0;
 }

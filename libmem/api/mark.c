@@ -4,19 +4,15 @@
  * One number cannot say how full each region was. So taking a mark closes the regions before the
  * last one in use, and what is left of them waits for a rewind or a reset.
  */
-#include "heap/checksum.h"
 #include "heap/handles.h"
-#include "request/block.h"
-#include "request/lifetime.h"
-#include "request/pieces.h"
+#include "lifetime/lifetime.h"
+#include "reclaim/keep.h"
+#include "region/block.h"
 
 static void open_from(struct mem_heap *heap, struct mem_region *region)
 {
-    heap->preferred = region;
-    if (heap->first_open != region) {
-        heap->first_open = region;
-        heap_update_checksum(heap);
-    }
+    heap->first_open = region;
+    heap_direct_to(heap, region);
 }
 
 long memmark(int handle)
@@ -24,7 +20,7 @@ long memmark(int handle)
     struct mem_heap *heap = heap_with(__func__, handle, MEM_BUMP);
     if (!MEM_BUILT(MEM_BUMP) || !heap)
         return -1;
-    heap_lock(heap);
+    heap_lock_or_enter(heap);
     size_t start = 0, mark = 0;
     struct mem_region *current = heap->regions;
     for (struct mem_region *region = heap->regions; region; region = region->next) {
@@ -50,9 +46,9 @@ static struct mem_span span_after(const struct mem_region *region, size_t mark)
 
 static bool would_lose_guest(struct mem_region *region, size_t mark)
 {
-    for (; region && heap_has_guests(region->heap); region = region->next, mark = 0)
+    for (; region && heap_may_be_host(region->heap); region = region->next, mark = 0)
         if (span_after(region, mark).size != 0 &&
-            mem_block_is_host(region->heap, span_after(region, mark)))
+            mem_block_is_host(region, span_after(region, mark)))
             return true;
     return false;
 }
@@ -66,7 +62,7 @@ static void rewind_from(struct mem_region *region, size_t mark)
         struct mem_span freed = span_after(region, mark);
         sanitizer_hide(freed.start, freed.size);
         policy_of(heap)->rewind(region->arena, mark);
-        heap->taken_bytes -= freed.size;
+        add_relaxed(heap->taken_bytes, 0 - freed.size);
         if (freed.size != 0) {
             mem_region_note_room(region, freed.start, freed.size);
             heap_trace(heap, MEM_EVENT_REWIND, .block = freed.start, .size = (long)freed.size);
@@ -81,7 +77,7 @@ int memrewind(int handle, long mark)
     struct mem_heap *heap = heap_with(__func__, handle, MEM_BUMP);
     if (!MEM_BUILT(MEM_BUMP) || !heap)
         return -1;
-    heap_lock(heap);
+    heap_lock_or_enter(heap);
     size_t offset = (size_t)mark;
     struct mem_region *region = heap->regions;
     for (; region && offset > region->arena->size; region = region->next)

@@ -2,11 +2,12 @@
 #include "api/process.h"
 
 #include "cache/cache.h"
+#include "lifetime/lifetime.h"
 #include "pages/pool.h"
-#include "request/batches.h"
-#include "request/handler.h"
-#include "request/lifetime.h"
-#include "request/pieces.h"
+#include "reclaim/batches.h"
+#include "reclaim/drain.h"
+#include "reclaim/keep.h"
+#include "serve/handler.h"
 
 #if MEM_HAS_OS
 
@@ -25,7 +26,7 @@ static void take_caches_of(int handle)
 static void before_fork(void)
 {
     mem_locks_freeze();
-    mem_threads_visit_heaps(take_caches_of);
+    mem_threads_stop(take_caches_of);
 }
 
 static void after_fork_in_parent(void)
@@ -71,6 +72,7 @@ __attribute__((destructor(FIRST_USER_PRIORITY))) static void unload(void)
         return;
     mem_os_remove_hooks();
     mem_lock(&mem_registry_lock);
+    (void)mem_stocks_drain_in(NULL);
     if (mem_handles_unload()) {
         mem_threads_unload();
         mem_pool_unload();

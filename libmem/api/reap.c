@@ -1,9 +1,10 @@
 /* memreap. Freeing would upset a walk, so the walk only chains the blocks through their first
  * bytes, which every block with a tag has room for, and they are freed after it. */
 #include "heap/handles.h"
-#include "request/block.h"
-#include "request/lifetime.h"
-#include "request/pieces.h"
+#include "lifetime/lifetime.h"
+#include "reclaim/drain.h"
+#include "reclaim/keep.h"
+#include "region/block.h"
 
 struct harvest {
     struct mem_region *region;
@@ -18,8 +19,8 @@ static int gather(void *context, struct mem_span span, bool used)
     if (!used)
         return 0;
     struct mem_trailer trailer = mem_trailer_read(heap, span);
-    bool is_wanted =
-        trailer.size != 0 && trailer.tag == harvest->tag && !mem_block_is_host(heap, span);
+    bool is_wanted = trailer.size != 0 && trailer.tag == harvest->tag &&
+                     !mem_block_is_host(harvest->region, span);
     if (is_wanted || trailer.state == MEM_BLOCK_DAMAGED)
         mem_trailer_verify(heap, span);
     if (is_wanted) {
@@ -45,17 +46,24 @@ static long release_chain(struct mem_region *region, char *chain)
     return n_freed;
 }
 
+static bool has_children(struct mem_heap *heap)
+{
+    mem_lock(&mem_registry_lock);
+    (void)mem_stocks_drain_in(heap);
+    bool has_any = heap->family.first_child != NULL;
+    mem_unlock(&mem_registry_lock);
+    return has_any;
+}
+
 long memreap(int handle, unsigned int tag)
 {
     struct mem_heap *heap = heap_with(__func__, handle, MEM_TAGGED);
     if (!MEM_BUILT(MEM_TAGGED) || !heap)
         return -1;
     long n_freed = 0;
-    mem_heap_enter(heap, __func__);
-    if (tag == MEM_CHILD_TAG && heap->first_child) {
-        (void)mem_heap_leave(heap, __func__, EINVAL);
+    if (tag == MEM_CHILD_TAG && has_children(heap))
         return mem_misuse(__func__, "tag 0x%x is that of heap %d's children", tag, handle);
-    }
+    mem_heap_enter(heap, __func__);
     for (struct mem_region *region = heap->regions; region; region = region->next) {
         struct harvest harvest = {region, tag, NULL};
         (void)policy_in(region)->walk(region->arena, gather, &harvest);

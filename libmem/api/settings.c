@@ -1,11 +1,12 @@
 /* The calls that change how a heap behaves. */
-#include "api/bare.h"
+#include "budget/budget.h"
 #include "heap/handles.h"
-#include "request/batches.h"
-#include "request/lifetime.h"
-#include "request/pieces.h"
-#include "request/reclaim.h"
-#include "request/region_pages.h"
+#include "reclaim/batches.h"
+#include "reclaim/drain.h"
+#include "reclaim/keep.h"
+#include "reclaim/shortage.h"
+#include "region/pages.h"
+#include "serve/bare.h"
 
 void memonerror(void (*handler)(const char *message, void *context), void *context)
 {
@@ -30,7 +31,23 @@ int memonfull(int handle, int (*handler)(int handle, long n_bytes, void *context
     return finish_change(heap, __func__);
 }
 
-/* A cache would serve calls unseen. None is handed out while a count runs or a trace is on. */
+/* Caches and quick lists would serve calls unseen. There are none while a count runs or a trace is
+ * on. */
+static void see_each_call(struct mem_heap *heap)
+{
+    (void)mem_caches_reclaim(heap, 0);
+    (void)mem_quick_lists_close(heap);
+}
+
+/* So would threads' credit, for its descendants' calls. None is given while the heap refuses. */
+static void take_back_credit(struct mem_heap *heap)
+{
+    if (!heap_takes_from_os(heap) || !heap_has_had_children(heap) || mem_holds_a_lock())
+        return;
+    mem_lock(&mem_registry_lock);
+    (void)mem_stocks_drain_in(heap);
+    mem_unlock(&mem_registry_lock);
+}
 
 int memfailafter(int handle, long n_successes)
 {
@@ -41,9 +58,11 @@ int memfailafter(int handle, long n_successes)
         return mem_misuse(__func__, "count %ld is below -1", n_successes);
     mem_link_requests();
     heap_lock(heap);
-    heap->successes_left = n_successes;
-    (void)mem_caches_reclaim(heap, 0);
-    return finish_change(heap, __func__);
+    store_relaxed(heap->successes_left, n_successes);
+    see_each_call(heap);
+    int result = finish_change(heap, __func__);
+    take_back_credit(heap);
+    return result;
 }
 
 int memontrace(int handle, void (*handler)(const struct mem_event *event, void *context),
@@ -56,7 +75,7 @@ int memontrace(int handle, void (*handler)(const struct mem_event *event, void *
     heap_lock(heap);
     heap->on_trace = handler ? handler : mem_recorder;
     heap->on_trace_context = context;
-    (void)mem_caches_reclaim(heap, 0);
+    see_each_call(heap);
     return finish_change(heap, __func__);
 }
 
@@ -69,14 +88,14 @@ int memlimit(int handle, long limit)
         return mem_misuse(__func__, "heap %d is fixed; memextend gives it more", handle);
     if (limit < 0)
         return mem_misuse(__func__, "limit %ld is negative", limit);
-    mem_heap_enter(heap, __func__);
-    mem_set_limit(heap, (size_t)limit);
-    bool is_over = heap->growth->held > heap->growth->limit;
-    if (is_over)
-        (void)mem_heap_reclaim(heap);
+    struct mem_budget *budget = &heap->growth->budget;
+    mem_heap_enter_locked(heap, __func__);
+    store_relaxed(budget->limit, (size_t)limit);
+    if (budget_is_over(budget))
+        (void)mem_heap_squeeze(heap);
     (void)finish_change(heap, __func__);
-    if (is_over)
-        mem_tree_reclaim(heap);
+    if (budget_is_over(budget) && heap_has_had_children(heap))
+        (void)mem_tree_squeeze(heap);
     return 0;
 }
 
@@ -90,15 +109,15 @@ int memkeep(int handle, long milliseconds)
 #if MEM_HAS_OS
     if (milliseconds >= 0)
         mem_heap_share(heap);
-    mem_heap_enter(heap, __func__);
+    mem_heap_enter_locked(heap, __func__);
     bool has_aged = heap_ages_pages(heap);
     mem_schedule_remove(heap);
-    atomic_store_explicit(&heap->keep, milliseconds, memory_order_relaxed);
-    if (milliseconds >= 0 && !has_aged && heap->peak_bytes != 0)
-        mem_heap_mark_free_pages(heap);
+    store_relaxed(heap->keep, milliseconds);
+    if (!has_aged && heap->peak_bytes != 0)
+        mem_heap_mark_pages(heap);
     if (milliseconds == 0) {
         (void)mem_heap_reclaim(heap);
-        (void)mem_heap_sweep_pages(heap, 1);
+        (void)mem_heap_age_pages(heap, 1);
     }
     if (heap->peak_bytes != 0)
         schedule_sweep(heap);
@@ -108,26 +127,36 @@ int memkeep(int handle, long milliseconds)
 }
 
 #if MEM_HAS_OS
+static size_t trim_heap(struct mem_heap *heap, const char *call)
+{
+    mem_heap_enter(heap, call);
+    (void)mem_heap_reclaim(heap);
+    size_t n_bytes = mem_heap_trim_pages(heap);
+    (void)mem_heap_leave(heap, call, EINVAL);
+    return n_bytes;
+}
+
+/* The pieces that heaps have given back are in threads' stocks, or in the pool. */
+static size_t trim_os(void)
+{
+    if (!mem_holds_a_lock()) {
+        mem_lock(&mem_registry_lock);
+        (void)mem_stocks_drain_in(NULL);
+        mem_unlock(&mem_registry_lock);
+    }
+    return mem_pool_trim();
+}
+
 long memtrim(int handle)
 {
     struct mem_heap *heap = mem_heap_for(__func__, handle);
     if (!heap)
         return -1;
-    mem_tree_reclaim(heap);
-    mem_heap_enter(heap, __func__);
-    (void)mem_heap_reclaim(heap);
-    size_t n_bytes = mem_heap_discard_free_pages(heap);
-    bool is_growing = heap->growth != NULL;
-    (void)mem_heap_leave(heap, __func__, EINVAL);
-
-    /* The pieces that it has given back are free pages of its ancestors, or of the pool. */
-    for (struct mem_heap *source = heap; is_growing && (source = parent_of(source));) {
-        mem_heap_enter(source, __func__);
-        (void)mem_pieces_drop_empty(source);
-        n_bytes += mem_heap_discard_free_pages(source);
-        is_growing = source->growth != NULL;
-        (void)mem_heap_leave(source, __func__, EINVAL);
-    }
-    return (long)min_size(n_bytes + (is_growing ? mem_pool_trim() : 0), LONG_MAX);
+    if (heap_has_had_children(heap))
+        (void)mem_tree_squeeze(heap);
+    size_t n_bytes = trim_heap(heap, __func__);
+    if (heap->growth)
+        n_bytes += heap->growth->source ? trim_heap(heap->growth->source, __func__) : trim_os();
+    return (long)min_size(n_bytes, LONG_MAX);
 }
 #endif

@@ -6,7 +6,7 @@
 #ifdef MEM_ASSERTIONS
 #define MEM_ASSERT(condition) ((condition) ? (void)0 : __builtin_trap())
 #else
-#define MEM_ASSERT(condition) ((void)sizeof(!(condition)))
+#define MEM_ASSERT(condition) ((void)(0 && (condition)))
 #endif
 
 #endif

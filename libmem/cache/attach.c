@@ -1,18 +1,22 @@
 /* Who gets a cache: only a thread that is busy in a heap, so that idle heaps cost nothing. */
 #include "cache/cache.h"
-#include "heap/checksum.h"
 #include "heap/schedule.h"
 #include "heap/slack.h"
 
 #if MEM_HAS_OS
 
 enum {
-    /* A thread earns a cache by this many calls within the window, or by many more if it has a
-     * good number of caches already. */
-    CALLS_FOR_CACHE = 24,
-    CALLS_FOR_FURTHER_CACHE = 512,
-    EASY_CACHES = 16,
+    /* A thread earns a cache by calls of this much weight within the window. */
+    WEIGHT_FOR_CACHE = 512,
+    WEIGHT_FOR_CLOCK = 64, /* a heap that gets less costs no look at the clock */
     DEMAND_WINDOW = 1000,
+    EASY_CACHES = 16,
+};
+
+/* By enum mem_demand: while the thread has few caches, and once it has a good number. */
+static const uint8_t demand_weights[][2] = {
+    [DEMAND_DIRECT] = {0, 0}, [DEMAND_REQUEST] = {1, 0}, [DEMAND_POLL] = {16, 0},
+    [DEMAND_SPARSE] = {5, 1}, [DEMAND_DENSE] = {22, 1},
 };
 
 static size_t cache_bytes(void)
@@ -20,18 +24,21 @@ static size_t cache_bytes(void)
     return align_up(MOST_STAGGER + sizeof(struct mem_cache), mem_os_page_size());
 }
 
-static bool has_earned_cache(struct mem_thread *self, int handle)
+bool mem_cache_is_earned(int handle, enum mem_demand kind)
 {
+    struct mem_thread *self = mem_this_thread;
+    if (!self)
+        return false;
     struct cache_demand *demand = &self->demands[(unsigned)handle % CACHE_SLOTS];
     if (demand->handle != handle)
         *demand = (struct cache_demand){handle, 0, 0};
-    /* Not at the first call, so that a heap which is used once costs no look at the clock. */
-    if (++demand->n_calls == 3)
+    unsigned before = demand->weight;
+    demand->weight += demand_weights[kind][load_relaxed(self->n_caches) >= EASY_CACHES];
+    if (before < WEIGHT_FOR_CLOCK && demand->weight >= WEIGHT_FOR_CLOCK)
         demand->since = (uint16_t)mem_os_now();
-    bool has_few = atomic_load_explicit(&self->n_caches, memory_order_relaxed) < EASY_CACHES;
-    if (demand->n_calls < (has_few ? CALLS_FOR_CACHE : CALLS_FOR_FURTHER_CACHE))
+    if (demand->weight < WEIGHT_FOR_CACHE)
         return false;
-    demand->n_calls = 0;
+    demand->weight = 0;
     return (uint16_t)(mem_os_now() - demand->since) <= DEMAND_WINDOW;
 }
 
@@ -57,23 +64,16 @@ static struct mem_cache *new_cache(struct mem_thread *self, int handle)
     return memory ? (struct mem_cache *)(memory + stagger_of(handle)) : NULL;
 }
 
-struct mem_cache *mem_cache_attach(struct mem_heap *heap)
+void mem_cache_attach(struct mem_heap *heap)
 {
-    ASSERT_LOCKED(heap);
+    MEM_ASSERT(mem_holds(heap->lock));
     struct mem_thread *self = mem_this_thread;
-    struct mem_cache *cache;
-    if (!self)
-        return NULL;
-    if (find_cache(self, heap->handle, &cache))
-        return cache;
-
-    /* A cache would serve calls that the heap has to count or to see. */
     struct cache_slot *slot = slot_for(self, heap->handle);
-    if (heap->successes_left >= 0 || heap->on_trace || heap_is_retired(heap) ||
+    struct mem_cache *cache;
+    if (load_relaxed(heap->successes_left) >= 0 || heap->on_trace || heap_is_retired(heap) ||
         heap->n_classes == 0 || atomic_load_explicit(&slot->cache, memory_order_acquire) ||
-        !has_earned_cache(self, heap->handle) || !mem_os_has_heavy_fence() ||
-        !(cache = new_cache(self, heap->handle)))
-        return NULL;
+        !mem_os_has_heavy_fence() || !(cache = new_cache(self, heap->handle)))
+        return;
 
     mem_bins_init(heap, cache);
     atomic_store_explicit(&cache->epoch, atomic_load(&heap->epoch), memory_order_relaxed);
@@ -81,21 +81,12 @@ struct mem_cache *mem_cache_attach(struct mem_heap *heap)
     cache->owner = self;
     cache->next = heap->caches;
     heap->caches = cache;
-    heap_update_checksum(heap);
+    mem_heap_update(heap);
     (void)atomic_fetch_add_explicit(&self->n_caches, 1, memory_order_relaxed);
     atomic_store_explicit(&slot->cache, cache, memory_order_relaxed);
     mem_cache_publish(cache, true);
-    mem_slack_note(heap);
+    slack_note(heap);
     schedule_sweep(heap);
-    return cache;
-}
-
-bool mem_cache_give_locked(struct mem_heap *heap, unsigned size_class, void *object)
-{
-    struct mem_cache *cache = mem_cache_attach(heap);
-    struct mem_bin *bin = cache ? &cache->bins[size_class] : NULL;
-    return bin && (bin->top != bin->limit || mem_bin_adapt(heap, cache, size_class, true)) &&
-           bin_push(bin, object);
 }
 
 void mem_cache_detach(struct mem_cache *cache)
@@ -114,10 +105,9 @@ bool mem_cache_just_freed(const struct mem_region *region, const void *block)
 {
     const struct mem_heap *heap = region->heap;
     ASSERT_LOCKED(heap);
-    struct mem_cache *cache;
-    return heap->caches && !region->is_solo && mem_this_thread &&
-           find_cache(mem_this_thread, heap->handle, &cache) &&
-           cache->bins[classes_of(heap)->class_at(region->arena, block)].top[-1] == block;
+    const struct mem_cache *cache = heap->caches && classes_in(region) ? own_cache_for(heap) : NULL;
+    return cache &&
+           cache->bins[classes_in(region)->class_at(region->arena, block)].top[-1] == block;
 }
 
 #endif

@@ -12,11 +12,12 @@
  *
  * An empty bin takes a batch from the heap, and a full one gives a batch back. The cache of the
  * heap that malloc uses, the home cache, lies in the thread's record, so that malloc need not look
- * for it. Another thread may take a cache away at any time: see hand_over.c.
+ * for it. Another thread may take a cache away at any time: see thread/front.h.
  */
 #ifndef MEM_CACHE_H
 #define MEM_CACHE_H
 
+#include "cache/stock.h"
 #include "heap/handles.h"
 #include "owner/owner.h"
 
@@ -61,19 +62,7 @@ struct cache_slot {
 /* How much a thread has lately called a heap for which it has no cache. */
 struct cache_demand {
     int handle;
-    uint16_t n_calls, since;
-};
-
-#define NOT_BUSY  0
-#define BUSY_HOME (-1)
-#define NO_HOME   (-1)
-
-/* The part of a thread's record that malloc and free read first. */
-struct mem_front {
-    atomic_int busy;          /* the handle whose cache it is in without the heap's lock */
-    atomic_int home_handle;   /* or NO_HOME */
-    atomic_size_t home_limit; /* sizes below this are in the home cache's fine table */
-    int frees_until_poll;     /* so that pages age even while the caches serve every call */
+    uint16_t weight, since;
 };
 
 /* Never unmapped while the library is loaded, so it can be read however its thread has ended. */
@@ -81,6 +70,7 @@ struct mem_thread {
     struct mem_front front;
     atomic_uint n_caches;
     uint64_t last_poll;
+    struct mem_stock stock;
     _Alignas(MEM_CACHE_LINE) struct mem_cache home;
     struct cache_slot slots[CACHE_SLOTS];
     struct cache_demand demands[CACHE_SLOTS];
@@ -88,10 +78,11 @@ struct mem_thread {
     /* Guarded by the list of threads. */
     struct mem_thread *next, *next_parked;
     long id;
-    bool is_parked;
 };
 
-extern MEM_THREAD_LOCAL struct mem_thread *mem_this_thread;
+#define mem_this_thread     ((struct mem_thread *)mem_this_front)
+#define stock_of(front)     (&((struct mem_thread *)(front))->stock)
+#define front_of(its_stock) (&NODE_OWNER(its_stock, struct mem_thread, stock)->front)
 
 /* The caches and stacks of different heaps start at different places in a page, or else the same
  * bins of all would compete for the same few sets of the processor's cache. */
@@ -171,17 +162,6 @@ MEM_INLINE bool bin_push(struct mem_bin *bin, void *block)
 
 /* ---- Being in a cache without the heap's lock ---- */
 
-MEM_INLINE void mark_busy(struct mem_front *front, int handle)
-{
-    atomic_store_explicit(&front->busy, handle, memory_order_release);
-    mem_os_light_fence();
-}
-
-MEM_INLINE void mark_idle(struct mem_front *front)
-{
-    atomic_store_explicit(&front->busy, NOT_BUSY, memory_order_release);
-}
-
 MEM_INLINE struct cache_slot *slot_for(struct mem_thread *thread, int handle)
 {
     return &thread->slots[(unsigned)handle % CACHE_SLOTS];
@@ -200,15 +180,12 @@ MEM_INLINE bool find_cache(struct mem_thread *thread, int handle, struct mem_cac
 
 /* ---- The fast paths ---- */
 
-MEM_INLINE void *cache_pop(int handle, size_t size)
+MEM_INLINE void *cache_pop(struct mem_thread *self, int handle, size_t size)
 {
-    struct mem_thread *self = mem_this_thread;
-    if (MEM_UNLIKELY(!self || size == 0))
-        return NULL;
     struct mem_cache *cache;
     void *block = NULL;
     mark_busy(&self->front, handle);
-    if (find_cache(self, handle, &cache))
+    if (MEM_LIKELY(size != 0) && find_cache(self, handle, &cache))
         block = bin_pop(bin_for_any_size(cache, size), size);
     mark_idle(&self->front);
     return block;
@@ -228,13 +205,9 @@ MEM_INLINE size_t live_object_size(struct mem_cache *cache, page_entry page, con
     return is_object(bin, page, block) && bin->top[-1] != block ? bin->size : 0;
 }
 
-/* Caches a block if the page table knows it for an object. */
-MEM_INLINE bool cache_push(void *block)
+/* Caches a block if its page's entry shows it to be an object. */
+MEM_INLINE bool cache_push(struct mem_thread *self, page_entry page, void *block)
 {
-    struct mem_thread *self = mem_this_thread;
-    page_entry page;
-    if (MEM_UNLIKELY(!self || !find_entry(block, &page)))
-        return false;
     int handle = entry_handle(page);
     struct mem_cache *cache;
     mark_busy(&self->front, handle);
@@ -276,7 +249,7 @@ typedef void mem_object_giver(struct mem_heap *heap, unsigned size_class, void *
                               size_t count);
 void mem_depots_drain(struct mem_heap *heap, mem_object_giver *give);
 
-/* For a heap with no caches. */
+/* For a heap with no caches. mem_heap_update must follow. */
 void mem_depots_close(struct mem_heap *heap);
 
 /* ---- bins.c ---- */
@@ -301,11 +274,38 @@ void mem_bins_close(struct mem_cache *cache);
 
 /* ---- attach.c ---- */
 
-/* This thread's cache, which it is given once it has called often enough; or NULL. */
-struct mem_cache *mem_cache_attach(struct mem_heap *heap);
+/* What a call tells of a thread's need for a cache. */
+enum mem_demand {
+    /* In a heap that has shortcuts, and that one thread has to itself: */
+    DEMAND_DIRECT,  /* it needed only the policy */
+    DEMAND_REQUEST, /* it needed more */
+    DEMAND_POLL,    /* it stands for many frees */
 
-/* Puts an object in that cache's bin if that has room or has earned more. */
-bool mem_cache_give_locked(struct mem_heap *heap, unsigned size_class, void *object);
+    /* In any other: */
+    DEMAND_SPARSE, /* the heap holds too little to fill slabs */
+    DEMAND_DENSE,
+};
+
+/* Counts a call on a heap for which this thread has no cache, and returns whether it has earned
+ * one. This needs no lock. */
+bool mem_cache_is_earned(int handle, enum mem_demand demand);
+
+MEM_INLINE void cache_forget_demand(int handle)
+{
+    if (mem_this_thread)
+        mem_this_thread->demands[(unsigned)handle % CACHE_SLOTS].weight = 0;
+}
+
+/* Gives this thread a cache, unless the heap must see each call or there is no room. It needs the
+ * real lock. */
+void mem_cache_attach(struct mem_heap *heap);
+
+/* NULL if this thread has none. */
+MEM_INLINE struct mem_cache *own_cache_for(const struct mem_heap *heap)
+{
+    struct mem_cache *cache;
+    return mem_this_thread && find_cache(mem_this_thread, heap->handle, &cache) ? cache : NULL;
+}
 
 /* Unmakes a cache that its owner is not in and that has left the heap's list. */
 void mem_cache_detach(struct mem_cache *cache);
@@ -319,7 +319,7 @@ bool mem_cache_just_freed(const struct mem_region *region, const void *block);
 /* ---- hand_over.c ---- */
 
 /* Takes from their threads the caches that have been unused for this many epochs, and returns them
- * as a list. */
+ * as a list. mem_heap_update must follow. */
 struct mem_cache *mem_caches_take_over(struct mem_heap *heap, unsigned n_epochs);
 
 /* ---- threads.c: no lock may be held for the first three ---- */
@@ -335,11 +335,10 @@ bool mem_thread_restart_count(struct mem_thread *self);
 /* For a thread's exit. */
 void mem_thread_park(void *record);
 
-bool mem_thread_is_parked(const struct mem_thread *thread);
-
-/* For fork: calls `visit` for the heap of each cache of each other running thread; and in the
- * child, parks their records. */
-void mem_threads_visit_heaps(void (*visit)(int handle));
+/* For fork. The first leaves the other threads nothing to do without a lock: it pauses them, and
+ * calls `take_caches` for the heap of each cache of theirs. The second, in the child, parks their
+ * records. */
+void mem_threads_stop(void (*take_caches)(int handle));
 void mem_threads_after_fork(void);
 
 /* Unmaps the records, which must have no caches, when the library is unloaded. */
@@ -347,11 +346,10 @@ void mem_threads_unload(void);
 
 #pragma GCC visibility pop
 #else
-#define cache_pop(handle, size)             NULL
-#define cache_push(block)                   false
 #define cache_object_size(block, handle)    ((void)(handle), (size_t)0)
 #define mem_cache_just_freed(region, block) false
 #define mem_thread_prepare()                ((void)0)
+#define cache_forget_demand(handle)         ((void)0)
 #endif
 
 #endif

@@ -6,7 +6,6 @@
  * caches have been taken over, nobody is in its depots.
  */
 #include "cache/cache.h"
-#include "heap/checksum.h"
 #include "pages/pool.h"
 
 #if MEM_HAS_OS
@@ -131,7 +130,7 @@ void mem_depots_join(struct mem_heap *heap, struct mem_cache *cache, bool is_ove
         heap->depots = (struct mem_depots *)mem_pool_take(depots_bytes(), 1, &is_zero);
         if (heap->depots)
             memset(heap->depots->depots, 0, sizeof heap->depots->depots);
-        heap_update_checksum(heap);
+        mem_heap_update(heap);
     }
     cache->depots = heap->depots;
 }
@@ -156,7 +155,6 @@ void mem_depots_close(struct mem_heap *heap)
     if (heap->depots)
         mem_pool_give((char *)heap->depots, depots_bytes(), USUAL_KEEP);
     heap->depots = NULL;
-    heap_update_checksum(heap);
 }
 
 #endif

@@ -51,7 +51,7 @@ static void release_entry(struct mem_heap *heap, const struct freed_block *entry
         mem_heap_defer(heap, MEM_LATE_WRITE, entry->block, entry->size);
     mem_trailer_verify(heap, span);
     heap->quarantine->held_bytes -= entry->size;
-    heap->withheld_bytes -= span.size;
+    add_relaxed(heap->withheld_bytes, 0 - span.size);
     (void)release(entry->region, entry->block);
 }
 
@@ -70,7 +70,7 @@ void mem_quarantine_add(struct mem_region *region, struct mem_span span, size_t 
     mem_trailer_bury(span, size);
     *entry_at(heap, self->count++) = (struct freed_block){region, span.start, size, 0};
     self->held_bytes += size;
-    heap->withheld_bytes += size;
+    add_relaxed(heap->withheld_bytes, size);
 }
 
 static uint32_t checksum_of(const struct freed_block *entry)

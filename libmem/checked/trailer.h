@@ -23,12 +23,12 @@ struct mem_trailer {
     size_t last_size; /* the size it has or had, or at most had if it is damaged */
 };
 
-static inline uint16_t trailer_bytes(const struct mem_heap *heap)
+static inline uint16_t trailer_bytes(unsigned flags)
 {
     enum { CHECKED_BYTES = 16 };
-    return heap_has(heap, MEM_CHECKED)  ? CHECKED_BYTES
-           : heap_has(heap, MEM_TAGGED) ? sizeof(unsigned)
-                                        : 0;
+    return flags & MEM_BUILT(MEM_CHECKED)  ? CHECKED_BYTES
+           : flags & MEM_BUILT(MEM_TAGGED) ? sizeof(unsigned)
+                                           : 0;
 }
 
 /* For a heap with a trailer. Makes the span a live block and returns its usable size. */

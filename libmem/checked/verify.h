@@ -8,7 +8,7 @@
 
 /* With the heap locked. Defers an error for the first fault. It works from the outside in, and
  * follows no pointer that it has not yet verified. */
-void mem_heap_verify(struct mem_heap *heap);
+void mem_heap_verify(struct mem_heap *heap, bool has_checksum);
 
 #pragma GCC visibility pop
 

@@ -1,8 +1,9 @@
-/* Checksums of headers, which let memcheck notice damage before it follows a pointer. */
+/* Checksums over what seldom changes in a header. They let memcheck notice damage before it follows
+ * a pointer. */
 #ifndef MEM_CHECKSUM_H
 #define MEM_CHECKSUM_H
 
-#include "heap/heap.h"
+#include "heap/lock.h"
 
 #pragma GCC visibility push(hidden)
 
@@ -18,7 +19,7 @@ MEM_ALWAYS_INLINE uint32_t checksum_of_bytes(const void *bytes, size_t size)
 #endif
     for (size_t word, n = 0; n < size / sizeof word; n++, at += sizeof word) {
         __builtin_memcpy(&word, at, sizeof word);
-        sum = (sum << TURN | sum >> (sizeof sum * 8 - TURN)) + word;
+        sum = ((sum << TURN | sum >> (sizeof sum * 8 - TURN)) + word) * ODD_MULTIPLIER;
     }
     for (size %= sizeof sum; size > 0; size--)
         sum = (sum ^ (unsigned char)*at++) * ODD_MULTIPLIER;
@@ -33,7 +34,8 @@ uint32_t mem_checksum(const void *bytes, size_t size);
 
 static inline uint32_t region_checksum(const struct mem_region *region)
 {
-    return checksum_of_header(region, offsetof(struct mem_region, checksum));
+    return checksum_of_header(&region->arena, offsetof(struct mem_region, checksum) -
+                                                  offsetof(struct mem_region, arena));
 }
 
 static inline uint32_t arena_checksum(const struct mem_region *region)
@@ -51,7 +53,10 @@ static inline uint32_t sizes_checksum(const struct mem_heap *heap)
     return heap_sizes_bytes(heap) ? mem_checksum(heap->config.sizes, heap_sizes_bytes(heap)) : 0;
 }
 
-/* Call these after a change to what the checksums cover. */
+/* A header from the OS lies among others, where no block's overrun reaches it. */
+#define heap_has_checksum(heap) (!heap_takes_from_os(heap))
+
+/* The first is for a region that opens, and the second for mem_heap_update. */
 
 static inline void region_update_checksum(struct mem_region *region)
 {

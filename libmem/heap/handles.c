@@ -5,110 +5,130 @@
 /* ---- With an OS: an array of fixed heaps, and a table of growing ones ---- */
 
 struct mem_slot mem_slots[MEM_MAX_HEAPS];
-struct mem_lock mem_registry_lock;
+struct mem_lock mem_registry_lock = {.rank = RANK_REGISTRY};
 atomic_int mem_home_handle;
 
-/* A handle's low bits are its place, and a handle whose place is taken is passed over. Doubling the
- * table keeps the places apart. */
-struct handle_entry {
-    atomic_int handle;
-    _Atomic(struct mem_heap *) heap;
-};
+enum { FIRST_LENGTH = 256, MOST_DOUBLINGS = 18 };
 
-enum { FIRST_TABLE_BITS = 6, MOST_TABLE_BITS = 26 };
-
-static struct handle_entry first_table[1 << FIRST_TABLE_BITS];
+static struct handle_entry first_table[FIRST_LENGTH];
+struct handle_table mem_handle_table = {first_table, FIRST_LENGTH - 1};
 
 /* An outgrown table stays mapped, since a search may be in it, but its pages go back. */
-static _Atomic(struct handle_entry *) tables[MOST_TABLE_BITS + 1] = {[FIRST_TABLE_BITS] =
-                                                                         first_table};
-static atomic_uint table_bits = FIRST_TABLE_BITS;
-static size_t n_open_heaps;
+static struct handle_entry *larger_tables[MOST_DOUBLINGS];
+static size_t n_doublings;
 
-static struct handle_entry *entry_for(unsigned bits, int handle)
-{
-    return &atomic_load(&tables[bits])[(unsigned)handle & ((1u << bits) - 1)];
-}
+static size_t n_entries; /* open, reserved, or closed by a stock that has not said so yet */
+static int last_growing = INT_MAX;
+
+/* Odd while the table and its mask do not go together. */
+static atomic_uint table_version;
 
 struct mem_heap *mem_growing_heap_of(int handle)
 {
-    for (;;) {
-        unsigned bits = atomic_load(&table_bits);
-        struct handle_entry *entry = entry_for(bits, handle);
-        struct mem_heap *heap =
-            atomic_load(&entry->handle) == handle ? atomic_load(&entry->heap) : NULL;
-        if (MEM_LIKELY(heap) || atomic_load(&table_bits) == bits)
+    for (unsigned round = 0;; round++) {
+        unsigned version = atomic_load(&table_version);
+        struct mem_heap *heap = heap_in_entry(entry_of(handle), handle);
+        if (heap || (version % 2 == 0 && atomic_load(&table_version) == version))
             return heap;
+        mem_os_back_off(round);
     }
 }
 
-static void set_entry(struct handle_entry *entry, int handle, struct mem_heap *heap)
+bool mem_handles_have_room(size_t n_more)
 {
-    atomic_store_explicit(&entry->heap, heap, memory_order_release);
-    atomic_store_explicit(&entry->handle, handle, memory_order_release);
+    size_t length = (size_t)FIRST_LENGTH << n_doublings;
+    return n_entries + n_more <= length - length / 8;
 }
 
-static bool make_room_for_handle(void)
+static void use_table(struct handle_entry *entries, size_t length)
 {
-    unsigned bits = atomic_load(&table_bits);
-    size_t length = (size_t)1 << bits;
-    if (n_open_heaps < length - length / 8)
-        return true;
-    struct handle_entry *old = atomic_load(&tables[bits]);
-    void *larger = bits < MOST_TABLE_BITS ? mem_os_map(2 * length * sizeof *old) : NULL;
+    (void)atomic_fetch_add(&table_version, 1);
+    atomic_store(&mem_handle_table.entries, entries);
+    atomic_store(&mem_handle_table.mask, (unsigned)length - 1);
+    (void)atomic_fetch_add(&table_version, 1);
+}
+
+bool mem_handles_grow(void)
+{
+    ASSERT_REGISTRY_LOCKED();
+    size_t length = (size_t)FIRST_LENGTH << n_doublings;
+    struct handle_entry *old = atomic_load(&mem_handle_table.entries), *larger = NULL;
+    if (n_doublings < MOST_DOUBLINGS)
+        larger = (struct handle_entry *)mem_os_map(2 * length * sizeof *old);
     if (!larger)
         return false;
-    atomic_store(&tables[bits + 1], larger);
     for (size_t i = 0; i < length; i++) {
-        int handle = atomic_load(&old[i].handle);
-        if (handle != 0)
-            set_entry(entry_for(bits + 1, handle), handle, atomic_load(&old[i].heap));
+        int handle = load_relaxed(old[i].handle);
+        struct handle_entry *entry = &larger[i | ((unsigned)handle & length)];
+        store_relaxed(entry->handle, handle);
+        store_relaxed(entry->heap, load_relaxed(old[i].heap));
     }
-    atomic_store(&table_bits, bits + 1);
+    use_table(larger_tables[n_doublings++] = larger, 2 * length);
     if (old != first_table)
         (void)mem_os_discard(old, length * sizeof *old);
     return true;
 }
 
-static bool is_vacant(int handle)
+void mem_handles_reserve(int *handles, size_t count)
 {
-    unsigned home = (unsigned)atomic_load(&mem_home_handle);
-    return atomic_load(&entry_for(atomic_load(&table_bits), handle)->handle) == 0 &&
-           (home == 0 || ((unsigned)handle - home) % CACHE_SLOTS != 0);
+    MEM_ASSERT(mem_holds(&mem_registry_lock) && mem_handles_have_room(count));
+    struct handle_entry *entries = load_relaxed(mem_handle_table.entries);
+    unsigned mask = load_relaxed(mem_handle_table.mask);
+    unsigned home = (unsigned)load_relaxed(mem_home_handle);
+    int handle = last_growing;
+    for (n_entries += count; count != 0;) {
+        handle = handle < INT_MAX ? handle + 1 : FIRST_GROWING_HANDLE;
+        struct handle_entry *entry = &entries[(unsigned)handle & mask];
+        /* A stock that has just closed a heap is done with its entry. */
+        if (atomic_load_explicit(&entry->handle, memory_order_acquire) == 0 &&
+            (((unsigned)handle - home) % CACHE_SLOTS != 0 || home == 0))
+            store_relaxed(entry->handle, handles[--count] = handle);
+    }
+    last_growing = handle;
 }
 
-static void set_heap(int handle, struct mem_heap *heap)
+int mem_handle_choose_growing(void)
+{
+    int handle;
+    mem_handles_reserve(&handle, 1);
+    return handle;
+}
+
+void mem_handles_count_closed(size_t n_closed)
 {
     ASSERT_REGISTRY_LOCKED();
-    if (handle < FIRST_GROWING_HANDLE)
-        atomic_store_explicit(&mem_slots[handle - FIRST_FIXED_HANDLE].heap, heap,
-                              memory_order_release);
-    else
-        set_entry(entry_for(atomic_load(&table_bits), handle), heap ? handle : 0, heap);
+    n_entries -= n_closed;
 }
 
 void mem_handle_open(struct mem_heap *heap)
 {
-    set_heap(heap->handle, heap);
-    n_open_heaps++;
+    if (heap->growth)
+        handle_open_growing(heap);
+    else
+        atomic_store(&mem_slots[heap->handle - FIRST_FIXED_HANDLE].heap, heap);
 }
 
-void mem_handle_close(const struct mem_heap *heap)
+void mem_handle_close(int handle)
 {
-    set_heap(heap->handle, NULL);
-    n_open_heaps--;
+    if (handle >= FIRST_GROWING_HANDLE)
+        handle_close_growing(handle);
+    else
+        atomic_store(&mem_slots[handle - FIRST_FIXED_HANDLE].heap, NULL);
 }
 
 bool mem_handles_unload(void)
 {
     ASSERT_REGISTRY_LOCKED();
-    if (n_open_heaps != 0)
+    for (size_t slot = 0; slot < MEM_MAX_HEAPS; slot++)
+        if (atomic_load(&mem_slots[slot].heap))
+            return false;
+    if (n_entries != 0)
         return false;
-    unsigned bits = atomic_exchange(&table_bits, FIRST_TABLE_BITS);
-    for (; bits > FIRST_TABLE_BITS; bits--)
-        mem_os_unmap(atomic_load(&tables[bits]), sizeof(struct handle_entry) << bits);
-    for (size_t i = 0; i < 1 << FIRST_TABLE_BITS; i++)
-        set_entry(&first_table[i], 0, NULL);
+    for (size_t i = 0; i < FIRST_LENGTH; i++)
+        store_relaxed(first_table[i].handle, 0);
+    use_table(first_table, FIRST_LENGTH);
+    for (; n_doublings != 0; n_doublings--)
+        mem_os_unmap(larger_tables[n_doublings - 1], sizeof first_table << n_doublings);
     return true;
 }
 
@@ -134,8 +154,14 @@ struct mem_heap *mem_heap_of(int handle)
     return heap;
 }
 
-#define make_room_for_handle() true
-#define is_vacant(handle)      (!mem_heap_of_nested(handle))
+int mem_handle_choose_growing(void)
+{
+    static int last = INT_MAX;
+    do
+        last = last < INT_MAX ? last + 1 : FIRST_GROWING_HANDLE;
+    while (mem_heap_of_nested(last));
+    return last;
+}
 
 void mem_handle_open(struct mem_heap *heap)
 {
@@ -143,12 +169,12 @@ void mem_handle_open(struct mem_heap *heap)
     open_heaps = heap;
 }
 
-void mem_handle_close(const struct mem_heap *heap)
+void mem_handle_close(int handle)
 {
     struct mem_heap **link = &open_heaps;
-    while (*link != heap)
+    while ((*link)->handle != handle)
         link = &(*link)->next_open;
-    *link = heap->next_open;
+    *link = (*link)->next_open;
 }
 
 #endif
@@ -166,18 +192,6 @@ int mem_handle_choose_fixed(void)
             return handle;
     }
     return -1;
-}
-
-int mem_handle_choose_growing(void)
-{
-    static int last = INT_MAX;
-    ASSERT_REGISTRY_LOCKED();
-    if (!make_room_for_handle())
-        return -1;
-    do
-        last = last < INT_MAX ? last + 1 : FIRST_GROWING_HANDLE;
-    while (!is_vacant(last));
-    return last;
 }
 
 int mem_no_such_heap(const char *call, int handle)

@@ -5,7 +5,7 @@
 #ifndef MEM_HANDLES_H
 #define MEM_HANDLES_H
 
-#include "heap/heap.h"
+#include "heap/lock.h"
 
 #pragma GCC visibility push(hidden)
 
@@ -29,14 +29,71 @@ extern struct mem_lock mem_registry_lock;
 /* The heap that malloc uses, or 0. No later heap gets a handle in its cache slot. */
 extern atomic_int mem_home_handle;
 
+/* The table of growing heaps. A handle's low bits are its place, and a handle whose place is taken
+ * is passed over. Doubling the table keeps the places apart. */
+struct handle_entry {
+    atomic_int handle;               /* 0 if it is vacant */
+    _Atomic(struct mem_heap *) heap; /* NULL while the handle is only reserved */
+};
+
+/* The mask is stored last and read first, so the table is never too short for it. */
+struct handle_table {
+    _Atomic(struct handle_entry *) entries;
+    atomic_uint mask;
+};
+
+extern struct handle_table mem_handle_table;
+
+MEM_INLINE struct handle_entry *entry_of(int handle)
+{
+    unsigned mask = atomic_load_explicit(&mem_handle_table.mask, memory_order_acquire);
+    return &atomic_load_explicit(&mem_handle_table.entries,
+                                 memory_order_acquire)[(unsigned)handle & mask];
+}
+
+MEM_INLINE struct mem_heap *heap_in_entry(struct handle_entry *entry, int handle)
+{
+    return atomic_load_explicit(&entry->handle, memory_order_acquire) == handle
+               ? atomic_load_explicit(&entry->heap, memory_order_acquire)
+               : NULL;
+}
+
+/* Looks again, in case the table has moved meanwhile. */
 struct mem_heap *mem_growing_heap_of(int handle);
+
+/* These two are for a handle that is reserved, by this thread's stock or under the registry. */
+
+MEM_INLINE void handle_open_growing(struct mem_heap *heap)
+{
+    atomic_store_explicit(&entry_of(heap->handle)->heap, heap, memory_order_release);
+}
+
+MEM_INLINE void handle_close_growing(int handle)
+{
+    struct handle_entry *entry = entry_of(handle);
+    store_relaxed(entry->heap, NULL);
+    atomic_store_explicit(&entry->handle, 0, memory_order_release);
+}
+
+/* With the registry locked, and room in the table: reserves the next handles, the lowest last. */
+void mem_handles_reserve(int *handles, size_t count);
+
+/* With the registry locked. No thread's stock may be in use while the table of growing heaps is
+ * made larger, which fails if the OS refuses. */
+bool mem_handles_have_room(size_t n_more);
+bool mem_handles_grow(void);
+
+/* With the registry locked: tells the table that so many of its handles are out of use again. */
+void mem_handles_count_closed(size_t n_closed);
 
 /* NULL unless the handle is open. */
 MEM_INLINE struct mem_heap *heap_of(int handle)
 {
     unsigned slot = (unsigned)handle - FIRST_FIXED_HANDLE;
-    return slot < MEM_MAX_HEAPS ? atomic_load_explicit(&mem_slots[slot].heap, memory_order_acquire)
-                                : mem_growing_heap_of(handle);
+    if (slot < MEM_MAX_HEAPS)
+        return atomic_load_explicit(&mem_slots[slot].heap, memory_order_acquire);
+    struct mem_heap *heap = heap_in_entry(entry_of(handle), handle);
+    return MEM_LIKELY(heap) ? heap : mem_growing_heap_of(handle);
 }
 
 #define heap_of_nested heap_of
@@ -48,19 +105,24 @@ bool mem_handles_unload(void);
 
 struct mem_heap *mem_heap_of(int handle);
 struct mem_heap *mem_heap_of_nested(int handle);
-#define heap_of        mem_heap_of
-#define heap_of_nested mem_heap_of_nested
+#define mem_handles_count_closed(n_closed) ((void)0)
+#define heap_of                            mem_heap_of
+#define heap_of_nested                     mem_heap_of_nested
 
 #endif
 
-#define ASSERT_REGISTRY_LOCKED() MEM_ASSERT(mem_is_locked(&mem_registry_lock))
+#define ASSERT_REGISTRY_LOCKED() MEM_ASSERT(mem_holds(&mem_registry_lock))
 
-/* The next handle of either kind, or -1 if there is none. mem_handle_open may follow. */
+/* The next handle for a fixed heap, or -1 if all are in use. */
 int mem_handle_choose_fixed(void);
+
+/* The next for a growing one, for which the table must have room. It is reserved until it closes.
+ */
 int mem_handle_choose_growing(void);
 
+/* With the registry locked. */
 void mem_handle_open(struct mem_heap *heap);
-void mem_handle_close(const struct mem_heap *heap);
+void mem_handle_close(int handle);
 
 /* Reports the misuse and returns -1. */
 int mem_no_such_heap(const char *call, int handle);

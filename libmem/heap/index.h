@@ -1,24 +1,32 @@
 /*
  * A heap's regions, and which of them may have room. All of this needs the heap locked.
  *
- * The index is a tree by age. A region's size in it is the largest request that it has not refused
- * since its last free, and its bits are the classes in which it may have a part-used slab. So a
- * request finds the oldest region worth trying in O(log n), and a refusal is paid for by a free.
- * Without an OS, regions are few and are simply tried in turn.
+ * A region's node holds its place in the order of age, the largest request that it has not refused
+ * since its last free, and a bit for each class in which it may have a part-used slab. A request
+ * goes to the oldest region that its node does not rule out, so a refusal is paid for by a free.
+ *
+ * A few regions are looked at in turn. Once they are many, their nodes are put in a tree, which
+ * finds the same one in O(log n). Without an OS there are no nodes, and each region is tried.
  */
 #ifndef MEM_INDEX_H
 #define MEM_INDEX_H
 
-#include "heap/heap.h"
+#include "heap/lock.h"
 
 #pragma GCC visibility push(hidden)
 
-/* Makes a region the heap's newest, or takes it out. */
-void mem_index_add(struct mem_region *region);
 void mem_index_remove(struct mem_region *region);
 
-/* NULL if the heap has none. */
-struct mem_region *mem_index_newest(const struct mem_heap *heap);
+/* The region before this one, or NULL. Without an OS, NULL stands for the end of the list. */
+struct mem_region *mem_index_before(const struct mem_heap *heap, const struct mem_region *region);
+
+MEM_INLINE struct mem_region *index_after(const struct mem_heap *heap,
+                                          const struct mem_region *last)
+{
+    if (last)
+        return last->next;
+    return MEM_BUILT(MEM_BUMP) && heap->first_open ? heap->first_open : heap->regions;
+}
 
 #if MEM_HAS_OS
 
@@ -32,10 +40,32 @@ MEM_INLINE uint64_t class_bit(unsigned size_class)
 MEM_INLINE struct mem_region *index_next(const struct mem_heap *heap, const struct mem_region *last,
                                          size_t size, unsigned size_class)
 {
-    uint64_t key = last ? last->node.key + 1 : heap->first_open ? heap->first_open->node.key : 0;
-    struct mem_node *node = mem_tree_find(heap->index, key, size, class_bit(size_class));
-    return node ? NODE_OWNER(node, struct mem_region, node) : NULL;
+    struct mem_region *region = index_after(heap, last);
+    uint64_t bits = class_bit(size_class);
+    if (region && heap->index) {
+        struct mem_node *node = mem_tree_find(heap->index, region->node.key, size, bits);
+        return node ? NODE_OWNER(node, struct mem_region, node) : NULL;
+    }
+    while (region && (region->node.size < size || (bits & ~region->node.bits)))
+        region = region->next;
+    return region;
 }
+
+/* Puts the newest region's node in the tree, and all others if there is none yet. */
+void mem_index_plant(struct mem_heap *heap);
+
+MEM_INLINE void index_add_node(struct mem_heap *heap, struct mem_region *region)
+{
+    enum { MOST_REGIONS_IN_TURN = 24 };
+    region->node.key = heap->newest ? heap->newest->node.key + 1 : 0;
+    region->node.size = region_is_large(region) ? 0 : region->arena->size;
+    region->node.bits = 0;
+    heap->newest = region;
+    if (MEM_UNLIKELY(heap->index || heap->n_regions > MOST_REGIONS_IN_TURN))
+        mem_index_plant(heap);
+}
+
+#define index_newest(heap) ((heap)->newest)
 
 MEM_INLINE void index_set(struct mem_region *region, size_t size, uint64_t bits)
 {
@@ -43,7 +73,8 @@ MEM_INLINE void index_set(struct mem_region *region, size_t size, uint64_t bits)
         return;
     region->node.size = size;
     region->node.bits = bits;
-    mem_tree_update(&region->node);
+    if (region->heap->index)
+        mem_tree_update(&region->node);
 }
 
 MEM_INLINE void index_note_refusal(struct mem_region *region, size_t size)
@@ -53,7 +84,7 @@ MEM_INLINE void index_note_refusal(struct mem_region *region, size_t size)
 
 MEM_INLINE void index_note_room(struct mem_region *region)
 {
-    index_set(region, region->is_solo ? 0 : region->arena->size, region->node.bits);
+    index_set(region, region_is_large(region) ? 0 : region->arena->size, region->node.bits);
 }
 
 MEM_INLINE void index_note_class(struct mem_region *region, unsigned size_class, bool has_objects)
@@ -64,20 +95,40 @@ MEM_INLINE void index_note_class(struct mem_region *region, unsigned size_class,
 
 #else
 
-MEM_INLINE struct mem_region *index_next(const struct mem_heap *heap, const struct mem_region *last,
-                                         size_t size, unsigned size_class)
-{
-    (void)size, (void)size_class;
-    if (last)
-        return last->next;
-    return MEM_BUILT(MEM_BUMP) && heap->first_open ? heap->first_open : heap->regions;
-}
-
+#define index_next(heap, last, size, size_class)          ((void)(size), index_after(heap, last))
+#define index_add_node(heap, region)                      ((void)0)
+#define index_newest(heap)                                mem_index_before(heap, NULL)
 #define index_note_refusal(region, size)                  ((void)0)
 #define index_note_room(region)                           ((void)0)
 #define index_note_class(region, size_class, has_objects) ((void)0)
 
 #endif
+
+/* Makes a region its heap's newest. */
+MEM_INLINE void index_add(struct mem_region *region)
+{
+    struct mem_heap *heap = region->heap;
+    ASSERT_LOCKED(heap);
+    struct mem_region *before = index_newest(heap);
+    region->next = NULL;
+    *(before ? &before->next : &heap->regions) = region;
+    heap->n_regions++;
+    heap->room_bytes += region->arena->size;
+    index_add_node(heap, region);
+}
+
+/* Forgets all regions, without reading any. */
+MEM_INLINE void index_clear(struct mem_heap *heap)
+{
+    heap->regions = heap->first_open = NULL;
+    heap->n_regions = 0;
+    heap->room_bytes = 0;
+#if MEM_HAS_OS
+    heap->newest = NULL;
+    heap->index = NULL;
+#endif
+    heap_direct_to(heap, NULL);
+}
 
 #pragma GCC visibility pop
 

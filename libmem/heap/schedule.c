@@ -15,32 +15,33 @@ static struct mem_node *publish_first(void)
     return first;
 }
 
-void mem_schedule_add(struct mem_heap *heap)
+void mem_schedule_add(struct mem_heap *heap, bool is_due_now)
 {
-    ASSERT_LOCKED(heap);
-    MEM_ASSERT(heap_is_shared(heap) && !heap->is_scheduled);
-    heap->deadline = (struct mem_node){.key = mem_os_now() + heap_period(heap)};
+    uint64_t deadline = mem_os_now() + (is_due_now ? 0 : heap_period(heap));
     mem_lock(&schedule_lock);
-    heap->is_scheduled = true;
-    mem_tree_insert(&scheduled, &heap->deadline);
-    (void)publish_first();
+    if (!load_relaxed(heap->is_scheduled)) {
+        store_relaxed(heap->is_scheduled, true);
+        heap->deadline = (struct mem_node){.key = deadline};
+        mem_tree_insert(&scheduled, &heap->deadline);
+        (void)publish_first();
+    }
     mem_unlock(&schedule_lock);
 }
 
 static void unschedule(struct mem_heap *heap)
 {
     mem_tree_remove(&scheduled, &heap->deadline);
-    heap->is_scheduled = false;
+    store_relaxed(heap->is_scheduled, false);
     (void)publish_first();
 }
 
 void mem_schedule_remove(struct mem_heap *heap)
 {
-    ASSERT_LOCKED(heap);
-    if (!heap->is_scheduled)
+    if (!load_relaxed(heap->is_scheduled))
         return;
     mem_lock(&schedule_lock);
-    unschedule(heap);
+    if (load_relaxed(heap->is_scheduled))
+        unschedule(heap);
     mem_unlock(&schedule_lock);
 }
 
@@ -52,9 +53,8 @@ struct mem_heap *mem_schedule_next(uint64_t now, unsigned *n_periods)
     for (struct mem_node *node; !due && (node = publish_first()) && node->key <= now;) {
         struct mem_heap *heap = NODE_OWNER(node, struct mem_heap, deadline);
         if (mem_try_lock(heap->lock)) {
-            sanitizer_pause();
             uint64_t n_late = (now - node->key) / heap_period(heap);
-            *n_periods = n_late < IDLE_FOR_EVER ? (unsigned)n_late + 1 : IDLE_FOR_EVER;
+            *n_periods = n_late < LONGEST_AGE ? (unsigned)n_late + 1 : LONGEST_AGE;
             unschedule(heap);
             due = heap;
         } else {
@@ -64,6 +64,8 @@ struct mem_heap *mem_schedule_next(uint64_t now, unsigned *n_periods)
         }
     }
     mem_unlock(&schedule_lock);
+    if (due)
+        heap_lock_if(false, due); /* what follows the taking of the lock */
     return due;
 }
 

@@ -2,7 +2,7 @@
 #ifndef MEM_SCHEDULE_H
 #define MEM_SCHEDULE_H
 
-#include "heap/heap.h"
+#include "heap/lock.h"
 #include "pages/pool.h"
 
 #if MEM_HAS_OS
@@ -23,14 +23,19 @@ static inline unsigned heap_time_to_live(const struct mem_heap *heap)
     return heap_keep(heap) == 0 ? 1 : 3;
 }
 
-/* These need the heap locked. */
-void mem_schedule_add(struct mem_heap *heap);
+/* With the heap or the registry locked. They do nothing if it is on the schedule already, or off.
+ */
+void mem_schedule_add(struct mem_heap *heap, bool is_due_now);
 void mem_schedule_remove(struct mem_heap *heap);
 
+/* With the heap locked. A young heap must stay out of other threads' reach, so it only says that it
+ * wants a sweep. */
 MEM_INLINE void schedule_sweep(struct mem_heap *heap)
 {
-    if (!heap->is_scheduled && heap_ages_pages(heap))
-        mem_schedule_add(heap);
+    if (heap_is_young(heap))
+        store_relaxed(heap->growth->wants_sweep, true);
+    else if (!load_relaxed(heap->is_scheduled) && heap_ages_pages(heap))
+        mem_schedule_add(heap, false);
 }
 
 /* Takes a heap that is due off the schedule and returns it locked, or NULL. *n_periods gets how

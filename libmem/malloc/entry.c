@@ -1,10 +1,10 @@
 /* The calls that programs make most. */
-#include "api/alloc.h"
 #include "cache/home.h"
 #include "malloc/family.h"
 #include "malloc/process_heap.h"
 #include "malloc/route.h"
-#include "request/request.h"
+#include "serve/fast.h"
+#include "serve/serve.h"
 
 #include <stdlib.h>
 

@@ -17,8 +17,13 @@ atomic_bool mem_process_heap_is_open;
 static void open_once(void)
 {
     mem_the_process_heap = mem_process_heap_open();
-    if (mem_the_process_heap.handle > 0 && mem_the_process_heap.flags & (MEM_GENERAL | MEM_SLAB))
-        atomic_store(&mem_home_handle, mem_the_process_heap.handle);
+    struct mem_heap *heap = heap_of(mem_the_process_heap.handle);
+    if (heap && classes_of(heap)) {
+        heap_lock(heap);
+        atomic_store(&mem_home_handle, heap->handle);
+        mem_heap_update(heap);
+        heap_unlock(heap);
+    }
     atomic_store_explicit(&mem_process_heap_is_open, true, memory_order_release);
 }
 

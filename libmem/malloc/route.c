@@ -1,9 +1,9 @@
 #include "malloc/route.h"
 
-#include "api/alloc.h"
 #include "cache/home.h"
 #include "heap/handles.h"
 #include "malloc/process_heap.h"
+#include "serve/fast.h"
 
 #include <errno.h>
 #include <libmem.h>
@@ -128,9 +128,16 @@ static inline void *route(size_t size, size_t alignment, bool zeroed)
     return block != NULL ? block : fail(size, alignment);
 }
 
-void *mem_route_alloc(size_t size)
+static MEM_NOINLINE void *route_plain(size_t size)
 {
     return route(size, MALLOC_ALIGNMENT, false);
+}
+
+/* The fast path serves no heap that is retired or closed, and aligns as malloc must. */
+void *mem_route_alloc(size_t size)
+{
+    void *block = chosen_handle != 0 ? alloc_fast(chosen_handle, size) : NULL;
+    return MEM_LIKELY(block) ? block : route_plain(size);
 }
 
 void *mem_route_zeroed(size_t size)
@@ -204,10 +211,7 @@ void *mem_route_resize(void *block, size_t size)
 void mem_route_free(void *block)
 {
     update_cached_paths();
-    if (mem_this_thread && mem_this_thread->front.frees_until_poll < 0)
-        mem_free_after_miss(block, "memfree");
-    else
-        memfree(block);
+    memfree(block);
 }
 
 size_t mem_route_usable_size(const void *block)

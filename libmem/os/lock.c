@@ -12,12 +12,7 @@ static struct {
 
 static atomic_bool is_frozen;
 
-struct holder {
-    unsigned n_held;
-    atomic_uint *counter; /* NULL before the thread's first lock */
-};
-
-static MEM_THREAD_LOCAL struct holder this_holder;
+MEM_THREAD_LOCAL struct mem_holder mem_this_holder;
 
 /* A lone thread counts too, since a callback may start a second while it holds a lock. */
 MEM_INLINE void count_holder(atomic_uint *counter, unsigned change, bool is_alone)
@@ -29,7 +24,7 @@ MEM_INLINE void count_holder(atomic_uint *counter, unsigned change, bool is_alon
         (void)atomic_fetch_add(counter, change);
 }
 
-static MEM_NOINLINE void begin_holding_slowly(struct holder *self)
+static MEM_NOINLINE void begin_holding_slowly(struct mem_holder *self)
 {
     static atomic_uint n_threads;
     if (!self->counter) {
@@ -45,9 +40,9 @@ static MEM_NOINLINE void begin_holding_slowly(struct holder *self)
 }
 
 /* False if begin_holding_slowly must follow. */
-MEM_INLINE bool begin_holding(struct holder *self, bool is_alone)
+MEM_INLINE bool begin_holding(struct mem_holder *self, bool is_alone)
 {
-    if (self->n_held++ != 0)
+    if (self->n_held++ != 0 || is_in_section(self))
         return true;
     if (MEM_UNLIKELY(!self->counter))
         return false;
@@ -57,8 +52,8 @@ MEM_INLINE bool begin_holding(struct holder *self, bool is_alone)
 
 MEM_INLINE void end_holding(bool is_alone)
 {
-    struct holder *self = &this_holder;
-    if (--self->n_held == 0)
+    struct mem_holder *self = &mem_this_holder;
+    if (--self->n_held == 0 && !is_in_section(self))
         count_holder(self->counter, -1u, is_alone);
 }
 
@@ -73,23 +68,43 @@ static MEM_NOINLINE void acquire_contended(struct mem_lock *lock)
 {
     for (unsigned round = 0; round < SPINS_BEFORE_SLEEP; round++) {
         mem_os_back_off(0);
-        if (!mem_is_locked(lock) && acquire(lock))
+        if (load_relaxed(lock->state) == UNLOCKED && acquire(lock))
             return;
     }
     while (atomic_exchange_explicit(&lock->state, CONTENDED, memory_order_acquire) != UNLOCKED)
         mem_os_wait(&lock->state, CONTENDED);
 }
 
-static MEM_NOINLINE void lock_slowly(struct mem_lock *lock, struct holder *self)
+static MEM_NOINLINE void lock_slowly(struct mem_lock *lock, struct mem_holder *self)
 {
     begin_holding_slowly(self);
     if (!acquire(lock))
         acquire_contended(lock);
 }
 
+/* In a build with assertions, a lock remembers its holder and a thread the ranks that it holds. */
+MEM_INLINE void note_taken(struct mem_lock *lock)
+{
+#ifdef MEM_ASSERTIONS
+    mem_this_holder.ranks += rank_unit(lock->rank);
+    store_relaxed(lock->holder, &mem_this_holder);
+#endif
+    (void)lock;
+}
+
+MEM_INLINE void note_released(struct mem_lock *lock)
+{
+    MEM_ASSERT(mem_holds(lock));
+#ifdef MEM_ASSERTIONS
+    mem_this_holder.ranks -= rank_unit(lock->rank);
+    store_relaxed(lock->holder, NULL);
+#endif
+}
+
 void mem_lock(struct mem_lock *lock)
 {
-    struct holder *self = &this_holder;
+    MEM_ASSERT(may_wait_at(lock->rank));
+    struct mem_holder *self = &mem_this_holder;
     bool is_alone = MEM_ONE_THREAD;
     if (MEM_UNLIKELY(!begin_holding(self, is_alone)))
         lock_slowly(lock, self);
@@ -97,20 +112,24 @@ void mem_lock(struct mem_lock *lock)
         atomic_store_explicit(&lock->state, LOCKED, memory_order_relaxed);
     else if (MEM_UNLIKELY(!acquire(lock)))
         acquire_contended(lock);
+    note_taken(lock);
 }
 
 bool mem_try_lock(struct mem_lock *lock)
 {
-    if (!begin_holding(&this_holder, false))
-        begin_holding_slowly(&this_holder);
-    if (acquire(lock))
+    if (!begin_holding(&mem_this_holder, false))
+        begin_holding_slowly(&mem_this_holder);
+    if (acquire(lock)) {
+        note_taken(lock);
         return true;
+    }
     end_holding(false);
     return false;
 }
 
 void mem_unlock(struct mem_lock *lock)
 {
+    note_released(lock);
     if (MEM_ONE_THREAD) {
         atomic_store_explicit(&lock->state, UNLOCKED, memory_order_relaxed);
         end_holding(true);
@@ -122,16 +141,11 @@ void mem_unlock(struct mem_lock *lock)
         mem_os_wake(&lock->state);
 }
 
-bool mem_holds_a_lock(void)
-{
-    return this_holder.n_held != 0;
-}
-
 /* Counts this thread in or out, if it forks from a callback. */
 static void count_self(unsigned change)
 {
-    if (this_holder.n_held != 0)
-        count_holder(this_holder.counter, change, false);
+    if (mem_this_holder.n_held != 0)
+        count_holder(mem_this_holder.counter, change, false);
 }
 
 static bool wait_for_holders(void)
@@ -164,7 +178,7 @@ void mem_locks_freeze(void)
         mem_os_back_off(FORK_PATIENCE_ROUNDS);
         mem_os_back_off(FORK_PATIENCE_ROUNDS);
     }
-    this_holder.n_held++;
+    mem_this_holder.n_held++;
 }
 
 void mem_locks_thaw(bool in_child)
@@ -172,7 +186,7 @@ void mem_locks_thaw(bool in_child)
     /* A thread that was stopped had counted itself for a moment. */
     for (size_t i = 0; in_child && i < N_COUNTERS; i++)
         atomic_store(&holders[i].count, 0);
-    this_holder.n_held--;
+    mem_this_holder.n_held--;
     count_self(1);
     atomic_store(&is_frozen, false);
     mem_os_unlock_streams(in_child);

@@ -10,38 +10,95 @@
 #ifndef MEM_LOCK_H
 #define MEM_LOCK_H
 
+#include "base/assert.h"
+#include "base/atomic.h"
 #include "os/os.h"
 
 #if MEM_HAS_OS
 
 #pragma GCC visibility push(hidden)
 
+/* The order of locks: a thread waits only for one that ranks below all that it holds. */
+enum mem_rank {
+    RANK_LEAF,         /* any lock under which no other is taken */
+    RANK_POOL,         /* the pool of pages */
+    RANK_CELLS,        /* the pages that are cut into cells */
+    RANK_PRIVATE,      /* not a lock, but a private section: see thread/front.h */
+    RANK_PAUSE,        /* pausing one thread */
+    RANK_THREADS,      /* the list of threads' records */
+    RANK_FIXED_HEAP,   /* everything in a fixed heap */
+    RANK_GROWING_HEAP, /* the same in a growing one, which may take its memory from a fixed one */
+    RANK_REGISTRY,     /* handles, and which heap is whose child or guest */
+};
+
+/* What a thread holds. */
+struct mem_holder {
+    unsigned n_held;
+    const unsigned *n_sections; /* private ones that it is in; NULL if it can be in none */
+    atomic_uint *counter;       /* NULL before the thread's first lock */
+    uint64_t ranks;             /* for assertions: four bits for each rank, which count its locks */
+};
+
 struct mem_lock {
     atomic_int state;
+    uint8_t rank;
+#ifdef MEM_ASSERTIONS
+    _Atomic(struct mem_holder *) holder;
+#endif
 };
+
+extern MEM_THREAD_LOCAL struct mem_holder mem_this_holder;
 
 void mem_lock(struct mem_lock *lock);
 bool mem_try_lock(struct mem_lock *lock);
 void mem_unlock(struct mem_lock *lock);
 
-/* For assertions: whether some thread holds it. */
-#define mem_is_locked(lock) (atomic_load_explicit(&(lock)->state, memory_order_relaxed) != 0)
+/* Such a section counts as a lock, but fork waits for it in another way. */
+#define is_in_section(holder) ((holder)->n_sections && *(holder)->n_sections != 0)
 
 /* True at the start of a call only if it comes from a callback, such as memwalk's visitor. */
-bool mem_holds_a_lock(void);
+#define mem_holds_a_lock() (mem_this_holder.n_held != 0 || is_in_section(&mem_this_holder))
 
 /* Between these two no other thread holds a lock, and this one may take any. */
 void mem_locks_freeze(void);
 void mem_locks_thaw(bool in_child);
 
+#define rank_unit(rank)   ((uint64_t)1 << 4 * (rank))
+#define may_wait_at(rank) (mem_this_holder.ranks % rank_unit((rank) + 1) == 0)
+
+#ifdef MEM_ASSERTIONS
+#define mem_holds(lock)          (load_relaxed((lock)->holder) == &mem_this_holder)
+#define count_rank(rank, change) (mem_this_holder.ranks += rank_unit(rank) * (uint64_t)(change))
+#else
+#define mem_holds(lock)          ((void)(lock), true)
+#define count_rank(rank, change) ((void)0)
+#endif
+
+/* Runs the user's code under a heap's lock. That may use other heaps, in an order that only the
+ * user knows to be safe, so the check of ranks starts afresh. */
+#ifdef MEM_ASSERTIONS
+#define CALL_USER(statement)                                                                       \
+    do {                                                                                           \
+        uint64_t outer_ranks = mem_this_holder.ranks;                                              \
+        mem_this_holder.ranks = 0;                                                                 \
+        statement;                                                                                 \
+        mem_this_holder.ranks = outer_ranks;                                                       \
+    } while (0)
+#endif
+
 #pragma GCC visibility pop
 
 #else
 
-#define mem_lock(lock)      mem_port_lock()
-#define mem_unlock(lock)    mem_port_unlock()
-#define mem_is_locked(lock) true
-#define mem_holds_a_lock()  false
+#define mem_lock(lock)     mem_port_lock()
+#define mem_unlock(lock)   mem_port_unlock()
+#define mem_holds(lock)    true
+#define mem_holds_a_lock() false
 
 #endif
+
+#ifndef CALL_USER
+#define CALL_USER(statement) statement
+#endif
+
 #endif

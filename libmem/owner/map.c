@@ -12,9 +12,6 @@
 
 #if MEM_HAS_OS
 
-#define LOAD(field)         atomic_load_explicit(&(field), memory_order_relaxed)
-#define STORE(field, value) atomic_store_explicit(&(field), value, memory_order_relaxed)
-
 /* ---- Searching ---- */
 
 static struct mem_owner paged_owner_at(uintptr_t address, bool *is_innermost)
@@ -24,11 +21,12 @@ static struct mem_owner paged_owner_at(uintptr_t address, bool *is_innermost)
     if (!leaf)
         return (struct mem_owner){NULL, -1, false};
     const struct mem_chunk *chunk = chunk_in(leaf, address);
-    struct mem_owner owner = {LOAD(leaf->regions[page_index(address)]),
-                              entry_handle(LOAD(leaf->entries[page_index(address)])), false};
+    struct mem_owner owner = {load_relaxed(leaf->regions[page_index(address)].region),
+                              entry_handle(load_relaxed(leaf->entries[page_index(address)])),
+                              false};
     if (!owner.region)
-        owner = (struct mem_owner){LOAD(chunk->region), LOAD(chunk->handle), false};
-    *is_innermost = owner.region && LOAD(chunk->n_buffers) == 0;
+        owner = (struct mem_owner){load_relaxed(chunk->region), load_relaxed(chunk->handle), false};
+    *is_innermost = owner.region && load_relaxed(chunk->n_buffers) == 0;
     return owner;
 }
 
@@ -59,12 +57,12 @@ int mem_owner_handle_at(const void *pointer)
     if (!leaf)
         return handle_among_buffers(pointer);
     const struct mem_chunk *chunk = chunk_in(leaf, address);
-    page_entry entry = LOAD(leaf->entries[page_index(address)]);
+    page_entry entry = load_relaxed(leaf->entries[page_index(address)]);
     size_t end = entry_last_object(entry); /* see set_end */
     if (end % 2 != 0 && address % MEM_PAGE >= end / 2)
         return -1;
-    int handle = entry_handle(entry) ? entry_handle(entry) : LOAD(chunk->handle);
-    if (handle == 0 || LOAD(chunk->n_buffers) != 0)
+    int handle = entry_handle(entry) ? entry_handle(entry) : load_relaxed(chunk->handle);
+    if (handle == 0 || load_relaxed(chunk->n_buffers) != 0)
         handle = handle_among_buffers(pointer);
     return handle > 0 ? handle : -1;
 }
@@ -73,7 +71,8 @@ static bool has_paged_region(uintptr_t start, uintptr_t end)
 {
     for (uintptr_t at = start; at < end;) {
         struct mem_leaf *leaf = leaf_at(at);
-        if (leaf && (LOAD(leaf->regions[page_index(at)]) || LOAD(chunk_in(leaf, at)->region)))
+        if (leaf && (load_relaxed(leaf->regions[page_index(at)].region) ||
+                     load_relaxed(chunk_in(leaf, at)->region)))
             return true;
         at = next_boundary(at, end, leaf ? MEM_PAGE : LEAF_BYTES);
     }
@@ -109,19 +108,18 @@ static void set_records(const struct mem_region *region, const struct mem_region
         struct mem_leaf *leaf = leaf_at(at);
         struct mem_chunk *chunk = chunk_in(leaf, at);
         if (next - at == MEM_CHUNK) {
-            STORE(chunk->region, (struct mem_region *)owner);
-            STORE(chunk->handle, handle);
+            store_relaxed(chunk->region, (struct mem_region *)owner);
+            store_relaxed(chunk->handle, handle);
             continue;
         }
-        bool chunk_says_it = LOAD(chunk->region) == owner;
+        bool chunk_says_it = load_relaxed(chunk->region) == owner;
         struct mem_region *shown = chunk_says_it ? NULL : (struct mem_region *)owner;
         page_entry entry = make_entry(chunk_says_it ? 0 : handle, 0, 0);
-        _Atomic(struct mem_region *) *regions = &leaf->regions[page_index(at)];
         _Atomic page_entry *entries = &leaf->entries[page_index(at)];
 #pragma GCC unroll 4
         for (size_t i = 0; i < (next - at) / MEM_PAGE; i++) {
-            STORE(regions[i], shown);
-            STORE(entries[i], entry);
+            store_relaxed(*region_beside(&entries[i]), shown);
+            store_relaxed(entries[i], entry);
         }
     }
 }
@@ -131,8 +129,8 @@ static void set_end(const struct mem_region *region, bool is_there)
 {
     uintptr_t end = (uintptr_t)region->start + region->length;
     if (!region->host && end % MEM_PAGE != 0)
-        STORE(leaf_at(end)->entries[page_index(end)],
-              is_there ? make_entry(region->heap->handle, end % MEM_PAGE * 2 + 1, 0) : 0);
+        store_relaxed(leaf_at(end)->entries[page_index(end)],
+                      is_there ? make_entry(region->heap->handle, end % MEM_PAGE * 2 + 1, 0) : 0);
 }
 
 static bool is_inside_paged(const struct mem_region *region)
@@ -151,9 +149,25 @@ static void count_buffer(const struct mem_region *buffer, int change)
         (void)atomic_fetch_add(&chunk_in(leaf_at(at), at)->n_buffers, (uint16_t)change);
 }
 
+/* A piece of the OS that has shortcuts gets a record for each page, however long it is, so that the
+ * fast paths find it. That needs its records to be in one leaf, and an entry to count its pages. */
+static _Atomic page_entry *entries_for(const struct mem_region *region)
+{
+    uintptr_t start = (uintptr_t)region->start;
+    bool is_by_page = region->shortcut != MEM_NO_SHORTCUT && region->is_paged &&
+                      heap_takes_from_os(region->heap) &&
+                      region->length < UINT16_MAX / 2 * MEM_PAGE &&
+                      start % LEAF_BYTES + region->length <= LEAF_BYTES;
+    return is_by_page ? &leaf_at(start)->entries[page_index(start)] : NULL;
+}
+
 bool mem_owner_add(struct mem_region *region)
 {
     const struct mem_region *host = region->host;
+    if ((region->entries = entries_for(region))) {
+        owner_map_pages(region, true);
+        return true;
+    }
     region->is_paged = region->is_paged && (!host || host->is_paged || !host->host) &&
                        mem_table_cover(region->start, region->length);
     if (region->is_paged) {
@@ -170,7 +184,9 @@ bool mem_owner_add(struct mem_region *region)
 
 void mem_owner_remove(const struct mem_region *region)
 {
-    if (region->is_paged) {
+    if (region->entries) {
+        owner_map_pages((struct mem_region *)region, false);
+    } else if (region->is_paged) {
         set_records(region, region->host && region->host->is_paged ? region->host : NULL);
         set_end(region, false);
     } else {
@@ -195,10 +211,10 @@ void mem_map_add_slab(const struct mem_region *region, struct mem_slab slab, siz
         if (last_here < at)
             continue;
         struct mem_leaf *leaf = leaf_at(at);
-        if (!LOAD(chunk_in(leaf, at)->has_had_slabs))
-            STORE(chunk_in(leaf, at)->has_had_slabs, true);
-        STORE(leaf->entries[page_index(at)],
-              make_entry(region->heap->handle, last_here, bin_offset));
+        if (!load_relaxed(chunk_in(leaf, at)->has_had_slabs))
+            store_relaxed(chunk_in(leaf, at)->has_had_slabs, true);
+        store_relaxed(leaf->entries[page_index(at)],
+                      make_entry(region->heap->handle, last_here, bin_offset));
     }
 }
 
@@ -206,10 +222,11 @@ void mem_map_add_slab(const struct mem_region *region, struct mem_slab slab, siz
 static void clear_in_chunk(struct mem_leaf *leaf, uintptr_t start, uintptr_t end)
 {
     for (size_t i = page_index(start), last = page_index(end - 1); i <= last; i++) {
-        page_entry entry = LOAD(leaf->entries[i]);
+        page_entry entry = load_relaxed(leaf->entries[i]);
         if (entry_bin_offset(entry) != 0)
-            STORE(leaf->entries[i],
-                  make_entry(LOAD(leaf->regions[i]) ? entry_handle(entry) : 0, 0, 0));
+            store_relaxed(
+                leaf->entries[i],
+                make_entry(load_relaxed(leaf->regions[i].region) ? entry_handle(entry) : 0, 0, 0));
     }
 }
 
@@ -219,7 +236,7 @@ void mem_map_clear_objects(const struct mem_region *region, const char *start, s
     for (uintptr_t at = (uintptr_t)start, next; region->is_paged && at < end; at = next) {
         next = next_boundary(at, end, MEM_CHUNK);
         struct mem_leaf *leaf = leaf_at(at);
-        if (LOAD(chunk_in(leaf, at)->has_had_slabs))
+        if (load_relaxed(chunk_in(leaf, at)->has_had_slabs))
             clear_in_chunk(leaf, at, next);
     }
 }

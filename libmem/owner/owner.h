@@ -8,7 +8,7 @@
 #ifndef MEM_OWNER_H
 #define MEM_OWNER_H
 
-#include "heap/heap.h"
+#include "heap/lock.h"
 #include "pages/table.h"
 
 #pragma GCC visibility push(hidden)
@@ -42,7 +42,7 @@ MEM_INLINE struct mem_region *paged_region_at(const void *pointer)
     if (MEM_LIKELY(find_first_leaf(address, &leaf))) {
         const struct mem_chunk *chunk = chunk_in(leaf, address);
         struct mem_region *region =
-            atomic_load_explicit(&leaf->regions[page_index(address)], memory_order_relaxed);
+            atomic_load_explicit(&leaf->regions[page_index(address)].region, memory_order_relaxed);
         if (!region)
             region = atomic_load_explicit(&chunk->region, memory_order_relaxed);
         if (MEM_LIKELY(region && !atomic_load_explicit(&chunk->n_buffers, memory_order_relaxed)))
@@ -55,6 +55,20 @@ MEM_INLINE struct mem_region *region_at(const void *pointer)
 {
     struct mem_region *region = paged_region_at(pointer);
     return MEM_LIKELY(region) ? region : mem_owner_search(pointer);
+}
+
+#define region_at_nested region_at
+
+/* Gives each page of a piece that has `entries` its record, or takes that away. */
+MEM_INLINE void owner_map_pages(struct mem_region *piece, bool is_there)
+{
+    page_entry step = is_there && piece->shortcut == MEM_QUICK_SHORTCUT ? make_entry(0, 2, 0) : 0;
+    page_entry entry = is_there ? make_entry(piece->heap->handle, 0, 0) : 0;
+    _Atomic page_entry *at = piece->entries, *end = at + piece->length / MEM_PAGE;
+    do {
+        store_relaxed(*at, entry += step);
+        store_relaxed(*region_beside(at), is_there ? piece : NULL);
+    } while (++at != end);
 }
 
 /* The next two need the region's heap locked. */

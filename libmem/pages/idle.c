@@ -4,25 +4,105 @@
 
 #include <string.h>
 
-void mem_idle_mark(const void *start, size_t size, unsigned time_to_live)
+/* Steps through the ages of the pages that a range touches, a leaf at a time. */
+struct age_cursor {
+    uintptr_t next, end;
+    unsigned page_shift;
+
+    char *start; /* of the page whose age is ages[0] */
+    uint8_t *ages;
+    size_t count;
+};
+
+static struct age_cursor ages_of(const void *start, size_t size)
 {
-    uintptr_t end = (uintptr_t)start + size;
-    for (uintptr_t at = align_down((uintptr_t)start, MEM_PAGE), next; at < end; at = next) {
-        next = next_boundary(at, end, LEAF_BYTES);
-        struct mem_leaf *leaf = leaf_at(at);
-        if (leaf)
-            memset(&leaf->ages[page_index(at)], (int)time_to_live, (next - at - 1) / MEM_PAGE + 1);
-    }
+    size_t page = mem_os_page_size();
+    uintptr_t end = size != 0 ? (uintptr_t)start + size : 0;
+    return (struct age_cursor){align_down((uintptr_t)start, page), end, lowest_bit(page), 0, 0, 0};
 }
+
+static bool next_ages(struct age_cursor *cursor)
+{
+    while (cursor->next < cursor->end) {
+        uintptr_t at = cursor->next;
+        cursor->next = next_boundary(at, cursor->end, LEAF_BYTES);
+        struct mem_leaf *leaf = leaf_at(at);
+        if (!leaf)
+            continue;
+        cursor->start = (char *)at;
+        cursor->ages = &leaf->ages[at % LEAF_BYTES >> cursor->page_shift];
+        cursor->count = ((cursor->next - at - 1) >> cursor->page_shift) + 1;
+        return true;
+    }
+    return false;
+}
+
+void mem_idle_set(const void *start, size_t size, unsigned age)
+{
+    for (struct age_cursor cursor = ages_of(start, size); next_ages(&cursor);)
+        memset(cursor.ages, (int)age, cursor.count);
+}
+
+void mem_idle_mark(const void *start, size_t size, unsigned age)
+{
+    for (struct age_cursor cursor = ages_of(start, size); next_ages(&cursor);)
+        for (size_t i = 0; i < cursor.count; i++)
+            if (cursor.ages[i] != AGE_UNCOUNTED)
+                cursor.ages[i] = (uint8_t)age;
+}
+
+/* Most of a large range is unmarked, and is passed over a word at a time. */
+static size_t skip_unmarked(const uint8_t *ages, size_t i, size_t count)
+{
+    for (uint64_t word; i + sizeof word <= count; i += sizeof word) {
+        memcpy(&word, ages + i, sizeof word);
+        if (word != 0)
+            break;
+    }
+    return i;
+}
+
+static struct mem_span find_run(char *start, size_t size, bool is_uncounted)
+{
+    struct mem_span run = {NULL, 0};
+    for (struct age_cursor cursor = ages_of(start, size); next_ages(&cursor);) {
+        for (size_t i = 0; i < cursor.count; i++) {
+            if (!run.start && (i = skip_unmarked(cursor.ages, i, cursor.count)) == cursor.count)
+                break;
+            uint8_t age = cursor.ages[i];
+            if (age != AGE_UNMARKED && (age == AGE_UNCOUNTED) == is_uncounted) {
+                run.start = run.start ? run.start : cursor.start + (i << cursor.page_shift);
+                run.size += (size_t)1 << cursor.page_shift;
+            } else if (run.start) {
+                return run;
+            }
+        }
+    }
+    return run;
+}
+
+struct mem_span mem_idle_find_marked(char *start, size_t size)
+{
+    return find_run(start, size, false);
+}
+
+struct mem_span mem_idle_find_uncounted(char *start, size_t size)
+{
+    return find_run(start, size, true);
+}
+
+/* ---- Sweeping ---- */
 
 enum page_fate { PAGE_STAYS, PAGE_EXPIRES, PAGE_IS_GONE };
 
 static enum page_fate count_down(struct mem_sweep *sweep, uint8_t *age)
 {
+    if (*age == AGE_UNCOUNTED)
+        return PAGE_IS_GONE;
+    if (*age == AGE_UNMARKED)
+        return sweep->takes_unmarked ? PAGE_EXPIRES : sweep->uncounts ? PAGE_STAYS : PAGE_IS_GONE;
     size_t left = min_size(*age, sweep->longest);
-    if (left == 0)
-        return sweep->takes_unmarked ? PAGE_EXPIRES : PAGE_IS_GONE;
-    if (left == IDLE_FOR_EVER) {
+    if (left == AGE_FOR_EVER) {
         sweep->has_kept = true;
         return PAGE_STAYS;
     }
@@ -31,72 +111,49 @@ static enum page_fate count_down(struct mem_sweep *sweep, uint8_t *age)
     return *age != 0 ? PAGE_STAYS : PAGE_EXPIRES;
 }
 
-/* Most of a large free range was never used, and is passed over a word at a time. */
-static size_t count_unmarked(const uint8_t *ages, size_t n_pages)
-{
-    size_t count = 0;
-    for (uint64_t word; count + sizeof word <= n_pages; count += sizeof word) {
-        memcpy(&word, ages + count, sizeof word);
-        if (word != 0)
-            break;
-    }
-    return count;
-}
-
-/* Pages that expire are joined into one system call across pages that are gone already. */
+/* Pages that expire are joined into one system call, across pages that are gone already. */
 struct expiry {
-    struct mem_sweep *sweep;
-    char *free_start, *free_end; /* the range that is being swept */
-    char *start, *end;           /* the run so far; `start` is NULL if there is none */
+    char *start, *end; /* `start` is NULL if there is none */
+    size_t n_bytes;
 };
 
-/* The system's page may be larger than the table's, so the run is widened to whole ones. */
-static void discard_run(struct expiry *expiry)
+/* Locked pages stay in memory, so a run that has one goes on counting. */
+static void discard_run(struct mem_sweep *sweep, struct expiry *run)
 {
-    if (!expiry->start)
+    if (!run->start)
         return;
-    size_t page = mem_os_page_size();
-    char *start = expiry->start - min_size((uintptr_t)expiry->start % page,
-                                           (size_t)(expiry->start - expiry->free_start));
-    char *end = expiry->end + min_size(padding_before(expiry->end, page),
-                                       (size_t)(expiry->free_end - expiry->end));
-    expiry->sweep->n_discarded += mem_os_discard(start, (size_t)(end - start));
-    expiry->start = NULL;
-}
-
-static void sweep_in_leaf(struct expiry *expiry, uint8_t *ages, char *start, size_t n_pages)
-{
-    for (size_t i = 0; i < n_pages; i++) {
-        if (!expiry->sweep->takes_unmarked && ages[i] == 0 &&
-            (i += count_unmarked(ages + i, n_pages - i)) == n_pages)
-            break;
-        enum page_fate fate = count_down(expiry->sweep, &ages[i]);
-        if (fate == PAGE_STAYS) {
-            discard_run(expiry);
-        } else if (fate == PAGE_EXPIRES) {
-            expiry->end = start + (i + 1) * MEM_PAGE;
-            if (!expiry->start)
-                expiry->start = expiry->end - MEM_PAGE;
-        }
+    size_t size = (size_t)(run->end - run->start), n_discarded = mem_os_discard(run->start, size);
+    sweep->n_discarded += n_discarded;
+    if (sweep->uncounts && n_discarded == size) {
+        mem_idle_set(run->start, size, AGE_UNCOUNTED);
+        sweep->n_uncounted += run->n_bytes;
     }
+    *run = (struct expiry){NULL, NULL, 0};
 }
 
 void mem_idle_sweep(struct mem_sweep *sweep, char *start, size_t size)
 {
-    size_t before = padding_before(start, MEM_PAGE);
-    if (size < before + MEM_PAGE)
+    size_t page = mem_os_page_size(), before = padding_before(start, page);
+    if (size < before + page)
         return;
-    start += before;
-    char *end = start + align_down(size - before, MEM_PAGE);
-    struct expiry expiry = {sweep, start, end, NULL, NULL};
-    for (char *at = start; at < end;) {
-        size_t length = next_boundary((uintptr_t)at, (uintptr_t)end, LEAF_BYTES) - (uintptr_t)at;
-        struct mem_leaf *leaf = leaf_at((uintptr_t)at);
-        if (leaf)
-            sweep_in_leaf(&expiry, &leaf->ages[page_index((uintptr_t)at)], at, length / MEM_PAGE);
-        at += length;
+    struct expiry run = {NULL, NULL, 0};
+    bool skips = !sweep->takes_unmarked && !sweep->uncounts;
+    struct age_cursor cursor = ages_of(start + before, align_down(size - before, page));
+    while (next_ages(&cursor)) {
+        for (size_t i = 0; i < cursor.count; i++) {
+            if (skips && (i = skip_unmarked(cursor.ages, i, cursor.count)) == cursor.count)
+                break;
+            enum page_fate fate = count_down(sweep, &cursor.ages[i]);
+            if (fate == PAGE_STAYS) {
+                discard_run(sweep, &run);
+            } else if (fate == PAGE_EXPIRES) {
+                run.end = cursor.start + (i + 1) * page;
+                run.start = run.start ? run.start : run.end - page;
+                run.n_bytes += page;
+            }
+        }
     }
-    discard_run(&expiry);
+    discard_run(sweep, &run);
 }
 
 #endif

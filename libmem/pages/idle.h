@@ -1,11 +1,12 @@
 /*
  * The age of free pages.
  *
- * Freeing gives each page that it touches a time to live, in sweeps. A sweep counts that down for
- * the pages that are wholly free, and gives back those that reach 0. Allocating records nothing: a
- * sweep passes over a page that is in use, and the free that ends the use starts the count anew.
+ * Freeing marks each page that it touches with a time to live, in sweeps. A sweep counts that down
+ * for the pages that are wholly free, and gives back those that reach 0. Allocating records
+ * nothing: a sweep finds the page in use, and the free that ends the use marks it anew.
  *
- * A page's age is guarded by whatever guards its bytes: the lock of a heap, or of the pool.
+ * A page here is the system's. Its age is a byte in the page table, guarded by whatever guards the
+ * page: the lock of a heap, or of the pool.
  */
 #ifndef MEM_IDLE_H
 #define MEM_IDLE_H
@@ -15,7 +16,13 @@
 #if MEM_HAS_OS
 #pragma GCC visibility push(hidden)
 
-#define IDLE_FOR_EVER UINT8_MAX
+/* What an age can be, besides a time to live. */
+enum {
+    AGE_UNMARKED = 0,
+    LONGEST_AGE = 253,
+    AGE_UNCOUNTED = 254, /* a growing heap has given the page up, and no limit counts it */
+    AGE_FOR_EVER = 255,
+};
 
 /* How long pages are kept, in milliseconds, unless a heap says otherwise. */
 #define USUAL_KEEP 1000
@@ -24,13 +31,21 @@ struct mem_sweep {
     unsigned n_periods;  /* to count down */
     unsigned longest;    /* a longer time to live is cut to this */
     bool takes_unmarked; /* pages with no time to live go back too */
+    bool uncounts;       /* pages that go back become AGE_UNCOUNTED */
 
     bool has_pending; /* set if a page has time left */
     bool has_kept;    /* set if one is kept for ever */
-    size_t n_discarded;
+    size_t n_discarded, n_uncounted;
 };
 
-void mem_idle_mark(const void *start, size_t size, unsigned time_to_live);
+/* These take each page that a range touches. The second leaves uncounted pages so. */
+void mem_idle_set(const void *start, size_t size, unsigned age);
+void mem_idle_mark(const void *start, size_t size, unsigned age);
+
+/* The first run of marked pages that starts in a range, or of uncounted ones. Its size is 0 if
+ * there is none. */
+struct mem_span mem_idle_find_marked(char *start, size_t size);
+struct mem_span mem_idle_find_uncounted(char *start, size_t size);
 
 /* Sweeps the whole pages of a free range. */
 void mem_idle_sweep(struct mem_sweep *sweep, char *start, size_t size);

@@ -13,7 +13,7 @@
 /* Before the pool maps more, it unmaps free spans beyond this much and a share of what is in use.
  * They are the wrong size for what the program now wants. */
 #define SPARE_BYTES ((size_t)4 << 20)
-#define SPARE_SHARE 2
+#define SPARE_SHARE 8
 
 /* Below this, copying costs less than moving pages and faulting in new ones. */
 #define LEAST_REMAPPED ((size_t)4 << 20)
@@ -42,8 +42,9 @@ static struct {
     struct mem_node *spans;
     struct mem_node *spare_nodes; /* linked through `parent` */
     struct node_batch *batches;
-    size_t free_bytes, taken_bytes;
-} pool = {.batches = &first_batch};
+    mem_figure free_bytes;
+    size_t taken_bytes;
+} pool = {.lock.rank = RANK_POOL, .batches = &first_batch};
 
 _Atomic uint64_t mem_pool_deadline = NO_DEADLINE;
 
@@ -73,11 +74,11 @@ static struct mem_span span_of(const struct mem_node *node)
 
 static struct mem_span remove_span(struct mem_node *node)
 {
-    MEM_ASSERT(mem_is_locked(&pool.lock));
+    MEM_ASSERT(mem_holds(&pool.lock));
     mem_tree_remove(&pool.spans, node);
     node->parent = pool.spare_nodes;
     pool.spare_nodes = node;
-    pool.free_bytes -= node->size;
+    add_relaxed(pool.free_bytes, 0 - node->size);
     return span_of(node);
 }
 
@@ -97,7 +98,7 @@ static void unmap_span(struct mem_span span)
 /* Merges the span with its neighbours, and returns its node. */
 static struct mem_node *add_span(char *start, size_t size, uint64_t bits)
 {
-    MEM_ASSERT(mem_is_locked(&pool.lock));
+    MEM_ASSERT(mem_holds(&pool.lock));
     if (size == 0)
         return NULL;
     struct mem_node *after = span_starting_at(start + size);
@@ -117,7 +118,7 @@ static struct mem_node *add_span(char *start, size_t size, uint64_t bits)
         unmap_span((struct mem_span){start, size});
         return NULL;
     }
-    pool.free_bytes += size;
+    add_relaxed(pool.free_bytes, size);
     if (bits & SPAN_IS_AGEING && atomic_load(&mem_pool_deadline) == NO_DEADLINE)
         atomic_store(&mem_pool_deadline, mem_os_now() + POOL_PERIOD);
     return node;
@@ -165,7 +166,7 @@ static char *cut_node(struct mem_node *node, size_t size, size_t alignment)
     node->key += size;
     node->size -= size;
     mem_tree_update(node);
-    pool.free_bytes -= size;
+    add_relaxed(pool.free_bytes, 0 - size);
     pool.taken_bytes += size;
     return span.start;
 }
@@ -181,7 +182,7 @@ static char *map_covered(size_t size)
 
 static struct mem_span map_span(size_t size)
 {
-    if (pool.free_bytes > SPARE_BYTES + pool.taken_bytes / SPARE_SHARE)
+    if (mem_pool_free_bytes() > SPARE_BYTES + pool.taken_bytes / SPARE_SHARE)
         (void)unmap_spans(LEAST_MAPPING, size);
     struct mem_span span = {NULL,
                             size < LEAST_MAPPING ? LEAST_MAPPING : align_up(size, MEM_HUGE_PAGE)};
@@ -222,8 +223,8 @@ void mem_pool_give(char *start, size_t size, long keep)
     /* One more, since the first sweep may come at once. */
     size_t n_periods = (size_t)keep / POOL_PERIOD + ((size_t)keep % POOL_PERIOD != 0) + 1;
     if (keep != 0)
-        mem_idle_mark(start, size,
-                      keep < 0 ? IDLE_FOR_EVER : (unsigned)min_size(n_periods, IDLE_FOR_EVER - 1));
+        mem_idle_set(start, size,
+                     keep < 0 ? AGE_FOR_EVER : (unsigned)min_size(n_periods, LONGEST_AGE));
     else if (size < LEAST_MAPPING)
         (void)mem_os_discard(start, size);
     else
@@ -257,10 +258,7 @@ char *mem_pool_grow(char *start, size_t size, size_t new_size)
 
 size_t mem_pool_free_bytes(void)
 {
-    mem_lock(&pool.lock);
-    size_t n_bytes = pool.free_bytes;
-    mem_unlock(&pool.lock);
-    return n_bytes;
+    return load_relaxed(pool.free_bytes);
 }
 
 /* ---- Giving pages back ---- */
@@ -295,8 +293,8 @@ void mem_pool_sweep(uint64_t now)
     uint64_t deadline = atomic_load(&mem_pool_deadline);
     if (deadline <= now) {
         uint64_t n_periods = 1 + (now - deadline) / POOL_PERIOD;
-        struct mem_sweep how = {n_periods < IDLE_FOR_EVER ? (unsigned)n_periods : IDLE_FOR_EVER,
-                                .longest = IDLE_FOR_EVER};
+        struct mem_sweep how = {n_periods < LONGEST_AGE ? (unsigned)n_periods : LONGEST_AGE,
+                                .longest = AGE_FOR_EVER};
         atomic_store(&mem_pool_deadline, now + POOL_PERIOD);
         (void)sweep_spans(how, SPAN_IS_AGEING);
         if (!mem_tree_find(pool.spans, 0, 0, SPAN_IS_AGEING))

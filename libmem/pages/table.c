@@ -21,7 +21,7 @@ struct mem_leaf *mem_table_search(uintptr_t address)
 
 static bool add_leaf(uintptr_t address)
 {
-    MEM_ASSERT(mem_is_locked(&table_lock));
+    MEM_ASSERT(mem_holds(&table_lock));
     struct mem_leaf *leaf = (struct mem_leaf *)mem_os_map(sizeof *leaf);
     if (!leaf)
         return false;
@@ -67,7 +67,8 @@ void mem_table_forget(const void *start, size_t size)
             continue;
         (void)mem_os_discard(&leaf->entries[first], n_pages * sizeof leaf->entries[0]);
         (void)mem_os_discard((void *)&leaf->regions[first], n_pages * sizeof leaf->regions[0]);
-        (void)mem_os_discard(&leaf->ages[first], n_pages);
+        size_t pages_per_age = mem_os_page_size() / MEM_PAGE;
+        (void)mem_os_discard(&leaf->ages[first / pages_per_age], n_pages / pages_per_age);
     }
 }
 

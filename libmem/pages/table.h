@@ -36,7 +36,8 @@ struct mem_region;
  *     [ the offset of its bin: 16 bits | its last object: 16 bits | the heap's handle: 32 bits ]
  *
  * The offset is 0 unless objects of a slab start in the page. Of the last that does, the entry has
- * the address's low bits.
+ * the address's low bits. In a piece that has quick lists that field is instead twice the page's
+ * number in the piece, counting from 1, which leads to the piece's header.
  */
 typedef uint64_t page_entry;
 
@@ -56,6 +57,14 @@ MEM_INLINE uint16_t entry_last_object(page_entry entry)
     return (uint16_t)(entry >> 32);
 }
 
+MEM_INLINE struct mem_region *entry_quick_piece(page_entry entry, const void *address)
+{
+    size_t field = (size_t)(entry >> 32);
+    uintptr_t next_page = align_down((uintptr_t)address, MEM_PAGE) + MEM_PAGE;
+    return field - 1 < UINT16_MAX ? (struct mem_region *)(next_page - field * (MEM_PAGE / 2))
+                                  : NULL;
+}
+
 MEM_INLINE size_t entry_bin_offset(page_entry entry)
 {
     return (size_t)(entry >> 48);
@@ -70,12 +79,19 @@ struct mem_chunk {
 
 struct mem_leaf {
     _Atomic page_entry entries[LEAF_PAGES];
-    _Atomic(struct mem_region *) regions[LEAF_PAGES];
+    union {
+        _Atomic(struct mem_region *) region;
+        page_entry as_wide_as_an_entry;
+    } regions[LEAF_PAGES];
     uint8_t ages[LEAF_PAGES];
     uintptr_t number;
     _Atomic(struct mem_leaf *) next; /* in the same slot of the root */
     struct mem_chunk chunks[LEAF_BYTES / MEM_CHUNK];
 };
+
+/* The same page's place in `regions`. */
+#define region_beside(entry)                                                                       \
+    ((_Atomic(struct mem_region *) *)((char *)(entry) + offsetof(struct mem_leaf, regions)))
 
 /* Each slot's first leaf, and its number. */
 struct mem_root {

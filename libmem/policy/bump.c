@@ -10,17 +10,9 @@
  *
  * Source: Hanson, "Fast allocation and deallocation of memory based on object lifetimes", 1990.
  */
-#include "base/bits.h"
-#include "base/options.h"
-#include "policy/policy.h"
+#include "policy/bump.h"
 
 #if (MEM_POLICIES) & MEM_BUMP
-
-struct bump {
-    struct mem_arena arena;
-    char *newest; /* the one block that can be resized, or NULL */
-    size_t kept;  /* the last rewind's position, below which no resize takes used_bytes */
-};
 
 static struct mem_plan bump_plan(const struct mem_config *config, size_t arena_size)
 {
@@ -35,18 +27,17 @@ static void bump_init(struct mem_arena *arena, const struct mem_config *config)
     *(struct bump *)arena = (struct bump){.arena = *arena};
 }
 
+static void bump_empty(struct mem_arena *arena)
+{
+    struct bump *self = (struct bump *)arena;
+    arena->used_bytes = self->kept = 0;
+    self->newest = NULL;
+}
+
 /* No type that fits in `size` bytes needs more than this. */
 static size_t bump_alignment(size_t size)
 {
     return MEM_LIKELY(size >= MEM_ALIGN) ? MEM_ALIGN : (size_t)1 << highest_bit(size);
-}
-
-MEM_INLINE void *bump_place(struct mem_arena *arena, size_t start, size_t size)
-{
-    if (MEM_UNLIKELY(start + size > arena->size))
-        return NULL;
-    arena->used_bytes = start + size;
-    return ((struct bump *)arena)->newest = arena->base + start;
 }
 
 static void *bump_alloc(struct mem_arena *arena, size_t size)
@@ -56,6 +47,7 @@ static void *bump_alloc(struct mem_arena *arena, size_t size)
 
 static void *bump_alloc_aligned(struct mem_arena *arena, size_t size, size_t alignment)
 {
+    MEM_ASSERT(is_power_of_two(alignment) && arena->used_bytes <= arena->size);
     alignment = max_size(alignment, bump_alignment(size));
     size_t padding = padding_before(arena->base + arena->used_bytes, alignment);
     if (padding > arena->size - arena->used_bytes)
@@ -91,6 +83,7 @@ static bool bump_resize(struct mem_arena *arena, void *block, size_t size)
 static void bump_rewind(struct mem_arena *arena, size_t used_bytes)
 {
     struct bump *self = (struct bump *)arena;
+    MEM_ASSERT(used_bytes <= arena->used_bytes);
     if (self->newest && self->newest >= arena->base + used_bytes)
         self->newest = NULL;
     arena->used_bytes = self->kept = used_bytes;
@@ -138,8 +131,11 @@ static struct mem_fault bump_check(const struct mem_arena *arena, const struct m
 
 const struct mem_policy mem_bump_policy = {
     .name = "bump",
+    .shortcut = MEM_BUMP_SHORTCUT,
+    .cannot_be_parent = true,
     .plan = bump_plan,
     .init = bump_init,
+    .empty = MEM_IF_OS(bump_empty),
     .alloc = bump_alloc,
     .alloc_aligned = bump_alloc_aligned,
     .free = bump_free,

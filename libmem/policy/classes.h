@@ -16,7 +16,7 @@
 struct mem_slab {
     char *start; /* NULL if there is none */
     size_t size;
-    size_t n_objects;
+    size_t n_objects; /* from `give`: 0 unless the slab was released */
 };
 
 struct mem_class_ops {
@@ -44,10 +44,11 @@ struct mem_class_ops {
      * stored downwards from end[-1], so that a stack pops the lowest address first. */
     size_t (*take)(struct mem_arena *arena, unsigned size_class, void **end, size_t count);
 
-    /* Frees objects until one is not a live object of this class and arena, or until a slab is
-     * empty: that one is released, and put in *released. Returns how many it freed. */
+    /* Frees objects until one is not a live object of this class and arena, or until a slab opens
+     * up: it is empty, and so released, or for the first time since walk_free_pages saw it, it has
+     * a page's worth of room. That slab is put in *opened. Returns how many it freed. */
     size_t (*give)(struct mem_arena *arena, unsigned size_class, void *const *objects, size_t count,
-                   struct mem_slab *released);
+                   struct mem_slab *opened);
 };
 
 #endif

@@ -20,6 +20,9 @@
  *     longest slab   none           1 KiB    2 KiB   16 KiB   64 KiB
  *     largest class  none           64       512     4 KiB    1 MiB
  *
+ * A growing heap that no thread caches has no use for slabs. Its pieces are plain best-fit arenas,
+ * with the quick lists of fit/quick.h in front.
+ *
  * Cost: O(1) for an object, O(log n) for a plain block or a slab.
  */
 #include "policy/slab/engine.h"
@@ -175,6 +178,7 @@ static struct mem_slab general_add_slab(struct mem_arena *arena, unsigned size_c
 {
     struct general *self = (struct general *)arena;
     struct slabs *slabs = &self->slabs;
+    MEM_ASSERT(size_class != 0 && class_holding(class_size(size_class)) == size_class);
     if (size_class > slabs->shape.n_classes)
         return (struct mem_slab){NULL, 0, 0};
     size_t size = class_size(size_class), frame_bytes = slabs->shape.frame_bytes;
@@ -192,6 +196,7 @@ static struct mem_slab general_add_slab(struct mem_arena *arena, unsigned size_c
 static void count_change(struct general *self, size_t list_used_before)
 {
     self->slabs.arena.used_bytes += self->list->used_bytes - list_used_before;
+    MEM_ASSERT(self->slabs.arena.used_bytes <= self->list->used_bytes);
 }
 
 static void *general_alloc(struct mem_arena *arena, size_t size)
@@ -227,12 +232,20 @@ static unsigned class_around(const struct general *self, const void *address)
     return slabs->shape.n_classes ? frame_class(slabs, frame_of(slabs, address)) : 0;
 }
 
+/* A released slab's record is cleared, so that the table's unused pages hold only zeros. */
 static size_t general_give(struct mem_arena *arena, unsigned size_class, void *const *objects,
-                           size_t count, struct mem_slab *released)
+                           size_t count, struct mem_slab *opened)
 {
-    size_t n_given = mem_slabs_give(arena, size_class, objects, count, released);
-    if (released->start)
-        (void)list_policy->free(((struct general *)arena)->list, released->start);
+    struct general *self = (struct general *)arena;
+    size_t n_given = mem_slabs_give(arena, size_class, objects, count, opened);
+    if (opened->n_objects != 0) {
+        struct frame *record = &self->slabs.frames[frame_of(&self->slabs, opened->start)];
+        record->next = record->previous = record->n_free = record->first_word = 0;
+        record->last = record->has_opened = 0;
+        store_relaxed(record->capacity, 0);
+        bool is_freed = list_policy->free(self->list, opened->start);
+        MEM_ASSERT(is_freed);
+    }
     return n_given;
 }
 
@@ -240,9 +253,9 @@ static bool general_free(struct mem_arena *arena, void *block)
 {
     struct general *self = (struct general *)arena;
     unsigned size_class = class_around(self, block);
-    struct mem_slab released;
+    struct mem_slab opened;
     if (size_class != 0)
-        return general_give(arena, size_class, &block, 1, &released) == 1;
+        return general_give(arena, size_class, &block, 1, &opened) == 1;
     size_t before = self->list->used_bytes;
     bool freed = list_policy->free(self->list, block);
     count_change(self, before);
@@ -318,21 +331,25 @@ static int visit_free_pages(void *context, struct mem_span span, bool used)
 {
     const struct list_walk *walk = context;
     struct slabs *slabs = &walk->self->slabs;
-    if (span.size < MEM_PAGE + HOLE_RECORD)
-        return 0;
     if (!used)
-        return walk->visit(walk->context,
-                           (struct mem_span){span.start + HOLE_RECORD, span.size - HOLE_RECORD},
-                           false);
+        return walk->visit(walk->context, span, false);
     if (class_around(walk->self, span.start))
         mem_slabs_walk_free_pages(slabs, frame_of(slabs, span.start), walk->visit, walk->context);
     return 0;
 }
 
-static void general_walk_free_pages(struct mem_arena *arena, mem_visitor *visit, void *context)
+static void general_walk_free_pages(struct mem_arena *arena, struct mem_span range,
+                                    mem_visitor *visit, void *context)
 {
     struct list_walk walk = {(struct general *)arena, visit, context};
-    (void)list_policy->walk(walk.self->list, visit_free_pages, &walk);
+    list_policy->walk_free_pages(walk.self->list, range, visit_free_pages, &walk);
+}
+
+static const struct mem_policy *general_for_piece(const struct mem_config *config,
+                                                  struct mem_piece_need need)
+{
+    (void)config;
+    return need.is_cached || need.size_class != 0 ? &mem_general_policy : list_policy;
 }
 
 static bool general_header_is_sound(const struct general *self, const struct mem_config *config)
@@ -406,6 +423,9 @@ static const struct mem_class_ops general_classes = {
 const struct mem_policy mem_general_policy = {
     .name = "general",
     .hole_margin = HOLE_RECORD,
+    .shortcut = MEM_QUICK_SHORTCUT,
+    .ages_pages = true,
+    .for_piece = MEM_IF_OS(general_for_piece),
     .plan = general_plan,
     .init = general_init,
     .alloc = general_alloc,
@@ -417,7 +437,8 @@ const struct mem_policy mem_general_policy = {
     .slide = general_slide,
     .measure = general_measure,
     .walk = general_walk,
-    .walk_free_pages = general_walk_free_pages,
+    .walk_free_pages = MEM_IF_OS(general_walk_free_pages),
+    .maps_of = MEM_IF_OS(mem_slabs_maps_of),
     .check = general_check,
     .classes = &general_classes,
 };

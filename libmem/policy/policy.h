@@ -11,10 +11,8 @@
 #ifndef MEM_POLICY_H
 #define MEM_POLICY_H
 
-#include <limits.h>
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
+#include "base/assert.h"
+#include "base/options.h"
 
 #pragma GCC visibility push(hidden)
 
@@ -37,6 +35,9 @@ _Static_assert(MEM_ALIGN % _Alignof(max_align_t) == 0, "blocks must suit any typ
 
 #define MEM_MAX_SLAB_SIZES 64
 
+/* See maps_of, below. */
+#define MEM_MAP_MARGIN ((size_t)256)
+
 struct mem_span {
     char *start;
     size_t size;
@@ -44,12 +45,13 @@ struct mem_span {
 
 /* A heap's parameters, checked and with defaults filled in. All its arenas share them. */
 struct mem_config {
-    size_t unit;        /* buddy's page, Fibonacci's basic block, a slab's bytes */
-    uint32_t *sizes;    /* slab: object sizes, ascending */
-    uint16_t n_sizes;   /* how many they are */
-    uint16_t alignment; /* slab: where a slab must start */
-    uint16_t trailer;   /* bytes that options add to each request; a policy may round it up */
-    bool grows;         /* the heap's arenas are pieces of a larger whole */
+    size_t unit;         /* buddy's page, Fibonacci's basic block, a slab's bytes */
+    uint32_t *sizes;     /* slab: object sizes, ascending */
+    uint16_t n_sizes;    /* how many they are */
+    uint16_t alignment;  /* slab: where a slab must start */
+    uint16_t trailer;    /* bytes that options add to each request; a policy may round it up */
+    bool is_unit_chosen; /* slab: by the heap, and not by the user */
+    bool grows;          /* the heap's arenas are pieces of a larger whole */
 };
 
 /* What the user passed to meminit. */
@@ -114,20 +116,42 @@ struct mem_movable_ops {
 
 struct mem_class_ops;
 
+/* What the fast path may do in an arena by itself: see bump.h and fit/quick.h. */
+enum mem_shortcut { MEM_NO_SHORTCUT, MEM_BUMP_SHORTCUT, MEM_QUICK_SHORTCUT };
+
+/* What a growing heap is taking a new piece for. */
+struct mem_piece_need {
+    size_t held;         /* in its pieces so far */
+    unsigned size_class; /* of the slab that it must hold, or 0 */
+    bool is_cached;      /* threads cache the heap's objects */
+};
+
 struct mem_policy {
     const char *name;
 
     /* Bytes at each end of a hole in which the policy may keep data. The rest can be discarded. */
-    size_t hole_margin;
+    uint8_t hole_margin;
 
-    /* Whether it goes on to fresh memory though freed memory would do, and so will use it all. */
-    bool sweeps_arena;
+    uint8_t shortcut;      /* an enum mem_shortcut, for its arenas that have no size classes */
+    bool sweeps_arena;     /* it goes on to fresh memory though freed memory would do */
+    bool has_buddies;      /* a block's size is rounded far up, and one that shrinks is split */
+    bool ages_pages;       /* its free pages go back by default, at the cost of system calls */
+    bool cannot_be_parent; /* it does not serve blocks of any size that can be freed */
 
     /* Optional. Fills in `config`, which has room for MEM_MAX_SLAB_SIZES sizes. `exact` says that
      * the arena will be n_bytes long, rather than what control data leaves of n_bytes. Returns a
      * refusal whose format is NULL if all is well. */
     struct mem_refusal (*configure)(struct mem_config *config, const struct mem_params *params,
                                     bool exact);
+
+    /* Optional. The variant of the policy for a whole heap in a caller's buffer. */
+    const struct mem_policy *(*for_buffer)(const struct mem_config *config,
+                                           const struct mem_params *params);
+
+    /* Optional. The variant for a growing heap's next piece. */
+    const struct mem_policy *(*for_piece)(const struct mem_config *config,
+                                          struct mem_piece_need need);
+
     struct mem_plan (*plan)(const struct mem_config *config, size_t arena_size);
 
     /* Optional. False for a request that more room would not help, however much were added. */
@@ -135,6 +159,10 @@ struct mem_policy {
 
     /* Starts an empty arena in zeroed control data, touching as little of either as it can. */
     void (*init)(struct mem_arena *arena, const struct mem_config *config);
+
+    /* With a shortcut. Frees all blocks, sooner than the control data could be cleared for `init`.
+     */
+    void (*empty)(struct mem_arena *arena);
 
     /* Both give NULL if there is no room. `alignment` is a power of two. */
     void *(*alloc)(struct mem_arena *arena, size_t size);
@@ -162,10 +190,16 @@ struct mem_policy {
     /* Visits in address order, live blocks at their usable size; returns what ended the walk. */
     int (*walk)(const struct mem_arena *arena, mem_visitor *visit, void *context);
 
-    /* Optional, and quicker than `walk`. Visits the free spans that hold nothing of the policy's
-     * and may cover a page. The flag is set for one that has had an object freed since last time.
-     */
-    void (*walk_free_pages)(struct mem_arena *arena, mem_visitor *visit, void *context);
+    /* Optional, and quicker than `walk`. Visits, in address order, the free spans that hold nothing
+     * of the policy's and may help to cover a page of `range`. A policy that has this writes to
+     * free memory only at a block that it is making or freeing, and within hole_margin after it. So
+     * a growing heap can stop counting its free pages. */
+    void (*walk_free_pages)(struct mem_arena *arena, struct mem_span range, mem_visitor *visit,
+                            void *context);
+
+    /* With that. Where its maps start in the control data: from there on, a free writes only within
+     * MEM_MAP_MARGIN of a byte that is not zero. So their pages of zeros can stop counting too. */
+    char *(*maps_of)(const struct mem_arena *arena);
 
     /* Trusts only `base`, `size` and `config`, and never crashes or loops. Once it finds no fault,
      * `walk` and `measure` are safe, and the caller reconciles their totals. */
@@ -182,7 +216,10 @@ struct mem_policy {
 
 extern const struct mem_policy mem_buddy_policy, mem_slab_policy, mem_first_fit_policy,
     mem_next_fit_policy, mem_best_fit_policy, mem_worst_fit_policy, mem_fibonacci_policy,
-    mem_bump_policy, mem_tlsf_policy, mem_general_policy, mem_solo_policy, mem_single_slab_policy;
+    mem_bump_policy, mem_tlsf_policy, mem_general_policy, mem_large_policy, mem_single_slab_policy;
+
+/* For the operations that only a build with an OS uses, so that firmware links none of them. */
+#define MEM_IF_OS(operation) (MEM_HAS_OS ? (operation) : NULL)
 
 /* The policy that these flags name, options aside; NULL if this build has none. */
 const struct mem_policy *mem_policy_for(unsigned flags);

@@ -24,12 +24,11 @@ END_TEST
 START_TEST(unused_pieces_are_unmapped_before_a_fixed_heap_is_refused)
 {
     leave_large_block_unused(GENERAL);
-    leave_large_block_unused(TLSF);
     long mapped_before = fake_os.mapped_bytes;
     fake_os.maps_left = 0;
     ck_assert_int_eq(meminit(LARGE, MEM_TLSF, 0, NULL), -1);
     ck_assert_int_ge(take_reports(), 1);
-    ck_assert_int_ge(mapped_before - fake_os.mapped_bytes, 2L * LARGE);
+    ck_assert_int_ge(mapped_before - fake_os.mapped_bytes, LARGE);
 }
 END_TEST
 

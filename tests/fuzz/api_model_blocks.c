@@ -96,7 +96,8 @@ static void count_failure(struct heap *heap)
 static void accept_failure(struct heap *heap, long size)
 {
     count_failure(heap);
-    EXPECT(heap->kind == SLAB || (largest_free(heap) < size && !has_room_to_grow(heap, size)));
+    EXPECT(heap->kind == SLAB || largest_free(heap) < size);
+    EXPECT(heap->kind == SLAB || !has_room_to_grow(heap, size));
 }
 
 void free_block(struct block *block)

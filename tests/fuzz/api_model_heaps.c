@@ -174,10 +174,20 @@ void step_destroy(struct heap *heap)
     forget_heap(heap);
 }
 
+static bool stands_for_child(struct heap *heap, const void *address)
+{
+    foreach (block, heap)
+        if (block->address == address)
+            return false;
+    return heap->limit && has_children(heap) && memowner(address) != heap->handle;
+}
+
 static int match_block(const struct mem_block *seen, void *context)
 {
     struct heap *heap = context;
     int n_matches = 0;
+    if (seen->used && stands_for_child(heap, seen->address))
+        return 0;
     foreach (block, heap) {
         if (!block->address || !lies_in(block->address, 1, seen->address, seen->size))
             continue;
@@ -207,7 +217,7 @@ void step_audit(struct heap *heap)
     audit_gauges(heap, &stats);
     if (heap->kind == BUMP)
         return;
-    EXPECT(!heap->is_traced || heap->n_traced_blocks == stats.used_blocks);
+    EXPECT(!heap->is_traced || heap->n_traced_blocks == own_blocks(heap, &stats));
     if (has_children(heap))
         return;
     EXPECT(stats.used_blocks == n_blocks);

@@ -79,6 +79,9 @@ void free_block(struct block *block);
 bool has_guests(struct heap *heap);
 bool has_children(const struct heap *heap);
 
+/* The used blocks, less those that stand for a growing heap's children. */
+long own_blocks(const struct heap *heap, const struct mem_stats *stats);
+
 /* Whether no limit can excuse the failure of a request. */
 bool has_room_to_grow(const struct heap *heap, long size);
 

@@ -1,12 +1,22 @@
 /* The model's steps on growing heaps, and on the calls that watch or end any heap. */
 #include "fuzz/api_model_state.h"
 
+static long count_children(const struct heap *heap)
+{
+    long count = 0;
+    for (const struct heap *other = model.heaps; other < model.heaps + MODEL_HEAPS; other++)
+        count += other->handle && other->parent == heap;
+    return count;
+}
+
 bool has_children(const struct heap *heap)
 {
-    for (const struct heap *other = model.heaps; other < model.heaps + MODEL_HEAPS; other++)
-        if (other->handle && other->parent == heap)
-            return true;
-    return false;
+    return count_children(heap) != 0;
+}
+
+long own_blocks(const struct heap *heap, const struct mem_stats *stats)
+{
+    return stats->used_blocks - (heap->limit ? count_children(heap) : 0);
 }
 
 static long gauge(const struct heap *heap, int figure)
@@ -16,12 +26,21 @@ static long gauge(const struct heap *heap, int figure)
     return value;
 }
 
-/* Generous, since each heap on the way up may round a piece to a power of two. */
+static bool grows_from_os(const struct heap *heap)
+{
+    while (heap->parent)
+        heap = heap->parent;
+    return heap->limit != 0;
+}
+
+/* From the OS a request needs its own size, and the maps of a piece or of a slab's class. Buddies
+ * round and align, and so may a fixed heap at the root. */
 bool has_room_to_grow(const struct heap *heap, long size)
 {
-    enum { ROUNDING = 64, LARGEST_STEP = 16 * MIB };
+    bool is_exact = grows_from_os(heap) && heap->kind != BUDDY && heap->kind != FIBONACCI;
+    long rounding = is_exact ? 2 : 64, step = is_exact ? 64 * KIB : 16 * MIB;
     for (; heap; heap = heap->parent)
-        if ((heap->limit - gauge(heap, MEM_HELD) - LARGEST_STEP) / ROUNDING < size)
+        if ((heap->limit - gauge(heap, MEM_HELD) - step) / rounding < size)
             return false;
     return true;
 }
@@ -100,7 +119,7 @@ void step_trace(struct heap *heap)
     struct mem_stats stats;
     EXPECT(memstats(heap->handle, &stats) == 0);
     heap->is_traced = !heap->is_traced;
-    heap->n_traced_blocks = stats.used_blocks;
+    heap->n_traced_blocks = own_blocks(heap, &stats);
     EXPECT(memontrace(heap->handle, heap->is_traced ? follow_event : NULL, heap) == 0);
 }
 

@@ -284,6 +284,7 @@ static void buddy_init(struct mem_arena *arena, const struct mem_config *config)
 
 const struct mem_policy mem_buddy_policy = {
     .name = "buddy",
+    .has_buddies = true,
     .configure = buddy_configure,
     .plan = buddy_plan,
     .admits = buddy_admits,

@@ -266,6 +266,7 @@ static void fibonacci_init(struct mem_arena *arena, const struct mem_config *con
 const struct mem_policy mem_fibonacci_policy = {
     .name = "fibonacci",
     .hole_margin = MEM_ALIGN,
+    .has_buddies = true,
     .configure = fibonacci_configure,
     .plan = fibonacci_plan,
     .admits = fibonacci_admits,

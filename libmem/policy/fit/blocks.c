@@ -73,6 +73,30 @@ int mem_blocks_walk(const struct mem_arena *arena, mem_visitor *visit, void *con
     return result;
 }
 
+/* A hole's first granule is left out, and the tail's too, which a hole may take over. */
+void mem_blocks_walk_free_pages(struct mem_arena *arena, struct mem_span range, mem_visitor *visit,
+                                void *context)
+{
+    const struct blocks *self = (const struct blocks *)arena;
+    MEM_ASSERT(arena_holds(arena, range.start) && arena_holds(arena, range.start + range.size - 1));
+    size_t at = granule_of(self, range.start), end = granule_of(self, range.start + range.size);
+    for (at = at < self->tail ? start_at_or_before(self, at) : self->tail; at < end;) {
+        bool is_tail = at == self->tail, is_used = !is_tail && !has_aux(self, at);
+        struct run run = is_tail ? tail_run(self) : run_at(self, at);
+        at = run_end(run);
+        if (run.length * GRANULE >= MEM_PAGE)
+            (void)visit(context,
+                        (struct mem_span){granule_address(self, run.at + !is_used),
+                                          (run.length - !is_used) * GRANULE},
+                        is_used);
+    }
+}
+
+char *mem_blocks_maps_of(const struct mem_arena *arena)
+{
+    return (char *)((const struct blocks *)arena)->tags;
+}
+
 struct mem_usage mem_blocks_measure(const struct blocks *self, size_t longest)
 {
     size_t tail_length = tail_run(self).length;

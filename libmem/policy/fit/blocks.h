@@ -225,6 +225,17 @@ void mem_blocks_init(struct blocks *self, size_t state_bytes);
 struct mem_span mem_blocks_find(const struct mem_arena *arena, const void *address);
 int mem_blocks_walk(const struct mem_arena *arena, mem_visitor *visit, void *context);
 
+/* It also shows the long blocks, as used, since general's slabs are among them. */
+void mem_blocks_walk_free_pages(struct mem_arena *arena, struct mem_span range, mem_visitor *visit,
+                                void *context);
+char *mem_blocks_maps_of(const struct mem_arena *arena);
+
+/* What the table of each policy on these blocks starts with. */
+#define BLOCKS_OPERATIONS                                                                          \
+    .hole_margin = GRANULE, .find = mem_blocks_find, .walk = mem_blocks_walk,                      \
+    .walk_free_pages = MEM_IF_OS(mem_blocks_walk_free_pages),                                      \
+    .maps_of = MEM_IF_OS(mem_blocks_maps_of)
+
 /* `longest` is the longest request that the index can serve. */
 struct mem_usage mem_blocks_measure(const struct blocks *self, size_t longest);
 

@@ -446,9 +446,9 @@ static struct mem_fault tree_check(const struct mem_arena *arena, const struct m
 }
 
 #define TREE_OPERATIONS                                                                            \
-    .hole_margin = GRANULE, .plan = tree_plan, .init = tree_init, .free = tree_free,               \
-    .find = mem_blocks_find, .resize = tree_resize, .slide = tree_slide, .measure = tree_measure,  \
-    .walk = mem_blocks_walk, .check = tree_check
+    BLOCKS_OPERATIONS, .plan = tree_plan, .init = tree_init, .free = tree_free,                    \
+                       .resize = tree_resize, .slide = tree_slide, .measure = tree_measure,        \
+                       .check = tree_check
 
 const struct mem_policy mem_first_fit_policy = {
     TREE_OPERATIONS,

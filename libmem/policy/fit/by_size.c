@@ -319,6 +319,20 @@ static void best_fit_init(struct mem_arena *arena, const struct mem_config *conf
     mem_blocks_init((struct blocks *)arena, trie_state_bytes(arena->size));
 }
 
+/* The tags beyond the tail's are zero already. */
+static void best_fit_empty(struct mem_arena *arena)
+{
+    struct by_size *index = (struct by_size *)arena;
+    struct blocks *self = &index->blocks;
+    for (; index->bins_in_use != 0; index->bins_in_use &= index->bins_in_use - 1)
+        index->roots[lowest_bit64(index->bins_in_use)] = NO_GRANULE;
+    if (self->tail >= 2 * FIRST_GRANULE)
+        zero_bytes(&self->tags[2], (self->tail / MEM_WORD_BITS - 1) * sizeof(struct tags));
+    self->tags[1] = (struct tags){bit_at(FIRST_GRANULE), 0};
+    self->tail = FIRST_GRANULE;
+    arena->used_bytes = self->n_runs = self->n_blocks = self->n_movable = 0;
+}
+
 static void *best_fit_alloc(struct mem_arena *arena, size_t size)
 {
     struct blocks *self = (struct blocks *)arena;
@@ -464,18 +478,17 @@ static const struct mem_movable_ops best_fit_movable = {best_fit_alloc_movable, 
 
 const struct mem_policy mem_best_fit_policy = {
     .name = "best-fit",
-    .hole_margin = GRANULE,
+    BLOCKS_OPERATIONS,
     .plan = best_fit_plan,
     .init = best_fit_init,
+    .empty = MEM_IF_OS(best_fit_empty),
     .alloc = best_fit_alloc,
     .alloc_aligned = best_fit_alloc_aligned,
     .alloc_aligned_anywhere = best_fit_alloc_aligned_anywhere,
     .free = best_fit_free,
-    .find = mem_blocks_find,
     .resize = best_fit_resize,
     .slide = best_fit_slide,
     .measure = best_fit_measure,
-    .walk = mem_blocks_walk,
     .check = best_fit_check,
 #if (MEM_POLICIES) & MEM_FREELIST
     .movable = &best_fit_movable,

@@ -373,17 +373,15 @@ static struct mem_fault tlsf_check(const struct mem_arena *arena, const struct m
 
 const struct mem_policy mem_tlsf_policy = {
     .name = "tlsf",
-    .hole_margin = GRANULE,
+    BLOCKS_OPERATIONS,
     .plan = tlsf_plan,
     .init = tlsf_init,
     .alloc = tlsf_alloc,
     .alloc_aligned = tlsf_alloc_aligned,
     .free = tlsf_free,
-    .find = mem_blocks_find,
     .resize = tlsf_resize,
     .slide = tlsf_slide,
     .measure = tlsf_measure,
-    .walk = mem_blocks_walk,
     .check = tlsf_check,
 };
 

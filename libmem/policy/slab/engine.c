@@ -88,6 +88,7 @@ struct mem_slab mem_slabs_add(struct slabs *slabs, size_t frame, size_t n_frames
     MEM_ASSERT(record->n_free > 0);
     atomic_store_explicit(&record->capacity, record->n_free, memory_order_relaxed);
     record->first_word = 0;
+    record->has_opened = false;
     class->n_slabs++;
     class->n_objects += record->n_free;
     link_partial(slabs, class, (uint32_t)frame);
@@ -173,10 +174,10 @@ static size_t give_to_slab(struct slabs *slabs, const struct slab_class *class, 
 }
 
 size_t mem_slabs_give(struct mem_arena *arena, unsigned size_class, void *const *objects,
-                      size_t count, struct mem_slab *released)
+                      size_t count, struct mem_slab *opened)
 {
     struct slabs *slabs = (struct slabs *)arena;
-    released->start = NULL;
+    *opened = (struct mem_slab){NULL, 0, 0};
     if (size_class > slabs->shape.n_classes)
         return 0;
     struct slab_class *class = &slabs->classes[size_class];
@@ -196,14 +197,20 @@ size_t mem_slabs_give(struct mem_arena *arena, unsigned size_class, void *const 
         if (record->n_free == 0)
             link_partial(slabs, class, slab);
         record->n_free += (uint32_t)n;
-        record->has_new_hole = true;
         if (record->n_free == slab_capacity(slabs, slab)) {
             MEM_ASSERT(live_bits(slabs, slab)[0] == 0);
             MEM_ASSERT(class->n_slabs > 0 && class->n_objects >= record->n_free);
             unlink_partial(slabs, class, slab);
             class->n_slabs--;
             class->n_objects -= record->n_free;
-            *released = label_frames(slabs, slab, 0);
+            *opened = label_frames(slabs, slab, 0);
+            break;
+        }
+        size_t n_live = slab_capacity(slabs, slab) - record->n_free;
+        if (MEM_HAS_OS && !record->has_opened &&
+            n_live * class->size + MEM_PAGE <= slab_bytes(slabs, slab)) {
+            record->has_opened = true;
+            *opened = (struct mem_slab){frame_start(slabs, slab), slab_bytes(slabs, slab), 0};
             break;
         }
     }

@@ -48,7 +48,7 @@ struct frame {
     atomic_uchar size_class;
     atomic_uchar lead; /* how many frames back the slab starts */
     uint8_t last;      /* how many frames on it ends */
-    bool has_new_hole; /* an object was freed since the free pages were last visited */
+    bool has_opened;   /* `give` has said so since the free pages were last visited */
 };
 
 /* What follows from the config and the arena's size alone. */
@@ -127,7 +127,7 @@ struct mem_slab mem_slabs_add(struct slabs *slabs, size_t frame, size_t n_frames
 /* These three are as struct mem_class_ops says. The policy takes back a released slab's frames. */
 size_t mem_slabs_take(struct mem_arena *arena, unsigned size_class, void **end, size_t count);
 size_t mem_slabs_give(struct mem_arena *arena, unsigned size_class, void *const *objects,
-                      size_t count, struct mem_slab *released);
+                      size_t count, struct mem_slab *opened);
 unsigned mem_slabs_class_at(const struct mem_arena *arena, const void *address);
 
 /* ---- engine_inspect.c ---- */
@@ -141,6 +141,7 @@ int mem_slabs_walk(const struct slabs *slabs, size_t slab, mem_visitor *visit, v
 
 /* The slab's part of a policy's walk_free_pages. */
 void mem_slabs_walk_free_pages(struct slabs *slabs, size_t slab, mem_visitor *visit, void *context);
+char *mem_slabs_maps_of(const struct mem_arena *arena);
 
 /* Whether the fixed part of `slabs`, or of a class, is as it was made. */
 bool mem_slabs_laid_out(const struct slabs *slabs, struct slab_shape shape, size_t skew,

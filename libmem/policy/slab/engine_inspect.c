@@ -62,19 +62,22 @@ void mem_slabs_walk_free_pages(struct slabs *slabs, size_t slab, mem_visitor *vi
 {
     struct frame *record = &slabs->frames[slab];
     uint32_t size = slabs->classes[frame_class(slabs, slab)].size;
-    if ((size_t)record->n_free * size < MEM_PAGE)
+    size_t last = slab_capacity(slabs, slab) - 1, end = slab_bytes(slabs, slab);
+    record->has_opened = false;
+    if ((last + 1 - record->n_free) * size + MEM_PAGE > end)
         return;
     char *start = frame_start(slabs, slab);
-    size_t end = slab_capacity(slabs, slab) * size, run = padding_before(start, MEM_PAGE);
-    for (size_t at = run; run < end; at += MEM_PAGE) {
-        if (at + MEM_PAGE <= end && !has_live_object(live_bits(slabs, slab), (uint32_t)at / size,
-                                                     (uint32_t)(at + MEM_PAGE - 1) / size))
-            continue;
-        if (run < at)
-            (void)visit(context, (struct mem_span){start + run, at - run}, record->has_new_hole);
-        run = at + MEM_PAGE;
+    for (size_t at = padding_before(start, MEM_PAGE); at + MEM_PAGE <= end; at += MEM_PAGE) {
+        size_t first = (uint32_t)at / size;
+        if (first > last || !has_live_object(live_bits(slabs, slab), first,
+                                             min_size((uint32_t)(at + MEM_PAGE - 1) / size, last)))
+            (void)visit(context, (struct mem_span){start + at, MEM_PAGE}, false);
     }
-    record->has_new_hole = false;
+}
+
+char *mem_slabs_maps_of(const struct mem_arena *arena)
+{
+    return (char *)((const struct slabs *)arena)->frames;
 }
 
 bool mem_slabs_laid_out(const struct slabs *slabs, struct slab_shape shape, size_t skew,

@@ -192,7 +192,9 @@ static struct mem_fault single_check(const struct mem_arena *arena, const struct
 
 const struct mem_policy mem_single_slab_policy = {
     .name = "slab",
+    .cannot_be_parent = true,
     .configure = mem_slab_configure,
+    .for_buffer = mem_slab_for_buffer,
     .plan = single_plan,
     .admits = single_admits,
     .init = single_init,

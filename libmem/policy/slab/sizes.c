@@ -11,6 +11,8 @@ enum {
     LARGEST_USUAL_SLAB = 64 << 10,
     OBJECTS_PER_SLAB = 8, /* wanted even of the largest size, so that a slab's tail is short */
     SIZES_PER_DOUBLING = 4,
+    /* In a buffer this small, room for objects is worth more than caches. */
+    LARGEST_UNCACHED_BUFFER = 4 << 10,
 };
 
 static size_t power_of_two_floor(size_t n)
@@ -86,6 +88,7 @@ struct mem_refusal mem_slab_configure(struct mem_config *config, const struct me
         return (struct mem_refusal){"%ld pages per slab is not between 0 and %ld",
                                     {params->parm1, most_pages}};
     config->unit = (size_t)params->parm1 * MEM_PAGE;
+    config->is_unit_chosen = config->unit == 0;
     /* Then a trailer changes neither an object's usual alignment nor the size a request gets. */
     config->trailer = (uint16_t)align_up(config->trailer, MEM_ALIGN);
 
@@ -107,6 +110,14 @@ struct mem_refusal mem_slab_configure(struct mem_config *config, const struct me
         config->unit = align_up(max_size(config->unit, largest), config->alignment);
     }
     return refusal;
+}
+
+const struct mem_policy *mem_slab_for_buffer(const struct mem_config *config,
+                                             const struct mem_params *params)
+{
+    bool is_one_slab = config->is_unit_chosen && config->n_sizes == 1 &&
+                       (!MEM_HAS_OS || params->n_bytes <= LARGEST_UNCACHED_BUFFER);
+    return is_one_slab ? &mem_single_slab_policy : &mem_slab_policy;
 }
 
 #endif

@@ -8,6 +8,8 @@
 
 struct mem_refusal mem_slab_configure(struct mem_config *config, const struct mem_params *params,
                                       bool exact);
+const struct mem_policy *mem_slab_for_buffer(const struct mem_config *config,
+                                             const struct mem_params *params);
 
 #pragma GCC visibility pop
 

@@ -5,12 +5,21 @@
  * part-used slab of its class, or else makes a slab from an empty frame. Emptied frames wait on a
  * stack, and frames above `n_touched` have never been used.
  *
+ * A growing heap may have chosen long slabs, for the sake of its largest sizes. While it holds
+ * little, its small sizes get pieces with short slabs, of one page each, so that a class which has
+ * a few objects costs only that page.
+ *
  * Cost: O(1). Beside the arena, 24 bytes a slab and a bit for each object of the smallest size.
  */
 #include "policy/slab/engine.h"
 #include "policy/slab/sizes.h"
 
 #if MEM_BUILT(MEM_SLAB)
+
+enum {
+    LARGEST_IN_SHORT_SLAB = MEM_PAGE / 4,
+    LONG_SLABS_HELD = 16, /* a heap that holds this many slabs' worth takes no more short ones */
+};
 
 struct slab_arena {
     struct slabs slabs;
@@ -29,6 +38,16 @@ static struct slab_shape slab_shape_for(const struct mem_config *config, size_t 
         .words_per_frame = (most_objects + MEM_WORD_BITS - 1) / MEM_WORD_BITS,
         .n_classes = config->n_sizes,
     };
+}
+
+/* The settings of an arena of short slabs. */
+static struct mem_config with_short_slabs(const struct mem_config *config)
+{
+    struct mem_config shorter = *config;
+    shorter.unit = MEM_PAGE;
+    while (shorter.n_sizes > 0 && shorter.sizes[shorter.n_sizes - 1] > LARGEST_IN_SHORT_SLAB)
+        shorter.n_sizes--;
+    return shorter;
 }
 
 static struct mem_plan slab_plan(const struct mem_config *config, size_t arena_size)
@@ -52,10 +71,10 @@ static size_t slab_size_of(const struct mem_config *config, unsigned size_class)
     return config->sizes[size_class - 1];
 }
 
+/* Any arena has a whole slab, however long those of its piece are. */
 static size_t slab_arena_for(const struct mem_config *config, unsigned size_class)
 {
-    (void)size_class;
-    return config->unit;
+    return slab_size_of(config, size_class);
 }
 
 static unsigned slab_class_for(const struct mem_config *config, size_t size, size_t alignment)
@@ -101,6 +120,9 @@ static struct mem_slab slab_add(struct mem_arena *arena, unsigned size_class, si
     (void)wanted;
     struct slab_arena *self = (struct slab_arena *)arena;
     uint32_t frame = self->emptied;
+    MEM_ASSERT(size_class != 0 && (frame == NO_FRAME || frame_is_empty(self, frame)));
+    if (size_class > self->slabs.shape.n_classes)
+        return (struct mem_slab){NULL, 0, 0};
     if (frame != NO_FRAME)
         self->emptied = self->slabs.frames[frame].next;
     else if (self->n_touched < self->slabs.shape.n_frames)
@@ -132,12 +154,12 @@ static void *slab_alloc(struct mem_arena *arena, size_t size)
 }
 
 static size_t slab_give(struct mem_arena *arena, unsigned size_class, void *const *objects,
-                        size_t count, struct mem_slab *released)
+                        size_t count, struct mem_slab *opened)
 {
     struct slab_arena *self = (struct slab_arena *)arena;
-    size_t n_given = mem_slabs_give(arena, size_class, objects, count, released);
-    if (released->start) {
-        uint32_t frame = (uint32_t)frame_of(&self->slabs, released->start);
+    size_t n_given = mem_slabs_give(arena, size_class, objects, count, opened);
+    if (opened->n_objects != 0) {
+        uint32_t frame = (uint32_t)frame_of(&self->slabs, opened->start);
         self->slabs.frames[frame].next = self->emptied;
         self->emptied = frame;
         self->n_empty_runs -= empty_neighbours(self, frame) - 1;
@@ -149,8 +171,8 @@ static bool slab_free(struct mem_arena *arena, void *block)
 {
     const struct slabs *slabs = (const struct slabs *)arena;
     unsigned size_class = frame_class(slabs, frame_of(slabs, block));
-    struct mem_slab released;
-    return size_class != 0 && slab_give(arena, size_class, &block, 1, &released) == 1;
+    struct mem_slab opened;
+    return size_class != 0 && slab_give(arena, size_class, &block, 1, &opened) == 1;
 }
 
 static bool slab_resize(struct mem_arena *arena, void *block, size_t size)
@@ -164,9 +186,9 @@ static struct mem_usage slab_measure(const struct mem_arena *arena)
     size_t n_slabs;
     struct mem_usage usage = mem_slabs_measure(&self->slabs, &n_slabs);
     usage.free_blocks += self->n_empty_runs;
-    usage.free_bytes += arena->size - n_slabs * self->config->unit;
+    usage.free_bytes += arena->size - n_slabs * self->slabs.shape.frame_bytes;
     if (self->n_empty_runs != 0)
-        usage.largest = slab_size_of(self->config, self->config->n_sizes);
+        usage.largest = self->slabs.classes[self->slabs.shape.n_classes].size;
     return usage;
 }
 
@@ -184,17 +206,34 @@ static int slab_walk(const struct mem_arena *arena, mem_visitor *visit, void *co
         while (frame_is_empty(self, end))
             end = end < self->n_touched ? end + 1 : n_frames;
         struct mem_span run = {frame_start(&self->slabs, frame),
-                               (end - frame) * self->config->unit};
+                               (end - frame) * self->slabs.shape.frame_bytes};
         result = visit(context, run, false);
     }
     return result;
+}
+
+static void slab_walk_free_pages(struct mem_arena *arena, struct mem_span range, mem_visitor *visit,
+                                 void *context)
+{
+    struct slab_arena *self = (struct slab_arena *)arena;
+    struct slabs *slabs = &self->slabs;
+    size_t last = frame_of(slabs, range.start + range.size - 1);
+    for (size_t frame = frame_of(slabs, range.start); frame <= last; frame++) {
+        size_t n_frames = frame < self->n_touched ? 1 : last + 1 - frame;
+        struct mem_span span = {frame_start(slabs, frame), n_frames * slabs->shape.frame_bytes};
+        if (frame_is_empty(self, frame))
+            (void)visit(context, span, false);
+        else
+            mem_slabs_walk_free_pages(slabs, frame, visit, context);
+        frame += n_frames - 1;
+    }
 }
 
 static bool slab_header_is_sound(const struct slab_arena *self, const struct mem_config *config)
 {
     struct slab_shape shape = slab_shape_for(config, self->slabs.arena.size);
     bool sound = mem_slabs_laid_out(&self->slabs, shape, 0, (const char *)(self + 1)) &&
-                 self->config == config && self->n_touched <= shape.n_frames;
+                 self->n_touched <= shape.n_frames;
     for (unsigned size_class = 1; sound && size_class <= config->n_sizes; size_class++)
         sound =
             mem_slabs_class_is(&self->slabs.classes[size_class], slab_size_of(config, size_class));
@@ -218,7 +257,9 @@ static bool stack_is_sound(const struct slab_arena *self)
 static struct mem_fault slab_check(const struct mem_arena *arena, const struct mem_config *config)
 {
     const struct slab_arena *self = (const struct slab_arena *)arena;
-    if (!slab_header_is_sound(self, config))
+    struct mem_config own =
+        self->slabs.shape.frame_bytes == config->unit ? *config : with_short_slabs(config);
+    if (self->config != config || !slab_header_is_sound(self, &own))
         return (struct mem_fault){"the table of sizes is damaged", self};
     struct mem_fault fault = mem_slabs_check(&self->slabs, self->n_touched);
     if (!fault.what && !stack_is_sound(self))
@@ -237,20 +278,52 @@ static const struct mem_class_ops slab_classes = {
     .give = slab_give,
 };
 
+#define SLAB_OPERATIONS                                                                            \
+    .name = "slab", .cannot_be_parent = true, .admits = slab_admits, .alloc = slab_alloc,          \
+    .alloc_aligned = slab_alloc_aligned, .free = slab_free, .find = mem_slabs_find,                \
+    .resize = slab_resize, .measure = slab_measure, .walk = slab_walk, .check = slab_check,        \
+    .walk_free_pages = MEM_IF_OS(slab_walk_free_pages), .maps_of = MEM_IF_OS(mem_slabs_maps_of)
+
+/* ---- Short slabs ---- */
+
+static struct mem_plan slab_plan_short(const struct mem_config *config, size_t arena_size)
+{
+    struct mem_config shorter = with_short_slabs(config);
+    return slab_plan(&shorter, arena_size);
+}
+
+static void slab_init_short(struct mem_arena *arena, const struct mem_config *config)
+{
+    struct mem_config shorter = with_short_slabs(config);
+    slab_init(arena, &shorter);
+    ((struct slab_arena *)arena)->config = config;
+}
+
+static const struct mem_policy slab_short_policy = {
+    SLAB_OPERATIONS,
+    .plan = slab_plan_short,
+    .init = slab_init_short,
+    .classes = &slab_classes,
+};
+
+static const struct mem_policy *slab_for_piece(const struct mem_config *config,
+                                               struct mem_piece_need need)
+{
+    bool wants_short = config->is_unit_chosen && config->unit > MEM_PAGE &&
+                       need.held / LONG_SLABS_HELD < config->unit &&
+                       slab_size_of(config, need.size_class) <= LARGEST_IN_SHORT_SLAB;
+    return wants_short ? &slab_short_policy : &mem_slab_policy;
+}
+
+/* ---- The policy ---- */
+
 const struct mem_policy mem_slab_policy = {
-    .name = "slab",
+    SLAB_OPERATIONS,
     .configure = mem_slab_configure,
+    .for_buffer = mem_slab_for_buffer,
+    .for_piece = MEM_IF_OS(slab_for_piece),
     .plan = slab_plan,
-    .admits = slab_admits,
     .init = slab_init,
-    .alloc = slab_alloc,
-    .alloc_aligned = slab_alloc_aligned,
-    .free = slab_free,
-    .find = mem_slabs_find,
-    .resize = slab_resize,
-    .measure = slab_measure,
-    .walk = slab_walk,
-    .check = slab_check,
     .classes = &slab_classes,
 };
 

@@ -116,9 +116,9 @@ static bool contains_any(const char *text, const char *const parts[])
 static enum frame_kind kind_of(const struct call_frame *frame)
 {
     static const char *const libraries[] = {"/libmem.so", "/libmem-malloc.so", NULL};
-    static const char *const files[] = {"libmem/api/",    "libmem/request/", "libmem/checked/",
-                                        "libmem/cache/",  "libmem/heap/",    "libmem/policy/",
-                                        "libmem/malloc/", "/libmem.c",       NULL};
+    static const char *const files[] = {
+        "libmem/api/",     "libmem/lifetime/", "libmem/serve/",  "libmem/source/", "libmem/region/",
+        "libmem/checked/", "libmem/heap/",     "libmem/malloc/", "/libmem.c",      NULL};
     static const char *const prefixes[] = {
         "mem_",       "memalloc",         "memcalloc",   "memrealloc",   "meminit",
         "memcompact", "alloc_by_request", "alloc_with_", "resize_object"};

@@ -1,0 +1,162 @@
+/* Opening a growing heap: check the request, take and charge its header, then give it a handle and
+ * a place among its parent's children. A thread that has a stock does all that without a lock. */
+#include "budget/budget.h"
+#include "heap/slack.h"
+#include "lifetime/draft.h"
+#include "lifetime/young.h"
+#include "reclaim/drain.h"
+#include "reclaim/keep.h"
+#include "reclaim/shortage.h"
+#include "serve/serve.h"
+#include "source/source.h"
+
+/* A growing heap's slabs and quarantine are those of a fixed heap of at most this size. */
+enum { LARGEST_SCALE = 4 << 20 };
+
+#define STRUCT_BYTES (sizeof(struct mem_heap) + sizeof(struct mem_growth))
+
+static int find_parent(const struct mem_opening *opening, struct mem_heap **parent)
+{
+    if (opening->source == MEM_OS)
+        return MEM_HAS_OS ? 0 : mem_misuse(opening->call, "this build has no OS to take from");
+    *parent = mem_heap_for(opening->call, opening->source);
+    if (*parent && policy_of(*parent)->cannot_be_parent)
+        return mem_misuse(opening->call, "heap %d is slab or bump, and so cannot be a parent",
+                          opening->source);
+    return *parent ? 0 : -1;
+}
+
+static struct mem_heap *source_under(struct mem_heap *parent)
+{
+    return parent && parent->growth ? parent->growth->source : parent;
+}
+
+/* From now on other threads' calls may reach its counter, or if it is fixed its blocks. A growing
+ * heap has no checksum that would have to follow, unless its source is fixed. */
+static MEM_NOINLINE void become_parent(struct mem_heap *heap)
+{
+    mem_heap_share(heap);
+    if (heap_takes_from_os(heap))
+        heap_lock_or_enter(heap);
+    else
+        heap_lock(heap);
+    store_relaxed(heap->has_had_children, true);
+    if (!heap_takes_from_os(heap))
+        mem_heap_update(heap);
+    heap_unlock(heap);
+}
+
+/* ---- Its header ---- */
+
+MEM_INLINE void *try_for_header(struct mem_heap *parent, struct mem_request *request)
+{
+    size_t size = (size_t)request->n_bytes;
+    struct mem_heap *blocker = mem_budget_charge_parent(parent, size);
+    if (blocker) {
+        request->blocker = blocker;
+        return NULL;
+    }
+    char *header = mem_source_take_header(source_under(parent), size, request);
+    if (!header)
+        mem_budget_uncharge_parent(parent, size);
+    return header;
+}
+
+/* With the parent locked. */
+static void *attempt_header(struct mem_heap *parent, struct mem_request *request)
+{
+    return parent->growth ? try_for_header(parent, request)
+                          : mem_fixed_take_locked(parent, request, (size_t)request->n_bytes, 0);
+}
+
+/* Where the first try fails, it becomes a request to the parent, which makes room as for any. */
+static char *take_header(const char *call, struct mem_heap *parent, size_t size)
+{
+    struct mem_request request = {call, (long)size, .attempt = attempt_header};
+    char *header = MEM_HAS_OS ? try_for_header(parent, &request) : NULL;
+    if (MEM_LIKELY(header))
+        return header;
+    if (parent)
+        return mem_request_serve(parent, &request);
+    (void)mem_tree_squeeze(NULL);
+    return try_for_header(NULL, &request);
+}
+
+MEM_INLINE struct mem_heap *start_heap(const struct heap_draft *draft, char *header,
+                                       struct mem_heap *parent, size_t header_bytes, size_t limit)
+{
+    struct mem_heap *heap = draft_place(draft, header, STRUCT_BYTES);
+    struct mem_growth *growth = heap->growth = (struct mem_growth *)(heap + 1);
+    growth->parent = parent;
+    growth->source = source_under(parent);
+    growth->header_bytes = header_bytes;
+    store_relaxed(growth->budget.limit, limit);
+    store_relaxed(growth->budget.held, header_bytes);
+    store_relaxed(growth->budget.peak_held, header_bytes);
+    store_relaxed(growth->budget.own_bytes, header_bytes);
+#if MEM_HAS_OS
+    heap->lock = &growth->lock;
+    growth->lock.rank = RANK_GROWING_HEAP;
+    growth->n_calls_in_a_row = CALLS_TO_OWN;
+#endif
+    return heap;
+}
+
+/* ---- Its handle, and its place in the tree ---- */
+
+/* With the registry locked. False if the table of handles cannot grow. */
+static bool join_family(struct mem_heap *heap)
+{
+    struct mem_heap *parent = heap->growth->parent;
+    if (parent)
+        mem_heap_grow_up(parent);
+    if (!mem_make_room_for_handles(1))
+        return false;
+    heap->handle = mem_handle_choose_growing();
+    mem_heap_update(heap);
+    link_sibling(&family_under(parent)->first_child, heap);
+    family_under(parent)->n_children++;
+    mem_handle_open(heap);
+    return true;
+}
+
+/* Returns the handle, or -1 after giving the header back. */
+MEM_INLINE int register_heap(struct mem_heap *heap)
+{
+    if (mem_open_young(heap))
+        return heap->handle;
+    mem_lock(&mem_registry_lock);
+    int handle = mem_open_young_slowly(heap) || join_family(heap) ? heap->handle : -1;
+    if (handle < 0)
+        mem_release_heap(heap, heap);
+    mem_unlock(&mem_registry_lock);
+    return handle;
+}
+
+int mem_open_growing(const struct mem_opening *opening)
+{
+    const char *call = opening->call;
+    struct mem_heap *parent = NULL;
+    struct heap_draft draft;
+    if (find_parent(opening, &parent) != 0 || draft_choose_policy(&draft, opening) != 0)
+        return -1;
+    if (opening->n_bytes < 0)
+        return mem_misuse(call, "limit %ld is negative", opening->n_bytes);
+    size_t limit = (size_t)opening->n_bytes;
+    struct mem_refusal refusal = draft_configure(&draft, opening, min_size(limit, LARGEST_SCALE));
+    if (refusal.format)
+        return mem_misuse(call, refusal.format, refusal.values[0], refusal.values[1]);
+    size_t size = mem_source_header_bytes(source_under(parent), draft_bytes(&draft, STRUCT_BYTES));
+    if (limit < size)
+        return too_small(call, limit, size);
+
+    if (!source_under(parent))
+        mem_thread_prepare();
+    if (parent && !heap_has_had_children(parent))
+        become_parent(parent);
+    char *header = take_header(call, parent, size);
+    if (!header)
+        return mem_report(ENOMEM, call, "source %d has no room for another heap", opening->source);
+    int handle = register_heap(start_heap(&draft, header, parent, size, limit));
+    return handle >= 0 ? handle : mem_report(ENOMEM, call, "no room to record another heap");
+}

@@ -1,0 +1,135 @@
+#include "reclaim/batches.h"
+
+#include "cache/cache.h"
+#include "heap/schedule.h"
+#include "heap/slack.h"
+#include "region/block.h"
+#include "source/source.h"
+
+#if MEM_HAS_OS
+
+/* ---- Caches ---- */
+
+static void flush_bin(struct mem_heap *heap, struct mem_cache *cache, unsigned size_class,
+                      size_t count)
+{
+    struct mem_bin *bin = &cache->bins[size_class];
+    if (count == 0)
+        return;
+    mem_objects_give_back(heap, size_class, bin_bottom(bin), count);
+    mem_bin_drop(bin, count);
+}
+
+struct mem_cache *mem_cache_visit(struct mem_heap *heap)
+{
+    struct mem_cache *cache = heap->caches ? own_cache_for(heap) : NULL;
+    if (!cache)
+        return NULL;
+    mem_depots_join(heap, cache, false);
+    unsigned epoch = atomic_load_explicit(&heap->epoch, memory_order_relaxed);
+    if (atomic_load_explicit(&cache->epoch, memory_order_relaxed) == epoch)
+        return cache;
+    atomic_store_explicit(&cache->epoch, epoch, memory_order_relaxed);
+    for (unsigned size_class = 1; size_class <= MEM_MAX_CLASSES; size_class++) {
+        struct mem_bin *bin = &cache->bins[size_class];
+        if (!bin->has_missed)
+            flush_bin(heap, cache, size_class, bin_count(bin));
+        bin->has_missed = false;
+    }
+    return cache;
+}
+
+bool mem_batch_accept(struct mem_heap *heap, unsigned size_class, void *object)
+{
+    struct mem_cache *cache = mem_cache_visit(heap);
+    if (!cache)
+        return false;
+    struct mem_bin *bin = &cache->bins[size_class];
+    if (bin->top == bin->limit)
+        (void)mem_bin_adapt(heap, cache, size_class, true);
+    if (bin->top == bin->limit) {
+        mem_depots_join(heap, cache, bin->depth != 0);
+        flush_bin(heap, cache, size_class, bin_batch(bin));
+    }
+    return bin_push(bin, object);
+}
+
+bool mem_caches_reclaim(struct mem_heap *heap, unsigned n_epochs)
+{
+    if (!heap->caches)
+        return false;
+    for (struct mem_cache *cache = mem_caches_take_over(heap, n_epochs), *next; cache;
+         cache = next) {
+        next = cache->next;
+        for (unsigned size_class = 1; size_class <= MEM_MAX_CLASSES; size_class++)
+            flush_bin(heap, cache, size_class, bin_count(&cache->bins[size_class]));
+        mem_cache_detach(cache);
+    }
+    mem_depots_drain(heap, mem_objects_give_back);
+    if (!heap->caches)
+        mem_depots_close(heap);
+    mem_heap_update(heap);
+    return true;
+}
+
+void mem_caches_empty(struct mem_heap *heap)
+{
+    for (struct mem_cache *cache = heap->caches; cache; cache = cache->next)
+        for (unsigned size_class = 1; size_class <= MEM_MAX_CLASSES; size_class++)
+            cache->bins[size_class].top = bin_bottom(&cache->bins[size_class]);
+    mem_depots_drain(heap, NULL);
+}
+
+void mem_caches_close(struct mem_heap *heap)
+{
+    if (!heap->caches)
+        return;
+    for (struct mem_cache *cache; (cache = heap->caches);) {
+        heap->caches = cache->next;
+        mem_cache_detach(cache);
+    }
+    mem_depots_close(heap);
+}
+
+/* ---- Quick lists ---- */
+
+void mem_quick_lists_open(struct mem_heap *heap)
+{
+    bool is_zero;
+    struct quick_lists *lists = &heap->growth->quick;
+    lists->heads = (struct quick_block **)mem_memory_take(STOCKED_CELL, 1, &is_zero);
+    lists->key = ~(uintptr_t)heap->handle * (uintptr_t)0xD6E8FEB86659FD93;
+    slack_note(heap);
+    schedule_sweep(heap);
+}
+
+/* The program may have written over a link, so none is trusted. The rest of such a list is lost. */
+void mem_quick_lists_merge(struct mem_heap *heap)
+{
+    ASSERT_LOCKED(heap);
+    struct quick_lists *lists = &heap->growth->quick;
+    for (void *block, *before = lists->heads; lists->in_use != 0; before = block) {
+        size_t list = lowest_bit64(lists->in_use);
+        struct mem_region *region = region_at(block = lists->heads[list]);
+        if (!region || region->heap != heap || !arena_holds(region->arena, block) ||
+            (uintptr_t)block % GRANULE != 0 || !quick_may_hold(lists, block) ||
+            !mem_block_give_back(region, quick_pop_from(lists, list))) {
+            mem_heap_defer(heap, "a freed block was written to", region ? block : before, 0);
+            lists->in_use &= ~((uint64_t)1 << list);
+        }
+    }
+    lists->n_bytes = 0;
+}
+
+bool mem_quick_lists_close(struct mem_heap *heap)
+{
+    if (!heap->growth || !heap->growth->quick.heads)
+        return false;
+    mem_quick_lists_merge(heap);
+    mem_memory_give((char *)heap->growth->quick.heads, STOCKED_CELL, USUAL_KEEP);
+    heap->growth->quick.heads = NULL;
+    heap->growth->quick.most_bytes = 0;
+    return true;
+}
+
+#endif

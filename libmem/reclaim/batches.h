@@ -1,0 +1,44 @@
+/* Blocks that go in batches between a heap and where they wait to be used again: threads' caches,
+ * and its quick lists. All of this needs the heap locked. */
+#ifndef MEM_BATCHES_H
+#define MEM_BATCHES_H
+
+#include "heap/lock.h"
+
+#if MEM_HAS_OS
+#pragma GCC visibility push(hidden)
+
+/* This thread's cache, or NULL. Once in each epoch, it first empties the bins that have had no miss
+ * since the last. */
+struct mem_cache *mem_cache_visit(struct mem_heap *heap);
+
+/* Puts a live object in this thread's bin, which is flushed if need be. False if it has none. */
+bool mem_batch_accept(struct mem_heap *heap, unsigned size_class, void *object);
+
+/* Takes back the caches that have been unused for this many epochs, and all that is in the depots.
+ * False if there were no caches. */
+bool mem_caches_reclaim(struct mem_heap *heap, unsigned n_epochs);
+
+/* In these two no thread is in a call on the heap, so they need no hand-over. The first forgets
+ * the cached objects, and the second the caches too. */
+void mem_caches_empty(struct mem_heap *heap);
+void mem_caches_close(struct mem_heap *heap);
+
+/* Gives a heap quick lists, if there is memory for them. */
+void mem_quick_lists_open(struct mem_heap *heap);
+
+/* Gives the blocks in them to the policy. The second also takes the lists away, and returns false
+ * if there were none. */
+void mem_quick_lists_merge(struct mem_heap *heap);
+bool mem_quick_lists_close(struct mem_heap *heap);
+
+#pragma GCC visibility pop
+#else
+#define mem_quick_lists_close(heap)                false
+#define mem_batch_accept(heap, size_class, object) false
+#define mem_caches_reclaim(heap, n_epochs)         false
+#define mem_caches_empty(heap)                     ((void)0)
+#define mem_caches_close(heap)                     ((void)0)
+#endif
+
+#endif

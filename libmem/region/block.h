@@ -1,0 +1,62 @@
+/* One block's passage between a policy and the user. All but the first need the heap locked. */
+#ifndef MEM_BLOCK_H
+#define MEM_BLOCK_H
+
+#include "checked/trailer.h"
+#include "heap/index.h"
+#include "region/request.h"
+
+#pragma GCC visibility push(hidden)
+
+/* A live block, as the policy knows it and as the user does. */
+struct mem_live_block {
+    struct mem_region *region;
+    struct mem_span span;
+    struct mem_trailer trailer;
+};
+
+/* The region in which `block` must be a block; reports the misuse if there is none. */
+struct mem_region *mem_block_region(const char *call, const void *block);
+
+/* False, with an error deferred, unless a live block starts at the address. */
+bool mem_block_find(struct mem_region *region, const void *address, struct mem_live_block *block);
+
+/* Whether a block that is live for the policy is known to wait in a quick list or a cache. */
+bool mem_block_is_waiting(const struct mem_region *region, const void *block);
+
+/* True, with an error deferred, if another heap lies in the span, which therefore must stay. */
+bool mem_block_is_host(const struct mem_region *region, struct mem_span span);
+
+/* Finishes a block that the policy has just made or resized: its trailer, and the heap's totals. */
+void mem_block_hand_out(struct mem_region *region, void *block, size_t size, unsigned tag);
+
+/* The same for a new block in request->region, of which a trace also hears. */
+void mem_block_deliver(const struct mem_request *request, void *block, size_t size);
+
+/* Frees a live block, through the quarantine if the heap has one. */
+void mem_block_release(const struct mem_live_block *block);
+
+/* Gives a block or an object straight to the policy. False unless it is live there. */
+bool mem_block_give_back(struct mem_region *region, void *block);
+
+/* Gives objects of one class to their slabs. One that is not live defers an error. */
+void mem_objects_give_back(struct mem_heap *heap, unsigned size_class, void **objects,
+                           size_t count);
+
+/* Gives back objects that were taken just now, and never handed out. */
+void mem_objects_untake(struct mem_region *region, unsigned size_class, void **objects,
+                        size_t count);
+
+/* Call it when bytes of a region have become free. */
+void mem_region_note_room(struct mem_region *region, char *start, size_t size);
+
+/* The class of the object that starts at an address in a region's arena, or 0. Needs no lock. */
+MEM_INLINE unsigned object_class_at(const struct mem_region *region, const void *address)
+{
+    const struct mem_class_ops *classes = classes_in(region);
+    return classes ? classes->class_at(region->arena, address) : 0;
+}
+
+#pragma GCC visibility pop
+
+#endif

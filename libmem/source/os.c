@@ -1,0 +1,151 @@
+/* Memory from the OS: from this thread's stock if it has the size, and else from the pool. */
+#include "cache/cache.h"
+#include "pages/cells.h"
+#include "source/stocked.h"
+
+#if MEM_HAS_OS
+
+_Static_assert(MEM_PAGE << (STOCK_SPAN_SIZES - 1) == LARGEST_STOCKED_SPAN, "a list for each size");
+
+/* The list that a stock has for this size, or NULL. */
+MEM_INLINE struct stocked **list_for(struct mem_stock *stock, size_t size)
+{
+    if (size == STOCKED_CELL)
+        return &stock->cells;
+    bool is_span = is_power_of_two(size) && size - MEM_PAGE <= LARGEST_STOCKED_SPAN - MEM_PAGE;
+    return is_span ? &stock->spans[lowest_bit(size / MEM_PAGE)] : NULL;
+}
+
+MEM_INLINE char *pop_stocked(struct mem_stock *stock, struct stocked **list, size_t size)
+{
+    struct stocked *first = *list;
+    *list = first->next;
+    stock->n_bytes[size == STOCKED_CELL] -= size;
+    sanitizer_expose(first, size);
+    return (char *)first;
+}
+
+MEM_INLINE void push_stocked(struct stocked **list, char *start, size_t size, long keep)
+{
+    sanitizer_hide(start + sizeof **list, size - sizeof **list);
+    __builtin_memcpy(start, &(struct stocked){*list, keep}, sizeof **list);
+    *list = (struct stocked *)start;
+}
+
+/* Turns one closed heap, or one empty piece of this size, back into plain memory. False if the
+ * stock has none. */
+static bool dismantle(struct mem_stock *stock, size_t size)
+{
+    struct stocked **list = list_for(stock, size);
+    for (size_t i = 0; size == STOCKED_CELL && i < STOCK_CLOSED_LISTS; i++) {
+        struct mem_heap *heap = stock->closed[i];
+        if (!heap)
+            continue;
+        stock->closed[i] = heap->growth->next_sibling;
+        if (heap->growth->quick.heads)
+            push_stocked(list, (char *)heap->growth->quick.heads, size, USUAL_KEEP);
+        push_stocked(list, (char *)heap, size, USUAL_KEEP);
+        return true;
+    }
+    for (size_t i = 0; size != STOCKED_CELL && i < MEM_QUICK_SHORTCUT; i++) {
+        struct mem_region **pieces = pieces_for(stock, i + 1, size), *piece = *pieces;
+        if (!piece)
+            continue;
+        *pieces = piece->next;
+        push_stocked(list, piece->start, size, (long)piece->node.key);
+        return true;
+    }
+    return false;
+}
+
+static char *take_shared(size_t size, size_t alignment, bool *is_zero)
+{
+    return size < mem_os_page_size() ? mem_cell_take(size)
+                                     : mem_pool_take(size, alignment, is_zero);
+}
+
+static void give_shared(char *start, size_t size, long keep)
+{
+    if (size < mem_os_page_size())
+        mem_cell_give(start);
+    else
+        mem_pool_give(start, size, keep);
+}
+
+char *mem_memory_take(size_t size, size_t alignment, bool *is_zero)
+{
+    char *start = NULL;
+    *is_zero = false;
+    struct mem_front *self = private_begin();
+    if (self) {
+        struct stocked **list = list_for(stock_of(self), size);
+        if (list && !*list)
+            (void)dismantle(stock_of(self), size);
+        start = list && *list ? pop_stocked(stock_of(self), list, size) : NULL;
+        private_end(self);
+    }
+    return MEM_LIKELY(start) ? start : take_shared(size, alignment, is_zero);
+}
+
+MEM_INLINE bool put_in_stock(struct mem_stock *stock, char *start, size_t size, long keep)
+{
+    struct stocked **list = list_for(stock, size);
+    bool is_cell = size == STOCKED_CELL;
+    if (!list || (!is_cell && keep == 0) ||
+        stock->n_bytes[is_cell] + size > (is_cell ? STOCK_CELL_BYTES : STOCK_SPAN_BYTES))
+        return false;
+    push_stocked(list, start, size, keep);
+    stock->n_bytes[is_cell] += size;
+    return true;
+}
+
+void mem_memory_give(char *start, size_t size, long keep)
+{
+    bool is_stocked = false;
+    struct mem_front *self = private_begin();
+    if (self) {
+        is_stocked = put_in_stock(stock_of(self), start, size, keep);
+        private_end(self);
+    }
+    if (MEM_UNLIKELY(!is_stocked))
+        give_shared(start, size, keep);
+}
+
+static void unstock_size(struct mem_stock *stock, size_t size)
+{
+    for (struct stocked **list = list_for(stock, size); *list || dismantle(stock, size);) {
+        long keep = (*list)->keep;
+        give_shared(pop_stocked(stock, list, size), size, keep);
+    }
+}
+
+void mem_memory_unstock(struct mem_stock *stock)
+{
+    unstock_size(stock, STOCKED_CELL);
+    for (size_t size = MEM_PAGE; size <= LARGEST_STOCKED_SPAN; size *= 2)
+        unstock_size(stock, size);
+}
+
+void mem_memory_move(char *to, char *from, size_t size)
+{
+    enum { STEPS = 16, LONGEST_STEP = 4 << 20 };
+    size_t usual = min_size(align_up(size / STEPS + 1, mem_os_page_size()), LONGEST_STEP);
+    for (size_t step; size != 0; to += step, from += step, size -= step) {
+        step = min_size(usual + padding_before(from, mem_os_page_size()), size);
+        __builtin_memcpy(to, from, step);
+        (void)mem_os_discard(from, step);
+    }
+}
+
+char *mem_memory_grow(char *start, size_t size, size_t new_size, bool may_copy)
+{
+    bool is_zero;
+    char *grown = mem_pool_grow(start, size, new_size);
+    if (grown || !may_copy || !(grown = mem_pool_take(new_size, 1, &is_zero)))
+        return grown;
+    mem_memory_move(grown, start, size);
+    mem_pool_give(start, size, 0);
+    return grown;
+}
+
+#endif

@@ -1,0 +1,69 @@
+#include "thread/front.h"
+
+#if MEM_HAS_OS
+
+/* Locks cost this many calls about as much as one heavy fence costs the taker. */
+enum { CALLS_WHILE_PAUSED = 256 };
+
+/* Where the fence has stopped working, as in a sandbox that was entered late, a taker sleeps for
+ * these rounds instead. That is some milliseconds, and no processor holds a store back so long. */
+enum { FIRST_SLEEPING_ROUND = 200, SLEEPING_ROUNDS = 100 };
+
+MEM_THREAD_LOCAL struct mem_front *mem_this_front;
+
+void mem_front_resume(struct mem_front *self)
+{
+    mem_lock(&self->pause_lock);
+    self->last_handle = NO_LAST_HEAP; /* it may have lost that heap meanwhile */
+    store_relaxed(self->is_running, true);
+    mem_unlock(&self->pause_lock);
+}
+
+void mem_front_pause(struct mem_front *front)
+{
+    mem_lock(&front->pause_lock);
+    store_relaxed(front->calls_until_resuming, front->is_parked ? 0 : CALLS_WHILE_PAUSED);
+    if (load_relaxed(front->is_running)) {
+        store_relaxed(front->is_running, false);
+        if (front != mem_this_front && !front->is_parked && !mem_os_heavy_fence())
+            for (unsigned round = 0; round < SLEEPING_ROUNDS; round++)
+                mem_os_back_off(FIRST_SLEEPING_ROUND + round);
+    }
+    mem_unlock(&front->pause_lock);
+}
+
+void mem_front_wait(const struct mem_front *front, int one, int other)
+{
+    for (unsigned round = 0;; round++) {
+        int busy = atomic_load_explicit(&front->busy, memory_order_acquire);
+        if (busy != one && busy != other)
+            return;
+        mem_os_back_off(round);
+    }
+}
+
+void mem_front_wait_for_any_heap(const struct mem_front *front)
+{
+    int busy = atomic_load_explicit(&front->busy, memory_order_acquire);
+    if (busy != NOT_BUSY && busy != BUSY_HOME)
+        mem_front_wait(front, busy, busy);
+}
+
+bool mem_front_needs_fence(struct mem_front *front)
+{
+    if (front == mem_this_front)
+        return false;
+    mem_lock(&front->pause_lock);
+    bool is_parked = front->is_parked;
+    mem_unlock(&front->pause_lock);
+    return !is_parked;
+}
+
+void mem_front_set_parked(struct mem_front *front, bool is_parked)
+{
+    mem_lock(&front->pause_lock);
+    front->is_parked = is_parked;
+    mem_unlock(&front->pause_lock);
+}
+
+#endif
