@@ -113,12 +113,29 @@ static bool contains_any(const char *text, const char *const parts[])
 static enum frame_kind kind_of(const struct call_frame *frame)
 {
     static const char *const libraries[] = {"/libmem.so", "/libmem-malloc.so", NULL};
-    static const char *const files[] = {
-        "libmem/api/",     "libmem/lifetime/", "libmem/serve/",  "libmem/source/", "libmem/region/",
-        "libmem/checked/", "libmem/heap/",     "libmem/malloc/", "/libmem.c",      NULL};
-    static const char *const prefixes[] = {
-        "mem_",       "memalloc",         "memcalloc",   "memrealloc",   "meminit",
-        "memcompact", "alloc_by_request", "alloc_with_", "resize_object"};
+    static const char *const files[] = {"libmem/api/",
+                                        "libmem/lifetime/",
+                                        "libmem/serve/",
+                                        "libmem/source/",
+                                        "libmem/region/",
+                                        "libmem/reclaim/",
+                                        "libmem/checked/",
+                                        "libmem/cache/",
+                                        "libmem/heap/",
+                                        "libmem/policy/",
+                                        "libmem/malloc/",
+                                        "/libmem.c",
+                                        NULL};
+    static const char *const prefixes[] = {"mem_",
+                                           "memalloc",
+                                           "memcalloc",
+                                           "memrealloc",
+                                           "meminit",
+                                           "memcompact",
+                                           "alloc_by_request",
+                                           "alloc_in_any_heap",
+                                           "alloc_in_last_heap",
+                                           "resize_object"};
     if (contains_any(frame->library, libraries) || contains_any(frame->file, files))
         return FRAME_OF_LIBMEM;
     for (size_t i = 0; frame->line == 0 && i < sizeof prefixes / sizeof *prefixes; i++) {
