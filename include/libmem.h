@@ -87,6 +87,8 @@ struct mem_block {
 #define MEM_EVENT_RESIZE 2 /* `old_block` is now `block`, with `size` bytes */
 #define MEM_EVENT_FREE   3 /* `block` is gone */
 #define MEM_EVENT_REWIND 4 /* bump: every block that starts in `size` bytes at `block` is gone */
+#define MEM_EVENT_FAIL   5 /* no room for `size` bytes; `old_block` is set for a resize */
+#define MEM_EVENT_START  6 /* for memprinttrace only: the heap's log begins here */
 
 struct mem_event {
     int kind;
@@ -201,7 +203,8 @@ int memstats(int handle, struct mem_stats *stats);
 /* Reads one figure, such as MEM_HELD, without disturbing any thread's cache. */
 long memgauge(int handle, int gauge);
 
-/* Calls `handler` for each allocation, resize and free, with the heap locked. NULL removes it. */
+/* Calls `handler` for each block that is live now, and then for each allocation, resize, free and
+ * failed request, with the heap locked. NULL removes it. */
 int memontrace(int handle, void (*handler)(const struct mem_event *event, void *context),
                void *context);
 

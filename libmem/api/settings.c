@@ -1,5 +1,6 @@
 /* The calls that change how a heap behaves. */
 #include "budget/budget.h"
+#include "checked/trailer.h"
 #include "heap/handles.h"
 #include "reclaim/batches.h"
 #include "reclaim/drain.h"
@@ -65,6 +66,35 @@ int memfailafter(int handle, long n_successes)
     return result;
 }
 
+/* Not through heap_trace, since memfit's recorder has heard of these blocks already. */
+static void tell_handler(const struct mem_heap *heap, struct mem_event event)
+{
+    event.handle = heap->handle;
+    sanitizer_resume();
+    CALL_USER(heap->on_trace(&event, heap->on_trace_context));
+    sanitizer_pause();
+}
+
+static int tell_if_live(void *heap, struct mem_span span, bool used)
+{
+    if (!used)
+        return 0;
+    struct mem_trailer trailer = mem_trailer_read(heap, span);
+    if (trailer.state != MEM_BLOCK_FREED)
+        tell_handler(heap, (struct mem_event){MEM_EVENT_ALLOC, .block = span.start,
+                                              .size = (long)trailer.last_size});
+    return 0;
+}
+
+/* Only a log can lose its beginning, so only its printer needs to be told of that. */
+static void start_trace(struct mem_heap *heap)
+{
+    if (heap->on_trace == memprinttrace)
+        tell_handler(heap, (struct mem_event){.kind = MEM_EVENT_START});
+    for (struct mem_region *region = heap->regions; region; region = region->next)
+        (void)policy_in(region)->walk(region->arena, tell_if_live, heap);
+}
+
 int memontrace(int handle, void (*handler)(const struct mem_event *event, void *context),
                void *context)
 {
@@ -76,6 +106,8 @@ int memontrace(int handle, void (*handler)(const struct mem_event *event, void *
     heap->on_trace = handler ? handler : mem_recorder;
     heap->on_trace_context = context;
     see_each_call(heap);
+    if (handler)
+        start_trace(heap);
     return finish_change(heap, __func__);
 }
 

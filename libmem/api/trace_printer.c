@@ -23,13 +23,16 @@ void memprinttrace(const struct mem_event *event, void *printer)
         *next++ = *mark;
     next = put_trace_number(next, (uintptr_t)event->handle, 10);
     *next++ = ' ';
-    *next++ = "arfw"[event->kind - MEM_EVENT_ALLOC];
-    next = put_trace_number(next, (uintptr_t)event->block, 16);
-    if (event->kind != MEM_EVENT_FREE)
+    *next++ = "arfwxs"[event->kind - MEM_EVENT_ALLOC];
+    int has_failed = event->kind == MEM_EVENT_FAIL;
+    if (event->kind != MEM_EVENT_START)
+        next =
+            put_trace_number(next, (uintptr_t)(has_failed ? event->old_block : event->block), 16);
+    if (event->kind != MEM_EVENT_START && event->kind != MEM_EVENT_FREE)
         next = put_trace_number(next, (uintptr_t)event->size, 16);
     if (event->kind == MEM_EVENT_RESIZE)
         next = put_trace_number(next, (uintptr_t)event->old_block, 16);
-    if (event->kind == MEM_EVENT_ALLOC && event->alignment > 1)
+    if ((event->kind == MEM_EVENT_ALLOC || has_failed) && event->alignment > 1)
         next = put_trace_number(next, (uintptr_t)event->alignment, 16);
 
     /* A serial line loses bytes, and a number that lacks a digit is still a number. */

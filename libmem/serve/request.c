@@ -143,6 +143,23 @@ static void *ask_handler(struct mem_heap *heap, struct mem_request *request, str
     return block;
 }
 
+/* A fixed heap's trace has its descendants' memory as blocks, so it has their failures too. */
+static void note_failure(struct mem_heap *heap, const struct mem_request *request)
+{
+    heap_lock(heap);
+    heap->failed_requests++;
+    heap_trace(heap, MEM_EVENT_FAIL, .old_block = request->old_block, .size = request->n_bytes,
+               .alignment = (long)request->alignment);
+    heap_unlock(heap);
+
+    struct mem_heap *source = heap->growth ? heap->growth->source : NULL;
+    if (source && source == request->blocker) {
+        heap_lock(source);
+        heap_trace(source, MEM_EVENT_FAIL, .size = request->n_bytes);
+        heap_unlock(source);
+    }
+}
+
 /* Steps 4 and 5. */
 static MEM_NOINLINE void *serve_when_full(struct mem_heap *heap, struct mem_request *request)
 {
@@ -154,9 +171,7 @@ static MEM_NOINLINE void *serve_when_full(struct mem_heap *heap, struct mem_requ
         asked = request->blocker;
     }
     if (!block) {
-        heap_lock(heap);
-        heap->failed_requests++;
-        heap_unlock(heap);
+        note_failure(heap, request);
         mem_os_set_errno(ENOMEM);
     }
     return block;

@@ -126,7 +126,9 @@ START_TEST(compaction_is_heard_as_resizes)
     for (int i = 0; i < COUNT_OF(refs); i++)
         REQUIRE((before[i] = memalloc_movable(heap, &refs[i], 256)));
     memfree(refs[0]);
-    ck_assert(memontrace(heap, keep_event, &heard) == 0 && memcompact(heap) == 2);
+    ck_assert_int_eq(memontrace(heap, keep_event, &heard), 0);
+    heard.n_taken = heard.length;
+    ck_assert_int_eq(memcompact(heap), 2);
     for (int i = 1; i < COUNT_OF(refs); i++) {
         struct mem_event event = take_event(heap, MEM_EVENT_RESIZE);
         ck_assert(event.old_block == before[i] && event.block == refs[i] && event.size >= 256);
@@ -161,13 +163,72 @@ START_TEST(a_bump_heap_names_the_ranges_that_go)
 }
 END_TEST
 
+START_TEST(a_trace_starts_with_the_live_blocks)
+{
+    for (int i = 0; i < 2 * n_option_sets(_i); i++) {
+        unsigned options = option_sets[i / 2];
+        int heap = i % 2 ? open_growing(MEM_OS, _i, options, MIB) : open_heap(_i, options, MIB);
+        warm_cache(&heap);
+        void *gone = must_alloc(heap, 40), *kept = must_alloc(heap, 40);
+        memfree(gone);
+        heard.length = heard.n_taken = 0;
+        REQUIRE(memontrace(heap, keep_event, &heard) == 0);
+        assert_allocated(heap, kept, memsize(kept), 0);
+    }
+}
+END_TEST
+
+START_TEST(a_bump_heaps_earlier_blocks_are_heard_as_one)
+{
+    int heap = open_heap(BUMP, 0, MIB);
+    void *first = must_alloc(heap, 32);
+    must_alloc(heap, 64);
+    ck_assert_int_eq(memontrace(heap, keep_event, &heard), 0);
+    assert_allocated(heap, first, 96, 0);
+}
+END_TEST
+
+static void assert_failed(int heap, void *old_block, long size, long alignment)
+{
+    struct mem_event event = take_event(heap, MEM_EVENT_FAIL);
+    REQUIRE(!event.block && event.old_block == old_block);
+    REQUIRE(event.size == size && event.alignment == alignment);
+    assert_no_more();
+}
+
+START_TEST(each_failed_request_is_heard_once)
+{
+    for (int grows = 0; grows < 2; grows++) {
+        int heap = open_traced(_i, 0, grows);
+        void *block = must_alloc(heap, 16);
+        heard.n_taken = heard.length;
+        ASSERT_FULL(memalloc(heap, 2 * MIB));
+        assert_failed(heap, NULL, 2 * MIB, 0);
+        ASSERT_FULL(memalloc_aligned(heap, 2 * MIB, 64));
+        assert_failed(heap, NULL, 2 * MIB, 64);
+        ASSERT_FULL(memrealloc(heap, block, 2 * MIB));
+        assert_failed(heap, block, 2 * MIB, 0);
+    }
+}
+END_TEST
+
+START_TEST(a_fixed_heap_hears_of_a_childs_failure_only_if_it_is_the_cause)
+{
+    int parent = open_traced(TLSF, 0, false), child = open_growing(parent, TLSF, 0, 4 * MIB);
+    heard.n_taken = heard.length;
+    ASSERT_FULL(memalloc(child, 2 * MIB));
+    assert_failed(parent, NULL, 2 * MIB, 0);
+    ck_assert_int_eq(memlimit(child, MIB / 4), 0);
+    ASSERT_FULL(memalloc(child, MIB / 2));
+    assert_no_more();
+}
+END_TEST
+
 START_TEST(what_changes_no_block_is_not_heard)
 {
     int heap = open_traced(_i, 0, true), other = open_heap(_i, 0, MIB);
     void *block = must_alloc(heap, 16);
     heard.n_taken = heard.length;
-    ASSERT_FULL(memalloc(heap, 2 * MIB));
-    ASSERT_FULL(memrealloc(heap, block, 2 * MIB));
     ASSERT_MISUSE(memalloc(heap, -1));
     ck_assert(memalloc(heap, 0) == NULL && memtrim(heap) >= 0);
     if (_i != BUMP)
@@ -195,7 +256,7 @@ START_TEST(no_threads_call_goes_unheard)
     worker_start(&veteran);
     for (int i = 0; i < 20; i++)
         worker_run(&veteran, warm_cache, traffic.heaps);
-    long counts[MEM_EVENT_REWIND + 1] = {0};
+    long counts[MEM_EVENT_FAIL + 1] = {0};
     ck_assert_int_eq(memontrace(traffic.heaps[0], count_event, counts), 0);
     worker_run(&veteran, warm_cache, traffic.heaps);
     long n_by_veteran = counts[MEM_EVENT_ALLOC];
@@ -217,6 +278,10 @@ Suite *test_suite(void)
     add_for_freeing(tests, each_way_of_freeing_is_heard);
     add_for_fits(tests, compaction_is_heard_as_resizes);
     tcase_add_loop_test(tests, a_bump_heap_names_the_ranges_that_go, 0, 2);
+    add_for_freeing(tests, a_trace_starts_with_the_live_blocks);
+    tcase_add_test(tests, a_bump_heaps_earlier_blocks_are_heard_as_one);
+    add_for_all(tests, each_failed_request_is_heard_once);
+    tcase_add_test(tests, a_fixed_heap_hears_of_a_childs_failure_only_if_it_is_the_cause);
     add_for_all(tests, what_changes_no_block_is_not_heard);
     add_for_freeing(tests, no_threads_call_goes_unheard);
     return suite;

@@ -211,7 +211,7 @@ static void count_event(const struct mem_event *event, void *counts)
 
 START_TEST(a_heap_can_be_traced_and_retired)
 {
-    int counts[MEM_EVENT_REWIND + 1] = {0}, heap = open_bank(_i, MEM_CHECKED);
+    int counts[MEM_EVENT_FAIL + 1] = {0}, heap = open_bank(_i, MEM_CHECKED);
     ck_assert_int_eq(memontrace(heap, count_event, counts), 0);
     use_heap(heap);
     void *last = memalloc(heap, SMALL);

@@ -110,16 +110,14 @@ void audit_gauges(const struct heap *heap, const struct mem_stats *stats)
 static void follow_event(const struct mem_event *event, void *context)
 {
     struct heap *heap = context;
-    EXPECT(event->handle == heap->handle && event->block);
+    EXPECT(event->handle == heap->handle && !event->block == (event->kind == MEM_EVENT_FAIL));
     heap->n_traced_blocks += (event->kind == MEM_EVENT_ALLOC) - (event->kind == MEM_EVENT_FREE);
 }
 
 void step_trace(struct heap *heap)
 {
-    struct mem_stats stats;
-    EXPECT(memstats(heap->handle, &stats) == 0);
     heap->is_traced = !heap->is_traced;
-    heap->n_traced_blocks = own_blocks(heap, &stats);
+    heap->n_traced_blocks = 0;
     EXPECT(memontrace(heap->handle, heap->is_traced ? follow_event : NULL, heap) == 0);
 }
 

@@ -220,11 +220,12 @@ static const struct {
     int64_t peak;
     const char *warning;
 } short_logs[] = {
-    {{"@mem 100 s", "@mem 100 l 10 20", "@mem 100 a 40 8", "@mem 100 f 10"}, 40, ""},
-    {{"@mem 100 s", "@mem 100 a 10 20", "@mem 100 s", "@mem 100 l 10 21"}, 33, ""},
+    {{"@mem 100 s", "@mem 100 a 10 20", "@mem 100 a 40 8", "@mem 100 f 10"}, 40, ""},
+    {{"@mem 100 s", "@mem 100 a 10 20", "@mem 100 s", "@mem 100 a 10 21"}, 33, ""},
     {{"@mem 100 s", "@mem 100 a 10 20", "@mem 100 x 0 100", "@mem 100 a 40 8"},
      288,
-     "line 3: warning: the heap refused 1 request, for up to 256 bytes"},
+     "line 3: warning: a heap refused 1 request, for up to 256 bytes"},
+    {{"@mem 100 s", "@mem 100 a 10 20", "@mem 100 x 0 7fffffffffffffff"}, 32, "a heap refused"},
     {{"@mem 100 a 10 20"}, 32, "line 1: warning: the heap has no 's' line"},
     {{"@mem 100 a 10 20", "@mem 100 f 90"}, 32, "line 2: warning: the block is older than the log"},
     {{"@mem 100 s", "@mem 100 r 10 20 90"}, 32, "line 2: warning: the block is older than the log"},

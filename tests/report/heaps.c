@@ -70,11 +70,24 @@ static int use_tenants(long count)
     return memdestroy(server) != 0;
 }
 
+/* A board whose trace starts after its first block, and whose heap is too small. */
+static int run_out(struct mem_trace_printer *printer)
+{
+    int heap = meminit(16384, MEM_TLSF, 0, NULL);
+    kept = memalloc(heap, 8000);
+    memontrace(heap, memprinttrace, printer);
+    kept = memalloc(heap, 4000);
+    return memalloc(heap, 6000) != NULL;
+}
+
 int main(int argc, char **argv)
 {
     if (argc > 2 && strcmp(argv[1], "tenants") == 0)
         return use_tenants(strtol(argv[2], NULL, 10));
     if (argc > 1 && strcmp(argv[1], "pieces") == 0)
         return use_pieces();
-    return use_heaps(argc > 1 ? &(struct mem_trace_printer){print_among_noise, NULL} : NULL);
+    struct mem_trace_printer printer = {print_among_noise, NULL};
+    if (argc > 1 && strcmp(argv[1], "full") == 0)
+        return run_out(&printer);
+    return use_heaps(argc > 1 ? &printer : NULL);
 }

@@ -11,6 +11,10 @@ for linkage in archive shared static bare; do
     lists 10,000,000 1 use_heaps table
     lists 400 1 use_heaps heap-leak
     lists 200,000 100 use_heaps scratch
+
+    exits 0 report --heaps -- "$programs/heaps-$linkage" full
+    says 'a heap refused 1 request, for up to 6,000 bytes'
+    shows '^At the peak: 12,000 bytes in 2 blocks'
 done
 
 exits 0 "$memfit" record -o malloc.rep -- "$programs/heaps-archive"
@@ -26,6 +30,12 @@ lists 9,000 1 use_tenants request
 
 "$programs/heaps-archive" print >serial.log
 exits 0 report serial.log
+check test "$(grep -v -c 'no call stacks' err)" -eq 0
 shows '^ *10,000,000 +400 +3  heap 100$'
 shows '^ *3,016 +0 +201  heap 101$'
+
+"$programs/heaps-archive" full >full.log
+exits 0 "$memfit" compare --json --policy tlsf full.log
+says 'a heap refused 1 request'
+shows '"peak_live_bytes": *18000,'
 finish

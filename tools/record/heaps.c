@@ -39,6 +39,10 @@ static void note_heap_event(const struct mem_event *call, void *copy)
         event.old_address = event.address;
         note(event, NULL, 0);
         break;
+    case MEM_EVENT_FAIL:
+        event.kind = EVENT_FAIL;
+        note(event, NULL, 0);
+        break;
     }
 }
 

@@ -64,6 +64,7 @@ enum event_kind {
     EVENT_REALLOC, /* payload: the stack */
     EVENT_FREE,
     EVENT_REWIND, /* of `size` bytes at `address` */
+    EVENT_FAIL,   /* of a request for `size` bytes */
 };
 
 struct event {

@@ -218,6 +218,12 @@ static bool read_resident(struct reader *reader, struct fields *fields)
     return !reader->has_failed;
 }
 
+static bool read_failed(struct reader *reader, struct fields *fields)
+{
+    count_failure(reader, (int64_t)take_number(fields, "size", INT64_MAX));
+    return !reader->has_failed;
+}
+
 /* Without this line before the first operation, a comment is only a comment. */
 static bool read_contents(struct reader *reader, struct fields *fields)
 {
@@ -253,7 +259,7 @@ bool read_annotation(struct reader *reader, char *text)
         {"process", read_process},   {"fork", read_fork},
         {"pid", read_pid},           {"heap", read_heap},
         {"exit", read_exit},         {"freed", read_freed},
-        {"resident", read_resident},
+        {"resident", read_resident}, {"failed", read_failed},
     };
     if (*text == ' ')
         return true;

@@ -61,6 +61,23 @@ void warn_of(struct reader *reader, const struct oddity *oddity, const char *tex
         warn_at(reader, oddity->first_line, "%s (lines like it: %" PRIu64 ")", text, oddity->count);
 }
 
+void count_failure(struct reader *reader, int64_t size)
+{
+    count_oddity(reader, &reader->failures);
+    if (size > reader->largest_failure)
+        reader->largest_failure = size;
+}
+
+void warn_of_failures(struct reader *reader)
+{
+    if (reader->failures.count > 0)
+        warn_at(reader, reader->failures.first_line,
+                "a heap refused %s, for up to %s, so the program may need more than the trace "
+                "shows; trace it in a larger heap",
+                counted((int64_t)reader->failures.count, "request").text,
+                counted(reader->largest_failure, "byte").text);
+}
+
 bool next_line(struct reader *reader)
 {
     for (;;) {

@@ -23,6 +23,11 @@ struct part_state {
     LIST_ENTRY(part_state) link;
 };
 
+/* Lines that are worth one warning together. */
+struct oddity {
+    uint64_t count, first_line;
+};
+
 struct reader {
     struct trace_set *set;
     struct read_options options;
@@ -44,6 +49,9 @@ struct reader {
     uint64_t thread;
     uint32_t stack;
     bool is_rewinding, is_inheriting;
+
+    struct oddity failures; /* requests that a heap of libmem's refused */
+    int64_t largest_failure;
 
     bool is_annotated; /* a "#memfit" line has been read */
     FILE *messages;
@@ -86,13 +94,12 @@ bool refuse_for_memory(struct reader *reader);
 __attribute__((format(printf, 3, 4))) void warn_at(struct reader *reader, uint64_t line,
                                                    const char *format, ...);
 
-/* Lines that are worth one warning together. */
-struct oddity {
-    uint64_t count, first_line;
-};
-
 void count_oddity(const struct reader *reader, struct oddity *oddity);
 void warn_of(struct reader *reader, const struct oddity *oddity, const char *text);
+
+/* A program that was refused memory did not show all that it needs. */
+void count_failure(struct reader *reader, int64_t size);
+void warn_of_failures(struct reader *reader);
 
 enum number_base { DECIMAL = 10, HEXADECIMAL = 16 };
 

@@ -3,7 +3,7 @@
  */
 #include "reader.h"
 
-#include "util/text.h"
+#include "policies.h"
 
 #include <ctype.h>
 #include <inttypes.h>
@@ -23,8 +23,7 @@ struct call {
 
 struct log_state {
     struct table heaps; /* from a handle to its trace's number, less 1 */
-    struct oddity damaged, clashing, unknown, failed, unstarted;
-    int64_t largest_failure;
+    struct oddity damaged, clashing, unknown, unstarted;
 };
 
 static bool has_right_checksum(const char *text)
@@ -63,7 +62,6 @@ static bool parse_call(const char *text, struct call *call)
         return count == 2 || (__builtin_popcountll(last) == 1 && last <= INT64_MAX);
     case 'r':
         return count == 3;
-    case 'l':
     case 'w':
         return count == 2;
     default:
@@ -101,15 +99,15 @@ static bool free_rewound(void *reader, uint32_t id)
     return add_free(reader, id);
 }
 
-/* A replay must find room for the request, though the program never had the block. */
-static bool add_failure(struct reader *reader, struct log_state *state, const struct call *call)
+/* A replay must find room for the request, though the program never had the block. Some sizes
+ * fit in no heap, and programs try them on purpose. */
+static bool add_failure(struct reader *reader, const struct call *call)
 {
     int64_t size = (int64_t)call->numbers[1];
-    count_oddity(reader, &state->failed);
-    if (size > state->largest_failure)
-        state->largest_failure = size;
+    count_failure(reader, size);
     struct block_name nowhere = {0};
-    if (reader->trace->ledger != NULL || find_block(reader, nowhere) != NO_ID)
+    if (size >= LARGEST_REGION || reader->trace->ledger != NULL ||
+        find_block(reader, nowhere) != NO_ID)
         return add_nothing(reader);
     return add_alloc(reader, nowhere, size, call->numbers[2] != 0 ? call->numbers[2] : 1) &&
            add_free(reader, find_block(reader, nowhere));
@@ -124,7 +122,7 @@ static bool add_call(struct reader *reader, struct log_state *state, const struc
     if (call->letter == 's')
         return free_all_blocks(reader);
     if (call->letter == 'x')
-        return add_failure(reader, state, call);
+        return add_failure(reader, call);
     if (call->letter == 'f' && id == NO_ID)
         count_oddity(reader, &state->unknown);
     if (call->letter == 'f')
@@ -188,11 +186,5 @@ bool read_serial_log(struct reader *reader)
                 "the heap has no 's' line, so the log cannot tell if blocks were already live or "
                 "requests failed; "
                 "its sizes hold only if tracing began with the heap, and the heap never ran out");
-    if (state.failed.count > 0)
-        warn_at(reader, state.failed.first_line,
-                "the heap refused %s, for up to %s, so the program may need more than the log "
-                "shows; trace it in a larger heap",
-                counted((int64_t)state.failed.count, "request").text,
-                counted(state.largest_failure, "byte").text);
     return true;
 }

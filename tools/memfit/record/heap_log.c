@@ -102,8 +102,14 @@ static void pass_entry(struct heap_log *log, struct transcript *transcript,
     case MEM_EVENT_REWIND:
         event.kind = EVENT_REWIND;
         break;
-    default:
+    case MEM_EVENT_FAIL:
+        event.kind = EVENT_FAIL;
+        break;
+    case MEM_LOG_CLOSE:
         event.kind = EVENT_CLOSE;
+        break;
+    default:
+        return;
     }
     transcribe(transcript, &log->process, &event, &payload);
 }

@@ -376,6 +376,8 @@ static void write_call(struct transcript *transcript, struct process *process,
         free_if_live(&target, event->old_address);
     else if (event->kind == EVENT_REWIND)
         live_rewind(target.live, event->address, event->size, write_rewound, &target);
+    else if (event->kind == EVENT_FAIL)
+        output_annotate(&transcript->output, NULL, 0, "failed %" PRIu64, event->size);
 }
 
 void transcribe(struct transcript *transcript, struct process **process, const struct event *event,

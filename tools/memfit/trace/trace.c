@@ -105,6 +105,8 @@ bool trace_set_read_with(struct trace_set *set, FILE *in, const char *name, FILE
     start_trace(reader);
     bool is_read = read_any_format(reader);
     status_line_clear();
+    if (is_read)
+        warn_of_failures(reader);
     finish_traces(reader, is_read);
     lines_close(&reader->lines);
     free(reader);
