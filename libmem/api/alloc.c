@@ -79,7 +79,8 @@ static void *resize_object(int handle, void *block, size_t object_size, size_t s
     void *moved =
         size < object_size ? alloc_fast(handle, size) : alloc_block(handle, (long)size, call);
     if (moved) {
-        __builtin_memcpy(moved, block, sanitizer_visible(block, min_size(size, object_size)));
+        size_t n_kept = bytes_to_move(min_size(size, object_size));
+        __builtin_memcpy(moved, block, sanitizer_visible(block, n_kept));
         free_block(block, call);
     }
     return moved;

@@ -1,25 +1,18 @@
-/*
- * How memfit follows a program's heaps. It preloads a recorder, which the library finds by two weak
- * names. A static program can load none, so there the library writes to a file that memfit names.
- * When nobody records, opening a heap costs two tests.
- */
-#include "api/heap_log.h"
+/* Tells memfit of a program's heaps, in the two ways that tool/memfit_observer.h states. When
+ * nobody records, opening a heap costs two tests. */
 #include "api/process.h"
 #include "heap/heap.h"
 
 #if MEM_HAS_OS && defined(__ELF__)
 
-#include <string.h>
+#pragma GCC visibility push(default)
+#include "tool/memfit_observer.h"
+#pragma GCC visibility pop
+
 #include <unwind.h>
 
-#define IMPORTED __attribute__((weak, visibility("default")))
-
-/* In tools/record/heaps.c. The first returns the handler, or NULL if heaps are not recorded. `copy`
- * tells apart the copies of libmem in one process, and is the handler's context. */
-IMPORTED mem_trace_handler *memfit_heap_opened(void *copy, int handle, int source, long n_bytes,
-                                               unsigned flags, int parm1, const int *parm2,
-                                               void *return_address);
-IMPORTED void memfit_heap_closing(void *copy, int handle);
+#pragma weak memfit_heap_opened
+#pragma weak memfit_heap_closing
 
 /* A static program has the unwinder already, and libmem must not bring it into another. */
 #pragma weak _Unwind_Backtrace
@@ -35,17 +28,41 @@ struct log_record {
     uint64_t words[MEM_LOG_SIZES + MEM_LOG_FRAMES];
 };
 
-/* A copy, since the program may change its environment. Empty if there is no log. */
-static char log_path[MEM_LOG_WORDS * sizeof(uint64_t)];
+static struct mem_log *heap_log; /* NULL if there is none */
 static atomic_int log_state;
 enum { LOG_UNKNOWN, LOG_STARTING, LOG_KNOWN };
 
+/* Returns false if memfit has gone. */
+static bool wait_for_log_room(uint32_t n_bytes)
+{
+    for (unsigned round = 0; heap_log->n_written - heap_log->n_read > MEM_LOG_BYTES - n_bytes;
+         round++) {
+        if (mem_os_parent_id() != heap_log->reader)
+            return false;
+        mem_os_back_off(round);
+    }
+    return true;
+}
+
+/* A child of fork never writes, so it does not matter how it finds the flag. */
 static void write_log_entry(struct mem_log_entry *entry)
 {
     static MEM_THREAD_LOCAL char thread_mark;
-    entry->process = (uint64_t)mem_os_process_id();
+    static atomic_flag is_being_written = ATOMIC_FLAG_INIT;
+    if (mem_os_process_id() != heap_log->writer)
+        return;
     entry->thread = (uintptr_t)&thread_mark;
-    mem_os_append(log_path, entry, sizeof *entry + entry->n_words * sizeof(uint64_t));
+    uint32_t n_bytes = (uint32_t)(sizeof *entry + entry->n_words * sizeof(uint64_t));
+    for (unsigned round = 0; atomic_flag_test_and_set(&is_being_written); round++)
+        mem_os_back_off(round);
+    if (wait_for_log_room(n_bytes)) {
+        size_t start = heap_log->n_written % MEM_LOG_BYTES;
+        size_t n_first = min_size(n_bytes, MEM_LOG_BYTES - start);
+        __builtin_memcpy(heap_log->bytes + start, entry, n_first);
+        __builtin_memcpy(heap_log->bytes, (char *)entry + n_first, n_bytes - n_first);
+        heap_log->n_written += n_bytes;
+    }
+    atomic_flag_clear(&is_being_written);
 }
 
 static _Unwind_Reason_Code add_log_frame(struct _Unwind_Context *context, void *argument)
@@ -99,19 +116,17 @@ __attribute__((noinline)) static void log_program(void)
 static bool has_log(void)
 {
     if (atomic_load_explicit(&log_state, memory_order_acquire) == LOG_KNOWN)
-        return log_path[0] != '\0';
+        return heap_log != NULL;
     const char *path = mem_os_setting(MEM_LOG_VARIABLE);
-    bool is_set = path && *path && strlen(path) < sizeof log_path;
     if (atomic_compare_exchange_strong(&log_state, &(int){LOG_UNKNOWN}, LOG_STARTING)) {
-        if (is_set) {
-            memcpy(log_path, path, strlen(path));
+        heap_log = path ? mem_os_map_file(path, sizeof *heap_log) : NULL;
+        if (heap_log)
             log_program();
-        }
         atomic_store(&log_state, LOG_KNOWN);
     }
-    for (unsigned round = 0; is_set && atomic_load(&log_state) != LOG_KNOWN; round++)
+    for (unsigned round = 0; path && atomic_load(&log_state) != LOG_KNOWN; round++)
         mem_os_back_off(round);
-    return is_set;
+    return path && heap_log;
 }
 
 __attribute__((noinline)) static void log_opening(struct mem_log_entry entry, const int *parm2)

@@ -11,6 +11,8 @@
 #ifndef MEM_SANITIZER_H
 #define MEM_SANITIZER_H
 
+#include "tool/memfit_replay.h"
+
 #include <stddef.h>
 
 #if defined(__SANITIZE_ADDRESS__)
@@ -153,7 +155,7 @@ static inline void sanitizer_move_down(void *to, void *from, size_t size)
     size_t fresh = distance < size ? distance : size;
     sanitizer_reveal((char *)from + visible, size - visible);
     sanitizer_show(to, fresh);
-    __builtin_memmove(to, from, size);
+    __builtin_memmove(to, from, bytes_to_move(size));
     sanitizer_hide((char *)from + size - fresh, fresh);
     sanitizer_hide((char *)to + visible, size - visible);
     sanitizer_track(from, to, visible);

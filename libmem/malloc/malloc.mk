@@ -22,6 +22,15 @@ $(BUILD)/obj/malloc/%.o: %.c $(BUILD)/settings
 	@mkdir -p $(@D)
 	$(COMPILE_C) -c $< -o $@
 
+# With these, a library that defines only the basic calls has the whole family, and new and delete.
+PLAIN_FAMILY := $(BUILD)/obj/malloc/plain_forms.o $(call malloc_objects_of, \
+    $(patsubst %,libmem/malloc/%.c,derived operators cxx_runtime loaded_symbol))
+$(BUILD)/obj/malloc/plain_forms.o: SANITIZER =
+$(BUILD)/obj/malloc/plain_forms.o: OWN_FLAGS = -Ilibmem -fPIC $(NO_BUILTIN_MALLOC)
+$(BUILD)/obj/malloc/plain_forms.o: libmem/malloc/plain_forms.c $(BUILD)/settings
+	@mkdir -p $(@D)
+	$(COMPILE_C) -c $< -o $@
+
 # For the linter, which names objects as the other folders do.
 $(call objects_of,$(MALLOC_LAYER_SOURCES)): OWN_FLAGS = $(MALLOC_FLAGS)
 

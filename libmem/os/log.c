@@ -5,6 +5,7 @@
 
 #include <fcntl.h>
 #include <stdlib.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 const char *mem_os_setting(const char *name)
@@ -16,16 +17,24 @@ const char *mem_os_setting(const char *name)
 #endif
 }
 
-void mem_os_append(const char *path, const void *bytes, size_t n_bytes)
+void *mem_os_map_file(const char *path, size_t n_bytes)
 {
     int saved = errno, state = mem_os_defer_cancellation();
-    int fd = open(path, O_WRONLY | O_APPEND | O_CLOEXEC);
-    while (fd >= 0 && write(fd, bytes, n_bytes) < 0 && errno == EINTR)
-        continue;
-    if (fd >= 0)
+    int fd = open(path, O_RDWR | O_CLOEXEC);
+    void *start = MAP_FAILED;
+    if (fd >= 0) {
+        if (lseek(fd, 0, SEEK_END) == (off_t)n_bytes)
+            start = mmap(NULL, n_bytes, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
         (void)close(fd);
+    }
     mem_os_allow_cancellation(state);
     errno = saved;
+    return start != MAP_FAILED ? start : NULL;
+}
+
+long mem_os_parent_id(void)
+{
+    return getppid();
 }
 
 long mem_os_process_id(void)

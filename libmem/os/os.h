@@ -141,11 +141,12 @@ void mem_os_allow_cancellation(int state);
 /* An environment variable; NULL if it is unset or the program has gained privileges. */
 const char *mem_os_setting(const char *name);
 
-/* Adds bytes to the end of an existing file in one piece. It keeps no descriptor, which the program
- * might close or reuse. */
-void mem_os_append(const char *path, const void *bytes, size_t n_bytes);
+/* Shares the memory of a file of just that size, or returns NULL. It keeps no descriptor, which the
+ * program might close or reuse. */
+void *mem_os_map_file(const char *path, size_t n_bytes);
 
 long mem_os_process_id(void);
+long mem_os_parent_id(void);
 
 /* Returns the length of the path, which has no terminator; 0 if it is unknown. */
 size_t mem_os_program_path(char *path, size_t room);

@@ -349,7 +349,7 @@ static bool must_grow(struct resizing *resizing, void **result)
 /* With the heap unlocked, so that a long copy keeps no other thread waiting. */
 static void copy_block(const struct mem_region *region, char *to, char *from, size_t size)
 {
-    size = sanitizer_visible(from, size);
+    size = bytes_to_move(sanitizer_visible(from, size));
 #if MEM_HAS_OS
     const struct mem_heap *heap = region->heap;
     if (size >= HUGE_COPY && region->is_from_os && !heap_rewinds(heap) &&

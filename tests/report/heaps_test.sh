@@ -27,6 +27,10 @@ shows '^Never freed: 5 bytes in 1 block$'
 exits 0 report --heaps -- "$programs/heaps-archive" tenants 1000
 shows "^ *9,000 +0 +1,000  1,000 heaps, opened by use_tenants \(.*$(at tenant)\)\$"
 lists 9,000 1 use_tenants request
+# More than a static program's log holds at once.
+exits 0 report --heaps -- "$programs/heaps-static" tenants 20000
+is_silent
+shows "^ *9,000 +0 +20,000  20,000 heaps, opened by use_tenants"
 
 "$programs/heaps-archive" print >serial.log
 exits 0 report serial.log

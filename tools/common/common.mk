@@ -4,21 +4,19 @@ preload_objects_of = $(patsubst %,$(BUILD)/obj/preloaded/tools/%.o,$(1))
 
 # A sanitizer has a malloc of its own, so nothing here is built with one.
 $(BUILD)/obj/preloaded/%.o: SANITIZER =
-$(BUILD)/obj/preloaded/%.o: OWN_FLAGS = -Itools/common -Ilibmem -fPIC $(NO_BUILTIN_MALLOC)
+$(BUILD)/obj/preloaded/%.o: OWN_FLAGS = -Itools/common -Ilibmem/tool -fPIC $(NO_BUILTIN_MALLOC)
 $(BUILD)/obj/preloaded/%.o: %.c $(BUILD)/settings
 	@mkdir -p $(@D)
 	$(COMPILE_C) -c $< -o $@
 
 # For the linter, which names objects as the other folders do.
-$(BUILD)/obj/tools/preload/%.o $(BUILD)/obj/tools/record/%.o: OWN_FLAGS = -Itools/common -Ilibmem
-$(call objects_of,$(patsubst %,tools/common/%.c,interpose plain_jemalloc plain_new side_stack)): \
-    OWN_FLAGS = -Ilibmem
+$(BUILD)/obj/tools/preload/%.o $(BUILD)/obj/tools/record/%.o: \
+    OWN_FLAGS = -Itools/common -Ilibmem/tool
+$(call objects_of,$(patsubst %,tools/common/%.c,interpose plain_jemalloc side_stack)): \
+    OWN_FLAGS = -Ilibmem/tool
 
-# With these, a library that defines the basic calls has the whole family, and new and delete.
-INTERPOSE_OBJECTS := $(call preload_objects_of,$(addprefix common/, \
-    interpose other_allocators plain_jemalloc plain_new)) \
-    $(call malloc_objects_of,$(patsubst %,libmem/malloc/%.c, \
-        derived operators cxx_runtime loaded_symbol))
+INTERPOSE_OBJECTS := $(PLAIN_FAMILY) \
+    $(call preload_objects_of,$(addprefix common/,interpose other_allocators plain_jemalloc))
 
 # Links one of them, which shows only the names in its exports.map.
 LINK_PRELOADED = $(CC) $(CFLAGS) $(LDFLAGS) -shared $(filter %.o,$^) $(filter %.a,$^) -o $@ \

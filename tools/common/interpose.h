@@ -2,8 +2,7 @@
 #ifndef PRELOAD_INTERPOSE_H
 #define PRELOAD_INTERPOSE_H
 
-#include "malloc/family.h"
-
+#include <memfit_malloc.h>
 #include <stddef.h>
 #include <stdint.h>
 

@@ -1,8 +1,7 @@
 #include "jemalloc_api.h"
 
-#include "malloc/family.h"
-
 #include <dlfcn.h>
+#include <memfit_malloc.h>
 #include <stdbool.h>
 #include <stdlib.h>
 #include <string.h>

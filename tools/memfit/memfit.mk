@@ -1,13 +1,13 @@
-# memfit, which uses nothing of the library but its public header.
+# memfit, which uses nothing of the library but its public header and libmem/tool/.
 
 MEMFIT := $(BUILD)/memfit
 MEMFIT_OBJECTS := $(call objects_of,$(wildcard tools/memfit/*/*.c) \
     tools/common/policies.c)
 # libdw names call sites; libiberty demangles them, and has the hash table; libarchive reads
 # compressed traces, and libzstd writes them; ICU decodes text.
-MEMFIT_LIBS ?= -ldw -liberty -larchive -lzstd -ljansson -licuuc
+MEMFIT_LIBS ?= -ldw -liberty -larchive -lzstd -ljansson -licuuc -pthread
 
-$(MEMFIT_OBJECTS): OWN_FLAGS += -Itools/memfit -Itools/common
+$(MEMFIT_OBJECTS): OWN_FLAGS += -Itools/memfit -Itools/common -Ilibmem/tool
 
 all: $(MEMFIT)
 $(MEMFIT): $(MEMFIT_OBJECTS) $(LIB_A)

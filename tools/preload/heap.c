@@ -6,12 +6,12 @@
 
 #include "heap_options.h"
 #include "interpose.h"
-#include "malloc/process_heap.h"
 #include "origins.h"
 #include "reports.h"
 #include "settings.h"
 
 #include <errno.h>
+#include <stdatomic.h>
 #include <sys/param.h>
 #include <unistd.h>
 
@@ -27,6 +27,7 @@ enum {
     CHECKED_TRAILER = 16,
 };
 
+struct mem_process_heap process_heap;
 static atomic_int spare;
 
 int spare_heap(void)
@@ -87,10 +88,10 @@ static int spare_for(size_t size, size_t alignment)
 {
     if (!needs_spare(size, alignment))
         return 0;
-    int known = spare, root = process_heap()->root;
+    int known = spare, root = process_heap.root;
     if (known != 0)
         return known;
-    if (root != process_heap()->handle) {
+    if (root != process_heap.handle) {
         atomic_store(&spare, root);
         return root;
     }
@@ -173,5 +174,6 @@ struct mem_process_heap mem_process_heap_open(void)
         keep_origins(heap.root);
 
     memonerror(abort_on_misuse, NULL);
+    process_heap = heap;
     return heap;
 }

@@ -5,7 +5,6 @@
 #include "heap.h"
 #include "interpose.h"
 #include "jemalloc_api.h"
-#include "malloc/process_heap.h"
 #include "other_allocators.h"
 #include "reports.h"
 #include "settings.h"
@@ -13,6 +12,7 @@
 
 #include <libmem.h>
 #include <signal.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -22,7 +22,7 @@ static _Atomic pid_t unfinished_pid;
 
 void library_start(void)
 {
-    (void)process_heap();
+    mem_process_heap_start();
     look_up_plain_family();
     if (calls_other_allocator())
         write_line(
@@ -39,7 +39,7 @@ void library_start(void)
 static void check_heaps(void)
 {
     is_checking_at_exit = true;
-    (void)memcheck(process_heap()->handle);
+    (void)memcheck(process_heap.handle);
     if (spare_heap() != 0)
         (void)memcheck(spare_heap());
     is_checking_at_exit = false;

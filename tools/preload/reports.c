@@ -2,8 +2,8 @@
 
 #include "call_stack.h"
 #include "environment.h"
+#include "heap.h"
 #include "interpose.h"
-#include "malloc/process_heap.h"
 #include "origins.h"
 #include "settings.h"
 #include "side_stack.h"
@@ -11,6 +11,7 @@
 #include <errno.h>
 #include <libmem.h>
 #include <pthread.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -55,7 +56,7 @@ static void print_failure(void *failed_request)
                "%s[%ld]: the budget of %ld bytes ran out: a request for %zu bytes%s failed, with "
                "%ld in use",
                program_invocation_short_name, (long)getpid(), settings.budget, request->size,
-               aligned, memgauge(process_heap()->root, MEM_USED));
+               aligned, memgauge(process_heap.root, MEM_USED));
     print_own_call_stack();
 }
 

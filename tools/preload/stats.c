@@ -4,7 +4,6 @@
 #include "environment.h"
 #include "heap.h"
 #include "interpose.h"
-#include "malloc/process_heap.h"
 #include "settings.h"
 
 #include <errno.h>
@@ -82,7 +81,7 @@ void print_stats(void)
     int fd = is_report_file(report.fd) ? report.fd : STDERR_FILENO;
     if (!is_report_file(fd))
         return;
-    print_heap(fd, settings.policy->name, process_heap()->handle, settings.policy->flags);
+    print_heap(fd, settings.policy->name, process_heap.handle, settings.policy->flags);
     if (spare_heap() != 0)
         print_heap(fd, "spare tlsf", spare_heap(), MEM_TLSF);
 }

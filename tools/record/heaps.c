@@ -1,17 +1,9 @@
-/* Follows libmem's own heaps. libmem/api/recording.c finds these two functions by their weak names.
- */
+/* Follows libmem's own heaps, which find these functions by their weak names. */
 #include "channel.h"
 #include "recorder.h"
 #include "stack.h"
 
-#include <libmem.h>
-
-typedef void trace_handler(const struct mem_event *call, void *copy);
-
-trace_handler *memfit_heap_opened(void *copy, int handle, int source, long n_bytes,
-                                  unsigned int flags, int parm1, const int *parm2,
-                                  void *return_address);
-void memfit_heap_closing(void *copy, int handle);
+#include <memfit_observer.h>
 
 /* A process can hold several copies of libmem, each with its own handles. */
 static uint64_t heap_name(uintptr_t copy, int handle)
@@ -46,9 +38,9 @@ static void note_heap_event(const struct mem_event *call, void *copy)
     }
 }
 
-trace_handler *memfit_heap_opened(void *copy, int handle, int source, long n_bytes,
-                                  unsigned int flags, int parm1, const int *parm2,
-                                  void *return_address)
+memfit_handler *memfit_heap_opened(void *copy, int handle, int source, long n_bytes,
+                                   unsigned int flags, int parm1, const int *parm2,
+                                   void *return_address)
 {
     library_start();
     if (!is_recorded_memory())

@@ -169,7 +169,7 @@ static enum outcome follow_command(struct recording *recording)
     for (bool was_busy = false, has_ended = false; !has_ended;) {
         has_ended = child_has_ended(&recording->child, !was_busy);
         was_busy = rings_drain(&recording->rings, &recording->transcript);
-        was_busy |= heap_log_drain(&recording->heap_log, pid, &recording->transcript);
+        was_busy |= heap_log_drain(&recording->heap_log, &recording->transcript);
     }
     if (recording->options.children)
         follow_orphans(recording);
@@ -179,8 +179,9 @@ static enum outcome follow_command(struct recording *recording)
         return NOT_STARTED;
     warnx("nothing was recorded: %s ended with status %d before it %s", recording->command[0],
           child_exit_status(&recording->child),
-          recording->options.heaps ? "opened a heap of libmem 1.1 or later"
-                                   : "loaded the recorder");
+          recording->options.heaps
+              ? "opened a heap of libmem 1.1 or later (in a static program, later than 1.1)"
+              : "loaded the recorder");
     return FAILED;
 }
 

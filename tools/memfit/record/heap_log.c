@@ -1,12 +1,15 @@
 #include "heap_log.h"
 
-#include "../../../libmem/api/heap_log.h"
 #include "launch/launch.h"
 #include "util/scratch.h"
 
+#include <err.h>
+#include <errno.h>
 #include <fcntl.h>
-#include <libmem.h>
+#include <memfit_observer.h>
 #include <stdlib.h>
+#include <sys/mman.h>
+#include <sys/param.h>
 #include <unistd.h>
 
 /* A program's code lies within this of its start. */
@@ -15,23 +18,40 @@
 bool heap_log_open(struct heap_log *log)
 {
     *log = (struct heap_log){0};
-    log->in = scratch_create("", log->path);
-    return log->in != NULL;
+    FILE *file = scratch_create("", log->path);
+    if (file == NULL)
+        return false;
+    /* A full disk must show now, and not as a fault in the program. */
+    errno = posix_fallocate(fileno(file), 0, sizeof *log->ring);
+    void *ring = errno != 0 ? MAP_FAILED
+                            : mmap(NULL, sizeof *log->ring, PROT_READ | PROT_WRITE, MAP_SHARED,
+                                   fileno(file), 0);
+    if (ring != MAP_FAILED) {
+        log->ring = ring;
+        log->ring->reader = getpid();
+    } else {
+        warn("%s", log->path);
+        unlink(log->path);
+    }
+    fclose(file);
+    return log->ring != NULL;
 }
 
 void heap_log_close(struct heap_log *log)
 {
-    if (log->in == NULL)
+    if (log->ring == NULL)
         return;
     process_release(log->process);
     unlink(log->path);
-    fclose(log->in);
+    munmap(log->ring, sizeof *log->ring);
 }
 
 bool heap_log_export(const struct heap_log *log)
 {
-    return (log->in == NULL ? unsetenv(MEM_LOG_VARIABLE)
-                            : setenv(MEM_LOG_VARIABLE, log->path, true)) == 0;
+    if (log->ring == NULL)
+        return unsetenv(MEM_LOG_VARIABLE) == 0;
+    log->ring->writer = getpid();
+    return setenv(MEM_LOG_VARIABLE, log->path, true) == 0;
 }
 
 static void start_program(struct heap_log *log, struct transcript *transcript,
@@ -48,7 +68,7 @@ static void start_program(struct heap_log *log, struct transcript *transcript,
     const char *slash = strrchr(path.text, '/');
     snprintf(name.text, sizeof name.text, "%s", slash != NULL ? slash + 1 : path.text);
     transcribe(transcript, &log->process,
-               &(struct event){.kind = EVENT_START, .size = entry->process}, &name);
+               &(struct event){.kind = EVENT_START, .size = (uint64_t)log->ring->writer}, &name);
     struct event library = {.kind = EVENT_LIBRARY,
                             .address = entry->block,
                             .size = LARGEST_PROGRAM,
@@ -114,26 +134,37 @@ static void pass_entry(struct heap_log *log, struct transcript *transcript,
     transcribe(transcript, &log->process, &event, &payload);
 }
 
-bool heap_log_drain(struct heap_log *log, pid_t pid, struct transcript *transcript)
+static void take_bytes(struct mem_log *ring, void *to, size_t n_bytes)
 {
-    if (log->in == NULL || fseeko(log->in, log->n_read, SEEK_SET) != 0)
+    size_t start = ring->n_read % MEM_LOG_BYTES, n_first = MIN(n_bytes, MEM_LOG_BYTES - start);
+    memcpy(to, ring->bytes + start, n_first);
+    memcpy((char *)to + n_first, ring->bytes, n_bytes - n_first);
+    ring->n_read += (uint32_t)n_bytes;
+}
+
+bool heap_log_drain(struct heap_log *log, struct transcript *transcript)
+{
+    struct mem_log *ring = log->ring;
+    if (ring == NULL || ring->n_read == ring->n_written)
         return false;
-    off_t start = log->n_read;
-    struct mem_log_entry entry;
-    uint64_t words[MEM_LOG_WORDS];
-    while (fread(&entry, sizeof entry, 1, log->in) == 1 && entry.n_words <= MEM_LOG_WORDS &&
-           entry.n_sizes <= entry.n_words &&
-           fread(words, sizeof *words, entry.n_words, log->in) == entry.n_words) {
-        log->n_read += (off_t)(sizeof entry + entry.n_words * sizeof *words);
-        if (entry.process == (uint64_t)pid && entry.kind == MEM_LOG_PROGRAM)
+    for (uint32_t end = ring->n_written; ring->n_read != end;) {
+        struct mem_log_entry entry;
+        uint64_t words[MEM_LOG_WORDS];
+        take_bytes(ring, &entry, sizeof entry);
+        size_t n_bytes = entry.n_words * sizeof *words;
+        uint32_t n_left = end - ring->n_read;
+        if (n_left > MEM_LOG_BYTES || n_bytes > MIN(n_left, sizeof words) ||
+            entry.n_sizes > entry.n_words) {
+            warnx("warning: the program wrote over its log, so the trace lacks some calls");
+            ring->n_read = end;
+            break;
+        }
+        take_bytes(ring, words, n_bytes);
+        if (entry.kind == MEM_LOG_PROGRAM)
             start_program(log, transcript, &entry, words);
-        else if (entry.process == (uint64_t)pid && log->process != NULL)
+        else if (log->process != NULL)
             pass_entry(log, transcript, &entry, words);
     }
-    if (log->n_read == start)
-        return false;
-    /* The log is many times the size of the trace, so its disk space goes back as it is read. */
-    fallocate(fileno(log->in), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, 0, log->n_read);
     if (transcript->has_started)
         output_flush(&transcript->output);
     return true;

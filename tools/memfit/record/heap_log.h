@@ -1,4 +1,4 @@
-/* The file through which a static program tells of its libmem heaps. */
+/* The shared file through which a static program tells of its libmem heaps. */
 #ifndef MEMFIT_HEAP_LOG_H
 #define MEMFIT_HEAP_LOG_H
 
@@ -8,8 +8,7 @@
 
 struct heap_log {
     char path[PATH_MAX];
-    FILE *in;                /* NULL if there is no log */
-    off_t n_read;            /* bytes */
+    struct mem_log *ring;    /* NULL if there is no log */
     struct process *process; /* NULL before its first entry */
 };
 
@@ -20,7 +19,7 @@ void heap_log_close(struct heap_log *log);
 /* For the command's process, before exec. */
 bool heap_log_export(const struct heap_log *log);
 
-/* Passes on the new entries of process `pid`. Returns false if there were none. */
-bool heap_log_drain(struct heap_log *log, pid_t pid, struct transcript *transcript);
+/* Passes on the new entries. Returns false if there were none. */
+bool heap_log_drain(struct heap_log *log, struct transcript *transcript);
 
 #endif

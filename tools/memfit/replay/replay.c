@@ -5,6 +5,7 @@
 #include "util/zeroed.h"
 
 #include <errno.h>
+#include <memfit_replay.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -44,6 +45,7 @@ size_t time_of_peak(const struct trace *trace)
 
 bool stage_open(struct stage *stage, const struct trace *trace)
 {
+    mem_most_moved = HEAD_BYTES; /* a replay's blocks hold nothing worth touching their pages for */
     *stage = (struct stage){.trace = trace, .blocks = calloc(trace->n_ids + 1, sizeof(void *))};
     if (stage->blocks == NULL)
         complain_about(trace->name, "there is not enough memory to replay the trace");

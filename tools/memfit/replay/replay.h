@@ -3,7 +3,6 @@
 #define MEMFIT_REPLAY_H
 
 #include "policies.h"
-#include "resize.h"
 #include "rewind.h"
 #include "trace/trace.h"
 
@@ -11,6 +10,7 @@
 #include <limits.h>
 
 enum {
+    HEAD_BYTES = 4096, /* all that a resize copies, once a stage is open */
     REFUSAL_BYTES = 96,
     BLOCK_ALIGNMENT = 16,
     HEAP_PAGE = 4096, /* the unit of slabs, and the most that a heap aligns its arena to */
@@ -118,7 +118,7 @@ static inline bool make_call(int heap, const struct trace_op *op, void **blocks)
     else if (op->kind == TRACE_ALLOC)
         block = memalloc(heap, size);
     else
-        block = resize_keeping_head(heap, blocks[op->id], size);
+        block = memrealloc(heap, blocks[op->id], size);
     if (block != NULL)
         blocks[op->id] = block;
     return block != NULL;

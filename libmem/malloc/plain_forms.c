@@ -1,5 +1,7 @@
-/* The common forms of new and delete, for a library whose malloc has no cached path to inline. */
+/* The common forms of new and delete on a malloc that is not libmem's, for memfit's recorder. */
 #include <stdlib.h>
+
+#ifndef MEM_MALLOC
 
 static void *alloc_quickly(size_t size)
 {
@@ -9,3 +11,5 @@ static void *alloc_quickly(size_t size)
 
 #define release_block free
 #include "malloc/common_forms.h"
+
+#endif
