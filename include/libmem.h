@@ -53,15 +53,16 @@
 #define MEM_OS       1 /* the source that is the operating system */
 #define MEM_NO_LIMIT LONG_MAX
 
-/* In a MEM_TAGGED parent, the tag of the blocks that its children hold. */
+/* In a MEM_TAGGED parent, the tag of the blocks that stand for its children. */
 #define MEM_CHILD_TAG UINT_MAX
 
-/* What memgauge reads. */
+/* What memgauge reads. A parent's figures include its descendants, and up to 256 KiB for each
+ * thread and parent that closed children have left as credit: see memgauge(3). */
 #define MEM_HELD       1 /* what counts against the limit; a fixed heap's capacity */
 #define MEM_PEAK_HELD  2 /* the most that it has held */
 #define MEM_LIMIT      3 /* the most that it may hold */
 #define MEM_LEAST_FREE 4 /* the low-water mark of its free bytes */
-#define MEM_USED       5 /* live blocks, and those in threads' caches */
+#define MEM_USED       5 /* live blocks, freed ones that wait for reuse, and what children hold */
 
 struct mem_stats {
     long capacity;        /* always used_bytes + free_bytes + overhead_bytes */
@@ -70,8 +71,8 @@ struct mem_stats {
     long free_bytes;      /* holes */
     long free_blocks;     /* how many they are */
     long overhead_bytes;  /* padding, trailers, and control data inside a caller's buffer */
-    long largest_free;    /* memalloc of this size succeeds now; one byte more fails */
-    long peak_used_bytes; /* high-water mark; may count blocks in thread caches */
+    long largest_free;    /* memalloc of this size succeeds now; in a fixed heap, no more does */
+    long peak_used_bytes; /* high-water mark; may count freed blocks that wait for reuse */
     long failed_requests; /* requests that ended in ENOMEM */
 };
 
@@ -121,8 +122,9 @@ int meminit(long n_bytes, unsigned int flags, int parm1, int *parm2);
 /* Opens a heap, control data and all, inside `buffer`, which may lie in a live block of another. */
 int meminit_at(void *buffer, long n_bytes, unsigned int flags, int parm1, int *parm2);
 
-/* Opens a heap that takes memory from `source` as it needs it, up to `limit` bytes, and gives back
- * what it no longer uses. The source is MEM_OS or an open heap, its parent. */
+/* Opens a heap that takes memory as it needs it, up to `limit` bytes, and gives back what it no
+ * longer uses. `source` is MEM_OS or an open heap, its parent, whose limit covers the child too.
+ * In a tree from MEM_OS a limit counts the pages that may be in RAM, not addresses. */
 int meminit_from(int source, long limit, unsigned int flags, int parm1, int *parm2);
 
 /* Changes a growing heap's limit. Live blocks stay, even above it. */
@@ -195,7 +197,7 @@ long memcompact(int handle);
 
 /* ---- Looking inside ---- */
 
-/* Fills in a heap's figures without visiting its blocks. */
+/* Fills in a heap's figures. It empties threads' caches, so poll with memgauge instead. */
 int memstats(int handle, struct mem_stats *stats);
 
 /* Reads one figure, such as MEM_HELD, without disturbing any thread's cache. */
@@ -209,7 +211,8 @@ int memontrace(int handle, void (*handler)(const struct mem_event *event, void *
 void memprinttrace(const struct mem_event *event, void *printer);
 
 /* Visits blocks and holes in address order, region by region, until `visit` returns non-zero, and
- * returns that value. `visit` must not call into this heap. */
+ * returns that value. `visit` must not call into this heap. A growing heap's children come last, as
+ * one used block each, which must not be read. */
 int memwalk(int handle, int (*visit)(const struct mem_block *block, void *context), void *context);
 
 /* Verifies a heap's structure. Reports the first fault and fails with EFAULT. */
@@ -229,7 +232,7 @@ long memtrim(int handle);
 void memonerror(void (*handler)(const char *message, void *context), void *context);
 
 /* Runs `handler` when a request is about to fail for lack of room. It may free blocks or call
- * memextend; if it returns non-zero the request is tried again. NULL removes it. */
+ * memextend or memlimit; if it returns non-zero the request is tried again. NULL removes it. */
 int memonfull(int handle, int (*handler)(int handle, long n_bytes, void *context), void *context);
 
 /* For tests: lets n_successes more requests succeed and fails the rest. -1 turns this off. */
