@@ -14,6 +14,9 @@ trap 'rm -rf "$work"' EXIT
 # What every series holds fixed, unless it is the one that varies it.
 usual_policy=fibonacci usual_block=128 usual_heap=$((64 << 20)) usual_a=3 usual_b=6
 
+# Some policies ignore the basic block and round to 16 bytes, so only this one is fair to all.
+common_block=16
+
 # Callgrind is too slow for runs with more allocations; they are only timed.
 most_counted=200000
 
@@ -27,7 +30,7 @@ runs() {
         echo "block $usual_policy $value $usual_heap $call"
     done
     for value in $("$memtest" -h | sed -n '/one of:/{n;p}'); do
-        echo "policy $value $usual_block $usual_heap $call"
+        echo "policy $value $common_block $usual_heap $call"
     done
 }
 
@@ -85,7 +88,7 @@ wait $!
     done
 } >"$work/memtest.tsv"
 
-profiled="$work/policy $usual_policy $usual_block $usual_heap $usual_a $usual_b"
+profiled="$work/growth $usual_policy $usual_block $usual_heap $usual_a $usual_b"
 awk -v program="$memtest" -v scratch="$work/addresses" -f "$here/profile.awk" \
     "$profiled.output" "$profiled.counts" >"$work/parts"
 {

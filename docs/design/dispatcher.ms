@@ -89,14 +89,15 @@ name(A1.sw - (0, 0.12), "edges")
 .C memalloc
 stops at the first of these steps that gives a block.
 .IP 1. 3n
-On a slab or general heap, it takes one from this thread's cache.
-Under the other policies, unless an option has work to do, it takes the lock and calls the policy.
+It takes one, with no lock, from what belongs to this thread:
+its cache for a slab or general heap, or the quick lists or the tail of a heap that it owns (section 7).
+Failing that, and unless an option has work to do, it locks the heap and calls the policy.
 .IP 2.
 It refills the cache, or tries the heap's regions, oldest first. A growing heap then grows.
 .IP 3.
-It takes back all threads' caches, and the freed blocks that
+It takes back all threads' caches, the quick lists, and the freed blocks that
 .C MEM_CHECKED
-holds in quarantine, and tries again.
+holds in quarantine, gives up the free pages that a limit counts, and tries again.
 A request for a movable block also compacts the heap.
 .IP 4.
 It does the same in every heap below the one whose limit is in the way.
@@ -107,7 +108,7 @@ handler, and then that of the one in the way.
 They may free blocks, add a region or close other heaps, and ask for another try.
 .LP
 .C memfree
-puts a slab's object in this thread's cache, or else finds the region, takes the lock and calls the policy.
+puts a block in this thread's cache or in a quick list, or else finds the region, takes the lock and calls the policy.
 If the policy knows no live block at that address, it changes nothing and the dispatcher reports the misuse.
 .C MEM_TAGGED
 and

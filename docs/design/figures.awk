@@ -54,6 +54,8 @@ FILENAME ~ /scaling.tsv$/ {
 }
 
 FILENAME ~ /memtest.tsv$/ && field("series") == "growth" {
+    define("usual_block", field("block"))
+    define("usual_heap", whole(field("heap") / 1024 / 1024))
     curve = "point(a" field("a") ", "
     put("calls", curve field("b") ", " field("allocations") ")")
     put("depth", curve field("b") ", " field("live") ")")
@@ -88,11 +90,8 @@ FILENAME ~ /memtest.tsv$/ && field("series") == "policy" {
     define("instructions." policy, grouped(field("instructions")))
     define("ns." policy, grouped(field("ns")))
     define("peak." policy, kibibytes(field("peak_bytes")))
-    if (policy == "fibonacci") {
-        define("usual_call", call())
-        define("usual_block", field("block"))
-        define("usual_heap", whole(field("heap") / 1024 / 1024))
-    }
+    define("policy_block", field("block"))
+    define("usual_call", call())
 }
 
 # A later definition replaces an earlier one.

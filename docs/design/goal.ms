@@ -21,6 +21,7 @@ A heap in a buffer keeps its control data in that buffer too, so it can run with
 .LEAD "NULL means full"
 Memory that waits in some thread's cache is taken back before a request fails,
 even if that thread is asleep.
+So are the free pages that a limit counts.
 .LEAD "A free needs only the address"
 The library finds the heap itself, also when one heap lies inside a block of another.
 .LEAD "Blocks have no header"

@@ -142,6 +142,10 @@ block_axis; label top "\f[HB]peak of used memory, KiB\fP" down 0.25
 .LEAD "Not merging saves work"
 The buddy merges a freed block at once, and the next call may have to split it again.
 A thread cache avoids both, and the lock and the totals with them, since a freed block waits for the next request of its class.
+The last figure runs every policy with the same basic block, of \*[policy_block] bytes.
+Its size matters to the comparison: the buddies and the free list round each request to it,
+while slab, general, TLSF and bump ignore it, so any block above 16 bytes favours those four in memory.
+At 16 bytes, the four fits and TLSF all have the same peak.
 With
 .C "-p general" ,
 an allocation takes \*[instructions.general] instructions and \*[ns.general]\ ns,
@@ -167,4 +171,4 @@ define policy {
 .so policies.gen
 move from (-0.7, 0) to (4.9, 0)
 .PE
-.CAPTION \*[usual_call] under every policy.
+.CAPTION \*[usual_call] under every policy, with a basic block of \*[policy_block] bytes.

@@ -7,7 +7,8 @@ libmem goes by age: a page that is reused stays, and one that is left alone goes
 .TOPIC "The page table"
 The library has a record for each page that it uses, which any thread can read without a lock.
 A leaf holds the records of 256\ MiB of addresses, and the root is a small hash table of leaves.
-A record names the page's region, its heap, the size class of the objects that start in it, and its age.
+A record names the page's region, its heap, the size class of the objects that start in it, and its age,
+or that no limit counts it.
 A region's whole megabytes get one record each, so a large one is quick to enter and touches little of the table.
 .TOPIC "The age of a page"
 A free gives each page that it touches a
@@ -47,6 +48,9 @@ They take spans from one pool, which maps at least a megabyte at a time.
 The pool is itself a free list: its free spans coalesce, and are found by first fit in a tree by address.
 .I Warm
 spans, whose pages are still resident, come first, so that a new heap reuses what a closed one left without a page fault.
+A growing heap's header is smaller than a page, so it takes a
+.I cell :
+one of the equal parts into which a page of the pool is cut.
 Free spans age as a heap's pages do, and a long one whose pages have all gone back is unmapped.
 .LP
 Only a new mapping is known to hold zeroes; nothing assumes that a returned page does.

@@ -62,6 +62,14 @@ A request is rounded up to an order and gets the lowest address at which such a 
 Each row remembers its lowest hole, and a page below which no larger hole lies,
 so most requests look at one row alone.
 A larger hole is halved until it fits, and the spare halves become holes.
+.LEAD "Where it departs from the textbook"
+The textbook's buddy (Knuth 1997) keeps a list of holes for each order, and takes one of the least order that has any.
+It never splits while a hole of the exact size is free.
+This one goes by address, and so may split a large hole while an exact one is free further up.
+Say that pages 0 to 3 are one hole, and page 6 is another.
+A request for one page gets page 6 in the textbook, and page 0 here, after which a request for four fails.
+In return, blocks gather at the low end of the arena, so the high end can coalesce or stay untouched,
+and where a block goes depends only on what is free, not on the order in which it was freed.
 .LEAD Freeing
 Flipping bit \fIk\fP of a block's place gives its buddy.
 For as long as the buddy is a hole of the same order, the two merge.
@@ -306,6 +314,11 @@ A fixed arena under 32\ KiB has no slabs.
 A small request gets an object once its class is worth a slab, and a plain block until then or if no slab can be made.
 A large one gets a plain block.
 An empty slab goes back to the list and merges with its neighbours.
+.LEAD "Quick lists"
+A slab for each class would waste most of a small heap, so a growing heap that no thread caches makes none.
+There a freed block of up to 1\ KiB waits, unmerged, in a list for its exact length.
+A request takes the shortest waiting block that wastes little, or else cuts a new one from the tail.
+The lists hold at most 32\ KiB and an eighth of the heap, and are merged when the heap needs their room.
 .LEAD Cost
 O(1) for an object, and O(log\ \fIn\fP) for a plain block or a new slab.
 .

@@ -3,6 +3,7 @@ Each heap has one lock, which guards all that is in it.
 While glibc says that the process has one thread, taking it is a plain store, and common calls skip even that.
 Slab and general heaps avoid the lock for most calls, through a cache for each thread,
 much as Bonwick and Adams (2001) gave one to each processor.
+A heap that grows from the OS avoids it under any policy, for as long as one thread has the heap to itself.
 .TOPIC "Thread caches"
 A thread has a table of slots, and a heap's handle picks one.
 The slot leads to a cache, which has a
@@ -70,8 +71,20 @@ T3 then waits for O4, whose release orders all of O3 before T4.
 The wait ends, because the owner takes no lock while it is busy, and its calls on other heaps do not count.
 The argument needs only acquire, release and the barrier, so it holds on ARM as on x86.
 Plain POSIX has no such call, so on that back end the owner pays for a fence between O1 and O2.
+.TOPIC "Heaps that a thread owns"
+Most children are used by one thread, for which a cache would cost more than it saves.
+So the first thread to allocate from such a heap
+.I owns
+it, and works in the heap itself with no lock.
+The same four steps protect that, and the thread's stock.
+Only T1 differs: in place of hiding one cache, the taker
+.I pauses
+the owner, which then uses locks for its next 256 calls or so.
+One barrier thus serves every taker that comes meanwhile.
+A heap that has been taken has no owner until one thread has made 64 calls on it in a row.
 .TOPIC "Lock order"
-Locks are taken from left to right in the figure.
+Locks are taken from left to right in the figure, and a build with assertions checks that.
+A growing parent's lock is not among them, since its children touch only its counter.
 A
 .C memonfull
 handler runs under none of them, so it may free blocks and extend or close heaps.
@@ -82,8 +95,8 @@ A fault that is found under a heap's lock is noted there, and reported after the
 right
 define lock { box wid 1.3 ht 0.56 shaded "plain" outlined "black" $1 $2 $3 }
 lock("\f[HB]the registry\fP", "open, extend, close,", "walk a tree"); arrow 0.25
-lock("\f[HB]a heap's lock\fP", "its regions, totals", "and list of caches"); arrow 0.25
-lock("\f[HB]its parent's\fP", "and so on,", "up the tree"); arrow 0.25
+lock("\f[HB]a growing heap\fP", "its regions, totals", "and list of caches"); arrow 0.25
+lock("\f[HB]a fixed heap\fP", "the same; it may be", "the other's source"); arrow 0.25
 lock("\f[HB]the innermost\fP", "the pool, the schedule,", "the list of threads")
 .PE
 .CAPTION The lock order.
