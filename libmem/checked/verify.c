@@ -159,8 +159,7 @@ static struct mem_fault check_headers(const struct mem_heap *heap)
 
 void mem_heap_verify(struct mem_heap *heap, bool has_checksum)
 {
-    if (has_checksum &&
-        (heap->checksum != heap_checksum(heap) || heap->sizes_checksum != sizes_checksum(heap))) {
+    if (has_checksum && (heap->checksum != heap_checksum(heap) || !has_sound_sizes(heap))) {
         heap->error = (struct mem_error){MEM_MESSAGE("its header is damaged"), heap, 0};
         return;
     }

@@ -48,10 +48,18 @@ static inline uint32_t heap_checksum(const struct mem_heap *heap)
     return checksum_of_header(heap, offsetof(struct mem_heap, checksum));
 }
 
+#if MEM_BUILT(MEM_SLAB)
 static inline uint32_t sizes_checksum(const struct mem_heap *heap)
 {
     return heap_sizes_bytes(heap) ? mem_checksum(heap->config.sizes, heap_sizes_bytes(heap)) : 0;
 }
+
+#define has_sound_sizes(heap)       ((heap)->sizes_checksum == sizes_checksum(heap))
+#define update_sizes_checksum(heap) ((heap)->sizes_checksum = sizes_checksum(heap))
+#else
+#define has_sound_sizes(heap)       true
+#define update_sizes_checksum(heap) ((void)0)
+#endif
 
 /* A header from the OS lies among others, where no block's overrun reaches it. */
 #define heap_has_checksum(heap) (!heap_takes_from_os(heap))
@@ -68,8 +76,7 @@ static inline void heap_update_checksum(struct mem_heap *heap)
 {
     sanitizer_reveal(heap, offsetof(struct mem_heap, checksum)); /* its padding counts too */
     heap->checksum = heap_checksum(heap);
-    if (MEM_BUILT(MEM_SLAB))
-        heap->sizes_checksum = sizes_checksum(heap);
+    update_sizes_checksum(heap);
 }
 
 #pragma GCC visibility pop

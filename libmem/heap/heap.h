@@ -121,7 +121,10 @@ struct mem_heap {
     atomic_bool is_retired;
     atomic_bool has_had_children;
     bool allocates_directly, frees_directly; /* the call needs nothing but the policy */
-    uint32_t checksum, sizes_checksum;
+    uint32_t checksum;
+#if MEM_BUILT(MEM_SLAB)
+    uint32_t sizes_checksum;
+#endif
 
     /* Guarded by the lock. */
     mem_figure taken_bytes;
@@ -180,7 +183,7 @@ MEM_INLINE const struct mem_policy *policy_of(const struct mem_heap *heap)
 #define policy_in(region)         policy_of((region)->heap)
 #define region_is_large(region)   false
 #define region_is_from_os(region) false
-#define heap_keep(heap)           (-1L)
+#define heap_keep(heap)           ((void)(heap), -1L)
 #define heap_has_caching(heap)    false
 #define heap_has_caches(heap)     false
 #endif
@@ -291,7 +294,7 @@ MEM_INLINE void heap_count(struct mem_heap *heap, const struct mem_arena *arena,
     add_relaxed(heap->taken_bytes, arena->used_bytes - used_before);
 }
 
-MEM_INLINE void heap_update_peak(struct mem_heap *heap)
+MEM_ALWAYS_INLINE void heap_update_peak(struct mem_heap *heap)
 {
     size_t withheld = MEM_BUILT(MEM_CHECKED | MEM_TAGGED) ? load_relaxed(heap->withheld_bytes) : 0;
     size_t used = heap_taken(heap) - withheld, unused = heap->room_bytes - heap_taken(heap);

@@ -90,7 +90,7 @@ MEM_ALWAYS_INLINE struct mem_heap *draft_place(const struct heap_draft *draft, c
     sanitizer_show(at, draft_bytes(draft, struct_bytes));
     zero_bytes(at, struct_bytes);
     heap->policy = draft->policy;
-    copy_bytes(&heap->config, &draft->config, sizeof heap->config);
+    heap->config = draft->config;
     heap->flags = draft->flags;
     store_relaxed(heap->successes_left, -1);
     if (heap_sizes_bytes(heap) != 0)

@@ -56,8 +56,7 @@ static bool add_region(const struct mem_region *draft, const struct mem_layout *
         return false;
     }
     if (heap->peak_bytes == 0)
-        heap->least_free = SIZE_MAX; /* all banks that come before the first block count */
-    heap_update_peak(heap);
+        heap->least_free = heap->room_bytes; /* all banks that come before the first block count */
     mem_heap_update(heap);
     heap_unlock_nested(heap);
     mem_nesting_count(region, +1);

@@ -11,14 +11,6 @@ static bool range_holds(const char *start, size_t length, const void *address)
     return (uintptr_t)address - (uintptr_t)start < length;
 }
 
-static struct mem_region *starting_in(const char *start, size_t length)
-{
-    struct mem_region *region = mem_known_regions;
-    while (region && !range_holds(start, length, region->start))
-        region = region->next_known;
-    return region;
-}
-
 struct mem_region *mem_owner_search(const void *address)
 {
     mem_lock(&mem_registry_lock);
@@ -48,10 +40,12 @@ bool mem_owner_find_host(const char *start, size_t length, struct mem_region **h
                        (uintptr_t)start + length <= (uintptr_t)region->start + region->length);
 }
 
-int mem_owner_guest_in(struct mem_span block)
+bool mem_owner_has_guest(struct mem_span block)
 {
-    const struct mem_region *guest = starting_in(block.start, block.size);
-    return guest ? guest->heap->handle : -1;
+    const struct mem_region *region = mem_known_regions;
+    while (region && !range_holds(block.start, block.size, region->start))
+        region = region->next_known;
+    return region != NULL;
 }
 
 bool mem_owner_add(struct mem_region *region)

@@ -21,7 +21,7 @@ struct edge {
     atomic_bool has_host;
 };
 
-enum { RUN_EDGES = 256, FIRST_RUNS = 8, MOST_DOUBLINGS = 15 };
+enum { RUN_EDGES = 256, FIRST_RUNS = 8, MOST_OUTGROWN = 15 };
 
 /* Only a run that is the only one may be empty. */
 struct edge_run {
@@ -37,8 +37,8 @@ static struct edge_run first_runs[FIRST_RUNS];
 static run_link first_directory[FIRST_RUNS] = {first_runs,     first_runs + 1, first_runs + 2,
                                                first_runs + 3, first_runs + 4, first_runs + 5,
                                                first_runs + 6, first_runs + 7};
-static run_link *outgrown[MOST_DOUBLINGS];
-static unsigned n_doublings;
+static run_link *outgrown[MOST_OUTGROWN];
+static unsigned n_outgrown;
 
 static struct mem_lock edges_lock;
 static _Atomic(run_link *) directory = first_directory;
@@ -144,11 +144,11 @@ static size_t directory_bytes(size_t length)
 
 static bool ensure_spare_run(void)
 {
-    size_t length = (size_t)FIRST_RUNS << n_doublings;
+    size_t length = (size_t)FIRST_RUNS << n_outgrown;
     if (GET(n_runs) < length)
         return true;
     run_link *larger =
-        n_doublings < MOST_DOUBLINGS ? (run_link *)mem_os_map(directory_bytes(2 * length)) : NULL;
+        n_outgrown < MOST_OUTGROWN ? (run_link *)mem_os_map(directory_bytes(2 * length)) : NULL;
     if (!larger)
         return false;
     struct edge_run *new_runs = (struct edge_run *)(larger + 2 * length);
@@ -156,7 +156,7 @@ static bool ensure_spare_run(void)
         SET(larger[i], GET(GET(directory)[i]));
         SET(larger[length + i], &new_runs[i]);
     }
-    outgrown[n_doublings++] = GET(directory);
+    outgrown[n_outgrown++] = GET(directory);
     SET(directory, larger);
     return true;
 }
@@ -240,9 +240,9 @@ void mem_buffers_remove(const struct mem_region *region)
 
 void mem_buffers_unload(void)
 {
-    for (; n_doublings != 0; n_doublings--)
-        mem_os_unmap((void *)atomic_exchange(&directory, outgrown[n_doublings - 1]),
-                     directory_bytes((size_t)FIRST_RUNS << n_doublings));
+    for (; n_outgrown != 0; n_outgrown--)
+        mem_os_unmap((void *)atomic_exchange(&directory, outgrown[n_outgrown - 1]),
+                     directory_bytes((size_t)FIRST_RUNS << n_outgrown));
 }
 
 #endif

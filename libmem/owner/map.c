@@ -89,12 +89,12 @@ bool mem_owner_find_host(const char *start, size_t length, struct mem_region **h
            (*host || !has_paged_region((uintptr_t)start, (uintptr_t)start + length));
 }
 
-int mem_owner_guest_in(struct mem_span block)
+bool mem_owner_has_guest(struct mem_span block)
 {
     struct mem_owner next = mem_buffers_at(block.start);
     if (next.region && next.region->start == block.start)
-        return next.handle;
-    return mem_buffers_have_edge(block.start, block.size, &next) ? next.handle : -1;
+        return true;
+    return mem_buffers_have_edge(block.start, block.size, &next) && next.handle >= 0;
 }
 
 /* ---- Regions ---- */

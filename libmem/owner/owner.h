@@ -24,8 +24,8 @@ void mem_owner_remove(const struct mem_region *region);
 /* False if a region's edge is inside the range. Otherwise *host is the region around it, if any. */
 bool mem_owner_find_host(const char *start, size_t length, struct mem_region **host);
 
-/* The handle of a guest that starts in a live block, or -1. */
-int mem_owner_guest_in(struct mem_span block);
+/* Whether a guest starts in a live block. */
+bool mem_owner_has_guest(struct mem_span block);
 
 /* The heap that holds an address, or -1. */
 int mem_owner_handle_at(const void *address);

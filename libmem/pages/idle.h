@@ -13,6 +13,9 @@
 
 #include "pages/table.h"
 
+/* How long pages are kept, in milliseconds, unless a heap says otherwise. */
+#define USUAL_KEEP 1000
+
 #if MEM_HAS_OS
 #pragma GCC visibility push(hidden)
 
@@ -23,9 +26,6 @@ enum {
     AGE_UNCOUNTED = 254, /* a growing heap has given the page up, and no limit counts it */
     AGE_FOR_EVER = 255,
 };
-
-/* How long pages are kept, in milliseconds, unless a heap says otherwise. */
-#define USUAL_KEEP 1000
 
 struct mem_sweep {
     unsigned n_periods;  /* to count down */

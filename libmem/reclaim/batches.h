@@ -34,7 +34,7 @@ bool mem_quick_lists_close(struct mem_heap *heap);
 
 #pragma GCC visibility pop
 #else
-#define mem_quick_lists_close(heap)                false
+#define mem_quick_lists_close(heap)                ((void)(heap), false)
 #define mem_batch_accept(heap, size_class, object) false
 #define mem_caches_reclaim(heap, n_epochs)         false
 #define mem_caches_empty(heap)                     ((void)0)

@@ -57,7 +57,6 @@ MEM_INLINE struct mem_stock *stock_at_hand(const struct mem_heap *heap)
 #define stock_at_hand(heap)                 NULL
 #define stock_put_piece(stock, piece, keep) false
 #define stock_put_heap(stock, heap)         false
-#define USUAL_KEEP                          (-1)
 #endif
 
 static MEM_NOINLINE void give_piece_to_source(const struct mem_region *piece, long keep)

@@ -91,7 +91,7 @@ bool mem_block_is_host(const struct mem_region *region, struct mem_span span)
 {
     struct mem_heap *heap = region->heap;
     ASSERT_LOCKED(heap);
-    bool is_host = (load_relaxed(heap->n_guests) != 0 && mem_owner_guest_in(span) >= 0) ||
+    bool is_host = (load_relaxed(heap->n_guests) != 0 && mem_owner_has_guest(span)) ||
                    (!heap->growth && heap_has_had_children(heap) && holds_descendant(region, span));
     if (is_host)
         mem_heap_defer(heap, "it holds a heap, which is still open", span.start, span.size);

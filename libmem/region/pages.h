@@ -127,7 +127,7 @@ void mem_region_forget_uncounted(const struct mem_region *region);
 #define region_note_holes(region, start, size)            ((void)(start), (void)(size))
 #define region_note_use(region, start, size)              ((void)0)
 #define region_has_uncounted(region)                      false
-#define region_lacks_control(region)                      false
+#define region_lacks_control(region)                      ((void)(region), false)
 #define region_count_pages(region, request, block, size)  ((void)(size), true)
 #define region_count_object(region, request, block, size) ((void)(request), (void)(size), true)
 #define mem_region_count_control(region, request)         true

@@ -85,7 +85,7 @@ void *mem_alloc_slowly(int handle, long n_bytes, const char *call)
 /* Out of line, so that the usual free needs less stack. */
 static MEM_NOINLINE bool holds_a_guest(const struct mem_region *region, const void *block)
 {
-    return mem_owner_guest_in(policy_of(region->heap)->find(region->arena, block)) >= 0;
+    return mem_owner_has_guest(policy_of(region->heap)->find(region->arena, block));
 }
 
 MEM_ALWAYS_INLINE bool free_in_region(const struct mem_region *region, void *block)

@@ -8,7 +8,7 @@ static bool may_move_block(void *context, struct mem_span block, void *to)
 {
     struct mem_region *region = context;
     struct mem_heap *heap = region->heap;
-    if ((load_relaxed(heap->n_guests) != 0 && mem_owner_guest_in(block) >= 0) ||
+    if ((load_relaxed(heap->n_guests) != 0 && mem_owner_has_guest(block)) ||
         !region_count_pages(region, &(struct mem_request){0}, to, block.size + sizeof(void *)))
         return false;
     heap_trace(heap, MEM_EVENT_RESIZE, .block = to, .old_block = block.start,

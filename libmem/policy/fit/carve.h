@@ -160,9 +160,8 @@ MEM_ALWAYS_INLINE struct run hole_or_shorter_tail(const struct blocks *self, str
 {
     MEM_ASSERT(!hole.length || (hole.length >= length && is_coalesced_hole(self, hole)));
     struct run tail = tail_run(self);
-    if (!hole.length)
-        return tail.length >= length ? tail : NO_RUN;
-    return tail.length < hole.length && tail.length >= length ? tail : hole;
+    /* With no hole, the subtraction wraps round, and any tail is the shorter. */
+    return tail.length <= hole.length - 1 && tail.length >= length ? tail : hole;
 }
 
 /* ---- Operations on any index ---- */
