@@ -75,12 +75,13 @@ static void tell_handler(const struct mem_heap *heap, struct mem_event event)
     sanitizer_pause();
 }
 
-static int tell_if_live(void *heap, struct mem_span span, bool used)
+static int tell_if_live(void *context, struct mem_span span, bool used)
 {
-    if (!used)
-        return 0;
-    struct mem_trailer trailer = mem_trailer_read(heap, span);
-    if (trailer.state != MEM_BLOCK_FREED)
+    const struct mem_heap *heap = context;
+    struct mem_trailer trailer = {.state = MEM_BLOCK_LIVE, .last_size = span.size};
+    if (used && heap_trailer(heap))
+        trailer = mem_trailer_read(heap, span);
+    if (used && trailer.state != MEM_BLOCK_FREED)
         tell_handler(heap, (struct mem_event){MEM_EVENT_ALLOC, .block = span.start,
                                               .size = (long)trailer.last_size});
     return 0;
