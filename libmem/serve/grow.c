@@ -40,6 +40,16 @@ static size_t capacity_for(const struct growing *growing, size_t length)
     return mem_source_capacity(growing->heap->growth->source, growing->is_paged, length);
 }
 
+/* The largest capacity up to `most`. From a page on, the OS gives only whole pages. */
+static size_t capacity_within(const struct growing *growing, size_t most)
+{
+    bool is_paged = growing->is_paged;
+#if MEM_HAS_OS
+    is_paged |= heap_takes_from_os(growing->heap) && most >= mem_os_page_size();
+#endif
+    return align_down(most, mem_source_unit(growing->heap->growth->source, is_paged));
+}
+
 /* ---- Huge pages ---- */
 
 #if MEM_HAS_OS
@@ -71,6 +81,7 @@ MEM_INLINE bool take_piece(const struct growing *growing, struct mem_region *dra
                            bool wants_huge)
 {
     struct mem_heap *heap = growing->heap;
+    MEM_ASSERT(!heap_takes_from_os(heap) || capacity == capacity_within(growing, capacity));
     struct mem_heap *blocker = capacity <= MEM_MAX_ARENA ? mem_budget_charge(heap, capacity) : heap;
     growing->request->blocker = blocker ? blocker : heap;
     if (blocker)
@@ -175,7 +186,7 @@ static bool try_sizes(const struct growing *growing, size_t arena_size)
     struct mem_heap *heap = growing->heap;
     size_t unit = mem_source_unit(heap->growth->source, growing->is_paged);
     size_t usual = align_up(usual_piece(heap, growing->is_paged && heap_takes_from_os(heap)), unit);
-    size_t capacity = piece_for_arena(growing, arena_size, usual);
+    size_t capacity = piece_for_arena(growing, arena_size, capacity_within(growing, usual));
 #if MEM_HAS_OS
     if (growing->is_paged && heap_takes_from_os(heap) && capacity < LARGEST_STOCKED_SPAN)
         capacity = (size_t)2 << highest_bit(capacity - 1);
@@ -188,7 +199,7 @@ static bool try_sizes(const struct growing *growing, size_t arena_size)
     size_t least =
         piece_for_arena(growing, arena_size, capacity_for(growing, arena_size + REGION_HEADER));
     for (size_t room = budget_room(&heap->growth->budget); capacity > least;) {
-        capacity = max_size(align_down(capacity > room ? room : capacity / 2, unit), least);
+        capacity = max_size(capacity_within(growing, capacity > room ? room : capacity / 2), least);
         if (take_piece(growing, &draft, capacity, false))
             return add_ordinary_piece(growing, &draft, false);
     }
