@@ -75,7 +75,7 @@ static bool is_unused(struct mem_heap *heap)
 {
 #if MEM_HAS_OS
     if (heap_enter_privately(heap)) {
-        bool is_empty = heap_taken(heap) == heap->growth->quick.n_bytes;
+        bool is_empty = heap_taken(heap) == heap_waiting(heap);
         heap_leave_privately(heap);
         return is_empty && !heap_has_had_children(heap);
     }

@@ -52,7 +52,7 @@ int memstats(int handle, struct mem_stats *stats)
 static size_t used_by(const struct mem_heap *heap)
 {
     size_t withheld = load_relaxed(heap->withheld_bytes), taken = heap_taken(heap);
-    return taken - min_size(withheld, taken);
+    return taken - min_size(withheld + (heap->growth ? heap_waiting(heap) : 0), taken);
 }
 
 /* These two give -1 for a gauge that there is not. The first needs no lock, and so disturbs no

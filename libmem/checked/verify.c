@@ -99,7 +99,7 @@ static bool has_sound_pages(const struct mem_region *region)
 static struct mem_fault check_quick_lists(const struct mem_heap *heap)
 {
     const struct quick_lists *lists = &heap->growth->quick;
-    size_t n_left = lists->n_bytes;
+    size_t n_left = load_relaxed(lists->n_bytes);
     for (uint64_t in_use = lists->in_use; in_use != 0; in_use &= in_use - 1) {
         size_t length = lowest_bit64(in_use) + 1;
         const struct quick_block *block = lists->heads[length - 1], *before = block;

@@ -178,6 +178,7 @@ MEM_INLINE const struct mem_policy *policy_of(const struct mem_heap *heap)
 #define heap_keep(heap)           load_relaxed((heap)->keep)
 #define heap_has_caching(heap)    ((heap)->has_caching)
 #define heap_has_caches(heap)     ((heap)->caches != NULL)
+#define heap_waiting(heap)        load_relaxed((heap)->growth->quick.n_bytes)
 #define heap_is_young(heap)       ((heap)->growth && load_relaxed((heap)->growth->stock))
 #else
 #define policy_in(region)         policy_of((region)->heap)
@@ -186,6 +187,7 @@ MEM_INLINE const struct mem_policy *policy_of(const struct mem_heap *heap)
 #define heap_keep(heap)           ((void)(heap), -1L)
 #define heap_has_caching(heap)    false
 #define heap_has_caches(heap)     false
+#define heap_waiting(heap)        0
 #endif
 
 #define heap_ages_pages(heap) (heap_keep(heap) >= 0)

@@ -118,7 +118,7 @@ void mem_quick_lists_merge(struct mem_heap *heap)
             lists->in_use &= ~((uint64_t)1 << list);
         }
     }
-    lists->n_bytes = 0;
+    store_relaxed(lists->n_bytes, 0);
 }
 
 bool mem_quick_lists_close(struct mem_heap *heap)

@@ -23,7 +23,7 @@ MEM_INLINE void bound_quick_lists(struct mem_heap *heap)
 MEM_INLINE bool merges_before_growing(const struct mem_heap *heap)
 {
     enum { NEVER_MERGED = 8 << 10, TAKEN_PER_MERGED = 16 };
-    return heap->growth->quick.n_bytes > NEVER_MERGED + heap_taken(heap) / TAKEN_PER_MERGED;
+    return heap_waiting(heap) > NEVER_MERGED + heap_taken(heap) / TAKEN_PER_MERGED;
 }
 #endif
 

@@ -63,7 +63,7 @@ MEM_INLINE bool give_by_shortcut(struct mem_heap *heap, struct mem_region *piece
 {
     struct quick_lists *lists = &growth_after(heap)->quick;
     size_t length = MEM_BUILT(MEM_GENERAL) ? quick_length_of(arena_after(piece), block) : 0;
-    if (MEM_UNLIKELY(length == 0 || lists->n_bytes >= lists->most_bytes ||
+    if (MEM_UNLIKELY(length == 0 || load_relaxed(lists->n_bytes) >= lists->most_bytes ||
                      quick_may_hold(lists, block)))
         return false;
     sanitizer_hide(block, length * GRANULE);

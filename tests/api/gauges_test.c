@@ -86,6 +86,18 @@ START_TEST(used_is_the_live_blocks_once_caches_are_empty)
 }
 END_TEST
 
+START_TEST(used_leaves_out_what_waits_in_quick_lists)
+{
+    int heap = open_growing(MEM_OS, GENERAL, 0, MIB);
+    struct chain chain = alloc_chain(heap, SMALL, 100);
+    long each = gauge_of(heap, MEM_USED) / chain.length;
+    while (chain.head) {
+        free_first(&chain);
+        ck_assert_int_eq(gauge_of(heap, MEM_USED), chain.length * each);
+    }
+}
+END_TEST
+
 START_TEST(no_gauge_disturbs_a_cache)
 {
     struct worker sleeper;
@@ -127,6 +139,7 @@ Suite *test_suite(void)
     add_for_all(tests, least_free_is_the_low_water_mark);
     tcase_add_test(tests, in_tlsf_it_is_exact);
     add_for_all(tests, used_is_the_live_blocks_once_caches_are_empty);
+    tcase_add_test(tests, used_leaves_out_what_waits_in_quick_lists);
     add_for_caching(tests, no_gauge_disturbs_a_cache);
     tcase_add_test(tests, an_unknown_gauge_or_heap_is_misuse);
     return suite;

@@ -18,6 +18,7 @@
 #ifndef MEM_QUICK_H
 #define MEM_QUICK_H
 
+#include "base/atomic.h"
 #include "policy/fit/carve.h"
 
 enum { QUICK_LISTS = 64, QUICK_MOST_BYTES = QUICK_LISTS * GRANULE };
@@ -33,7 +34,7 @@ struct __attribute__((may_alias)) quick_block {
 struct quick_lists {
     uint64_t in_use;            /* a bit for each list that has a block; other heads are junk */
     struct quick_block **heads; /* NULL until a heap has had a block to keep */
-    size_t n_bytes;
+    mem_figure n_bytes;
     size_t most_bytes; /* no block is added from this on; it is 0 without heads */
     uintptr_t key;     /* new each time that blocks have been forgotten, so that theirs is stale */
 };
@@ -41,7 +42,8 @@ struct quick_lists {
 /* Forgets all blocks. */
 MEM_ALWAYS_INLINE void quick_clear(struct quick_lists *lists)
 {
-    lists->in_use = lists->n_bytes = 0;
+    lists->in_use = 0;
+    store_relaxed(lists->n_bytes, 0);
     lists->key += (uintptr_t)0x9E3779B97F4A7C15;
 }
 
@@ -71,7 +73,7 @@ MEM_ALWAYS_INLINE void quick_push(struct quick_lists *lists, void *block, size_t
     next = lists->in_use & bit ? next : NULL;
     lists->heads[length - 1] = block;
     lists->in_use |= bit;
-    lists->n_bytes += length * GRANULE;
+    add_relaxed(lists->n_bytes, length * GRANULE);
     quick_write(block, next, lists->key);
 }
 
@@ -82,7 +84,7 @@ MEM_ALWAYS_INLINE void *quick_pop_from(struct quick_lists *lists, size_t list)
     struct quick_block *block = lists->heads[list], *next = quick_read(block).next;
     lists->heads[list] = next;
     lists->in_use ^= (uint64_t)!next << list;
-    lists->n_bytes -= (list + 1) * GRANULE;
+    add_relaxed(lists->n_bytes, 0 - (list + 1) * GRANULE);
     quick_write(block, next, 0);
     return block;
 }
