@@ -8,6 +8,7 @@
 #include "heap/slack.h"
 #include "lifetime/lifetime.h"
 #include "lifetime/nesting.h"
+#include "lifetime/young.h"
 #include "reclaim/batches.h"
 #include "reclaim/drain.h"
 #include "reclaim/keep.h"
@@ -241,7 +242,8 @@ static MEM_NOINLINE void destroy_all_inside(struct mem_heap *heap, struct closin
 void mem_reset(const char *call, struct mem_heap *heap)
 {
     struct closing closing = {{NULL, NULL, 0}, 0};
-    if (load_relaxed(heap->n_guests) != 0 || heap_has_had_children(heap))
+    if (load_relaxed(heap->n_guests) != 0 ||
+        (heap_has_had_children(heap) && !mem_close_young_children(heap)))
         destroy_all_inside(heap, &closing);
     heap_lock_or_enter(heap);
     see_blocks_off(heap, &closing);

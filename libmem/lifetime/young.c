@@ -225,6 +225,20 @@ MEM_INLINE bool close_tree(struct mem_front *self, struct mem_heap *top)
     return false;
 }
 
+/* Each child holds at least its header, so a heap that has lent only this credit has none. */
+bool mem_close_young_children(struct mem_heap *heap)
+{
+    struct mem_front *self = heap_takes_from_os(heap) ? private_begin() : NULL;
+    if (!self)
+        return false;
+    struct mem_branch *branch = stock_branch(stock_of(self), heap);
+    while (branch && branch->first_young && close_tree(self, branch->first_young))
+        continue;
+    bool has_none = budget_lent(&heap->growth->budget) == (branch ? branch->credit : 0);
+    private_end(self);
+    return has_none;
+}
+
 bool mem_close_young(int handle)
 {
     struct mem_front *self = private_begin();

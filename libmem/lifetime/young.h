@@ -22,6 +22,9 @@ bool mem_open_young_slowly(struct mem_heap *heap);
  * if that is not so for all; some of the descendants may be closed then. */
 bool mem_close_young(int handle);
 
+/* The same for a heap's descendants alone. False if it may have some left. */
+bool mem_close_young_children(struct mem_heap *heap);
+
 /* With the registry locked. False if the table of handles cannot grow. */
 bool mem_make_room_for_handles(size_t n_more);
 
@@ -31,6 +34,7 @@ bool mem_make_room_for_handles(size_t n_more);
 #define mem_open_young(heap)                   false
 #define mem_open_young_slowly(heap)            false
 #define mem_close_young(handle)                false
+#define mem_close_young_children(heap)         false
 #define mem_make_room_for_handles(n_more)      true
 #endif
 
