@@ -15,6 +15,12 @@ enum { LARGEST_SCALE = 4 << 20 };
 
 #define STRUCT_BYTES (sizeof(struct mem_heap) + sizeof(struct mem_growth))
 
+struct new_heap {
+    struct mem_heap *parent;
+    size_t header_bytes, limit;
+    struct heap_draft draft;
+};
+
 static int find_parent(const struct mem_opening *opening, struct mem_heap **parent)
 {
     if (opening->source == MEM_OS)
@@ -69,31 +75,17 @@ static void *attempt_header(struct mem_heap *parent, struct mem_request *request
                           : mem_fixed_take_locked(parent, request, (size_t)request->n_bytes, 0);
 }
 
-/* Where the first try fails, it becomes a request to the parent, which makes room as for any. */
-static char *take_header(const char *call, struct mem_heap *parent, size_t size)
+MEM_INLINE struct mem_heap *start_heap(const struct new_heap *wanted, char *header)
 {
-    struct mem_request request = {call, (long)size, .attempt = attempt_header};
-    char *header = MEM_HAS_OS ? try_for_header(parent, &request) : NULL;
-    if (MEM_LIKELY(header))
-        return header;
-    if (parent)
-        return mem_request_serve(parent, &request);
-    (void)mem_tree_squeeze(NULL);
-    return try_for_header(NULL, &request);
-}
-
-MEM_INLINE struct mem_heap *start_heap(const struct heap_draft *draft, char *header,
-                                       struct mem_heap *parent, size_t header_bytes, size_t limit)
-{
-    struct mem_heap *heap = draft_place(draft, header, STRUCT_BYTES);
+    struct mem_heap *heap = draft_place(&wanted->draft, header, STRUCT_BYTES);
     struct mem_growth *growth = heap->growth = (struct mem_growth *)(heap + 1);
-    growth->parent = parent;
-    growth->source = source_under(parent);
-    growth->header_bytes = header_bytes;
-    store_relaxed(growth->budget.limit, limit);
-    store_relaxed(growth->budget.held, header_bytes);
-    store_relaxed(growth->budget.peak_held, header_bytes);
-    store_relaxed(growth->budget.own_bytes, header_bytes);
+    growth->parent = wanted->parent;
+    growth->source = source_under(wanted->parent);
+    growth->header_bytes = wanted->header_bytes;
+    store_relaxed(growth->budget.limit, wanted->limit);
+    store_relaxed(growth->budget.held, wanted->header_bytes);
+    store_relaxed(growth->budget.peak_held, wanted->header_bytes);
+    store_relaxed(growth->budget.own_bytes, wanted->header_bytes);
 #if MEM_HAS_OS
     heap->lock = &growth->lock;
     growth->lock.rank = RANK_GROWING_HEAP;
@@ -120,15 +112,57 @@ static bool join_family(struct mem_heap *heap)
     return true;
 }
 
-/* Returns the handle, or -1 after giving the header back. */
-MEM_INLINE int register_heap(struct mem_heap *heap)
+/* With the registry locked. Returns the handle, or -1 after giving the header back. */
+static int register_heap(struct mem_heap *heap)
 {
-    if (mem_open_young(heap))
+    if (mem_open_young_slowly(heap) || join_family(heap))
         return heap->handle;
+    mem_release_heap(heap, heap);
+    return -1;
+}
+
+/* ---- Opening. These return the handle, 0 if there is no room for the header, or -1 if there is
+ * none for the handle. ---- */
+
+#if MEM_HAS_OS
+/* It is all one private section, or all under the registry, since fork waits for either. A forked
+ * process would otherwise find a header charged to some of its ancestors, and in no family. */
+static int try_to_open(const struct new_heap *wanted, struct mem_request *request)
+{
+    struct mem_front *self = source_under(wanted->parent) ? NULL : mem_young_begin(wanted->parent);
+    if (!self)
+        mem_lock(&mem_registry_lock);
+    char *header = try_for_header(wanted->parent, request);
+    struct mem_heap *heap = header ? start_heap(wanted, header) : NULL;
+    int handle = !heap ? 0 : self ? mem_open_young(self, heap) : register_heap(heap);
+    if (self)
+        private_end(self);
+    else
+        mem_unlock(&mem_registry_lock);
+    return handle;
+}
+#else
+#define try_to_open(wanted, request) 0
+#endif
+
+/* Where the first try fails, the header becomes a request to the parent, which makes room as for
+ * any other. */
+static int open_new_heap(const char *call, const struct new_heap *wanted)
+{
+    struct mem_request request = {call, (long)wanted->header_bytes, .attempt = attempt_header};
+    int handle = try_to_open(wanted, &request);
+    if (MEM_LIKELY(handle != 0))
+        return handle;
+    if (MEM_HAS_OS && !wanted->parent) {
+        (void)mem_tree_squeeze(NULL);
+        return try_to_open(wanted, &request);
+    }
+    char *header = mem_request_serve(wanted->parent, &request);
+    if (!header)
+        return 0;
+    struct mem_heap *heap = start_heap(wanted, header);
     mem_lock(&mem_registry_lock);
-    int handle = mem_open_young_slowly(heap) || join_family(heap) ? heap->handle : -1;
-    if (handle < 0)
-        mem_release_heap(heap, heap);
+    handle = register_heap(heap);
     mem_unlock(&mem_registry_lock);
     return handle;
 }
@@ -137,26 +171,28 @@ int mem_open_growing(const struct mem_opening *opening)
 {
     const char *call = opening->call;
     struct mem_heap *parent = NULL;
-    struct heap_draft draft;
-    if (find_parent(opening, &parent) != 0 || draft_choose_policy(&draft, opening) != 0)
+    struct new_heap wanted;
+    if (find_parent(opening, &parent) != 0 || draft_choose_policy(&wanted.draft, opening) != 0)
         return -1;
     if (opening->n_bytes < 0)
         return mem_misuse(call, "limit %ld is negative", opening->n_bytes);
-    size_t limit = (size_t)opening->n_bytes;
-    struct mem_refusal refusal = draft_configure(&draft, opening, min_size(limit, LARGEST_SCALE));
+    wanted.parent = parent;
+    wanted.limit = (size_t)opening->n_bytes;
+    struct mem_refusal refusal =
+        draft_configure(&wanted.draft, opening, min_size(wanted.limit, LARGEST_SCALE));
     if (refusal.format)
         return mem_misuse(call, refusal.format, refusal.values[0], refusal.values[1]);
-    size_t size = mem_source_header_bytes(source_under(parent), draft_bytes(&draft, STRUCT_BYTES));
-    if (limit < size)
-        return too_small(call, limit, size);
+    wanted.header_bytes =
+        mem_source_header_bytes(source_under(parent), draft_bytes(&wanted.draft, STRUCT_BYTES));
+    if (wanted.limit < wanted.header_bytes)
+        return too_small(call, wanted.limit, wanted.header_bytes);
 
     if (!source_under(parent))
         mem_thread_prepare();
     if (parent && !heap_has_had_children(parent))
         become_parent(parent);
-    char *header = take_header(call, parent, size);
-    if (!header)
+    int handle = open_new_heap(call, &wanted);
+    if (handle == 0)
         return mem_report(ENOMEM, call, "source %d has no room for another heap", opening->source);
-    int handle = register_heap(start_heap(&draft, header, parent, size, limit));
-    return handle >= 0 ? handle : mem_report(ENOMEM, call, "no room to record another heap");
+    return handle > 0 ? handle : mem_report(ENOMEM, call, "no room to record another heap");
 }

@@ -126,17 +126,19 @@ int mem_reopen_young(int source, long limit, unsigned flags)
     return handle;
 }
 
-bool mem_open_young(struct mem_heap *heap)
+struct mem_front *mem_young_begin(struct mem_heap *parent)
 {
-    struct mem_front *self = heap->growth->source ? NULL : private_begin();
-    if (!self)
-        return false;
-    struct mem_stock *stock = stock_of(self);
-    struct mem_branch *branch = stock->n_handles ? branch_under(stock, heap->growth->parent) : NULL;
-    if (branch)
-        open_in(stock, branch, heap);
+    struct mem_front *self = private_begin();
+    if (!self || (stock_of(self)->n_handles != 0 && branch_under(stock_of(self), parent)))
+        return self;
     private_end(self);
-    return branch != NULL;
+    return NULL;
+}
+
+int mem_open_young(struct mem_front *self, struct mem_heap *heap)
+{
+    open_in(stock_of(self), stock_branch(stock_of(self), heap->growth->parent), heap);
+    return heap->handle;
 }
 
 /* Stocks write to the table without a lock, so all are drained before it moves. */

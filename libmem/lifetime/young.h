@@ -12,10 +12,14 @@
  * 0 if the stock lacks that or anything else, or the arguments need a closer look. */
 int mem_reopen_young(int source, long limit, unsigned flags);
 
-/* Gives a new heap its handle, as a young one. False if the stock lacks something for that. */
-bool mem_open_young(struct mem_heap *heap);
+/* Begins a private section if the stock has a handle, and a branch for this parent; or gives NULL.
+ */
+struct mem_front *mem_young_begin(struct mem_heap *parent);
 
-/* With the registry locked: the same, after getting the stock what it lacks, if it can be had. */
+/* In that section: gives a new heap its handle, as a young one, and returns that. */
+int mem_open_young(struct mem_front *self, struct mem_heap *heap);
+
+/* With the registry locked: the same, after getting the stock what it lacks. False if it cannot. */
 bool mem_open_young_slowly(struct mem_heap *heap);
 
 /* Closes a heap and its descendants if they are young, this thread's own, and need no checks. False
@@ -31,7 +35,6 @@ bool mem_make_room_for_handles(size_t n_more);
 #pragma GCC visibility pop
 #else
 #define mem_reopen_young(source, limit, flags) 0
-#define mem_open_young(heap)                   false
 #define mem_open_young_slowly(heap)            false
 #define mem_close_young(handle)                false
 #define mem_close_young_children(heap)         false

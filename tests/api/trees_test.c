@@ -383,6 +383,37 @@ START_TEST(a_tree_works_in_a_process_forked_while_it_changes)
 }
 END_TEST
 
+/* Heaps of these kinds are laid out anew each time, so a fork often finds one half open. */
+static void open_and_close_until_done(void *root)
+{
+    while (!forks_are_done) {
+        int parent = open_growing(*(int *)root, GENERAL, 0, MIB);
+        open_growing(parent, SLAB, 0, MIB);
+        open_growing(parent, TLSF, MEM_CHECKED, MIB);
+        REQUIRE(memdestroy(parent) == 0);
+    }
+}
+
+START_TEST(a_forked_process_finds_no_heap_half_open)
+{
+    int root = open_growing(MEM_OS, GENERAL, 0, MEM_NO_LIMIT);
+    long header = held_by(root);
+    struct worker worker;
+    worker_start(&worker);
+    worker_give(&worker, open_and_close_until_done, &root);
+    for (int i = 0; i < 40; i++) {
+        pid_t process = fork();
+        if (process == 0)
+            _exit(audit_heap(root) || memreset(root) != 0 || held_by(root) != header);
+        int status;
+        REQUIRE(process > 0 && waitpid(process, &status, 0) == process && status == 0);
+    }
+    forks_are_done = true;
+    worker_wait(&worker);
+    worker_stop(&worker);
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("trees");
@@ -404,5 +435,6 @@ Suite *test_suite(void)
     add_for_parents(tests, a_deep_line_of_heaps_serves_its_last);
     tcase_add_loop_test(tests, threads_open_and_close_trees_under_one_tight_root, 0, N_SOURCES - 1);
     tcase_add_test(tests, a_tree_works_in_a_process_forked_while_it_changes);
+    tcase_add_test(tests, a_forked_process_finds_no_heap_half_open);
     return suite;
 }
