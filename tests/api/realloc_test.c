@@ -77,14 +77,36 @@ END_TEST
 
 START_TEST(a_large_block_resizes_in_place)
 {
-    if (_i == SLAB || _i == FIBONACCI)
-        return;
     int heap = open_heap(_i, 0, MIB);
     char *block = must_alloc(heap, 128 * KIB);
     ck_assert_ptr_eq(memrealloc(heap, block, 512 * KIB), block);
     ck_assert_int_ge(stats_of(heap).peak_used_bytes, 512 * KIB);
     ck_assert_ptr_eq(memrealloc(heap, block, 128 * KIB), block);
     ck_assert_int_lt(stats_of(heap).used_bytes, 256 * KIB);
+}
+END_TEST
+
+/* A new Fibonacci block may be its buddy's right half, which cannot grow. One that has shrunk is
+ * always a left half. */
+START_TEST(a_fibonacci_block_grows_back_in_place)
+{
+    int heap = open_heap(FIBONACCI, 0, MIB);
+    char *block = must_alloc(heap, 256 * KIB);
+    ck_assert_ptr_eq(memrealloc(heap, block, 32 * KIB), block);
+    ck_assert_int_lt(stats_of(heap).used_bytes, 64 * KIB);
+    ck_assert_ptr_eq(memrealloc(heap, block, 256 * KIB), block);
+    ck_assert_int_ge(memsize(block), 256 * KIB);
+}
+END_TEST
+
+START_TEST(a_slabs_object_moves_to_the_size_that_fits)
+{
+    int heap = open_host(SLAB, 0);
+    char *small = alloc_stamped(heap, 64, 1), *large = must_realloc(heap, small, HOST_BLOCK);
+    ck_assert(large != small && has_stamp(large, 64, 1));
+    ck_assert_int_eq(stats_of(heap).used_bytes, HOST_BLOCK);
+    ck_assert(has_stamp(must_realloc(heap, large, 64), 64, 1));
+    ck_assert_int_eq(stats_of(heap).used_bytes, 64);
 }
 END_TEST
 
@@ -202,7 +224,10 @@ Suite *test_suite(void)
     add_for_all(tests, failure_leaves_the_block_as_it_was);
     add_for_freeing(tests, shrinking_never_fails);
     add_for_freeing(tests, growing_within_the_usable_size_stays_in_place);
-    add_for_all(tests, a_large_block_resizes_in_place);
+    tcase_add_loop_test(tests, a_large_block_resizes_in_place, 0, FIBONACCI);
+    tcase_add_loop_test(tests, a_large_block_resizes_in_place, GENERAL, N_KINDS);
+    tcase_add_test(tests, a_fibonacci_block_grows_back_in_place);
+    tcase_add_test(tests, a_slabs_object_moves_to_the_size_that_fits);
     add_for_all(tests, the_block_must_belong_to_the_handle);
     add_for_fits(tests, a_free_list_tries_next_then_previous_then_elsewhere);
     add_for_all(tests, a_block_moves_to_another_region);

@@ -73,7 +73,7 @@ START_TEST(closed_and_refused_heaps_return_their_memory)
         if (!has_worked(heap))
             continue;
         has_worked(memextend(heap, NULL, SIZE));
-        warm_cache(&heap);
+        free_chain(alloc_chain(heap, 64, 2000)); /* earns a cache, if the OS gives its pages */
         long mapped_bytes = fake_os.mapped_bytes;
         long capacity = stats_of(heap).capacity;
         REQUIRE(memdestroy(heap) == 0 && fake_os.mapped_bytes <= mapped_bytes - capacity);

@@ -86,6 +86,8 @@ struct errand {
 static void free_all_but_keep_caches(void *context)
 {
     struct errand *errand = context;
+    for (long i = errand->blocks.length / 8; i > 0; i--) /* a refusal would take the cache away */
+        free_first(&errand->blocks);
     warm_cache(&errand->heap);
     free_chain(errand->blocks);
 }

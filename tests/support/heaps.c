@@ -116,12 +116,6 @@ void free_chain(struct chain chain)
         free_first(&chain);
 }
 
-void warm_cache(void *handle)
-{
-    for (long size = 16; size <= 256; size *= 2)
-        free_chain(alloc_chain(*(int *)handle, size, 40));
-}
-
 static int add_to_layout(const struct mem_block *block, void *context)
 {
     struct layout *layout = context;

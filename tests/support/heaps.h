@@ -70,7 +70,8 @@ struct chain alloc_chain(int heap, long block_size, long length);
 void free_first(struct chain *chain);
 void free_chain(struct chain chain);
 
-/* A job for a worker: leaves blocks of several sizes in its cache for the heap at `handle`. */
+/* A job for a worker: leaves blocks of several sizes in its cache for the heap at `handle`.
+ * It fails if the heap is one that threads may cache, and the thread gets no cache. */
 void warm_cache(void *handle);
 
 /* What memwalk shows, up to LAYOUT_BLOCKS of it. `shape` has a 'u' for a block, an 'f' for a hole.
