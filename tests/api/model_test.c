@@ -1,8 +1,10 @@
-/* Seeded random programs for the model of the whole interface. */
+/* Seeded random programs for the model of the whole interface, and for that of limits under
+ * threads. */
+#include "fuzz/api_crowd.h"
 #include "fuzz/api_model.h"
 #include "support/reports.h"
 
-enum { N_SEEDS = 10, PROGRAMS_PER_SEED = 12, PROGRAM_BYTES = 6000 };
+enum { N_SEEDS = 10, PROGRAMS_PER_SEED = 12, PROGRAM_BYTES = 6000, CROWD_BYTES = 40000 };
 
 START_TEST(the_library_agrees_with_the_model)
 {
@@ -18,10 +20,21 @@ START_TEST(the_library_agrees_with_the_model)
 }
 END_TEST
 
+START_TEST(threads_pass_no_limit_and_are_refused_no_idle_page)
+{
+    static uint8_t program[CROWD_BYTES];
+    uint64_t seed = _i;
+    for (int i = 0; i < CROWD_BYTES; i++)
+        program[i] = random_below(&seed, UINT8_MAX + 1);
+    ck_assert_int_gt(run_crowd(program, sizeof program), CROWD_BYTES);
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("model");
     TCase *tests = add_reporting_case(suite);
     tcase_add_loop_test(tests, the_library_agrees_with_the_model, 0, N_SEEDS);
+    tcase_add_loop_test(tests, threads_pass_no_limit_and_are_refused_no_idle_page, 0, N_SEEDS);
     return suite;
 }

@@ -1,7 +1,7 @@
 # make fuzz-api                  a short, seeded run of libFuzzer on the model of the interface
 # make fuzz-api FUZZ_SECONDS=n   a long, random one, which keeps its corpus for the next
 
-API_MODEL := $(call objects_of,$(wildcard tests/fuzz/api_model*.c))
+API_MODEL := $(call objects_of,$(wildcard tests/fuzz/api_model*.c) tests/fuzz/api_crowd.c)
 API_FUZZER := $(BUILD)/tests/fuzz/api_fuzz
 API_CORPUS := $(BUILD)/corpus
 

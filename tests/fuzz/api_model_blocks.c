@@ -96,6 +96,8 @@ static void count_failure(struct heap *heap)
 static void accept_failure(struct heap *heap, long size)
 {
     count_failure(heap);
+    if (heap->kind != SLAB)
+        expect_no_idle_pages(heap, size);
     EXPECT(heap->kind == SLAB || largest_free(heap) < size);
     EXPECT(heap->kind == SLAB || !has_room_to_grow(heap, size));
 }

@@ -85,6 +85,9 @@ long own_blocks(const struct heap *heap, const struct mem_stats *stats);
 /* Whether no limit can excuse the failure of a request. */
 bool has_room_to_grow(const struct heap *heap, long size);
 
+/* After a refusal: expects that no page under the limit in the way could still be given up. */
+void expect_no_idle_pages(const struct heap *refuser, long size);
+
 /* Opens `wanted` in the empty slot `heap`, unless the library rightly refuses. */
 void open_growing_heap(struct heap *heap, struct heap wanted, int parm1, int *parm2);
 

@@ -45,6 +45,28 @@ bool has_room_to_grow(const struct heap *heap, long size)
     return true;
 }
 
+static bool lies_under(const struct heap *heap, const struct heap *top)
+{
+    while (heap && heap != top)
+        heap = heap->parent;
+    return heap != NULL;
+}
+
+/* The limit in the way is the lowest that is nearly reached, or one above it. memtrim looks at each
+ * page, so it finds those that the library has lost track of. */
+void expect_no_idle_pages(const struct heap *refuser, long size)
+{
+    const struct heap *top = refuser;
+    if (!grows_from_os(refuser) || size > MIB)
+        return;
+    while (top->parent && top->limit - gauge(top, MEM_HELD) > 64 * (size + KIB))
+        top = top->parent;
+    long held = gauge(top, MEM_HELD);
+    for (const struct heap *heap = model.heaps; heap < model.heaps + MODEL_HEAPS; heap++)
+        EXPECT(!heap->handle || !lies_under(heap, top) || memtrim(heap->handle) >= 0);
+    EXPECT(gauge(top, MEM_HELD) == held);
+}
+
 static long choose_limit(void)
 {
     long power = 4L * KIB << choose(10);
