@@ -137,7 +137,7 @@ START_TEST(wide_encodings_are_read)
     char *end = stpcpy(text, "\uFEFF# \u0A0A ");
     for (int i = 0; i < LINES_CHUNK_BYTES / 2; i++)
         end = stpcpy(end, "\U0001F600");
-    strcpy(end, "\r\na 0 300\r\nr\u00A00 20\r\na 1 290");
+    stpcpy(end, "\r\na 0 300\r\nr\u00A00 20\r\na 1 290");
     UErrorCode status = U_ZERO_ERROR;
     int n_bytes = ucnv_convert(encodings[_i], "UTF-8", wide, sizeof wide, text, -1, &status);
 

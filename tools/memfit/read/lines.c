@@ -46,8 +46,8 @@ static bool load_chunk(struct lines *lines)
         char *end = lines->decoded;
         ucnv_convertEx(lines->utf8, lines->decoder, &end, end + sizeof lines->decoded, &lines->next,
                        lines->end, lines->pivot, &lines->pivot_next, &lines->pivot_end,
-                       lines->pivot + LINES_PIVOT_UNITS, is_first, n_raw < sizeof lines->raw,
-                       &status);
+                       lines->pivot + LINES_PIVOT_UNITS, (UBool)is_first,
+                       (UBool)(n_raw < sizeof lines->raw), &status);
         lines->next = lines->decoded;
         lines->end = end;
     }
