@@ -1,5 +1,5 @@
 /*
- * The hand-over of a thread's cache, as libmem/cache/hand_over.c argues it, on a processor that
+ * The hand-over of a thread's cache, as libmem/thread/front.h argues it, on a processor that
  * reorders as ARM does: the owner's stores wait in a buffer and reach memory in any order, so that
  * its loads pass them too, and the taker's loads may run early.
  *

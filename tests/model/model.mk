@@ -1,4 +1,4 @@
-# Checks the model of the cache hand-over with spin.
+# Checks the models of the protocols that need no lock, with spin.
 
 .PHONY: test-spin
 matrix: test-spin
