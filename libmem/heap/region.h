@@ -43,6 +43,7 @@ struct mem_region {
     size_t marked_end;  /* no page beyond it is marked */
     size_t used_end;    /* in a fixed heap whose pages age: no block has reached beyond it */
     size_t advised_end; /* below it, it has been decided whether pages are huge */
+    uint8_t age;        /* of all its free pages, if it lies in a fixed heap */
     bool is_unswept;    /* any page may be free, marked or not */
     bool has_marks;
     bool has_huge_pages;

@@ -18,6 +18,10 @@ static size_t arena_end(const struct mem_region *region)
     return (size_t)(region->arena->base - region->start) + region->arena->size;
 }
 
+/* The ages of a fixed heap's pages are guarded by that heap's lock, also where a piece lies in one
+ * of its blocks. So such a piece has a single age, which starts at its first free after a sweep. */
+#define has_one_age(region) ((region)->host != NULL)
+
 /* ---- Marking ---- */
 
 static void note_work_for_sweep(struct mem_region *region)
@@ -31,8 +35,11 @@ static void note_work_for_sweep(struct mem_region *region)
 static void set_marks(struct mem_region *region, size_t from, size_t end)
 {
     unsigned age = region_ages_pages(region) ? heap_time_to_live(region->heap) : AGE_FOR_EVER;
-    (region_has_uncounted(region) ? mem_idle_mark : mem_idle_set)(region->start + from, end - from,
-                                                                  age);
+    if (!has_one_age(region))
+        (region_has_uncounted(region) ? mem_idle_mark : mem_idle_set)(region->start + from,
+                                                                      end - from, age);
+    else if (!region->has_marks || age < region->age)
+        region->age = (uint8_t)age;
     region->marked_end = max_size(region->marked_end, end);
     region->has_marks = true;
 }
@@ -95,7 +102,7 @@ struct region_sweep {
 /* The pages from the last run up to `end` are in use, at least in part. */
 static void unmark_up_to(struct region_sweep *self, char *end)
 {
-    for (struct mem_span marked; self->swept_end < end;
+    for (struct mem_span marked; !has_one_age(self->region) && self->swept_end < end;
          self->swept_end = marked.start + marked.size) {
         marked = mem_idle_find_marked(self->swept_end, (size_t)(end - self->swept_end));
         if (marked.size == 0)
@@ -205,9 +212,15 @@ static struct region_sweep sweep_region(struct mem_region *region, struct mem_sw
         size_t reach = region->heap->growth ? SIZE_MAX : region->used_end + MEM_HUGE_PAGE;
         set_marks(region, 0, min_size(reach, arena_end(region)));
     }
-    if (how.takes_unmarked)
+    if (has_one_age(region) && !how.takes_unmarked) {
+        size_t left = min_size(region->age, how.longest);
+        region->age = (uint8_t)(left - min_size(left, how.n_periods));
+        self.pages.has_pending = region->age != 0;
+        self.pages.takes_unmarked = region->age == 0;
+    }
+    if (self.pages.takes_unmarked)
         sweep_range(&self, region->start, region->start + arena_end(region));
-    else
+    else if (!has_one_age(region))
         sweep_marks(&self);
     region->is_unswept = false;
     region->has_marks = self.pages.has_pending || self.pages.has_kept;
@@ -221,6 +234,10 @@ static struct region_sweep sweep_region(struct mem_region *region, struct mem_sw
 
 static void give_up_range(struct mem_region *region, char *start, size_t size)
 {
+    if (has_one_age(region)) {
+        (void)mem_os_discard(start, size);
+        return;
+    }
     struct mem_sweep sweep = AT_ONCE;
     sweep.takes_unmarked = true;
     sweep.uncounts = region->counts_pages;

@@ -219,6 +219,30 @@ START_TEST(the_pages_of_a_closed_child_go_back_too)
 }
 END_TEST
 
+/* Every other block stays, and so each piece. A sweep of the parent must not disturb their ages. */
+START_TEST(a_fixed_heaps_child_gives_back_its_free_pages_in_time)
+{
+    int parent = open_shape(FIXED, GENERAL), child = open_growing(parent, TLSF, 0, MEM_NO_LIMIT);
+    ck_assert_int_eq(memkeep(child, 2 * SECOND), 0);
+    long size = 3 * getpagesize();
+    char *blocks[N_SAMPLES];
+    struct samples freed;
+    for (int i = 0; i < N_SAMPLES; i++) {
+        blocks[i] = memset(must_alloc(child, size), 1, size);
+        freed.addresses[i] = blocks[i] + size / 2;
+        must_alloc(child, size);
+    }
+    work_lightly(parent, GENERAL, 6 * SECOND);
+    for (int i = 0; i < N_SAMPLES; i++)
+        memfree(blocks[i]);
+    work_lightly(parent, GENERAL, SECOND);
+    ck_assert_int_eq(percent_resident(&freed), 100);
+    ck_assert_int_ge(memtrim(parent), 0);
+    work_lightly(parent, GENERAL, 4 * SECOND);
+    ck_assert_int_le(percent_resident(&freed), 15);
+}
+END_TEST
+
 static void fill_cache(void *heap)
 {
     for (long size = 64; size <= 4096; size *= 2)
@@ -373,5 +397,6 @@ Suite *test_suite(void)
     add_for_parents(tests, a_block_that_shrinks_a_lot_gives_the_room_up);
     add_for_all(tests, nothing_counts_on_madvise_for_zeros);
     tcase_add_loop_test(tests, opening_the_first_heap_asks_for_no_barrier, 0, N_SHAPES);
+    tcase_add_test(tests, a_fixed_heaps_child_gives_back_its_free_pages_in_time);
     return suite;
 }
