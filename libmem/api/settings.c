@@ -128,7 +128,7 @@ int memlimit(int handle, long limit)
         (void)mem_heap_squeeze(heap);
     (void)finish_change(heap, __func__);
     if (budget_is_over(budget) && heap_has_had_children(heap))
-        (void)mem_tree_squeeze(heap);
+        (void)mem_tree_squeeze(heap, NULL);
     return 0;
 }
 
@@ -186,7 +186,7 @@ long memtrim(int handle)
     if (!heap)
         return -1;
     if (heap_has_had_children(heap))
-        (void)mem_tree_squeeze(heap);
+        (void)mem_tree_squeeze(heap, NULL);
     size_t n_bytes = trim_heap(heap, __func__);
     if (heap->growth)
         n_bytes += heap->growth->source ? trim_heap(heap->growth->source, __func__) : trim_os();

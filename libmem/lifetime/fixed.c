@@ -31,7 +31,7 @@ static int obtain_region(const char *call, struct mem_region *draft, char *buffe
         draft->length = layout->base + layout->arena_size;
         draft->start = mem_os_map(draft->length);
         if (!draft->start) {
-            (void)mem_tree_squeeze(NULL);
+            (void)mem_tree_squeeze(NULL, NULL);
             mem_pool_unmap();
             draft->start = mem_os_map(draft->length);
         }

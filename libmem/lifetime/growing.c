@@ -154,7 +154,7 @@ static int open_new_heap(const char *call, const struct new_heap *wanted)
     if (MEM_LIKELY(handle != 0))
         return handle;
     if (MEM_HAS_OS && !wanted->parent) {
-        (void)mem_tree_squeeze(NULL);
+        (void)mem_tree_squeeze(NULL, NULL);
         return try_to_open(wanted, &request);
     }
     char *header = mem_request_serve(wanted->parent, &request);

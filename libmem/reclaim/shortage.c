@@ -1,5 +1,6 @@
 #include "reclaim/shortage.h"
 
+#include "budget/budget.h"
 #include "checked/quarantine.h"
 #include "heap/handles.h"
 #include "heap/slack.h"
@@ -62,12 +63,15 @@ bool mem_tree_squeeze_nested(struct mem_heap *root)
 }
 
 /* A callback may hold a lock that this would wait for, so it does without. */
-bool mem_tree_squeeze(struct mem_heap *root)
+bool mem_tree_squeeze(struct mem_heap *root, size_t *room)
 {
     if (mem_holds_a_lock())
         return false;
     mem_lock(&mem_registry_lock);
     bool has_any = mem_tree_squeeze_nested(root);
+    /* Unlocking wakes the threads that will compete for it. */
+    if (MEM_HAS_OS && room && root->growth)
+        *room = budget_room(&root->growth->budget);
     mem_unlock(&mem_registry_lock);
     return has_any;
 }

@@ -17,8 +17,8 @@ bool mem_heap_squeeze(struct mem_heap *heap);
 
 /* With no lock held: takes back threads' credit in a tree, and squeezes each heap of it that may
  * have slack. NULL stands for every tree that grows from the OS. False if no descendant may have.
- */
-bool mem_tree_squeeze(struct mem_heap *root);
+ * A growing root's room is then put in *room, unless that is NULL. */
+bool mem_tree_squeeze(struct mem_heap *root, size_t *room);
 
 /* The same with the registry locked. */
 bool mem_tree_squeeze_nested(struct mem_heap *root);

@@ -15,8 +15,9 @@
 #include "serve/serve.h"
 
 /* Other threads may take the room that a squeeze has made, and leave it unused. So a request goes
- * on squeezing while that finds something, but not for ever. */
-enum { MOST_SQUEEZES = 8 };
+ * on squeezing while that finds something, but not for ever. It is far more patient where it has
+ * seen enough room, and so has only lost a race for it. */
+enum { PATIENCE = 64, COST_IF_OUTRUN = 1, COST_IF_SHORT = 8 };
 
 static void *take_new_block(struct mem_heap *heap, struct mem_request *request)
 {
@@ -92,19 +93,23 @@ static void *serve_from_tree(struct mem_heap *heap, struct mem_request *request)
 {
     void *block = NULL;
     const struct mem_heap *squeezed = NULL;
-    for (unsigned n_left = MOST_SQUEEZES; !block && request->blocker;) {
+    for (size_t n_left = PATIENCE; !block && request->blocker;) {
         struct mem_heap *blocker = request->blocker;
         if (MEM_HAS_OS && request->os_has_refused) {
-            (void)mem_tree_squeeze(NULL);
+            (void)mem_tree_squeeze(NULL, NULL);
             return serve_from_heap(heap, request);
         }
         if (!squeezed || is_above(blocker, squeezed))
-            n_left = MOST_SQUEEZES;
+            n_left = PATIENCE;
         else if (n_left == 0)
             break;
         if (!heap_has_had_children(blocker))
             break;
-        n_left = mem_tree_squeeze(blocker) ? n_left - 1 : 0;
+        size_t room = 0;
+        if (!mem_tree_squeeze(blocker, &room))
+            n_left = 0;
+        n_left -=
+            min_size(n_left, room >= (size_t)request->n_bytes ? COST_IF_OUTRUN : COST_IF_SHORT);
         squeezed = !squeezed || is_above(blocker, squeezed) ? blocker : squeezed;
         block = serve_from_heap(heap, request);
     }
