@@ -1,8 +1,11 @@
 /* Seeded random programs for the model of the whole interface, and for that of limits under
  * threads. */
+#include "api/fake_os.h"
 #include "fuzz/api_crowd.h"
 #include "fuzz/api_model.h"
 #include "support/reports.h"
+
+#include <unistd.h>
 
 enum { N_SEEDS = 10, PROGRAMS_PER_SEED = 12, PROGRAM_BYTES = 6000, CROWD_BYTES = 40000 };
 
@@ -23,6 +26,8 @@ END_TEST
 START_TEST(threads_pass_no_limit_and_are_refused_no_idle_page)
 {
     static uint8_t program[CROWD_BYTES];
+    if (_i < 2 && getpagesize() == 4096)
+        fake_os.page_size = _i ? 16384 : 65536;
     uint64_t seed = _i;
     for (int i = 0; i < CROWD_BYTES; i++)
         program[i] = random_below(&seed, UINT8_MAX + 1);

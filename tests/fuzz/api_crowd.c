@@ -139,7 +139,8 @@ static void run_member(int index, void *context)
 
 long run_crowd(const uint8_t *program, size_t length)
 {
-    struct crowd crowd = {.program = program, .length = length / CROWD, .page = getpagesize()};
+    struct crowd crowd = {
+        .program = program, .length = length / CROWD, .page = sysconf(_SC_PAGESIZE)};
     struct member setup = {&crowd, program, program + length};
     crowd.limit = (BOOKABLE + FOR_HEADERS) * crowd.page;
     crowd.root = open_under(MEM_OS, GENERAL);
