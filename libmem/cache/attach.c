@@ -24,8 +24,9 @@ static size_t cache_bytes(void)
     return align_up(MOST_STAGGER + sizeof(struct mem_cache), mem_os_page_size());
 }
 
-bool mem_cache_is_earned(int handle, enum mem_demand kind)
+bool mem_cache_is_earned(const struct mem_heap *heap, enum mem_demand kind)
 {
+    int handle = heap->handle;
     struct mem_thread *self = mem_this_thread;
     if (!self)
         return false;
@@ -39,7 +40,9 @@ bool mem_cache_is_earned(int handle, enum mem_demand kind)
     if (demand->weight < WEIGHT_FOR_CACHE)
         return false;
     demand->weight = 0;
-    return (uint16_t)(mem_os_now() - demand->since) <= DEMAND_WINDOW;
+    /* In a fixed heap that never ages, what fits must not depend on the clock. */
+    return (!heap->growth && !heap_ages_pages(heap)) ||
+           (uint16_t)(mem_os_now() - demand->since) <= DEMAND_WINDOW;
 }
 
 void mem_cache_publish(struct mem_cache *cache, bool is_shown)

@@ -288,7 +288,7 @@ enum mem_demand {
 
 /* Counts a call on a heap for which this thread has no cache, and returns whether it has earned
  * one. This needs no lock. */
-bool mem_cache_is_earned(int handle, enum mem_demand demand);
+bool mem_cache_is_earned(const struct mem_heap *heap, enum mem_demand demand);
 
 MEM_INLINE void cache_forget_demand(int handle)
 {

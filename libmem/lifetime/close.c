@@ -89,6 +89,7 @@ static void begin_closing(struct mem_heap *heap, struct closing *closing)
     see_blocks_off(heap, closing);
     mem_schedule_remove(heap);
     mem_caches_close(heap);
+    cache_forget_demand(heap->handle); /* the next heap with this handle must start afresh */
     heap_disown(heap);
     heap->is_closing = true;
     heap_unlock_nested(heap);

@@ -49,7 +49,7 @@ void mem_thread_equip(struct mem_heap *heap, enum mem_demand demand)
     if (may_own && !is_running(self) && has_waited_enough(self) && !mem_holds_a_lock())
         resume();
     if (heap->has_caching && !own_cache_for(heap) &&
-        mem_cache_is_earned(heap->handle, demand_on(heap, demand)))
+        mem_cache_is_earned(heap, demand_on(heap, demand)))
         give_cache(heap);
 }
 

@@ -64,6 +64,23 @@ START_TEST(the_smallest_heap_runs_and_the_sizes_below_do_not)
 }
 
 /* First fit puts each block in the same place in any heap that is large enough. */
+/* There are 412 handles, and a thread earns a cache by its calls on one. */
+START_TEST(a_replay_is_the_same_when_its_handle_is_used_again)
+{
+    put_random_trace_on_stage(80, 500);
+    struct heap_setup setup = {.policy = policy_named("general")};
+    long first_used = 0;
+    for (int i = 0; i < 1000; i++) {
+        int heap = stage_open_heap(&stage, &setup, 1 << 20, 0);
+        ck_assert_uint_eq(replay_until_full(&stage, heap), trace.n_ops);
+        long used = memgauge(heap, MEM_USED);
+        first_used = i == 0 ? used : first_used;
+        ck_assert_int_eq(used, first_used);
+        memdestroy(heap);
+    }
+}
+END_TEST
+
 START_TEST(the_search_agrees_with_trying_every_size)
 {
     put_random_trace_on_stage(300, 300);
@@ -274,6 +291,7 @@ Suite *test_suite(void)
     TCase *search = add_case(suite, "search");
     tcase_add_checked_fixture(search, NULL, clear_stage);
     tcase_add_loop_test(search, the_smallest_heap_runs_and_the_sizes_below_do_not, 0, N_POLICIES);
+    tcase_add_test(search, a_replay_is_the_same_when_its_handle_is_used_again);
     tcase_add_test(search, the_search_agrees_with_trying_every_size);
     tcase_add_loop_test(search, every_policy_serves_aligned_requests, 0, N_POLICIES);
     tcase_add_loop_test(search, a_policy_that_cannot_run_says_why, 0, COUNT_OF(impossible));
