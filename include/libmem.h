@@ -64,6 +64,12 @@
 #define MEM_LEAST_FREE 4 /* the low-water mark of its free bytes */
 #define MEM_USED       5 /* live blocks, freed ones that wait for reuse, and what children hold */
 
+/* What memoption sets. */
+#define MEM_BACKGROUND                                                                             \
+    2                    /* 1 lets a thread of the library return pages while the program sleeps   \
+                          */
+#define MEM_HUGE_PAGES 3 /* 0 never, 1 wherever they can be had, -1 where they waste little */
+
 struct mem_stats {
     long capacity;        /* always used_bytes + free_bytes + overhead_bytes */
     long used_bytes;      /* live blocks, at their usable size */
@@ -227,6 +233,9 @@ int memdump(int handle, FILE *out);
 
 /* Gives the free pages of a heap's OS memory back to the OS; returns how many bytes they span. */
 long memtrim(int handle);
+
+/* Sets an option of the whole process, such as MEM_BACKGROUND, at any time. */
+int memoption(int option, long value);
 #endif
 
 /* ---- Errors ---- */

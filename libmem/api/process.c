@@ -4,12 +4,22 @@
 #include "cache/cache.h"
 #include "lifetime/lifetime.h"
 #include "pages/pool.h"
+#include "reclaim/background.h"
 #include "reclaim/batches.h"
 #include "reclaim/drain.h"
 #include "reclaim/keep.h"
+#include "reclaim/records.h"
 #include "serve/handler.h"
 
 #if MEM_HAS_OS
+
+static void end_thread(void *record)
+{
+    mem_thread_park(record);
+    if (!mem_holds_a_lock())
+        mem_release_records(USUAL_PARKED_RECORDS);
+    mem_background_update();
+}
 
 /* ---- fork ---- */
 
@@ -27,6 +37,7 @@ static void before_fork(void)
 {
     mem_locks_freeze();
     mem_threads_stop(take_caches_of);
+    mem_locks_await_fork();
 }
 
 static void after_fork_in_parent(void)
@@ -39,6 +50,7 @@ static void after_fork_in_child(void)
     mem_threads_after_fork();
     mem_handlers_after_fork();
     mem_locks_thaw(true);
+    mem_background_after_fork();
 }
 
 /* ---- Loading and unloading ---- */
@@ -70,6 +82,7 @@ __attribute__((destructor(FIRST_USER_PRIORITY))) static void unload(void)
 {
     if (!atomic_load(&is_being_unloaded))
         return;
+    (void)mem_background_want(false);
     mem_os_remove_hooks();
     mem_lock(&mem_registry_lock);
     (void)mem_stocks_drain_in(NULL);
@@ -92,7 +105,7 @@ static void install_hooks(void)
         return;
     mem_on_closing = mem_recording_heap_closing;
     mem_os_prepare_heavy_fence();
-    mem_os_install_hooks(mem_thread_park, before_fork, after_fork_in_parent, after_fork_in_child);
+    mem_os_install_hooks(end_thread, before_fork, after_fork_in_parent, after_fork_in_child);
 }
 
 /* The exit handler waits for the first heap: one that a library registers while the program is
@@ -111,6 +124,7 @@ void mem_process_prepare(void)
 __attribute__((constructor(FIRST_USER_PRIORITY))) static void load(void)
 {
     install_hooks();
+    mem_options_read();
 }
 
 #endif

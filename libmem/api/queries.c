@@ -2,6 +2,7 @@
 #include "budget/budget.h"
 #include "cache/cache.h"
 #include "checked/verify.h"
+#include "reclaim/batches.h"
 #include "reclaim/keep.h"
 #include "region/block.h"
 #include "serve/inspect.h"
@@ -26,6 +27,7 @@ long memsize(const void *block)
         }
         struct mem_live_block live;
         heap_lock_or_enter(heap);
+        mem_block_uncache(region, block);
         size = mem_block_find(region, block, &live) ? live.trailer.size : 0;
         (void)mem_heap_leave(heap, __func__, EINVAL);
         if (size == 0)

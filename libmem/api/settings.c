@@ -145,7 +145,7 @@ int memkeep(int handle, long milliseconds)
     mem_heap_enter_locked(heap, __func__);
     bool has_aged = heap_ages_pages(heap);
     mem_schedule_remove(heap);
-    store_relaxed(heap->keep, milliseconds);
+    store_relaxed(heap->keep, milliseconds == USUAL_KEEP ? milliseconds - 1 : milliseconds);
     if (!has_aged && heap->peak_bytes != 0)
         mem_heap_mark_pages(heap);
     if (milliseconds == 0) {
@@ -158,38 +158,3 @@ int memkeep(int handle, long milliseconds)
 #endif
     return 0;
 }
-
-#if MEM_HAS_OS
-static size_t trim_heap(struct mem_heap *heap, const char *call)
-{
-    mem_heap_enter(heap, call);
-    (void)mem_heap_reclaim(heap);
-    size_t n_bytes = mem_heap_trim_pages(heap);
-    (void)mem_heap_leave(heap, call, EINVAL);
-    return n_bytes;
-}
-
-/* The pieces that heaps have given back are in threads' stocks, or in the pool. */
-static size_t trim_os(void)
-{
-    if (!mem_holds_a_lock()) {
-        mem_lock(&mem_registry_lock);
-        (void)mem_stocks_drain_in(NULL);
-        mem_unlock(&mem_registry_lock);
-    }
-    return mem_pool_trim();
-}
-
-long memtrim(int handle)
-{
-    struct mem_heap *heap = mem_heap_for(__func__, handle);
-    if (!heap)
-        return -1;
-    if (heap_has_had_children(heap))
-        (void)mem_tree_squeeze(heap, NULL);
-    size_t n_bytes = trim_heap(heap, __func__);
-    if (heap->growth)
-        n_bytes += heap->growth->source ? trim_heap(heap->growth->source, __func__) : trim_os();
-    return (long)min_size(n_bytes, LONG_MAX);
-}
-#endif

@@ -59,8 +59,7 @@ static struct mem_cache *new_cache(struct mem_thread *self, int handle)
 {
     if (handle == atomic_load(&mem_home_handle))
         return &self->home;
-    bool is_zero;
-    char *memory = mem_pool_take(cache_bytes(), 1, &is_zero);
+    char *memory = mem_pool_take(cache_bytes(), SMALL_PAGES).start;
     return memory ? (struct mem_cache *)(memory + stagger_of(handle)) : NULL;
 }
 
@@ -79,8 +78,7 @@ void mem_cache_attach(struct mem_heap *heap)
     atomic_store_explicit(&cache->epoch, atomic_load(&heap->epoch), memory_order_relaxed);
     cache->handle = heap->handle;
     cache->owner = self;
-    cache->next = heap->caches;
-    heap->caches = cache;
+    link_cache(&heap->caches, cache);
     mem_heap_update(heap);
     (void)atomic_fetch_add_explicit(&self->n_caches, 1, memory_order_relaxed);
     atomic_store_explicit(&slot->cache, cache, memory_order_relaxed);
@@ -96,18 +94,9 @@ void mem_cache_detach(struct mem_cache *cache)
     mem_cache_publish(cache, false);
     mem_bins_close(cache);
     if (cache != &owner->home)
-        mem_pool_give((char *)cache - stagger_of(handle), cache_bytes(), USUAL_KEEP);
+        mem_pool_give(small_pages((char *)cache - stagger_of(handle), cache_bytes()), USUAL_KEEP);
     (void)atomic_fetch_sub_explicit(&owner->n_caches, 1, memory_order_relaxed);
     atomic_store_explicit(&slot_for(owner, handle)->cache, NULL, memory_order_release);
-}
-
-bool mem_cache_just_freed(const struct mem_region *region, const void *block)
-{
-    const struct mem_heap *heap = region->heap;
-    ASSERT_LOCKED(heap);
-    const struct mem_cache *cache = heap->caches && classes_in(region) ? own_cache_for(heap) : NULL;
-    return cache &&
-           cache->bins[classes_in(region)->class_at(region->arena, block)].top[-1] == block;
 }
 
 #endif

@@ -45,14 +45,17 @@ void mem_bins_init(const struct mem_heap *heap, struct mem_cache *cache)
     memset(cache->coarse_offsets, 0, sizeof cache->coarse_offsets);
     cache->reserve = cache->reserve_end = NULL;
     cache->chunks = NULL;
+    cache->room_bytes = 0;
+    cache->is_cramped = false;
     cache->depots = heap->depots;
 }
 
 void mem_bins_close(struct mem_cache *cache)
 {
+    mem_thread_repay(cache->owner, cache->room_bytes);
     for (struct stack_chunk *chunk = cache->chunks, *next; chunk; chunk = next) {
         next = chunk->next;
-        mem_pool_give((char *)chunk, chunk->size, USUAL_KEEP);
+        mem_pool_give(small_pages(chunk, chunk->size), USUAL_KEEP);
     }
 }
 
@@ -62,8 +65,7 @@ static bool add_chunk(struct mem_cache *cache, size_t n_pointers)
     size_t skipped = stagger_of(cache->handle);
     size_t needed = sizeof(struct stack_chunk) + skipped + n_pointers * sizeof(void *);
     size = align_up(max_size(size, needed), mem_os_page_size());
-    bool is_zero;
-    struct stack_chunk *chunk = (struct stack_chunk *)mem_pool_take(size, 1, &is_zero);
+    struct stack_chunk *chunk = (struct stack_chunk *)mem_pool_take(size, SMALL_PAGES).start;
     if (!chunk)
         return false;
     *chunk = (struct stack_chunk){cache->chunks, size};
@@ -86,6 +88,18 @@ static bool move_to_new_stack(struct mem_cache *cache, struct mem_bin *bin, size
     bin->depth = (uint16_t)depth;
     bin->n_misses = 0;
     return true;
+}
+
+static bool deepen(struct mem_cache *cache, struct mem_bin *bin, size_t depth, size_t size)
+{
+    size_t more = (depth - bin->depth) * size;
+    if (!mem_thread_borrow(cache->owner, more)) {
+        cache->is_cramped = true;
+        bin->n_misses = 0;
+        return false;
+    }
+    cache->room_bytes += more;
+    return move_to_new_stack(cache, bin, depth);
 }
 
 /* Tells the fast paths of a bin that has got its first stack. */
@@ -134,7 +148,7 @@ bool mem_bin_adapt(const struct mem_heap *heap, struct mem_cache *cache, unsigne
     size_t least = size <= MOST_FINE_SIZE ? LEAST_DEPTH : LEAST_DEPTH_OF_LARGE;
     size_t depth = is_new ? max_size(least, FIRST_BYTES / size) : (size_t)bin->depth * DEEPENING;
     depth = min_size(depth, most_depth(heap, size, least, turns));
-    if (depth >= bin->depth + bin->depth / 2u + 1 && move_to_new_stack(cache, bin, depth) && is_new)
+    if (depth >= bin->depth + bin->depth / 2u + 1 && deepen(cache, bin, depth, size) && is_new)
         open_bin(heap, cache, size_class, (uint32_t)size);
     return bin->depth != 0;
 }

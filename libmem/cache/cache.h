@@ -4,8 +4,7 @@
  * Bonwick and Adams's magazines (2001).
  *
  * A thread that keeps calling a heap gets a cache for it, in the slot that the handle names. A
- * cache has a bin for each size class, and a bin is a stack of free objects, which are themselves
- * never touched.
+ * cache has a bin for each size class, and a bin is a stack of pointers to free objects.
  *
  *     mem_this_thread -> slots[handle % n] -> bins[class] -> [ NULL | object | object |  ...  ]
  *                                                                                     top     limit
@@ -17,6 +16,7 @@
 #ifndef MEM_CACHE_H
 #define MEM_CACHE_H
 
+#include "cache/key.h"
 #include "cache/stock.h"
 #include "heap/handles.h"
 #include "owner/owner.h"
@@ -48,8 +48,10 @@ struct mem_cache {
     atomic_uint epoch; /* the heap's, when the owner last called it */
     int handle;
     struct mem_thread *owner;
-    struct mem_cache *next;
-    void **reserve, **reserve_end; /* room for more stacks */
+    struct mem_cache *next, **link; /* *link points at this cache */
+    size_t room_bytes;              /* what its bins hold when they are full */
+    bool is_cramped;                /* the bound on all caches has kept a bin shallow */
+    void **reserve, **reserve_end;  /* room for more stacks */
     struct stack_chunk *chunks;
 };
 
@@ -65,10 +67,12 @@ struct cache_demand {
     uint16_t weight, since;
 };
 
-/* Never unmapped while the library is loaded, so it can be read however its thread has ended. */
+/* Never unmapped while the library is loaded, so it can be read however its thread has ended. The
+ * pages of one that no thread needs are given back, and it may then hold zeros. */
 struct mem_thread {
     struct mem_front front;
     atomic_uint n_caches;
+    atomic_size_t room_bytes; /* in its caches and its stock: see bound.c */
     uint64_t last_poll;
     struct mem_stock stock;
     _Alignas(MEM_CACHE_LINE) struct mem_cache home;
@@ -76,13 +80,14 @@ struct mem_thread {
     struct cache_demand demands[CACHE_SLOTS];
 
     /* Guarded by the list of threads. */
-    struct mem_thread *next, *next_parked;
-    long id;
+    struct mem_thread *next, **link, *next_parked;
+    struct mem_life life;
 };
 
-#define mem_this_thread     ((struct mem_thread *)mem_this_front)
-#define stock_of(front)     (&((struct mem_thread *)(front))->stock)
-#define front_of(its_stock) (&NODE_OWNER(its_stock, struct mem_thread, stock)->front)
+#define mem_this_thread      ((struct mem_thread *)mem_this_front)
+#define stock_of(front)      (&((struct mem_thread *)(front))->stock)
+#define thread_of(its_stock) NODE_OWNER(its_stock, struct mem_thread, stock)
+#define front_of(its_stock)  (&thread_of(its_stock)->front)
 
 /* The caches and stacks of different heaps start at different places in a page, or else the same
  * bins of all would compete for the same few sets of the processor's cache. */
@@ -143,17 +148,19 @@ MEM_INLINE void *bin_pop(struct mem_bin *bin, size_t size)
     void *block = bin->top[-1];
     if (MEM_LIKELY(block)) {
         bin->top--;
+        clear_key(block);
         sanitizer_show(block, size);
     }
     return block;
 }
 
-/* Refuses a block that was the last one freed, so that the slow path can report it. */
+/* Refuses a block that seems free already, so that the slow path can report it. */
 MEM_INLINE bool bin_push(struct mem_bin *bin, void *block)
 {
     void **top = bin->top;
-    if (MEM_UNLIKELY(top == bin->limit || top[-1] == block))
+    if (MEM_UNLIKELY(top == bin->limit || has_key(block)))
         return false;
+    set_key(block);
     sanitizer_hide(block, bin->size);
     *top = block;
     bin->top = top + 1;
@@ -202,7 +209,7 @@ MEM_INLINE bool push_object(struct mem_front *front, struct mem_cache *cache, pa
 MEM_INLINE size_t live_object_size(struct mem_cache *cache, page_entry page, const void *block)
 {
     const struct mem_bin *bin = bin_for_page(cache, page);
-    return is_object(bin, page, block) && bin->top[-1] != block ? bin->size : 0;
+    return is_object(bin, page, block) && !has_key(block) ? bin->size : 0;
 }
 
 /* Caches a block if its page's entry shows it to be an object. */
@@ -230,6 +237,12 @@ MEM_INLINE size_t cache_object_size(const void *block, int *handle)
     mark_idle(&self->front);
     return size;
 }
+
+/* ---- bound.c: these need no lock ---- */
+
+/* Lets a thread keep this many more bytes, unless all threads together keep too much. */
+bool mem_thread_borrow(struct mem_thread *thread, size_t size);
+void mem_thread_repay(struct mem_thread *thread, size_t size);
 
 /* ---- depot.c: what else needs no heap's lock ---- */
 
@@ -300,6 +313,22 @@ MEM_INLINE void cache_forget_demand(int handle)
  * real lock. */
 void mem_cache_attach(struct mem_heap *heap);
 
+static inline void link_cache(struct mem_cache **first, struct mem_cache *cache)
+{
+    cache->link = first;
+    cache->next = *first;
+    if (*first)
+        (*first)->link = &cache->next;
+    *first = cache;
+}
+
+static inline void unlink_cache(const struct mem_cache *cache)
+{
+    *cache->link = cache->next;
+    if (cache->next)
+        cache->next->link = cache->link;
+}
+
 /* NULL if this thread has none. */
 MEM_INLINE struct mem_cache *own_cache_for(const struct mem_heap *heap)
 {
@@ -313,19 +342,18 @@ void mem_cache_detach(struct mem_cache *cache);
 /* Shows a cache to its owner's fast paths, or hides it from them. */
 void mem_cache_publish(struct mem_cache *cache, bool is_shown);
 
-/* Whether a block is the last of its class that this thread freed. */
-bool mem_cache_just_freed(const struct mem_region *region, const void *block);
-
 /* ---- hand_over.c ---- */
 
 /* Takes from their threads the caches that have been unused for this many epochs, and returns them
- * as a list. mem_heap_update must follow. */
+ * as a list. Cramped ones go too, to start again with the bins that their threads need now.
+ * mem_heap_update must follow. */
 struct mem_cache *mem_caches_take_over(struct mem_heap *heap, unsigned n_epochs);
 
 /* ---- threads.c: no lock may be held for the first three ---- */
 
-/* Gives this thread a record once it has called often enough. */
+/* Gives this thread a record once it has called often enough, or at once. */
 void mem_thread_count_call(void);
+void mem_thread_adopt_record(void);
 #define mem_thread_prepare() (mem_this_thread ? (void)0 : mem_thread_count_call())
 
 /* For a thread whose count of frees has run out. Starts it again, and returns whether any time has
@@ -333,7 +361,16 @@ void mem_thread_count_call(void);
 bool mem_thread_restart_count(struct mem_thread *self);
 
 /* For a thread's exit. */
-void mem_thread_park(void *record);
+void mem_thread_park(struct mem_thread *record);
+
+/* Whether any thread that has a record still runs; and how many records are parked. */
+bool mem_threads_are_alive(void);
+size_t mem_threads_parked(void);
+
+/* Takes a parked record out of use, unless there are no more than `n_kept`. Once its caches and its
+ * stock have been emptied, the second gives back its pages. */
+struct mem_thread *mem_thread_take_parked(size_t n_kept);
+void mem_thread_release(struct mem_thread *record);
 
 /* For fork. The first leaves the other threads nothing to do without a lock: it pauses them, and
  * calls `take_caches` for the heap of each cache of theirs. The second, in the child, parks their
@@ -346,10 +383,9 @@ void mem_threads_unload(void);
 
 #pragma GCC visibility pop
 #else
-#define cache_object_size(block, handle)    ((void)(handle), (size_t)0)
-#define mem_cache_just_freed(region, block) false
-#define mem_thread_prepare()                ((void)0)
-#define cache_forget_demand(handle)         ((void)0)
+#define cache_object_size(block, handle) ((void)(handle), (size_t)0)
+#define mem_thread_prepare()             ((void)0)
+#define cache_forget_demand(handle)      ((void)0)
 #endif
 
 #endif

@@ -126,8 +126,7 @@ void mem_depots_join(struct mem_heap *heap, struct mem_cache *cache, bool is_ove
     ASSERT_LOCKED(heap);
     if (!heap->depots && is_overflowing && heap->caches->next &&
         heap_ceiling(heap) >= LEAST_CEILING_WITH_DEPOTS) {
-        bool is_zero;
-        heap->depots = (struct mem_depots *)mem_pool_take(depots_bytes(), 1, &is_zero);
+        heap->depots = (struct mem_depots *)mem_pool_take(depots_bytes(), SMALL_PAGES).start;
         if (heap->depots)
             memset(heap->depots->depots, 0, sizeof heap->depots->depots);
         mem_heap_update(heap);
@@ -153,7 +152,7 @@ void mem_depots_close(struct mem_heap *heap)
 {
     MEM_ASSERT(!heap->caches);
     if (heap->depots)
-        mem_pool_give((char *)heap->depots, depots_bytes(), USUAL_KEEP);
+        mem_pool_give(small_pages(heap->depots, depots_bytes()), USUAL_KEEP);
     heap->depots = NULL;
 }
 

@@ -17,9 +17,8 @@ static void wait_for_owner(const struct mem_cache *cache)
 static void move_cache(struct mem_cache **from, struct mem_cache **to)
 {
     struct mem_cache *cache = *from;
-    *from = cache->next;
-    cache->next = *to;
-    *to = cache;
+    unlink_cache(cache);
+    link_cache(to, cache);
 }
 
 struct mem_cache *mem_caches_take_over(struct mem_heap *heap, unsigned n_epochs)
@@ -27,7 +26,8 @@ struct mem_cache *mem_caches_take_over(struct mem_heap *heap, unsigned n_epochs)
     ASSERT_LOCKED(heap);
     struct mem_cache *taken = NULL, *running = NULL;
     for (struct mem_cache **link = &heap->caches; *link;) {
-        if (atomic_load(&heap->epoch) - atomic_load(&(*link)->epoch) < n_epochs) {
+        if (atomic_load(&heap->epoch) - atomic_load(&(*link)->epoch) < n_epochs &&
+            !(*link)->is_cramped) {
             link = &(*link)->next;
             continue;
         }
@@ -35,15 +35,11 @@ struct mem_cache *mem_caches_take_over(struct mem_heap *heap, unsigned n_epochs)
         move_cache(link, mem_front_needs_fence(&(*link)->owner->front) ? &running : &taken);
     }
 
-    /* Without the fence nothing can make it safe, so the owners keep their caches until they exit.
-     */
-    bool is_fenced = running && mem_os_heavy_fence();
+    if (running)
+        mem_os_heavy_fence();
     while (running) {
-        if (is_fenced)
-            wait_for_owner(running);
-        else
-            mem_cache_publish(running, true);
-        move_cache(&running, is_fenced ? &taken : &heap->caches);
+        wait_for_owner(running);
+        move_cache(&running, &taken);
     }
     return taken;
 }

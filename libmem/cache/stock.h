@@ -28,8 +28,10 @@ enum {
     STOCK_CELL_BYTES = 16 << 10,
     STOCK_SPAN_SIZES = 7, /* the powers of two from MEM_PAGE up */
     STOCK_CLOSED_LISTS = 4,
-    STOCK_SPAN_BYTES = 2 << 20,
-    MOST_CREDIT = 256 << 10, /* in one branch */
+    STOCK_SPAN_BYTES = 256 << 10,
+    STOCK_BORROWED_BYTES =
+        (2 << 20) - STOCK_SPAN_BYTES, /* more of them, if threads' bound allows */
+    MOST_CREDIT = 256 << 10,          /* in one branch */
 };
 
 struct mem_branch {
@@ -48,6 +50,7 @@ struct stocked {
 struct mem_stock {
     unsigned n_branches; /* none beyond these is in use */
     unsigned n_handles;
+    bool has_borrowed;
     size_t n_closed;   /* heaps whose handles the table still counts */
     size_t n_bytes[2]; /* in spans and pieces; and in cells and heaps */
     struct stocked *cells, *spans[STOCK_SPAN_SIZES];
@@ -62,6 +65,11 @@ struct mem_stock {
     unsigned next_batch;                          /* how many handles it reserves next */
     unsigned old_parents; /* a bit for each branch whose parent is not young */
 };
+
+MEM_INLINE size_t stock_span_limit(const struct mem_stock *stock)
+{
+    return STOCK_SPAN_BYTES + (stock->has_borrowed ? STOCK_BORROWED_BYTES : 0);
+}
 
 /* NULL if it has none for this parent, which is NULL for roots. */
 MEM_INLINE struct mem_branch *stock_branch(struct mem_stock *stock, const struct mem_heap *parent)

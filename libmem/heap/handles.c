@@ -102,6 +102,7 @@ void mem_handles_count_closed(size_t n_closed)
 
 void mem_handle_open(struct mem_heap *heap)
 {
+    store_relaxed(heap_extra(heap, was_chosen), false);
     if (heap->growth)
         handle_open_growing(heap);
     else
@@ -114,6 +115,19 @@ void mem_handle_close(int handle)
         handle_close_growing(handle);
     else
         atomic_store(&mem_slots[handle - FIRST_FIXED_HANDLE].heap, NULL);
+}
+
+void mem_heaps_each(void (*visit)(struct mem_heap *heap, void *context), void *context)
+{
+    ASSERT_REGISTRY_LOCKED();
+    struct handle_entry *entries = load_relaxed(mem_handle_table.entries);
+    struct mem_heap *heap;
+    for (size_t i = 0; i <= load_relaxed(mem_handle_table.mask); i++)
+        if ((heap = load_relaxed(entries[i].heap)))
+            visit(heap, context);
+    for (size_t slot = 0; slot < MEM_MAX_HEAPS; slot++)
+        if ((heap = load_relaxed(mem_slots[slot].heap)))
+            visit(heap, context);
 }
 
 bool mem_handles_unload(void)

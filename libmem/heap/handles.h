@@ -21,7 +21,13 @@
 struct mem_slot {
     _Alignas(MEM_CACHE_LINE) _Atomic(struct mem_heap *) heap;
     struct mem_lock lock;
+    atomic_bool was_chosen;
 };
+
+/* A field that a growing heap has in its growth, and a fixed one in its slot. */
+#define heap_extra(heap, field)                                                                    \
+    (*((heap)->growth ? &(heap)->growth->field                                                     \
+                      : &mem_slots[(heap)->handle - FIRST_FIXED_HANDLE].field))
 
 extern struct mem_slot mem_slots[MEM_MAX_HEAPS];
 extern struct mem_lock mem_registry_lock;
@@ -97,6 +103,9 @@ MEM_INLINE struct mem_heap *heap_of(int handle)
 }
 
 #define heap_of_nested heap_of
+
+/* With the registry locked and all stocks drained: visits every heap, the fixed ones last. */
+void mem_heaps_each(void (*visit)(struct mem_heap *heap, void *context), void *context);
 
 /* Whether no heap is open. Then it also unmaps the table, for a library that is being unloaded. */
 bool mem_handles_unload(void);

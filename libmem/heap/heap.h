@@ -17,6 +17,7 @@
 #include "base/sanitizer.h"
 #include "heap/region.h"
 #include "heap/report.h"
+#include "pages/allowance.h"
 #include "policy/fit/quick.h"
 #include "thread/front.h"
 
@@ -31,6 +32,16 @@ struct mem_error {
 
 typedef int mem_full_handler(int handle, long n_bytes, void *context);
 typedef void mem_trace_handler(const struct mem_event *event, void *context);
+
+/* Who runs a heap's memonfull handler: see serve/handler.c. */
+struct mem_turn {
+#if MEM_HAS_OS
+    uint32_t thread; /* 0 for none */
+    uint32_t since : 31, has_stalled : 1;
+#else
+    uintptr_t thread;
+#endif
+};
 
 /* The children of one heap, or the roots. Guarded by the registry. It lacks the young ones, which
  * the thread that opened them still lists in its stock. */
@@ -62,6 +73,7 @@ struct mem_growth {
     atomic_bool may_be_owned;  /* see lock.h for these five */
     bool is_entered_privately; /* the thread that is in the heap holds no lock */
     uint8_t n_calls_in_a_row;  /* by the last caller */
+    atomic_bool was_chosen;    /* by memuse, at any time; this needs no lock */
     struct mem_lock lock;      /* the heap's */
     _Atomic(struct mem_front *) owner;
     _Atomic(struct mem_front *) last_caller;
@@ -70,13 +82,13 @@ struct mem_growth {
     /* These never change. */
     struct mem_heap *parent; /* NULL for a root */
     struct mem_heap *source; /* the fixed ancestor whose blocks it takes; NULL if it takes pages */
-    size_t header_bytes;
 
     struct mem_budget budget;
 
     /* Guarded by the heap's lock. */
     struct mem_region *kept;    /* a piece that stayed when it became empty */
     struct mem_region *emptied; /* a piece that has become empty during this call */
+    uint32_t header_bytes;      /* this one never changes */
     bool has_more_emptied;
 #if MEM_HAS_OS
     atomic_bool wants_sweep; /* it would be on the schedule, were it not young */
@@ -139,8 +151,9 @@ struct mem_heap {
     struct mem_region *direct; /* the region that serves direct requests, or NULL */
     struct mem_region *newest;
     struct mem_node *index; /* see index.h */
-    size_t idle_bytes;      /* marked since the last sweep */
-    atomic_uint epoch;      /* counts the periods of its sweeps */
+    size_t high_bytes;      /* taken_bytes, and what may lie idle in memory above that */
+    struct mem_allowance allowance;
+    atomic_uint epoch; /* counts the periods of its sweeps */
 #else
     struct mem_heap *next_open;
     unsigned n_visits; /* counts the times it was locked, for memwalk */
@@ -160,7 +173,7 @@ struct mem_heap {
     struct mem_node deadline;
 #endif
     atomic_long successes_left; /* memfailafter's count, or -1; descendants draw on it too */
-    uintptr_t handler_thread;   /* that runs on_full, or 0; see serve/handler.c */
+    struct mem_turn turn;       /* guarded by the lock */
 };
 
 /* ---- What a heap is, in forms that the compiler can settle in a build that has little ---- */
@@ -313,6 +326,28 @@ MEM_ALWAYS_INLINE void heap_update_plain_peak(struct mem_heap *heap)
     if (MEM_UNLIKELY(heap_taken(heap) > heap->peak_bytes))
         heap_update_peak(heap);
 }
+
+#if MEM_HAS_OS
+/* Call it with what the heap has taken now, or had just before a free. */
+MEM_INLINE void heap_note_level(struct mem_heap *heap, size_t level)
+{
+    if (level <= heap->high_bytes)
+        return;
+    allowance_note_wanted(&heap->allowance, level / MEM_PAGE - heap->high_bytes / MEM_PAGE);
+    heap->high_bytes = level;
+}
+
+#define heap_idle(heap) ((heap)->high_bytes - min_size(heap_taken(heap), (heap)->high_bytes))
+
+/* For idle memory that has left the heap. */
+MEM_INLINE void heap_forget_idle(struct mem_heap *heap, size_t size)
+{
+    heap->high_bytes -= min_size(size, heap_idle(heap));
+}
+#else
+#define heap_note_level(heap, level) ((void)0)
+#define heap_forget_idle(heap, size) ((void)0)
+#endif
 
 /* Whether memretire and memfailafter let the heap, or one of its descendants, serve a request. */
 MEM_INLINE bool heap_serves(const struct mem_heap *heap)

@@ -46,7 +46,7 @@ struct mem_region {
     uint8_t age;        /* of all its free pages, if it lies in a fixed heap */
     bool is_unswept;    /* any page may be free, marked or not */
     bool has_marks;
-    bool has_huge_pages;
+    bool may_be_huge;      /* it is not barred from huge pages */
     bool has_idle_control; /* pages have gone since a shortage last looked at its maps */
     bool has_uncounted_control;
 #else

@@ -15,7 +15,7 @@ extern _Atomic uint64_t mem_schedule_deadline;
 static inline uint64_t heap_period(const struct mem_heap *heap)
 {
     enum { SHORTEST_PERIOD = 20 };
-    return max_size((size_t)heap_keep(heap) / 2 + 1, SHORTEST_PERIOD);
+    return max_size(keep_milliseconds(heap_keep(heap)) / 2 + 1, SHORTEST_PERIOD);
 }
 
 static inline unsigned heap_time_to_live(const struct mem_heap *heap)

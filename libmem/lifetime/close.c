@@ -198,6 +198,7 @@ void mem_heap_leave_or_close(struct mem_heap *heap, const char *call)
 
 static void empty_regions(struct mem_heap *heap)
 {
+    heap_note_level(heap, heap_taken(heap));
     store_relaxed(heap->taken_bytes, 0);
     store_relaxed(heap->withheld_bytes, 0);
     if (heap->growth) {

@@ -20,6 +20,20 @@ static int check_range(const char *call, const char *buffer, long n_bytes)
     return 0;
 }
 
+#if MEM_HAS_OS
+/* Control data and the first blocks are sparse, so a heap that is little used costs little. */
+static bool map_region(struct mem_region *draft, const struct mem_layout *layout)
+{
+    enum mem_paging paging =
+        layout->arena_size > LEAST_UNBARRED ? paging_for(USUAL_PAGES) : SMALL_PAGES;
+    draft->start = mem_os_map_paged(draft->length, paging);
+    draft->may_be_huge = paging != SMALL_PAGES;
+    if (draft->start && paging == USUAL_PAGES)
+        mem_os_advise_huge_pages(draft->start, layout->base + LEAST_UNBARRED, false);
+    return draft->start != NULL;
+}
+#endif
+
 /* Describes the caller's buffer, or new memory from the OS. */
 static int obtain_region(const char *call, struct mem_region *draft, char *buffer, size_t n_bytes,
                          const struct mem_layout *layout)
@@ -29,11 +43,10 @@ static int obtain_region(const char *call, struct mem_region *draft, char *buffe
 #if MEM_HAS_OS
     if (!buffer) {
         draft->length = layout->base + layout->arena_size;
-        draft->start = mem_os_map(draft->length);
-        if (!draft->start) {
+        if (!map_region(draft, layout)) {
             (void)mem_tree_squeeze(NULL, NULL);
             mem_pool_unmap();
-            draft->start = mem_os_map(draft->length);
+            (void)map_region(draft, layout);
         }
         draft->is_from_os = draft->is_paged = true;
         if (!draft->start)

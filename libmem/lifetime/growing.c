@@ -81,7 +81,7 @@ MEM_INLINE struct mem_heap *start_heap(const struct new_heap *wanted, char *head
     struct mem_growth *growth = heap->growth = (struct mem_growth *)(heap + 1);
     growth->parent = wanted->parent;
     growth->source = source_under(wanted->parent);
-    growth->header_bytes = wanted->header_bytes;
+    growth->header_bytes = (uint32_t)wanted->header_bytes;
     store_relaxed(growth->budget.limit, wanted->limit);
     store_relaxed(growth->budget.held, wanted->header_bytes);
     store_relaxed(growth->budget.peak_held, wanted->header_bytes);
@@ -90,6 +90,8 @@ MEM_INLINE struct mem_heap *start_heap(const struct new_heap *wanted, char *head
     heap->lock = &growth->lock;
     growth->lock.rank = RANK_GROWING_HEAP;
     growth->n_calls_in_a_row = CALLS_TO_OWN;
+    if (!growth->source)
+        store_relaxed(heap->keep, USUAL_KEEP);
 #endif
     return heap;
 }

@@ -2,6 +2,7 @@
 
 #include "heap/handles.h"
 #include "owner/owner.h"
+#include "reclaim/batches.h"
 #include "region/block.h"
 #include "region/pages.h"
 
@@ -33,6 +34,7 @@ static bool in_live_block(const struct mem_region *host, const char *start, size
 {
     struct mem_heap *heap = host->heap;
     heap_lock_nested(heap);
+    mem_block_uncache(host, start);
     struct mem_span span = arena_holds(host->arena, start)
                                ? policy_in(host)->find(host->arena, start)
                                : (struct mem_span){NULL, 0};

@@ -91,10 +91,12 @@ MEM_INLINE void renew(struct mem_heap *heap, struct mem_heap *parent, size_t lim
     store_relaxed(growth->budget.peak_held, STOCKED_CELL);
     store_relaxed(growth->budget.own_bytes, STOCKED_CELL);
     store_relaxed(growth->wants_sweep, growth->quick.heads != NULL);
+    store_relaxed(growth->was_chosen, false);
     store_relaxed(heap->has_had_children, false);
     store_relaxed(heap->taken_bytes, 0);
     store_relaxed(heap->withheld_bytes, 0);
-    heap->peak_bytes = heap->idle_bytes = 0;
+    heap->peak_bytes = 0;
+    heap->allowance = (struct mem_allowance){0, 0};
     heap->failed_requests = 0;
     if (MEM_UNLIKELY(load_relaxed(growth->budget.limit) != limit)) {
         store_relaxed(growth->budget.limit, limit);

@@ -48,3 +48,5 @@ MEM_EXPORTED int posix_memalign(void **result, size_t alignment, size_t size)
     *result = block;
     return 0;
 }
+
+LIBC_NAME(memalign);

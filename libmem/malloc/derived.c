@@ -37,3 +37,7 @@ MEM_EXPORTED void cfree(void *block)
 {
     free(block);
 }
+
+LIBC_NAME(reallocarray);
+LIBC_NAME(valloc);
+LIBC_NAME(pvalloc);

@@ -45,5 +45,10 @@ MEM_EXPORTED void *realloc(void *block, size_t size)
     return moved;
 }
 
+LIBC_NAME(malloc);
+LIBC_NAME(free);
+LIBC_NAME(calloc);
+LIBC_NAME(realloc);
+
 #define alloc_quickly mem_malloc_cached
 #include "malloc/common_forms.h"

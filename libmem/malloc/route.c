@@ -2,6 +2,7 @@
 
 #include "cache/home.h"
 #include "heap/handles.h"
+#include "malloc/inspect.h"
 #include "malloc/process_heap.h"
 #include "serve/fast.h"
 
@@ -35,13 +36,14 @@ static inline void update_cached_paths(void)
 int memuse(int handle)
 {
     if (handle != 0) {
-        const struct mem_heap *heap = mem_heap_for(__func__, handle);
+        struct mem_heap *heap = mem_heap_for(__func__, handle);
         if (heap == NULL)
             return -1;
         if (heap_is_retired(heap))
             return mem_misuse(__func__, "heap %d is retired", handle);
         if (!heap_has(heap, MEM_GENERAL | MEM_TLSF | MEM_FREELIST))
             return mem_misuse(__func__, "heap %d is not general, TLSF or free-list", handle);
+        note_chosen(heap);
     }
     int previous = chosen_handle;
     chosen_handle = handle;

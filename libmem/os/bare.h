@@ -6,6 +6,8 @@
 
 #define MEM_ONE_THREAD false
 
+enum mem_paging { SMALL_PAGES };
+
 enum { EINVAL = 1, ENOMEM, EMFILE, EFAULT, ENOTSUP };
 
 #define mem_os_set_errno(error)             ((void)(error))

@@ -1,10 +1,8 @@
-/* The rest of os.h on Linux: futex, membarrier, mremap, mincore and transparent huge pages. */
+/* The rest of os.h on Linux: futex, membarrier, mremap and transparent huge pages. */
 #include "os/os.h"
 
 #if MEM_HAS_OS && MEM_LINUX
 
-#include <sched.h>
-#include <string.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -18,9 +16,16 @@ enum {
     BARRIER_REGISTER = 1 << 4,
 };
 
-/* ---- Pages ---- */
+/* Newer 32-bit processors have only the call that takes a 64-bit time. */
+#ifdef SYS_futex
+#define FUTEX_CALL SYS_futex
+typedef long futex_time;
+#else
+#define FUTEX_CALL SYS_futex_time64
+typedef int64_t futex_time;
+#endif
 
-enum { PAGES_PER_PROBE = 1024, LEAST_REPLACED_PAGES = 16, DENSITY_SAMPLE_PAGES = 256 };
+/* ---- Pages ---- */
 
 char *mem_os_remap(void *start, size_t size, size_t new_size)
 {
@@ -40,94 +45,29 @@ void mem_os_advise_huge_pages(void *start, size_t size, bool are_wanted)
     errno = saved;
 }
 
-static bool probe_pages(const char *start, size_t n_pages, unsigned char *is_resident)
-{
-    int saved = errno;
-    bool is_known = mincore((void *)start, n_pages * mem_os_page_size(), is_resident) == 0;
-    errno = saved;
-    return is_known;
-}
-
-/* A page that is not resident may be in swap, so it is replaced by a new one, which must be zero.
- */
-static void zero_run(char *start, size_t size, bool is_resident)
-{
-    int saved = errno;
-    if (!is_resident && size >= LEAST_REPLACED_PAGES * mem_os_page_size() &&
-        mmap(start, size, PROT_READ | PROT_WRITE,
-             MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED, -1, 0) == start)
-        mem_os_advise_huge_pages(start, size, false);
-    else
-        memset(start, 0, size);
-    errno = saved;
-}
-
-bool mem_os_zero_pages(char *start, size_t size)
-{
-    size_t page = mem_os_page_size();
-    unsigned char is_resident[PAGES_PER_PROBE];
-    char *run = start, *at = start, *end = start + size;
-    bool run_is_resident = false;
-    while (at < end) {
-        size_t n_pages = min_size((size_t)(end - at) / page, PAGES_PER_PROBE);
-        if (!probe_pages(at, n_pages, is_resident))
-            return false;
-        for (size_t i = 0; i < n_pages; i++, at += page) {
-            if ((is_resident[i] & 1) != run_is_resident) {
-                zero_run(run, (size_t)(at - run), run_is_resident);
-                run = at;
-                run_is_resident = !run_is_resident;
-            }
-        }
-    }
-    zero_run(run, (size_t)(end - run), run_is_resident);
-    return true;
-}
-
-/* It judges by a sample from the middle. */
-bool mem_os_is_dense(const void *start, size_t size)
-{
-    size_t page = mem_os_page_size(), n_pages = min_size(size / page / 2, DENSITY_SAMPLE_PAGES);
-    const char *sample = (const char *)start + size / 4;
-    unsigned char is_resident[DENSITY_SAMPLE_PAGES];
-    if (n_pages < 2 || !probe_pages(sample + padding_before(sample, page), n_pages, is_resident))
-        return false;
-    size_t n_resident = 0;
-    for (size_t i = 0; i < n_pages; i++)
-        n_resident += is_resident[i] & 1;
-    return n_resident >= n_pages - n_pages / 4;
-}
-
 /* ---- Threads ---- */
 
-static long quiet_syscall(long number, long first, long second, long third)
+static long quiet_syscall(long number, long first, long second, long third, long fourth)
 {
     int saved = errno;
-    long result = syscall(number, first, second, third, 0L, 0L, 0L);
+    long result = syscall(number, first, second, third, fourth, 0L, 0L);
     if (result < 0)
         result = -errno;
     errno = saved;
     return result;
 }
 
-void mem_os_wait(atomic_int *word, int value)
+void mem_os_wait(atomic_int *word, int value, unsigned milliseconds)
 {
-    (void)quiet_syscall(SYS_futex, (long)word, FUTEX_WAIT_IN_PROCESS, value);
+    futex_time timeout[] = {(futex_time)(milliseconds / 1000),
+                            (futex_time)(milliseconds % 1000) * 1000000};
+    (void)quiet_syscall(FUTEX_CALL, (long)word, FUTEX_WAIT_IN_PROCESS, value,
+                        milliseconds != 0 ? (long)timeout : 0);
 }
 
 void mem_os_wake(atomic_int *word)
 {
-    (void)quiet_syscall(SYS_futex, (long)word, FUTEX_WAKE_IN_PROCESS, 1);
-}
-
-long mem_os_thread_id(void)
-{
-    return quiet_syscall(SYS_gettid, 0, 0, 0);
-}
-
-bool mem_os_thread_has_ended(long id)
-{
-    return quiet_syscall(SYS_tgkill, getpid(), id, 0) == -ESRCH;
+    (void)quiet_syscall(FUTEX_CALL, (long)word, FUTEX_WAKE_IN_PROCESS, 1, 0);
 }
 
 /* ---- The heavy fence ---- */
@@ -137,7 +77,7 @@ static atomic_int fence_state;
 
 static long membarrier(long command)
 {
-    return quiet_syscall(SYS_membarrier, command, 0, 0);
+    return quiet_syscall(SYS_membarrier, command, 0, 0, 0);
 }
 
 bool mem_os_has_heavy_fence(void)
@@ -158,34 +98,17 @@ void mem_os_prepare_heavy_fence(void)
         (void)membarrier(BARRIER_REGISTER);
 }
 
-/* Running on a processor switches out whichever thread ran there, and a switch is a fence. EINVAL
- * marks a processor that is absent or closed to this process. */
-static bool visit_every_processor(void)
+/* Once it is refused, no thread is given anything new to use without locks. What they have is taken
+ * after a sleep, since no processor holds a store back for milliseconds. */
+void mem_os_heavy_fence(void)
 {
-    cpu_set_t before;
-    if (sched_getaffinity(0, sizeof before, &before) != 0)
-        return false;
-    bool visited = true;
-    for (size_t processor = 0; visited && processor < CPU_SETSIZE; processor++) {
-        cpu_set_t only = {0};
-        CPU_SET(processor, &only);
-        visited = sched_setaffinity(0, sizeof only, &only) == 0 ||
-                  (errno == EINVAL && !CPU_ISSET(processor, &before));
-    }
-    (void)sched_setaffinity(0, sizeof before, &before);
-    return visited;
-}
-
-bool mem_os_heavy_fence(void)
-{
+    enum { FIRST_SLEEPING_ROUND = 200, SLEEPING_ROUNDS = 100 };
     if (membarrier(BARRIER_IN_PROCESS) == 0 ||
         (membarrier(BARRIER_REGISTER) == 0 && membarrier(BARRIER_IN_PROCESS) == 0))
-        return true;
-    atomic_store_explicit(&fence_state, FENCE_REFUSED, memory_order_relaxed);
-    int saved = errno;
-    bool visited = visit_every_processor();
-    errno = saved;
-    return visited;
+        return;
+    atomic_store_explicit(&fence_state, FENCE_REFUSED, memory_order_seq_cst);
+    for (unsigned round = 0; round < SLEEPING_ROUNDS; round++)
+        mem_os_back_off(FIRST_SLEEPING_ROUND + round);
 }
 
 #endif

@@ -11,12 +11,14 @@ static struct {
 } holders[N_COUNTERS];
 
 static atomic_bool is_frozen;
+static atomic_bool is_fork_ready; /* the thread that froze the locks has done all that it had to */
 
 MEM_THREAD_LOCAL struct mem_holder mem_this_holder;
 
 /* A lone thread counts too, since a callback may start a second while it holds a lock. */
-MEM_INLINE void count_holder(atomic_uint *counter, unsigned change, bool is_alone)
+MEM_INLINE void count_holder(size_t number, unsigned change, bool is_alone)
 {
+    atomic_uint *counter = &holders[number - 1].count;
     if (is_alone)
         atomic_store_explicit(counter, atomic_load_explicit(counter, memory_order_relaxed) + change,
                               memory_order_relaxed);
@@ -24,16 +26,21 @@ MEM_INLINE void count_holder(atomic_uint *counter, unsigned change, bool is_alon
         (void)atomic_fetch_add(counter, change);
 }
 
+static bool must_wait_for_fork(const struct mem_holder *self)
+{
+    return atomic_load(&is_frozen) && !(self->holds_up_fork && atomic_load(&is_fork_ready));
+}
+
 static MEM_NOINLINE void begin_holding_slowly(struct mem_holder *self)
 {
     static atomic_uint n_threads;
     if (!self->counter) {
-        self->counter = &holders[atomic_fetch_add(&n_threads, 1) % N_COUNTERS].count;
+        self->counter = (uint8_t)(atomic_fetch_add(&n_threads, 1) % N_COUNTERS + 1);
         count_holder(self->counter, 1, false);
     }
-    while (atomic_load(&is_frozen)) {
+    while (must_wait_for_fork(self)) {
         count_holder(self->counter, -1u, false);
-        for (unsigned round = 0; atomic_load(&is_frozen); round++)
+        for (unsigned round = 0; must_wait_for_fork(self); round++)
             mem_os_back_off(round);
         count_holder(self->counter, 1, false);
     }
@@ -72,7 +79,7 @@ static MEM_NOINLINE void acquire_contended(struct mem_lock *lock)
             return;
     }
     while (atomic_exchange_explicit(&lock->state, CONTENDED, memory_order_acquire) != UNLOCKED)
-        mem_os_wait(&lock->state, CONTENDED);
+        mem_os_wait(&lock->state, CONTENDED, 0);
 }
 
 static MEM_NOINLINE void lock_slowly(struct mem_lock *lock, struct mem_holder *self)
@@ -181,8 +188,14 @@ void mem_locks_freeze(void)
     mem_this_holder.n_held++;
 }
 
+void mem_locks_await_fork(void)
+{
+    atomic_store(&is_fork_ready, true);
+}
+
 void mem_locks_thaw(bool in_child)
 {
+    atomic_store(&is_fork_ready, false);
     /* A thread that was stopped had counted itself for a moment. */
     for (size_t i = 0; in_child && i < N_COUNTERS; i++)
         atomic_store(&holders[i].count, 0);

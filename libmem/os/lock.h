@@ -34,9 +34,12 @@ enum mem_rank {
 /* What a thread holds. */
 struct mem_holder {
     unsigned n_held;
+    uint8_t counter;            /* which one counts it, from 1; 0 before its first lock */
+    bool holds_up_fork;         /* it has a lock of libc's, for which fork waits after the freeze */
     const unsigned *n_sections; /* private ones that it is in; NULL if it can be in none */
-    atomic_uint *counter;       /* NULL before the thread's first lock */
-    uint64_t ranks;             /* for assertions: four bits for each rank, which count its locks */
+#ifdef MEM_ASSERTIONS
+    uint64_t ranks; /* four bits for each rank, which count its locks */
+#endif
 };
 
 struct mem_lock {
@@ -63,13 +66,18 @@ void mem_unlock(struct mem_lock *lock);
 void mem_locks_freeze(void);
 void mem_locks_thaw(bool in_child);
 
-#define rank_unit(rank)   ((uint64_t)1 << 4 * (rank))
-#define may_wait_at(rank) (mem_this_holder.ranks % rank_unit((rank) + 1) == 0)
+/* For a thread that has frozen the locks and needs them no more. A thread that holds up the fork
+ * may then use them, since it will have finished before the process is copied. */
+void mem_locks_await_fork(void);
+
+#define rank_unit(rank) ((uint64_t)1 << 4 * (rank))
 
 #ifdef MEM_ASSERTIONS
+#define may_wait_at(rank)        (mem_this_holder.ranks % rank_unit((rank) + 1) == 0)
 #define mem_holds(lock)          (load_relaxed((lock)->holder) == &mem_this_holder)
 #define count_rank(rank, change) (mem_this_holder.ranks += rank_unit(rank) * (uint64_t)(change))
 #else
+#define may_wait_at(rank)        true
 #define mem_holds(lock)          ((void)(lock), true)
 #define count_rank(rank, change) ((void)0)
 #endif

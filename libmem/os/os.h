@@ -5,7 +5,8 @@
  *     POSIX (-DMEM_POSIX)    posix_*.c and portable.c
  *     no OS                  bare.h and bare.c, on the port's own functions
  *
- * Only mem_os_set_errno changes errno, and no function is a cancellation point.
+ * Only mem_os_set_errno changes errno, and no function is a cancellation point. libmem(3) lists the
+ * system calls that they make, since sandboxes must allow those.
  */
 #ifndef MEM_OS_H
 #define MEM_OS_H
@@ -17,6 +18,7 @@
 #else
 
 #include <errno.h>
+#include <pthread.h>
 #include <stdatomic.h>
 
 #if defined(__linux__) && !defined(MEM_POSIX)
@@ -60,8 +62,12 @@ uint64_t mem_os_now(void);
 
 size_t mem_os_page_size(void);
 
-/* Zeroed pages that cost nothing until they are touched, or NULL. */
+/* Which pages the system should back a range with. */
+enum mem_paging { SMALL_PAGES, USUAL_PAGES, HUGE_PAGES };
+
+/* Zeroed pages that cost nothing until they are touched, or NULL. The first gives small ones. */
 char *mem_os_map(size_t size);
+char *mem_os_map_paged(size_t size, enum mem_paging paging);
 void mem_os_unmap(void *start, size_t size);
 
 /* False for a size that the system would refuse to malloc, though mem_os_map may grant it. */
@@ -78,12 +84,6 @@ size_t mem_os_discard(void *start, size_t size);
  * mem_os_map. */
 void mem_os_zero(void *start, size_t size, bool is_mapped);
 
-/* As mem_os_zero, for whole mapped pages and faster. False if it cannot. */
-bool mem_os_zero_pages(char *start, size_t size);
-
-/* Whether most pages of a mapped range are resident. False if that cannot be told. */
-bool mem_os_is_dense(const void *start, size_t size);
-
 /* A hint to use huge pages in a mapped range, or not to. */
 void mem_os_advise_huge_pages(void *start, size_t size, bool are_wanted);
 
@@ -92,8 +92,9 @@ void mem_os_advise_huge_pages(void *start, size_t size, bool are_wanted);
 /* One round of waiting for another thread; later rounds wait longer. */
 void mem_os_back_off(unsigned round);
 
-/* Sleeps if *word holds the value, until a wake on it. It may return early. */
-void mem_os_wait(atomic_int *word, int value);
+/* Sleeps if *word holds the value, until a wake on it, or for so many milliseconds unless that is
+ * 0. It may return early. */
+void mem_os_wait(atomic_int *word, int value, unsigned milliseconds);
 void mem_os_wake(atomic_int *word);
 
 /* ---- An asymmetric fence: the light half in one thread and the heavy half in another order
@@ -110,14 +111,29 @@ void mem_os_wake(atomic_int *word);
 bool mem_os_has_heavy_fence(void);
 void mem_os_prepare_heavy_fence(void);
 
-/* False if it has stopped working, as in a sandbox. */
-bool mem_os_heavy_fence(void);
+/* It is slow where the system has since come to refuse it, as in a sandbox that was entered late.
+ */
+void mem_os_heavy_fence(void);
 
 /* ---- Threads and the process ---- */
 
-/* A number for the calling thread, and whether that thread is known to have ended. */
-long mem_os_thread_id(void);
-bool mem_os_thread_has_ended(long id);
+/* A sign of life, which a thread holds from the first call to the second. The third tells whether
+ * it ended while it held it, and says no wherever that is not certain. */
+struct mem_life {
+    pthread_mutex_t mutex;
+    bool is_held;
+};
+void mem_os_life_begin(struct mem_life *life);
+void mem_os_life_end(struct mem_life *life);
+bool mem_os_life_was_lost(struct mem_life *life);
+
+/* The library's one thread of its own, in which all signals are blocked. */
+bool mem_os_start_thread(void (*run)(void));
+void mem_os_join_thread(void);
+
+/* Runs the user's code. If an exception or a cancellation leaves it, `on_unwind` is called on the
+ * way out, where the system allows that. It must be the same function in every call. */
+void mem_os_call_guarded(void (*run)(void *context), void *context, void (*on_unwind)(void));
 
 /* Call each once at most. The first two may call malloc; a NULL handler is none. */
 void mem_os_install_hooks(void (*thread_exit)(void *value), void (*before_fork)(void),

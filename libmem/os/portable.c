@@ -9,27 +9,16 @@ char *mem_os_remap(void *start, size_t size, size_t new_size)
     return NULL;
 }
 
-/* NOLINTNEXTLINE(readability-non-const-parameter): other systems write there */
-bool mem_os_zero_pages(char *start, size_t size)
-{
-    (void)start, (void)size;
-    return false;
-}
-
-bool mem_os_is_dense(const void *start, size_t size)
-{
-    (void)start, (void)size;
-    return false;
-}
-
 void mem_os_advise_huge_pages(void *start, size_t size, bool are_wanted)
 {
     (void)start, (void)size, (void)are_wanted;
 }
 
-void mem_os_wait(atomic_int *word, int value)
+void mem_os_wait(atomic_int *word, int value, unsigned milliseconds)
 {
-    for (unsigned round = 0; atomic_load_explicit(word, memory_order_relaxed) == value; round++)
+    uint64_t end = milliseconds != 0 ? mem_os_now() + milliseconds : UINT64_MAX;
+    for (unsigned round = 0;
+         atomic_load_explicit(word, memory_order_relaxed) == value && mem_os_now() < end; round++)
         mem_os_back_off(round);
 }
 
@@ -45,21 +34,9 @@ bool mem_os_has_heavy_fence(void)
 
 void mem_os_prepare_heavy_fence(void) {}
 
-bool mem_os_heavy_fence(void)
+void mem_os_heavy_fence(void)
 {
     atomic_thread_fence(memory_order_seq_cst);
-    return true;
-}
-
-long mem_os_thread_id(void)
-{
-    return 0;
-}
-
-bool mem_os_thread_has_ended(long id)
-{
-    (void)id;
-    return false;
 }
 
 #endif

@@ -26,13 +26,18 @@ static char *map_anonymous(size_t size, int flags)
     return start == MAP_FAILED ? NULL : start;
 }
 
-char *mem_os_map(size_t size)
+char *mem_os_map_paged(size_t size, enum mem_paging paging)
 {
     size = align_up(size, mem_os_page_size());
     char *start = map_anonymous(size, MAP_NORESERVE);
-    if (start)
-        mem_os_advise_huge_pages(start, size, false);
+    if (start && paging != USUAL_PAGES)
+        mem_os_advise_huge_pages(start, size, paging == HUGE_PAGES);
     return start;
+}
+
+char *mem_os_map(size_t size)
+{
+    return mem_os_map_paged(size, SMALL_PAGES);
 }
 
 void mem_os_unmap(void *start, size_t size)
@@ -79,29 +84,53 @@ size_t mem_os_discard(void *start, size_t size)
     return size;
 }
 
-/* Reading an untouched page commits no memory; writing to it does. */
-static void zero_where_needed(char *start, size_t size)
+/* Whether pages that have been given back hold zeros. Only Linux promises that, and emulators of it
+ * have ignored the advice, so one page is tried. */
+static bool discard_zeroes(void)
 {
-    for (size_t length; size != 0; start += length, size -= length) {
-        length = min_size(mem_os_page_size() - (uintptr_t)start % mem_os_page_size(), size);
-        if (start[0] != 0 || memcmp(start, start + 1, length - 1) != 0)
-            memset(start, 0, length);
+    enum { UNTRIED, ZEROES, KEEPS };
+    static atomic_int answer;
+    char *page = MEM_LINUX && atomic_load(&answer) == UNTRIED ? mem_os_map(1) : NULL;
+    if (page) {
+        *page = 1;
+        bool is_zeroed = mem_os_discard(page, mem_os_page_size()) != 0 && *page == 0;
+        mem_os_unmap(page, 1);
+        atomic_store(&answer, is_zeroed ? ZEROES : KEEPS);
     }
+    return atomic_load(&answer) == ZEROES;
 }
 
-void mem_os_zero(void *start, size_t size, bool is_mapped)
+/* Reading an untouched page commits no memory; writing to it does. False if all was zero. */
+static bool zero_if_needed(char *start, size_t size)
+{
+    bool is_needed = start[0] != 0 || memcmp(start, start + 1, size - 1) != 0;
+    if (is_needed)
+        memset(start, 0, size);
+    return is_needed;
+}
+
+/* A long run of zeros is probably untouched pages, each of which faults when it is read. So as many
+ * again are given back unread, which keeps their mapping and all that the program has asked of it.
+ */
+void mem_os_zero(void *block, size_t size, bool is_mapped)
 {
     if (size < LEAST_SPARED_BYTES) {
-        memset(start, 0, size);
+        memset(block, 0, size);
         return;
     }
-    size_t page = mem_os_page_size(), before = padding_before(start, page);
-    size_t whole = align_down(size - min_size(before, size), page);
-    if (is_mapped && whole != 0 && mem_os_zero_pages((char *)start + before, whole)) {
-        memset(start, 0, before);
-        memset((char *)start + before + whole, 0, size - before - whole);
-    } else {
-        zero_where_needed(start, size);
+    size_t page = mem_os_page_size(), zero_run = 0;
+    for (char *at = block, *end = at + size; at != end;) {
+        size_t length = min_size(page - (uintptr_t)at % page, (size_t)(end - at));
+        zero_run = zero_if_needed(at, length) ? 0 : zero_run + length;
+        at += length;
+        size_t unread = align_down(min_size(zero_run, (size_t)(end - at)), page);
+        if (!is_mapped || unread < LEAST_SPARED_BYTES)
+            continue;
+        is_mapped = discard_zeroes() && mem_os_discard(at, unread) == unread;
+        if (is_mapped) {
+            at += unread;
+            zero_run += unread;
+        }
     }
 }
 

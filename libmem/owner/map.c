@@ -198,6 +198,14 @@ void mem_owner_remove(const struct mem_region *region)
 /* ---- Slabs ---- */
 
 /* Only a page that lies wholly in the slab is entered, and only in the slab's first chunkful. */
+/* An entry shows no object while its last one lies here. An odd address would mean an end. */
+#define before_page(page) ((page)-MEM_CLASS_STEP)
+
+static page_entry with_last_object(page_entry entry, uintptr_t last_object)
+{
+    return make_entry(entry_handle(entry), last_object, entry_bin_offset(entry));
+}
+
 void mem_map_add_slab(const struct mem_region *region, struct mem_slab slab, size_t object_size,
                       size_t bin_offset)
 {
@@ -206,39 +214,73 @@ void mem_map_add_slab(const struct mem_region *region, struct mem_slab slab, siz
     uintptr_t start = (uintptr_t)slab.start, last = start + (slab.n_objects - 1) * object_size;
     uintptr_t end = min_size(start + min_size(slab.size, MEM_CHUNK), last + MEM_PAGE);
     for (uintptr_t at = align_up(start, MEM_PAGE); at + MEM_PAGE <= end; at += MEM_PAGE) {
-        uint32_t n_before = (uint32_t)(at + MEM_PAGE - 1 - start) / (uint32_t)object_size;
-        uintptr_t last_here = min_size(start + n_before * object_size, last);
-        if (last_here < at)
-            continue;
+        if (object_size > MEM_PAGE && (at + MEM_PAGE - 1 - start) % object_size >= MEM_PAGE)
+            continue; /* no object starts here */
         struct mem_leaf *leaf = leaf_at(at);
         if (!load_relaxed(chunk_in(leaf, at)->has_had_slabs))
             store_relaxed(chunk_in(leaf, at)->has_had_slabs, true);
         store_relaxed(leaf->entries[page_index(at)],
-                      make_entry(region->heap->handle, last_here, bin_offset));
+                      make_entry(region->heap->handle, before_page(at), bin_offset));
     }
+}
+
+static _Atomic page_entry *entry_for(const void *object)
+{
+    return &leaf_at((uintptr_t)object)->entries[page_index((uintptr_t)object)];
+}
+
+static bool is_hidden(page_entry entry, const void *object)
+{
+    return entry_bin_offset(entry) != 0 &&
+           (uint16_t)(entry_last_object(entry) - (uintptr_t)object) >= MEM_PAGE;
+}
+
+bool mem_map_hides_object(const struct mem_region *region, const void *object)
+{
+    return region->is_paged && is_hidden(load_relaxed(*entry_for(object)), object);
+}
+
+void mem_map_show_objects(const struct mem_region *region, const void *last)
+{
+    _Atomic page_entry *entry = region->is_paged ? entry_for(last) : NULL;
+    if (entry && is_hidden(load_relaxed(*entry), last))
+        store_relaxed(*entry, with_last_object(load_relaxed(*entry), (uintptr_t)last));
 }
 
 /* Writes only to entries that are set, so that untouched parts of a leaf stay so. */
-static void clear_in_chunk(struct mem_leaf *leaf, uintptr_t start, uintptr_t end)
+static void clear_in_chunk(struct mem_leaf *leaf, uintptr_t start, uintptr_t end, bool keeps_bins)
 {
-    for (size_t i = page_index(start), last = page_index(end - 1); i <= last; i++) {
+    for (uintptr_t at = align_down(start, MEM_PAGE); at < end; at += MEM_PAGE) {
+        size_t i = page_index(at);
         page_entry entry = load_relaxed(leaf->entries[i]);
-        if (entry_bin_offset(entry) != 0)
-            store_relaxed(
-                leaf->entries[i],
-                make_entry(load_relaxed(leaf->regions[i].region) ? entry_handle(entry) : 0, 0, 0));
+        if (entry_bin_offset(entry) == 0)
+            continue;
+        int handle = load_relaxed(leaf->regions[i].region) ? entry_handle(entry) : 0;
+        store_relaxed(leaf->entries[i], keeps_bins ? with_last_object(entry, before_page(at))
+                                                   : make_entry(handle, 0, 0));
     }
 }
 
-void mem_map_clear_objects(const struct mem_region *region, const char *start, size_t size)
+static void clear_entries(const struct mem_region *region, const char *start, size_t size,
+                          bool keeps_bins)
 {
     uintptr_t end = (uintptr_t)start + size;
     for (uintptr_t at = (uintptr_t)start, next; region->is_paged && at < end; at = next) {
         next = next_boundary(at, end, MEM_CHUNK);
         struct mem_leaf *leaf = leaf_at(at);
         if (load_relaxed(chunk_in(leaf, at)->has_had_slabs))
-            clear_in_chunk(leaf, at, next);
+            clear_in_chunk(leaf, at, next, keeps_bins);
     }
+}
+
+void mem_map_hide_objects(const struct mem_region *region, const char *start, size_t size)
+{
+    clear_entries(region, start, size, true);
+}
+
+void mem_map_clear_objects(const struct mem_region *region, const char *start, size_t size)
+{
+    clear_entries(region, start, size, false);
 }
 
 #endif

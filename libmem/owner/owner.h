@@ -71,11 +71,19 @@ MEM_INLINE void owner_map_pages(struct mem_region *piece, bool is_there)
     } while (++at != end);
 }
 
-/* The next two need the region's heap locked. */
+/* Whether an object's page has an entry that does not show it, so that it may be free and yet have
+ * no key: see cache/key.h. */
+bool mem_map_hides_object(const struct mem_region *region, const void *object);
 
-/* Enters where a new slab's objects start, so that memfree can cache them without a search. */
+/* The next four need the region's heap locked. */
+
+/* Enters a new slab's pages, so that memfree can cache its objects without a search. */
 void mem_map_add_slab(const struct mem_region *region, struct mem_slab slab, size_t object_size,
                       size_t bin_offset);
+
+/* Shows the objects of a page up to this one; and hides all of a range's again. */
+void mem_map_show_objects(const struct mem_region *region, const void *last);
+void mem_map_hide_objects(const struct mem_region *region, const char *start, size_t size);
 
 /* Clears those entries for the pages of a range. */
 void mem_map_clear_objects(const struct mem_region *region, const char *start, size_t size);

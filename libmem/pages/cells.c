@@ -41,8 +41,8 @@ static void unlist_page(const struct cell_page *page)
 
 static struct cell_page *new_cell_page(size_t size)
 {
-    bool is_zero;
-    struct cell_page *page = (struct cell_page *)mem_pool_take(mem_os_page_size(), 1, &is_zero);
+    struct cell_page *page =
+        (struct cell_page *)mem_pool_take(mem_os_page_size(), SMALL_PAGES).start;
     if (!page)
         return NULL;
     *page = (struct cell_page){.size = (uint32_t)size, .untouched = CELL_STEP};
@@ -89,7 +89,7 @@ void mem_cell_give(void *cell)
         unlist_page(page);
     mem_unlock(&cells_lock);
     if (is_empty)
-        mem_pool_give((char *)page, mem_os_page_size(), USUAL_KEEP);
+        mem_pool_give(small_pages(page, mem_os_page_size()), USUAL_KEEP);
 }
 
 #endif

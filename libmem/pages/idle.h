@@ -13,8 +13,16 @@
 
 #include "pages/table.h"
 
-/* How long pages are kept, in milliseconds, unless a heap says otherwise. */
-#define USUAL_KEEP 1000
+/* In place of a time that memkeep has set: pages stay for USUAL_MILLISECONDS, but only as many as
+ * pages/allowance.h allows. */
+#define USUAL_KEEP         LONG_MAX
+#define USUAL_MILLISECONDS 1000
+
+/* For one that is not negative. */
+static inline size_t keep_milliseconds(long keep)
+{
+    return keep == USUAL_KEEP ? USUAL_MILLISECONDS : (size_t)keep;
+}
 
 #if MEM_HAS_OS
 #pragma GCC visibility push(hidden)

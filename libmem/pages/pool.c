@@ -4,6 +4,7 @@
 #include "base/sanitizer.h"
 #include "base/tree.h"
 #include "os/lock.h"
+#include "pages/allowance.h"
 
 #if MEM_HAS_OS
 
@@ -14,6 +15,12 @@
  * They are the wrong size for what the program now wants. */
 #define SPARE_BYTES ((size_t)4 << 20)
 #define SPARE_SHARE 8
+
+/* The least allowance. */
+#define ALWAYS_WARM ((size_t)4 << 20)
+
+/* From this size, a block takes no span that is barred from huge pages, however warm. */
+#define NEVER_BARRED ((size_t)32 << 20)
 
 /* Below this, copying costs less than moving pages and faulting in new ones. */
 #define LEAST_REMAPPED ((size_t)4 << 20)
@@ -27,7 +34,13 @@
 enum { POOL_PERIOD = 250, NODES_PER_BATCH = 1000 };
 
 /* A span is a node, whose key is its address. These are its bits. */
-enum { SPAN_IS_WARM = 1, SPAN_IS_AGEING = 2 };
+enum {
+    SPAN_IS_WARM = 1,
+    SPAN_IS_AGEING = 2,
+    SPAN_IS_BARRED = 4,
+    SPAN_MAY_BE_HUGE = 8,
+    SPAN_KIND = SPAN_IS_BARRED | SPAN_MAY_BE_HUGE, /* it has one of the two */
+};
 
 struct node_batch {
     struct node_batch *next;
@@ -44,9 +57,12 @@ static struct {
     struct node_batch *batches;
     mem_figure free_bytes;
     size_t taken_bytes;
+    size_t idle_bytes; /* about how much of the warm pages was given with USUAL_KEEP */
+    struct mem_allowance allowance;
 } pool = {.lock.rank = RANK_POOL, .batches = &first_batch};
 
 _Atomic uint64_t mem_pool_deadline = NO_DEADLINE;
+atomic_int mem_huge_page_option = -1;
 
 /* ---- Free spans ---- */
 
@@ -82,10 +98,15 @@ static struct mem_span remove_span(struct mem_node *node)
     return span_of(node);
 }
 
-static struct mem_node *span_starting_at(const char *start)
+static uint64_t kind_of_pages(struct mem_pages pages)
+{
+    return pages.may_be_huge ? SPAN_MAY_BE_HUGE : SPAN_IS_BARRED;
+}
+
+static struct mem_node *span_starting_at(const char *start, uint64_t kind)
 {
     struct mem_node *node = mem_tree_find(pool.spans, (uintptr_t)start, 0, 0);
-    return node && node->key == (uintptr_t)start ? node : NULL;
+    return node && node->key == (uintptr_t)start && node->bits & kind ? node : NULL;
 }
 
 static void unmap_span(struct mem_span span)
@@ -95,19 +116,36 @@ static void unmap_span(struct mem_span span)
     mem_os_unmap(span.start, span.size);
 }
 
-/* Merges the span with its neighbours, and returns its node. */
+/* Lets go of the lock meanwhile, so that the system calls keep no thread waiting. */
+static void unmap_node(struct mem_node *node)
+{
+    if (node->bits & SPAN_IS_WARM)
+        pool.idle_bytes -= min_size(node->size, pool.idle_bytes);
+    struct mem_span span = remove_span(node);
+    mem_unlock(&pool.lock);
+    unmap_span(span);
+    mem_lock(&pool.lock);
+}
+
+static void schedule_pool(void)
+{
+    if (atomic_load(&mem_pool_deadline) == NO_DEADLINE)
+        atomic_store(&mem_pool_deadline, mem_os_now() + POOL_PERIOD);
+}
+
+/* Merges the span with its neighbours of the same kind, and returns its node. */
 static struct mem_node *add_span(char *start, size_t size, uint64_t bits)
 {
     MEM_ASSERT(mem_holds(&pool.lock));
     if (size == 0)
         return NULL;
-    struct mem_node *after = span_starting_at(start + size);
+    struct mem_node *after = span_starting_at(start + size, bits & SPAN_KIND);
     struct mem_node *node = mem_tree_before(pool.spans, (uintptr_t)start);
     if (after) {
         bits |= after->bits;
         size += remove_span(after).size;
     }
-    if (node && node->key + node->size == (uintptr_t)start) {
+    if (node && node->key + node->size == (uintptr_t)start && node->bits & bits & SPAN_KIND) {
         node->size += size;
         node->bits |= bits;
         mem_tree_update(node);
@@ -119,141 +157,189 @@ static struct mem_node *add_span(char *start, size_t size, uint64_t bits)
         return NULL;
     }
     add_relaxed(pool.free_bytes, size);
-    if (bits & SPAN_IS_AGEING && atomic_load(&mem_pool_deadline) == NO_DEADLINE)
-        atomic_store(&mem_pool_deadline, mem_os_now() + POOL_PERIOD);
+    if (bits & SPAN_IS_AGEING)
+        schedule_pool();
     return node;
 }
 
-/* For a span whose pages have gone back. */
-static void add_cold_span(struct mem_span span)
+/* For a span whose pages have gone back. It may let go of the lock. */
+static void add_cold_span(struct mem_span span, uint64_t kind)
 {
-    struct mem_node *node = add_span(span.start, span.size, 0);
-    if (node && node->bits == 0 && node->size >= LEAST_MAPPING)
-        unmap_span(remove_span(node));
+    struct mem_node *node = add_span(span.start, span.size, kind);
+    if (node && node->bits == kind && node->size >= LEAST_MAPPING)
+        unmap_node(node);
 }
 
 /* Unmaps spans of at least `least` bytes, until `wanted` bytes are gone. */
-static size_t unmap_spans(size_t least, size_t wanted)
+static void unmap_spans(size_t least, size_t wanted)
 {
-    size_t n_unmapped = 0;
-    for (struct mem_node *node;
-         n_unmapped < wanted && (node = mem_tree_find(pool.spans, 0, least, 0));) {
-        n_unmapped += node->size;
-        unmap_span(remove_span(node));
+    for (struct mem_node *node; wanted != 0 && (node = mem_tree_find(pool.spans, 0, least, 0));) {
+        wanted -= min_size(node->size, wanted);
+        unmap_node(node);
     }
-    return n_unmapped;
 }
 
-/* ---- Taking and giving ---- */
+/* ---- Taking ---- */
 
-/* Keeps what lies around the result. */
-static char *cut_span(struct mem_span span, uint64_t bits, size_t size, size_t alignment)
+static void count_taken(size_t size, bool is_warm)
 {
-    size_t before = padding_before(span.start, alignment);
-    (void)add_span(span.start, before, bits);
-    (void)add_span(span.start + before + size, span.size - before - size, bits);
+    size_t n_reused = is_warm ? min_size(size, pool.idle_bytes) : 0;
+    pool.idle_bytes -= n_reused;
     pool.taken_bytes += size;
-    return span.start + before;
+    allowance_note_wanted(&pool.allowance, (size - n_reused) / MEM_PAGE);
 }
 
-static char *cut_node(struct mem_node *node, size_t size, size_t alignment)
+static char *cut_node(struct mem_node *node, size_t size)
 {
-    struct mem_span span = span_of(node);
-    if (span.size == size || padding_before(span.start, alignment) != 0) {
-        uint64_t bits = node->bits;
-        return cut_span(remove_span(node), bits, size, alignment);
-    }
+    char *start = span_of(node).start;
+    count_taken(size, node->bits & SPAN_IS_WARM);
+    if (node->size == size)
+        return remove_span(node).start;
     node->key += size;
     node->size -= size;
     mem_tree_update(node);
     add_relaxed(pool.free_bytes, 0 - size);
-    pool.taken_bytes += size;
-    return span.start;
+    return start;
 }
 
-static char *map_covered(size_t size)
+/* Small spans stay clear of huge pages, since barring each by itself would split mappings. */
+static struct mem_node *find_span(size_t size, enum mem_paging paging)
 {
-    char *start = size < SUSPECT_BYTES || mem_os_could_commit(size) ? mem_os_map(size) : NULL;
+    uint64_t wanted = paging == SMALL_PAGES ? SPAN_IS_BARRED : SPAN_MAY_BE_HUGE;
+    bool takes_either =
+        size >= LEAST_MAPPING && size < NEVER_BARRED && load_relaxed(mem_huge_page_option) < 0;
+    struct mem_node *node =
+        mem_tree_find(pool.spans, 0, size, takes_either ? SPAN_IS_WARM : SPAN_IS_WARM | wanted);
+    return node ? node : mem_tree_find(pool.spans, 0, size, wanted);
+}
+
+/* Huge pages need whole, aligned ranges. */
+static char *map_covered(size_t size, enum mem_paging paging)
+{
+    size_t slop = paging == HUGE_PAGES ? MEM_HUGE_PAGE : 0;
+    char *start = size < SUSPECT_BYTES || mem_os_could_commit(size)
+                      ? mem_os_map_paged(size + slop, paging)
+                      : NULL;
+    if (start && slop != 0) {
+        size_t before = padding_before(start, MEM_HUGE_PAGE);
+        mem_os_unmap(start, before);
+        start += before;
+        mem_os_unmap(start + size, slop - before);
+    }
     if (!start || mem_table_cover(start, size))
         return start;
     mem_os_unmap(start, size);
     return NULL;
 }
 
-static struct mem_span map_span(size_t size)
+static struct mem_pages map_pages(size_t size, enum mem_paging paging)
 {
-    if (mem_pool_free_bytes() > SPARE_BYTES + pool.taken_bytes / SPARE_SHARE)
-        (void)unmap_spans(LEAST_MAPPING, size);
-    struct mem_span span = {NULL,
-                            size < LEAST_MAPPING ? LEAST_MAPPING : align_up(size, MEM_HUGE_PAGE)};
-    span.start = map_covered(span.size);
-    if (!span.start) {
-        (void)unmap_spans(0, SIZE_MAX);
-        span = (struct mem_span){map_covered(size), size};
+    size_t length = size < LEAST_MAPPING && paging != HUGE_PAGES ? LEAST_MAPPING
+                                                                 : align_up(size, MEM_HUGE_PAGE);
+    char *start = map_covered(length, paging);
+    if (!start) {
+        mem_pool_unmap();
+        paging = paging == HUGE_PAGES ? USUAL_PAGES : paging;
+        start = map_covered(length = size, paging);
     }
-    return span;
+    struct mem_pages pages = {start, size, paging != SMALL_PAGES, start != NULL};
+    if (start) {
+        mem_lock(&pool.lock);
+        (void)add_span(start + size, length - size, kind_of_pages(pages));
+        count_taken(size, false);
+        mem_unlock(&pool.lock);
+    }
+    return pages;
 }
 
-char *mem_pool_take(size_t size, size_t alignment, bool *is_zero)
+struct mem_pages mem_pool_take(size_t size, enum mem_paging paging)
 {
-    size_t enough = size + alignment - min_size(alignment, mem_os_page_size());
-    char *start = NULL;
     mem_lock(&pool.lock);
-    struct mem_node *node = mem_tree_find(pool.spans, 0, size, SPAN_IS_WARM);
-    if (node && node->size - size < padding_before(span_of(node).start, alignment))
-        alignment = 1; /* a warm span is worth more than the alignment */
-    if (!node)
-        node = mem_tree_find(pool.spans, 0, enough, 0);
-    if (node) {
-        start = cut_node(node, size, alignment);
-    } else {
-        struct mem_span span = map_span(enough);
-        start = span.start ? cut_span(span, 0, size, alignment) : NULL;
+    struct mem_node *node = find_span(size, paging);
+    if (!node) {
+        if (mem_pool_free_bytes() > SPARE_BYTES + pool.taken_bytes / SPARE_SHARE)
+            unmap_spans(LEAST_MAPPING, size);
+        mem_unlock(&pool.lock);
+        return map_pages(size, paging);
     }
+    struct mem_pages pages = {.size = size, .may_be_huge = (node->bits & SPAN_MAY_BE_HUGE) != 0};
+    pages.start = cut_node(node, size);
     mem_unlock(&pool.lock);
-    if (node)
-        sanitizer_expose(start, size);
-    *is_zero = start && !node;
-    return start;
+    sanitizer_expose(pages.start, size);
+    return pages;
 }
 
-void mem_pool_give(char *start, size_t size, long keep)
+/* A barred block that grows large is better copied once, to where it can have huge pages. */
+char *mem_pool_grow(struct mem_pages pages, size_t new_size)
 {
-    sanitizer_hide(start, min_size(size, MOST_HIDDEN));
-    /* One more, since the first sweep may come at once. */
-    size_t n_periods = (size_t)keep / POOL_PERIOD + ((size_t)keep % POOL_PERIOD != 0) + 1;
-    if (keep != 0)
-        mem_idle_set(start, size,
-                     keep < 0 ? AGE_FOR_EVER : (unsigned)min_size(n_periods, LONGEST_AGE));
-    else if (size < LEAST_MAPPING)
-        (void)mem_os_discard(start, size);
-    else
-        unmap_span((struct mem_span){start, size});
-
+    size_t n_more = new_size - pages.size;
+    if (!pages.may_be_huge && pages.size < LEAST_UNBARRED && new_size >= LEAST_UNBARRED)
+        return NULL;
     mem_lock(&pool.lock);
-    pool.taken_bytes -= size;
-    if (keep != 0)
-        (void)add_span(start, size, keep < 0 ? SPAN_IS_WARM : SPAN_IS_WARM | SPAN_IS_AGEING);
-    else if (size < LEAST_MAPPING)
-        add_cold_span((struct mem_span){start, size});
+    struct mem_node *after = span_starting_at(pages.start + pages.size, kind_of_pages(pages));
+    char *added = after && after->size >= n_more ? cut_node(after, n_more) : NULL;
     mem_unlock(&pool.lock);
-}
-
-char *mem_pool_grow(char *start, size_t size, size_t new_size)
-{
-    char *grown = NULL;
-    mem_lock(&pool.lock);
-    struct mem_node *after = span_starting_at(start + size);
-    if (after && after->size >= new_size - size) {
-        sanitizer_expose(cut_node(after, new_size - size, 1), new_size - size);
-        grown = start;
-    } else if (size >= LEAST_REMAPPED &&
-               (new_size - size < SUSPECT_BYTES || mem_os_could_commit(new_size - size))) {
-        grown = mem_os_remap(start, size, new_size);
-        pool.taken_bytes += grown ? new_size - size : 0;
+    if (added) {
+        sanitizer_expose(added, n_more);
+        return pages.start;
     }
-    mem_unlock(&pool.lock);
+    if (pages.size < LEAST_REMAPPED || (n_more >= SUSPECT_BYTES && !mem_os_could_commit(n_more)))
+        return NULL;
+    char *grown = mem_os_remap(pages.start, pages.size, new_size);
+    if (grown) {
+        mem_lock(&pool.lock);
+        count_taken(n_more, false);
+        mem_unlock(&pool.lock);
+    }
     return grown;
+}
+
+/* ---- Giving ---- */
+
+static bool has_allowance_for(size_t size)
+{
+    if (pool.idle_bytes + size <= allowed_bytes(&pool.allowance, ALWAYS_WARM)) {
+        pool.idle_bytes += size;
+        return true;
+    }
+    allowance_note_returned(&pool.allowance, ALWAYS_WARM, size);
+    schedule_pool();
+    return false;
+}
+
+static void add_warm_span(struct mem_pages pages, long keep)
+{
+    unsigned age = AGE_FOR_EVER;
+    uint64_t bits = kind_of_pages(pages) | SPAN_IS_WARM;
+    if (keep > 0) {
+        /* Rounded up, and one more since the first sweep may come at once. */
+        age = (unsigned)min_size((keep_milliseconds(keep) - 1) / POOL_PERIOD + 2, LONGEST_AGE);
+        bits |= SPAN_IS_AGEING;
+    }
+    mem_idle_set(pages.start, pages.size, age);
+    (void)add_span(pages.start, pages.size, bits);
+}
+
+void mem_pool_give(struct mem_pages pages, long keep)
+{
+    struct mem_span span = {pages.start, pages.size};
+    sanitizer_hide(span.start, min_size(span.size, MOST_HIDDEN));
+    mem_lock(&pool.lock);
+    pool.taken_bytes -= span.size;
+    bool stays = keep == USUAL_KEEP ? has_allowance_for(span.size) : keep != 0;
+    if (stays)
+        add_warm_span(pages, keep);
+    mem_unlock(&pool.lock);
+    if (stays)
+        return;
+    if (span.size >= LEAST_MAPPING) {
+        unmap_span(span);
+        return;
+    }
+    (void)mem_os_discard(span.start, span.size);
+    mem_lock(&pool.lock);
+    add_cold_span(span, kind_of_pages(pages));
+    mem_unlock(&pool.lock);
 }
 
 size_t mem_pool_free_bytes(void)
@@ -269,18 +355,22 @@ static size_t sweep_spans(struct mem_sweep how, uint64_t bits)
     size_t n_discarded = 0;
     uint64_t from = 0;
     for (struct mem_node *node; (node = mem_tree_find(pool.spans, from, 0, bits));) {
+        uint64_t kind = node->bits & SPAN_KIND;
         struct mem_span span = remove_span(node);
         struct mem_sweep sweep = how;
         mem_unlock(&pool.lock);
         mem_idle_sweep(&sweep, span.start, span.size);
-        if (sweep.n_discarded != 0 && span.size < LEAST_MAPPING)
+        if (kind == SPAN_MAY_BE_HUGE && sweep.n_discarded != 0 && span.size < LEAST_MAPPING) {
             mem_os_advise_huge_pages(span.start, span.size, false);
+            kind = SPAN_IS_BARRED;
+        }
         mem_lock(&pool.lock);
+        pool.idle_bytes -= min_size(sweep.n_discarded, pool.idle_bytes);
         if (sweep.has_pending || sweep.has_kept)
             (void)add_span(span.start, span.size,
-                           sweep.has_pending ? SPAN_IS_WARM | SPAN_IS_AGEING : SPAN_IS_WARM);
+                           kind | SPAN_IS_WARM | (sweep.has_pending ? SPAN_IS_AGEING : 0));
         else
-            add_cold_span(span);
+            add_cold_span(span, kind);
         n_discarded += sweep.n_discarded;
         from = (uintptr_t)span.start + span.size;
     }
@@ -296,8 +386,9 @@ void mem_pool_sweep(uint64_t now)
         struct mem_sweep how = {n_periods < LONGEST_AGE ? (unsigned)n_periods : LONGEST_AGE,
                                 .longest = AGE_FOR_EVER};
         atomic_store(&mem_pool_deadline, now + POOL_PERIOD);
-        (void)sweep_spans(how, SPAN_IS_AGEING);
-        if (!mem_tree_find(pool.spans, 0, 0, SPAN_IS_AGEING))
+        size_t n_expired = sweep_spans(how, SPAN_IS_AGEING);
+        if (!allowance_age(&pool.allowance, how.n_periods, n_expired) &&
+            !mem_tree_find(pool.spans, 0, 0, SPAN_IS_AGEING))
             atomic_store(&mem_pool_deadline, NO_DEADLINE);
     }
     mem_unlock(&pool.lock);
@@ -307,6 +398,7 @@ size_t mem_pool_trim(void)
 {
     mem_lock(&pool.lock);
     size_t n_bytes = sweep_spans((struct mem_sweep){.takes_unmarked = true}, SPAN_IS_WARM);
+    pool.allowance = (struct mem_allowance){0, 0};
     mem_unlock(&pool.lock);
     return n_bytes;
 }
@@ -314,14 +406,14 @@ size_t mem_pool_trim(void)
 void mem_pool_unmap(void)
 {
     mem_lock(&pool.lock);
-    (void)unmap_spans(0, SIZE_MAX);
+    unmap_spans(0, SIZE_MAX);
     mem_unlock(&pool.lock);
 }
 
 void mem_pool_unload(void)
 {
     mem_lock(&pool.lock);
-    (void)unmap_spans(0, SIZE_MAX);
+    unmap_spans(0, SIZE_MAX);
     for (struct node_batch *batch; (batch = pool.batches) != &first_batch;) {
         pool.batches = batch->next;
         mem_os_unmap(batch, sizeof *batch);

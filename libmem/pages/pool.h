@@ -4,6 +4,9 @@
  *
  * Free spans merge, and are found by first fit in a tree by address, warm ones first. Their pages
  * age as idle.h says, and a long span whose pages have all gone back is unmapped.
+ *
+ * Most mappings are barred from huge pages, or the kernel would fill in the pages that heaps give
+ * up. A bar cannot be lifted, so spans without one are kept apart, for large requests.
  */
 #ifndef MEM_POOL_H
 #define MEM_POOL_H
@@ -15,16 +18,37 @@
 
 #define NO_DEADLINE UINT64_MAX
 
-/* Every size here is a multiple of the system's page. */
+/* From this size, a block's pages are left to the system's setting for huge pages. */
+#define LEAST_UNBARRED ((size_t)4 << 20)
 
-/* NULL if the OS refuses. `alignment` is only a wish. *is_zero says whether the pages are new. */
-char *mem_pool_take(size_t size, size_t alignment, bool *is_zero);
+/* MEM_HUGE_PAGES of memoption. */
+extern atomic_int mem_huge_page_option;
 
-/* `keep` is how many milliseconds its pages stay: 0 for none, -1 for ever. */
-void mem_pool_give(char *start, size_t size, long keep);
+/* What the library would choose, as that option changes it. */
+static inline enum mem_paging paging_for(enum mem_paging by_default)
+{
+    int option = load_relaxed(mem_huge_page_option);
+    return option < 0 ? by_default : option == 0 ? SMALL_PAGES : HUGE_PAGES;
+}
 
-/* Grows a span without copying it, and returns where it is then; NULL if it cannot. */
-char *mem_pool_grow(char *start, size_t size, size_t new_size);
+/* The size is a multiple of the system's page. */
+struct mem_pages {
+    char *start;
+    size_t size;
+    bool may_be_huge;
+    bool is_zero; /* they are new */
+};
+
+#define small_pages(start, size) ((struct mem_pages){(char *)(start), size, false, false})
+
+/* `start` is NULL if the OS refuses. Warm pages count for more than the paging. */
+struct mem_pages mem_pool_take(size_t size, enum mem_paging paging);
+
+/* `keep` is how many milliseconds they stay: 0 for none, -1 for ever; or USUAL_KEEP. */
+void mem_pool_give(struct mem_pages pages, long keep);
+
+/* Grows pages without copying them, and returns where they are then; NULL if it cannot. */
+char *mem_pool_grow(struct mem_pages pages, size_t new_size);
 
 /* The bytes in free spans. */
 size_t mem_pool_free_bytes(void);

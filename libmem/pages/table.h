@@ -35,9 +35,9 @@ struct mem_region;
  *
  *     [ the offset of its bin: 16 bits | its last object: 16 bits | the heap's handle: 32 bits ]
  *
- * The offset is 0 unless objects of a slab start in the page. Of the last that does, the entry has
- * the address's low bits. In a piece that has quick lists that field is instead twice the page's
- * number in the piece, counting from 1, which leads to the piece's header.
+ * The offset is 0 unless objects of a slab start in the page. Of the last object that it shows, the
+ * entry has the address's low bits. In a piece that has quick lists that field is instead twice the
+ * page's number in the piece, counting from 1, which leads to the piece's header.
  */
 typedef uint64_t page_entry;
 

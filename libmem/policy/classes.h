@@ -13,6 +13,9 @@
 /* Every class's size is a multiple of this. */
 #define MEM_CLASS_STEP 8
 
+/* A program that uses objects up to this size touches about all pages of their slabs. */
+#define LARGEST_DENSE_OBJECT ((size_t)8 << 10)
+
 struct mem_slab {
     char *start; /* NULL if there is none */
     size_t size;
@@ -49,6 +52,9 @@ struct mem_class_ops {
      * a page's worth of room. That slab is put in *opened. Returns how many it freed. */
     size_t (*give)(struct mem_arena *arena, unsigned size_class, void *const *objects, size_t count,
                    struct mem_slab *opened);
+
+    /* The bytes in slabs of objects up to LARGEST_DENSE_OBJECT. It may be NULL. */
+    size_t (*dense_bytes)(const struct mem_arena *arena);
 };
 
 #endif

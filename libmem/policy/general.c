@@ -418,6 +418,7 @@ static const struct mem_class_ops general_classes = {
     .add_slab = general_add_slab,
     .take = mem_slabs_take,
     .give = general_give,
+    .dense_bytes = MEM_IF_OS(mem_slabs_dense_bytes),
 };
 
 const struct mem_policy mem_general_policy = {

@@ -133,7 +133,6 @@ struct mem_policy {
     uint8_t hole_margin;
 
     uint8_t shortcut;      /* an enum mem_shortcut, for its arenas that have no size classes */
-    bool sweeps_arena;     /* it goes on to fresh memory though freed memory would do */
     bool has_buddies;      /* a block's size is rounded far up, and one that shrinks is split */
     bool ages_pages;       /* its free pages go back by default, at the cost of system calls */
     bool cannot_be_parent; /* it does not serve blocks of any size that can be freed */

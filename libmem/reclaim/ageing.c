@@ -4,23 +4,21 @@
 #include "heap/handles.h"
 #include "reclaim/batches.h"
 #include "reclaim/keep.h"
+#include "reclaim/records.h"
 #include "region/pages.h"
 
 #if MEM_HAS_OS
-
-/* A cache goes once its thread has let a whole epoch pass without a call. */
-enum { IDLE_EPOCHS = 2 };
 
 static void sweep_heap(struct mem_heap *heap, unsigned n_periods)
 {
     if (heap_has(heap, MEM_CHECKED))
         (void)mem_quarantine_forget(heap);
-    (void)atomic_fetch_add_explicit(&heap->epoch, n_periods, memory_order_relaxed);
-    (void)mem_caches_reclaim(heap, IDLE_EPOCHS);
+    mem_caches_age(heap, n_periods);
     (void)mem_quick_lists_close(heap);
-    bool has_pending = mem_heap_age_pages(heap, n_periods);
+    struct mem_sweep done = mem_heap_age_pages(heap, n_periods);
+    bool is_learning = allowance_age(&heap->allowance, n_periods, done.n_discarded);
     (void)mem_release_empty_pieces(heap);
-    if (has_pending || heap->caches)
+    if (done.has_pending || is_learning || heap->caches)
         schedule_sweep(heap);
 }
 
@@ -34,6 +32,7 @@ void mem_age(uint64_t now)
             (void)mem_stocks_drain_in(NULL);
         mem_unlock(&mem_registry_lock);
     }
+    mem_release_records(USUAL_PARKED_RECORDS);
     unsigned n_periods;
     for (struct mem_heap *heap; (heap = mem_schedule_next(now, &n_periods));) {
         sweep_heap(heap, n_periods);

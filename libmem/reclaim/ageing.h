@@ -1,4 +1,5 @@
-/* Giving memory back as time passes. The library has no timer, so calls look at the clock. */
+/* Giving memory back as time passes. Calls look at the clock, and so does the thread of
+ * background.h if the program has asked for it. */
 #ifndef MEM_AGEING_H
 #define MEM_AGEING_H
 
@@ -11,13 +12,18 @@
 /* Drains the stocks, and sweeps the heaps and the pool of pages, that are due. */
 void mem_age(uint64_t now);
 
-/* With no lock held. True if it swept. */
-MEM_INLINE bool poll_ageing(void)
+MEM_INLINE uint64_t first_deadline(void)
 {
     uint64_t first = load_relaxed(mem_schedule_deadline), pages = load_relaxed(mem_pool_deadline),
              stocks = load_relaxed(mem_drain_deadline);
     first = pages < first ? pages : first;
-    first = stocks < first ? stocks : first;
+    return stocks < first ? stocks : first;
+}
+
+/* With no lock held. True if it swept. */
+MEM_INLINE bool poll_ageing(void)
+{
+    uint64_t first = first_deadline();
     uint64_t now = first != NO_DEADLINE ? mem_os_now() : 0;
     if (MEM_LIKELY(now < first))
         return false;

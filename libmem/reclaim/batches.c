@@ -54,6 +54,21 @@ bool mem_batch_accept(struct mem_heap *heap, unsigned size_class, void *object)
     return bin_push(bin, object);
 }
 
+static void give_cache_back(struct mem_heap *heap, struct mem_cache *cache)
+{
+    for (unsigned size_class = 1; size_class <= MEM_MAX_CLASSES; size_class++)
+        flush_bin(heap, cache, size_class, bin_count(&cache->bins[size_class]));
+    mem_cache_detach(cache);
+}
+
+static void after_caches_have_gone(struct mem_heap *heap)
+{
+    mem_depots_drain(heap, mem_objects_give_back);
+    if (!heap->caches)
+        mem_depots_close(heap);
+    mem_heap_update(heap);
+}
+
 bool mem_caches_reclaim(struct mem_heap *heap, unsigned n_epochs)
 {
     if (!heap->caches)
@@ -61,15 +76,32 @@ bool mem_caches_reclaim(struct mem_heap *heap, unsigned n_epochs)
     for (struct mem_cache *cache = mem_caches_take_over(heap, n_epochs), *next; cache;
          cache = next) {
         next = cache->next;
-        for (unsigned size_class = 1; size_class <= MEM_MAX_CLASSES; size_class++)
-            flush_bin(heap, cache, size_class, bin_count(&cache->bins[size_class]));
-        mem_cache_detach(cache);
+        give_cache_back(heap, cache);
     }
-    mem_depots_drain(heap, mem_objects_give_back);
-    if (!heap->caches)
-        mem_depots_close(heap);
-    mem_heap_update(heap);
+    after_caches_have_gone(heap);
     return true;
+}
+
+void mem_caches_age(struct mem_heap *heap, unsigned n_epochs)
+{
+    enum { IDLE_EPOCHS = 2 };
+    (void)atomic_fetch_add_explicit(&heap->epoch, n_epochs, memory_order_relaxed);
+    (void)mem_caches_reclaim(heap, IDLE_EPOCHS);
+}
+
+void mem_cache_drop(struct mem_heap *heap, struct mem_cache *cache)
+{
+    unlink_cache(cache);
+    give_cache_back(heap, cache);
+    after_caches_have_gone(heap);
+}
+
+void mem_block_uncache(const struct mem_region *region, const void *address)
+{
+    if (!region->heap->caches || !classes_in(region) || !arena_holds(region->arena, address))
+        return;
+    if (object_class_at(region, address) != 0 && has_key(address))
+        (void)mem_caches_reclaim(region->heap, 0);
 }
 
 void mem_caches_empty(struct mem_heap *heap)
@@ -85,7 +117,7 @@ void mem_caches_close(struct mem_heap *heap)
     if (!heap->caches)
         return;
     for (struct mem_cache *cache; (cache = heap->caches);) {
-        heap->caches = cache->next;
+        unlink_cache(cache);
         mem_cache_detach(cache);
     }
     mem_depots_close(heap);
@@ -95,9 +127,8 @@ void mem_caches_close(struct mem_heap *heap)
 
 void mem_quick_lists_open(struct mem_heap *heap)
 {
-    bool is_zero;
     struct quick_lists *lists = &heap->growth->quick;
-    lists->heads = (struct quick_block **)mem_memory_take(STOCKED_CELL, 1, &is_zero);
+    lists->heads = (struct quick_block **)mem_memory_take(STOCKED_CELL, SMALL_PAGES).start;
     lists->key = ~(uintptr_t)heap->handle * (uintptr_t)0xD6E8FEB86659FD93;
     slack_note(heap);
     schedule_sweep(heap);
@@ -126,7 +157,7 @@ bool mem_quick_lists_close(struct mem_heap *heap)
     if (!heap->growth || !heap->growth->quick.heads)
         return false;
     mem_quick_lists_merge(heap);
-    mem_memory_give((char *)heap->growth->quick.heads, STOCKED_CELL, USUAL_KEEP);
+    mem_memory_give(small_pages(heap->growth->quick.heads, STOCKED_CELL), USUAL_KEEP);
     heap->growth->quick.heads = NULL;
     heap->growth->quick.most_bytes = 0;
     return true;

@@ -19,6 +19,16 @@ bool mem_batch_accept(struct mem_heap *heap, unsigned size_class, void *object);
  * False if there were no caches. */
 bool mem_caches_reclaim(struct mem_heap *heap, unsigned n_epochs);
 
+/* Ends epochs, and takes back the caches whose threads have let a whole one pass without a call. */
+void mem_caches_age(struct mem_heap *heap, unsigned n_epochs);
+
+/* Makes sure that the block at an address, if there is one, is not an object in a cache, so that
+ * the policy can tell whether it is live. */
+void mem_block_uncache(const struct mem_region *region, const void *address);
+
+/* Gives back a cache whose thread is this one, or has gone. */
+void mem_cache_drop(struct mem_heap *heap, struct mem_cache *cache);
+
 /* In these two no thread is in a call on the heap, so they need no hand-over. The first forgets
  * the cached objects, and the second the caches too. */
 void mem_caches_empty(struct mem_heap *heap);
@@ -37,6 +47,7 @@ bool mem_quick_lists_close(struct mem_heap *heap);
 #define mem_quick_lists_close(heap)                ((void)(heap), false)
 #define mem_batch_accept(heap, size_class, object) false
 #define mem_caches_reclaim(heap, n_epochs)         false
+#define mem_block_uncache(region, address)         ((void)0)
 #define mem_caches_empty(heap)                     ((void)0)
 #define mem_caches_close(heap)                     ((void)0)
 #endif

@@ -29,7 +29,7 @@ void mem_stock_start(void)
         active_stocks = stock;
     }
     if (load_relaxed(mem_drain_deadline) == NO_DEADLINE)
-        store_relaxed(mem_drain_deadline, mem_os_now() + USUAL_KEEP / 2);
+        store_relaxed(mem_drain_deadline, mem_os_now() + USUAL_MILLISECONDS / 2);
     mem_front_resume(mem_this_front);
 }
 
@@ -59,7 +59,7 @@ void mem_stock_close_branches(struct mem_stock *stock)
     stock->n_branches = stock->old_parents = 0;
 }
 
-static void drain(struct mem_stock *stock)
+void mem_stock_drain(struct mem_stock *stock)
 {
     struct mem_front *front = front_of(stock);
     mem_front_pause(front);
@@ -87,7 +87,7 @@ static void drain_branches(struct mem_stock *stock)
     if (front_of(stock) == mem_this_front)
         mem_stock_close_branches(stock);
     else
-        drain(stock);
+        mem_stock_drain(stock);
 }
 
 void mem_heap_grow_up(struct mem_heap *heap)
@@ -122,7 +122,7 @@ bool mem_stocks_drain_in(struct mem_heap *root)
         next = stock->next_active;
         if (root && !has_branch_in(stock, root))
             continue;
-        (root ? drain_branches : drain)(stock);
+        (root ? drain_branches : mem_stock_drain)(stock);
         has_any = true;
     }
     return has_any;

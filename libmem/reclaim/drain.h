@@ -38,6 +38,9 @@ void mem_stock_start(void);
 /* For a stock that has no branch left to give: this thread's own. It keeps its memory. */
 void mem_stock_close_branches(struct mem_stock *stock);
 
+/* For one that has been started. */
+void mem_stock_drain(struct mem_stock *stock);
+
 /* Drains the stock that lists a heap, if that is young. */
 void mem_heap_grow_up(struct mem_heap *heap);
 

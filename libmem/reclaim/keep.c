@@ -2,10 +2,10 @@
  * Free memory is kept where using it again is cheap, and each place has a bound:
  *
  *     blocks in quick lists   32 KiB and an eighth of the heap, until its next sweep
- *     free pages in a region  memkeep's time
+ *     free pages in a region  memkeep's time, or else the heap's allowance for a second
  *     an empty piece          one, until the next sweep
- *     spans in a stock        2 MiB for each thread, until the next drain
- *     spans in the pool       memkeep's time; but a root that closes leaves only a few
+ *     bins and stocks         cache/bound.c, until they lie unused for a while
+ *     spans in the pool       memkeep's time, or else the pool's allowance for a second
  *
  * A shortage takes all of it that counts against the limit in the way: see shortage.h.
  */
@@ -16,25 +16,27 @@
 #include "checked/quarantine.h"
 #include "heap/index.h"
 #include "heap/slack.h"
+#include "reclaim/batches.h"
 #include "region/pages.h"
 #include "source/stocked.h"
 
 enum {
-    KEEP_IF_FEW = -2, /* in place of a time: see keep_for_size */
     ALWAYS_KEPT_PIECE = 256 << 10,
     HELD_PER_KEPT_PIECE = 4,
     WARM_AFTER_CLOSING = 4 << 20,
-    /* A heap that keeps no pages sweeps when this share of what it holds has been freed. */
-    TAKEN_PER_SWEEP = 8,
-    LEAST_SWEPT_BYTES = 32 << 10,
+    LEAST_ALLOWANCE = 1 << 20,
+    TAKEN_PER_IDLE = 8, /* more is allowed to a large heap, so that its sweeps are few */
+    ALLOWANCE_IF_NONE_KEPT = 32 << 10, /* so that not every free is a sweep */
+    TAKEN_PER_WAITING_AT_MOST = 4,
 };
 
 /* ---- Pieces ---- */
 
-/* A child that keeps its own pages for ever leaves those that it returns to its parent's time. */
+/* What a child returns is left to its parent's time, unless it has been given one of its own. */
 long mem_keep_for_pieces(const struct mem_heap *heap)
 {
-    return heap_keep(heap) < 0 && parent_of(heap) ? heap_keep(parent_of(heap)) : heap_keep(heap);
+    bool has_time = heap_keep(heap) >= 0 && heap_keep(heap) != USUAL_KEEP;
+    return !has_time && parent_of(heap) ? heap_keep(parent_of(heap)) : heap_keep(heap);
 }
 
 static size_t counted_capacity(const struct mem_region *piece)
@@ -84,6 +86,7 @@ static void release_piece(struct mem_region *piece)
         heap->first_open = NULL;
     if (!region_is_large(piece))
         growth->ordinary_bytes -= piece->capacity;
+    heap_forget_idle(heap, piece->capacity);
     mem_index_remove(piece);
     give_piece(stock_at_hand(heap), piece, mem_keep_for_pieces(heap));
     mem_budget_uncharge(heap, n_counted);
@@ -166,6 +169,58 @@ static MEM_NOINLINE void settle_pieces(struct mem_heap *heap)
         schedule_sweep(heap);
 }
 
+/* ---- Free pages ---- */
+
+#if MEM_HAS_OS
+
+/* Waiting blocks may pin many pages, as when a large table is freed in no order. Caches cost more
+ * to take, so they go only each time that the heap has halved. */
+static MEM_NOINLINE void return_idle_pages(struct mem_heap *heap)
+{
+    if (highest_bit(heap->high_bytes) != highest_bit(heap_taken(heap) | 1))
+        (void)mem_caches_reclaim(heap, 0);
+    if (heap->growth) {
+        mem_quick_lists_merge(heap);
+        settle_pieces(heap);
+    }
+    allowance_note_returned(&heap->allowance, LEAST_ALLOWANCE, heap_idle(heap));
+    (void)mem_heap_age_pages(heap, LONGEST_AGE);
+    heap_forget_idle(heap, SIZE_MAX);
+    schedule_sweep(heap);
+}
+
+/* Its newest piece may be a quarter of what it holds. */
+void mem_heap_shed_idle(struct mem_heap *heap)
+{
+    if (heap->caches)
+        mem_caches_age(heap, 1);
+    size_t needed = max_size(heap->high_bytes, heap_taken(heap));
+    if (heap_keep(heap) == USUAL_KEEP && load_relaxed(heap->growth->budget.own_bytes) >
+                                             needed + needed / 2 + 4 * (size_t)LEAST_ALLOWANCE)
+        (void)mem_heap_age_pages(heap, LONGEST_AGE);
+}
+
+MEM_INLINE void settle_pages(struct mem_heap *heap)
+{
+    size_t taken = heap_taken(heap);
+    heap_note_level(heap, taken);
+    size_t idle = heap->high_bytes - taken;
+    if (heap_keep(heap) == USUAL_KEEP) {
+        size_t waiting = heap->growth ? heap_waiting(heap) : 0;
+        if (idle > allowed_bytes(&heap->allowance, LEAST_ALLOWANCE + taken / TAKEN_PER_IDLE) ||
+            waiting > LEAST_ALLOWANCE + taken / TAKEN_PER_WAITING_AT_MOST)
+            return_idle_pages(heap);
+    } else if (heap_keep(heap) == 0 && idle != 0 &&
+               (taken == 0 || idle > ALLOWANCE_IF_NONE_KEPT + taken / TAKEN_PER_IDLE)) {
+        (void)mem_heap_age_pages(heap, 1);
+        heap_forget_idle(heap, SIZE_MAX);
+    }
+}
+
+#else
+#define settle_pages(heap) ((void)0)
+#endif
+
 MEM_INLINE void settle(struct mem_heap *heap)
 {
     ASSERT_LOCKED(heap);
@@ -173,12 +228,7 @@ MEM_INLINE void settle(struct mem_heap *heap)
         return;
     if (heap->growth && (heap->growth->emptied || heap->growth->has_more_emptied))
         settle_pieces(heap);
-#if MEM_HAS_OS
-    if (heap_keep(heap) == 0 && heap->idle_bytes != 0 &&
-        (heap_taken(heap) == 0 ||
-         heap->idle_bytes >= LEAST_SWEPT_BYTES + heap_taken(heap) / TAKEN_PER_SWEEP))
-        (void)mem_heap_age_pages(heap, 1);
-#endif
+    settle_pages(heap);
 }
 
 void mem_heap_settle(struct mem_heap *heap)
@@ -188,23 +238,11 @@ void mem_heap_settle(struct mem_heap *heap)
 
 /* ---- All of a heap at once ---- */
 
-/* After a root only a few small spans stay warm, so that brief heaps cost no system calls. */
+/* The time that was set for a heap ends with it, unless that was none. */
 MEM_INLINE long keep_after_closing(const struct mem_heap *heap, const struct mem_heap *top)
 {
     const struct mem_heap *parent = parent_of(top);
-    if (heap_keep(heap) == 0 || (parent && heap_keep(parent) == 0))
-        return 0;
-    return parent ? USUAL_KEEP : KEEP_IF_FEW;
-}
-
-MEM_INLINE long keep_for_size(long keep, size_t size)
-{
-#if MEM_HAS_OS
-    if (keep == KEEP_IF_FEW)
-        return size <= ALWAYS_KEPT_PIECE && mem_pool_free_bytes() <= WARM_AFTER_CLOSING ? USUAL_KEEP
-                                                                                        : 0;
-#endif
-    return (void)size, keep;
+    return heap_keep(heap) == 0 ? 0 : parent ? heap_keep(parent) : USUAL_KEEP;
 }
 
 /* The heap is then as it was before its first request, but for its counters. */
@@ -213,7 +251,7 @@ MEM_INLINE void give_pieces(struct mem_stock *stock, struct mem_heap *heap, long
     struct mem_growth *growth = heap->growth;
     for (struct mem_region *piece = heap->regions, *next; piece; piece = next) {
         next = piece->next;
-        give_piece(stock, piece, keep_for_size(keep, piece->capacity));
+        give_piece(stock, piece, keep);
     }
     index_clear(heap);
     growth->kept = growth->emptied = NULL;
@@ -221,6 +259,7 @@ MEM_INLINE void give_pieces(struct mem_stock *stock, struct mem_heap *heap, long
     growth->ordinary_bytes = 0;
 #if MEM_HAS_OS
     quick_clear(&growth->quick);
+    heap->high_bytes = 0;
 #endif
 }
 
@@ -255,9 +294,9 @@ static MEM_NOINLINE void give_header(struct mem_heap *heap, long keep)
 {
 #if MEM_HAS_OS
     if (heap->growth->quick.heads)
-        mem_memory_give((char *)heap->growth->quick.heads, STOCKED_CELL, USUAL_KEEP);
+        mem_memory_give(small_pages(heap->growth->quick.heads, STOCKED_CELL), USUAL_KEEP);
 #endif
-    mem_source_give_header(heap, keep_for_size(keep, heap->growth->header_bytes));
+    mem_source_give_header(heap, keep);
 }
 
 MEM_INLINE void release_heap(struct mem_stock *stock, struct mem_heap *heap,

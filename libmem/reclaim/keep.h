@@ -16,7 +16,8 @@ MEM_INLINE void bound_quick_lists(struct mem_heap *heap)
     enum { ALWAYS_WAITING = 32 << 10, TAKEN_PER_WAITING = 8 };
     struct quick_lists *lists = &heap->growth->quick;
     if (lists->heads && heap->frees_directly)
-        lists->most_bytes = ALWAYS_WAITING + heap_taken(heap) / TAKEN_PER_WAITING;
+        lists->most_bytes =
+            (uint32_t)min_size(ALWAYS_WAITING + heap_taken(heap) / TAKEN_PER_WAITING, INT32_MAX);
 }
 
 /* Whether the quick lists hold so much that they are merged before the heap grows. */
@@ -25,6 +26,12 @@ MEM_INLINE bool merges_before_growing(const struct mem_heap *heap)
     enum { NEVER_MERGED = 8 << 10, TAKEN_PER_MERGED = 16 };
     return heap_waiting(heap) > NEVER_MERGED + heap_taken(heap) / TAKEN_PER_MERGED;
 }
+
+/* For a heap that has just taken new pages: what lies idle is used or given back first, or else
+ * phases that need different sizes would each add their own. */
+void mem_heap_shed_idle(struct mem_heap *heap);
+#else
+#define mem_heap_shed_idle(heap) ((void)0)
 #endif
 
 /* Releases the empty piece that was kept, if there is one. */

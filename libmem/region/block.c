@@ -16,7 +16,7 @@ struct mem_region *mem_block_region(const char *call, const void *block)
 }
 
 #if MEM_HAS_OS
-static bool is_in_quick_list(const struct mem_region *region, const void *block)
+bool mem_block_is_waiting(const struct mem_region *region, const void *block)
 {
     const struct mem_growth *growth = region->heap->growth;
     size_t length = region->shortcut == MEM_QUICK_SHORTCUT && growth->quick.in_use != 0
@@ -30,15 +30,7 @@ static bool is_in_quick_list(const struct mem_region *region, const void *block)
         waiting = quick_read(waiting).next;
     return waiting != NULL;
 }
-#else
-#define is_in_quick_list(region, block) false
 #endif
-
-bool mem_block_is_waiting(const struct mem_region *region, const void *block)
-{
-    (void)region, (void)block;
-    return is_in_quick_list(region, block) || mem_cache_just_freed(region, block);
-}
 
 bool mem_block_find(struct mem_region *region, const void *address, struct mem_live_block *block)
 {
@@ -136,6 +128,7 @@ void mem_region_note_room(struct mem_region *region, char *start, size_t size)
 {
     struct mem_growth *growth = region->heap->growth;
     index_note_room(region);
+    heap_note_level(region->heap, heap_taken(region->heap) + size);
     region_note_hole(region, start, size);
     if (growth && region->arena->used_bytes == 0 && growth->emptied != region) {
         growth->has_more_emptied |= growth->emptied != NULL;
@@ -182,6 +175,8 @@ bool mem_block_give_back(struct mem_region *region, void *block)
     ASSERT_LOCKED(heap);
     size_t used_before = region->arena->used_bytes;
     unsigned size_class = object_class_at(region, block);
+    if (size_class != 0 && heap_has_caching(heap))
+        set_key(block);
     if (size_class != 0 ? give_run(region, size_class, &block, 1, true) == 0
                         : !policy_in(region)->free(region->arena, block))
         return false;

@@ -18,11 +18,16 @@ struct mem_live_block {
 /* The region in which `block` must be a block; reports the misuse if there is none. */
 struct mem_region *mem_block_region(const char *call, const void *block);
 
-/* False, with an error deferred, unless a live block starts at the address. */
+/* False, with an error deferred, unless a live block starts at the address. For an address that
+ * the user gave, mem_block_uncache comes first. */
 bool mem_block_find(struct mem_region *region, const void *address, struct mem_live_block *block);
 
-/* Whether a block that is live for the policy is known to wait in a quick list or a cache. */
+/* Whether a block that is live for the policy waits in a quick list. */
+#if MEM_HAS_OS
 bool mem_block_is_waiting(const struct mem_region *region, const void *block);
+#else
+#define mem_block_is_waiting(region, block) false
+#endif
 
 /* True, with an error deferred, if another heap lies in the span, which therefore must stay. */
 bool mem_block_is_host(const struct mem_region *region, struct mem_span span);

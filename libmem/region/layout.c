@@ -9,10 +9,6 @@
 #define MOST_POISONED_AT_START ((size_t)256 << 20)
 #define UNPOISONING_STEP       ((size_t)1 << 20)
 
-/* A policy that sweeps its arena spends most of its time on page faults, unless pages are huge.
- * Those cost resident memory, so they start only where a heap has shown that it is busy. */
-#define SWEPT_IN_SMALL_PAGES ((size_t)16 << 20)
-
 /* What is being laid out. An OS region's buffer is NULL, and its address counts as 0. */
 struct site {
     const struct mem_policy *policy;
@@ -95,8 +91,7 @@ static void start_arena(struct mem_region *region, char *base, size_t size, bool
 
 #if MEM_HAS_OS
 
-MEM_INLINE void start_pages(struct mem_region *region, const struct mem_layout *layout,
-                            bool is_zero)
+MEM_INLINE void start_pages(struct mem_region *region, const struct mem_region *draft)
 {
     const struct mem_heap *heap = region->heap;
     const struct mem_policy *policy = region->policy;
@@ -105,15 +100,13 @@ MEM_INLINE void start_pages(struct mem_region *region, const struct mem_layout *
     region->shortcut = policy->classes || region_is_large(region) ? 0 : heap->policy->shortcut;
     region->uncounted_bytes = region->marked_end = region->advised_end = 0;
     region->used_end = heap->growth ? SIZE_MAX : 0;
-    region->is_unswept = region->has_marks = region->has_huge_pages = false;
+    region->is_unswept = region->has_marks = false;
+    region->may_be_huge = draft->is_from_os && draft->may_be_huge;
     region->has_idle_control = region->has_uncounted_control = false;
-    if (is_zero && policy->sweeps_arena && layout->arena_size > SWEPT_IN_SMALL_PAGES)
-        mem_os_advise_huge_pages(region->start + layout->base + SWEPT_IN_SMALL_PAGES,
-                                 layout->arena_size - SWEPT_IN_SMALL_PAGES, true);
 }
 
 #else
-#define start_pages(region, layout, is_zero) ((void)0)
+#define start_pages(region, draft) ((void)0)
 #endif
 
 struct mem_region *mem_region_open(const struct mem_region *draft, const struct mem_layout *layout,
@@ -124,7 +117,7 @@ struct mem_region *mem_region_open(const struct mem_region *draft, const struct 
     sanitizer_reveal(region, REGION_HEADER + sizeof(struct mem_arena));
     copy_bytes(region, draft, offsetof(struct mem_region, checksum));
     region->arena = (struct mem_arena *)control;
-    start_pages(region, layout, is_zero);
+    start_pages(region, draft);
     if (!mem_owner_add(region))
         return NULL;
     start_arena(region, draft->start + layout->base, layout->arena_size, is_zero);

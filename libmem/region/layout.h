@@ -30,6 +30,7 @@ MEM_INLINE void region_start_draft(struct mem_region *draft, struct mem_heap *he
     draft->heap = heap;
 #if MEM_HAS_OS
     draft->policy = policy;
+    draft->may_be_huge = false;
 #endif
     (void)policy;
 }

@@ -3,13 +3,14 @@
 
 #include "budget/budget.h"
 #include "heap/slack.h"
+#include "owner/owner.h"
 
 #if MEM_HAS_OS
 
 #include <string.h>
 
 /* A fixed heap gets huge pages ahead of its blocks, a share of its size at a time, from when it is
- * this large and for as long as the pages behind them are really used. */
+ * this large and for as long as it is filled with small objects. */
 #define LEAST_DENSE_BYTES (2 * MEM_HUGE_PAGE)
 #define ADVISED_SHARE     4
 
@@ -50,7 +51,6 @@ void mem_region_mark(struct mem_region *region, char *start, size_t size)
     ASSERT_LOCKED(region->heap);
     size_t from = (size_t)(start - region->start);
     set_marks(region, from, min_size(from + size + region->policy->hole_margin, arena_end(region)));
-    region->heap->idle_bytes += size;
     note_work_for_sweep(region);
 }
 
@@ -72,19 +72,20 @@ void mem_heap_mark_pages(struct mem_heap *heap)
 
 void mem_region_raise_used_end(struct mem_region *region, size_t end)
 {
-    size_t before = region->used_end;
+    size_t first = (size_t)(region->arena->base - region->start);
+    size_t n_reached = region->used_end - min_size(first, region->used_end);
     region->used_end = end;
-    if (end <= region->advised_end || before < LEAST_DENSE_BYTES)
+    if (end <= region->advised_end || n_reached < LEAST_DENSE_BYTES)
         return;
     size_t from = end + padding_before(region->start + end, MEM_HUGE_PAGE);
-    size_t ahead = min_size(align_up(end / ADVISED_SHARE, MEM_HUGE_PAGE),
+    size_t ahead = min_size(align_up(n_reached / ADVISED_SHARE, MEM_HUGE_PAGE),
                             arena_end(region) - min_size(from, arena_end(region)));
     region->advised_end = from;
-    if (!heap_has_had_children(region->heap) && ahead != 0 &&
-        mem_os_is_dense(region->start + before - MEM_HUGE_PAGE, MEM_HUGE_PAGE)) {
+    if (ahead != 0 && paging_for(HUGE_PAGES) == HUGE_PAGES &&
+        region_is_dense(region, n_reached / 8 * 7)) {
         mem_os_advise_huge_pages(region->start + from, ahead, true);
         region->advised_end = from + ahead - 1;
-        region->has_huge_pages = true;
+        region->may_be_huge = true;
     }
 }
 
@@ -125,6 +126,8 @@ static void sweep_run(struct region_sweep *self)
     unmark_up_to(self, region->start + from);
     self->swept_end = region->start + end;
     self->n_free += end - from;
+    if (classes_in(region))
+        mem_map_hide_objects(region, region->start + from, end - from);
     if (self->pages.takes_unmarked && !self->pages.uncounts)
         self->pages.n_discarded += mem_os_discard(region->start + from, end - from);
     else if (from < region->marked_end || self->pages.takes_unmarked)
@@ -196,10 +199,10 @@ static void note_uncounted(struct mem_region *region, size_t n_bytes)
  * whole, so pages that no block has reached are in memory, and no free has marked those. */
 static void give_up_huge_pages(struct mem_region *region)
 {
-    if (!region->has_huge_pages)
+    if (!region->may_be_huge)
         return;
     mem_os_advise_huge_pages(region->start, region->length, false);
-    region->has_huge_pages = false;
+    region->may_be_huge = false;
     region->is_unswept = true;
 }
 
@@ -253,19 +256,20 @@ void mem_region_mark_hole(struct mem_region *region, char *start, size_t size)
         give_up_range(region, start + margin, size - 2 * margin);
 }
 
-bool mem_heap_age_pages(struct mem_heap *heap, unsigned n_periods)
+struct mem_sweep mem_heap_age_pages(struct mem_heap *heap, unsigned n_periods)
 {
-    bool has_pending = false;
-    struct mem_sweep how = {n_periods, .longest = heap_time_to_live(heap)};
+    struct mem_sweep how = {n_periods, .longest = heap_time_to_live(heap)}, total = how;
     for (struct mem_region *region = heap->regions; region; region = region->next) {
         if (!(region->has_marks || region->is_unswept) || !region_ages_pages(region))
             continue;
-        if (sweep_region(region, how).pages.n_discarded != 0)
+        size_t n_discarded = sweep_region(region, how).pages.n_discarded;
+        if (n_discarded != 0)
             give_up_huge_pages(region);
-        has_pending |= region->has_marks || region->is_unswept;
+        total.n_discarded += n_discarded;
+        total.has_pending |= region->has_marks || region->is_unswept;
     }
-    heap->idle_bytes = 0;
-    return has_pending;
+    heap_forget_idle(heap, total.n_discarded);
+    return total;
 }
 
 static bool is_all_zero(const char *start, size_t size)
@@ -330,6 +334,8 @@ size_t mem_heap_trim_pages(struct mem_heap *heap)
         give_up_control(region);
         n_bytes += min_size(n_given, done.n_free);
     }
+    heap_forget_idle(heap, SIZE_MAX);
+    heap->allowance = (struct mem_allowance){0, 0};
     return n_bytes;
 }
 

@@ -68,6 +68,13 @@ MEM_INLINE void region_start_tracking(struct mem_region *piece)
         mem_region_mark_all(piece);
 }
 
+/* Whether slabs of small objects, whose pages are all touched, take so many bytes at least. */
+static inline bool region_is_dense(const struct mem_region *region, size_t size)
+{
+    const struct mem_class_ops *classes = classes_in(region);
+    return classes && classes->dense_bytes && classes->dense_bytes(region->arena) >= size;
+}
+
 void mem_region_raise_used_end(struct mem_region *region, size_t end);
 
 MEM_INLINE void region_note_use(struct mem_region *region, const char *start, size_t size)
@@ -79,8 +86,8 @@ MEM_INLINE void region_note_use(struct mem_region *region, const char *start, si
 
 /* ---- Giving pages up ---- */
 
-/* Counts down the free pages of the regions that age. True if some have time left. */
-bool mem_heap_age_pages(struct mem_heap *heap, unsigned n_periods);
+/* Counts down the free pages of the regions that age. */
+struct mem_sweep mem_heap_age_pages(struct mem_heap *heap, unsigned n_periods);
 
 /* For a shortage: gives up each free page that a limit counts. False if there was none. */
 bool mem_heap_uncount_pages(struct mem_heap *heap);
@@ -136,6 +143,7 @@ void mem_region_forget_uncounted(const struct mem_region *region);
 #define mem_region_forget_uncounted(region)               ((void)0)
 #define mem_heap_uncount_pages(heap)                      false
 #define mem_map_add_slab(region, slab, size, bin)         ((void)0)
+#define mem_map_show_objects(region, last)                ((void)(region))
 #define mem_map_clear_objects(region, start, size)        ((void)0)
 #endif
 

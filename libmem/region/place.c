@@ -73,6 +73,19 @@ static size_t count_pages_of(struct mem_region *region, struct mem_request *requ
     return n_kept;
 }
 
+/* From the last that was taken, since that is the highest on its page. */
+static void give_keys(const struct mem_region *region, void **end, size_t count)
+{
+    uintptr_t page = 0;
+    for (void **at = end - count; at != end; at++) {
+        set_key(*at);
+        if ((uintptr_t)*at / MEM_PAGE != page) {
+            page = (uintptr_t)*at / MEM_PAGE;
+            mem_map_show_objects(region, *at);
+        }
+    }
+}
+
 static size_t take_from(struct mem_region *region, struct mem_request *request, unsigned size_class,
                         void **end, size_t count)
 {
@@ -82,6 +95,8 @@ static size_t take_from(struct mem_region *region, struct mem_request *request, 
     index_note_class(region, size_class, n_taken == count);
     if (region_has_uncounted(region))
         n_taken = count_pages_of(region, request, size_class, end, n_taken);
+    if (heap_has_caching(region->heap))
+        give_keys(region, end, n_taken);
     if (n_taken != 0)
         request->region = region;
     return n_taken;

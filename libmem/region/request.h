@@ -23,6 +23,7 @@ struct mem_request {
 
     /* Results. */
     bool os_has_refused;
+    bool has_new_pages;        /* the heap grew by some that the OS has just mapped */
     bool is_zero;              /* the block is known to hold zeros */
     struct mem_region *region; /* that holds the block */
     struct mem_heap *blocker;  /* whose limit or size stood in the way: the heap or an ancestor */

@@ -24,6 +24,7 @@ static void free_locked(struct mem_region *region, void *address, unsigned size_
 {
     struct mem_heap *heap = region->heap;
     struct mem_live_block block;
+    mem_block_uncache(region, address);
     if (!mem_block_find(region, address, &block) || mem_block_is_host(region, block.span) ||
         (size_class != 0 && mem_batch_accept(heap, size_class, address)))
         return;
@@ -53,7 +54,7 @@ void mem_request_free(void *block, const char *call, bool is_traced)
     if (heap->has_caching && arena_holds(region->arena, block))
         size_class = object_class_at(region, block);
     if (size_class != 0 && load_relaxed(heap->n_guests) == 0 &&
-        mem_cache_give(heap, size_class, block))
+        !mem_map_hides_object(region, block) && mem_cache_give(heap, size_class, block))
         return;
     mem_thread_equip(heap, DEMAND_REQUEST);
     poll_soon();

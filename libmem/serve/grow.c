@@ -19,7 +19,6 @@ enum {
     LARGEST_DOUBLED_PIECE = 16 << 10,
     LARGEST_PIECE = 16 << 20,
     HELD_FOR_HUGE_PAGES = 16 << 20,
-    LEAST_DENSE_PIECE = 256 << 10,
     /* The control data of an arena that has shortcuts is within these. */
     ROOM_PER_CONTROL = 64,
     MOST_FIXED_CONTROL = 544,
@@ -54,31 +53,29 @@ static size_t capacity_within(const struct growing *growing, size_t most)
 
 #if MEM_HAS_OS
 
-/* Whether the heap's newest memory is really used, so that more of it should be huge pages. */
-static bool is_dense(const struct mem_heap *heap)
+/* A large heap that has filled its last piece with small objects, and asks for more of them, will
+ * touch all of the next. Nothing else is known to, so nothing else gets huge pages unasked. */
+static enum mem_paging paging_for_piece(const struct mem_heap *heap, unsigned size_class,
+                                        size_t capacity)
 {
-    const struct mem_region *newest = heap->newest;
-    return load_relaxed(heap->growth->budget.own_bytes) >= HELD_FOR_HUGE_PAGES && newest &&
-           newest->is_from_os && newest->length >= LEAST_DENSE_PIECE &&
-           mem_os_is_dense(newest->start, newest->length);
-}
-
-static void use_huge_pages(struct mem_region *piece)
-{
-    piece->has_huge_pages = piece->is_from_os;
-    if (piece->has_huge_pages)
-        mem_os_advise_huge_pages(piece->start, piece->length, true);
+    if (capacity < MEM_HUGE_PAGE)
+        return SMALL_PAGES;
+    const struct mem_region *last = heap->newest;
+    bool is_dense = size_class != 0 && heap->growth->ordinary_bytes >= HELD_FOR_HUGE_PAGES &&
+                    classes_of(heap)->size_of(&heap->config, size_class) <= LARGEST_DENSE_OBJECT &&
+                    (region_is_large(last) || region_is_dense(last, last->length / 2));
+    return paging_for(is_dense ? HUGE_PAGES : SMALL_PAGES);
 }
 
 #else
-#define is_dense(heap) false
+#define paging_for_piece(heap, size_class, capacity) SMALL_PAGES
 #endif
 
 /* ---- Taking a piece ---- */
 
 /* Fills in the draft, or sets who refused. */
 MEM_INLINE bool take_piece(const struct growing *growing, struct mem_region *draft, size_t capacity,
-                           bool wants_huge)
+                           enum mem_paging paging)
 {
     struct mem_heap *heap = growing->heap;
     MEM_ASSERT(!heap_takes_from_os(heap) || capacity == capacity_within(growing, capacity));
@@ -91,7 +88,7 @@ MEM_INLINE bool take_piece(const struct growing *growing, struct mem_region *dra
 #if MEM_HAS_OS
     draft->is_paged = growing->is_paged;
 #endif
-    if (mem_source_take_piece(draft, growing->request, wants_huge))
+    if (mem_source_take_piece(draft, growing->request, paging))
         return true;
     mem_budget_uncharge(heap, capacity);
     return false;
@@ -159,8 +156,7 @@ MEM_INLINE size_t usual_piece(const struct mem_heap *heap, bool is_of_os_pages)
     return is_of_os_pages ? (size_t)1 << highest_bit(size) : size;
 }
 
-static bool add_ordinary_piece(const struct growing *growing, struct mem_region *draft,
-                               bool wants_huge)
+static bool add_ordinary_piece(const struct growing *growing, struct mem_region *draft)
 {
     struct mem_layout layout = lay_out_piece(growing->policy, draft);
     struct mem_region *piece = open_piece(draft, &layout, growing->request->is_zero);
@@ -169,19 +165,17 @@ static bool add_ordinary_piece(const struct growing *growing, struct mem_region 
         return false;
     piece->heap->growth->ordinary_bytes += piece->capacity;
 #if MEM_HAS_OS
-    if (wants_huge)
-        use_huge_pages(piece);
     /* Huge pages are left whole until some of them have been freed. */
-    if (piece->has_huge_pages)
+    if (piece->may_be_huge)
         slack_note(piece->heap);
     else
         region_start_tracking(piece);
 #endif
-    return (void)wants_huge, true;
+    return true;
 }
 
 /* Where the usual size is refused, this asks for less, down to what is needed. */
-static bool try_sizes(const struct growing *growing, size_t arena_size)
+static bool try_sizes(const struct growing *growing, size_t arena_size, unsigned size_class)
 {
     struct mem_heap *heap = growing->heap;
     size_t unit = mem_source_unit(heap->growth->source, growing->is_paged);
@@ -192,16 +186,16 @@ static bool try_sizes(const struct growing *growing, size_t arena_size)
         capacity = (size_t)2 << highest_bit(capacity - 1);
 #endif
     struct mem_region draft;
-    bool wants_huge = is_dense(heap);
-    if (take_piece(growing, &draft, capacity, wants_huge))
-        return add_ordinary_piece(growing, &draft, wants_huge);
+    (void)size_class;
+    if (take_piece(growing, &draft, capacity, paging_for_piece(heap, size_class, capacity)))
+        return add_ordinary_piece(growing, &draft);
 
     size_t least =
         piece_for_arena(growing, arena_size, capacity_for(growing, arena_size + REGION_HEADER));
     for (size_t room = budget_room(&heap->growth->budget); capacity > least;) {
         capacity = max_size(capacity_within(growing, capacity > room ? room : capacity / 2), least);
-        if (take_piece(growing, &draft, capacity, false))
-            return add_ordinary_piece(growing, &draft, false);
+        if (take_piece(growing, &draft, capacity, SMALL_PAGES))
+            return add_ordinary_piece(growing, &draft);
     }
     return false;
 }
@@ -219,7 +213,7 @@ bool mem_grow(struct mem_heap *heap, struct mem_request *request, size_t arena_s
     }
     if (growth->kept)
         mem_release_kept_piece(heap);
-    if (try_sizes(&growing, arena_size))
+    if (try_sizes(&growing, arena_size, size_class))
         return true;
 
     /* A limit that has no room for a page may still have some for a small block. */
@@ -227,7 +221,7 @@ bool mem_grow(struct mem_heap *heap, struct mem_request *request, size_t arena_s
         request->os_has_refused)
         return false;
     growing.is_paged = false;
-    return try_sizes(&growing, arena_size);
+    return try_sizes(&growing, arena_size, size_class);
 }
 
 #if MEM_HAS_OS
@@ -277,9 +271,8 @@ static void *take_large(struct mem_heap *heap, struct mem_request *request, size
     size_t padded = growing.is_paged && alignment <= MEM_PAGE ? align_up(header, alignment)
                                                               : header + alignment;
     struct mem_region draft;
-    bool may_be_huge = room >= 2 * MEM_HUGE_PAGE && is_dense(heap);
     if (!take_piece(&growing, &draft, capacity_for(&growing, padded + align_up(room, MEM_ALIGN)),
-                    false))
+                    paging_for_block(room)))
         return NULL;
 
     struct mem_layout layout = {.control = REGION_HEADER};
@@ -288,9 +281,6 @@ static void *take_large(struct mem_heap *heap, struct mem_request *request, size
     struct mem_region *piece = request->region = open_piece(&draft, &layout, true);
     if (!piece)
         return NULL;
-    /* Pages that have been used before stay as they are, which saves two system calls. */
-    if (may_be_huge && request->is_zero)
-        use_huge_pages(piece);
     add_relaxed(heap->taken_bytes, piece->arena->size);
     return mem_large_policy.alloc(piece->arena, room);
 }

@@ -1,94 +1,150 @@
-/* A wait that would deadlock closes a cycle in the graph of who waits for whom (Holt, "Some
- * Deadlock Properties of Computer Systems", 1972). Each thread waits for one handler at most, so
- * that is a simple chain to follow. */
+/*
+ * One thread at a time runs a heap's handler, and others wait for it. But the handler may itself be
+ * waiting for one of them, at a mutex of the program's that the library cannot see. So no wait is
+ * longer than a second, and once one has run out, none on that heap is longer than a tenth.
+ *
+ * A turn ends too when an exception or a cancellation leaves the handler. Nothing tells of a
+ * longjmp, so after ten seconds a turn counts as abandoned.
+ */
 #include "serve/handler.h"
 
-/* On the stack of a thread that waits. */
-struct waiter {
-    uintptr_t thread;
-    const struct mem_heap *heap;
-    struct waiter *next;
-};
+#include "heap/handles.h"
 
-static struct waiter *waiters;
+enum verdict { GO, WAIT, GIVE_UP };
 
 #if MEM_HAS_OS
 
-static struct mem_lock handlers_lock;
+enum { LONGEST_WAIT = 1000, LONGEST_WAIT_AFTER_STALL = 100, LONGEST_TURN = 10000, MOST_NOTED = 3 };
 
-/* Threads are numbered as they come. Those before `first_alive`, but one, ended in a fork. */
-static uintptr_t n_numbered, first_alive, fork_survivor;
-static MEM_THREAD_LOCAL uintptr_t thread_number;
+/* The turns that this thread is in. They are not on its stack, which a longjmp would leave. */
+static MEM_THREAD_LOCAL struct {
+    uint32_t number; /* of the thread */
+    unsigned depth;
+    uint32_t outermost_frame; /* the low bits of its address */
+    int handles[MOST_NOTED];  /* of the outermost ones */
+} own_turns;
 
-static uintptr_t this_thread(void)
+/* Threads are numbered as they come. Those up to `last_before_fork`, but one, ended in a fork. */
+static _Atomic uint32_t n_numbered;
+static uint32_t last_before_fork, fork_survivor;
+
+static uint32_t this_thread(void)
 {
-    MEM_ASSERT(mem_holds(&handlers_lock));
-    return thread_number ? thread_number : (thread_number = ++n_numbered);
-}
-
-static bool still_runs(uintptr_t thread)
-{
-    return thread != 0 && (thread >= first_alive || thread == fork_survivor);
+    while (own_turns.number == 0)
+        own_turns.number = atomic_fetch_add(&n_numbered, 1) + 1;
+    return own_turns.number;
 }
 
 void mem_handlers_after_fork(void)
 {
-    first_alive = n_numbered + 1;
-    fork_survivor = thread_number;
-    waiters = NULL;
+    last_before_fork = atomic_load(&n_numbered);
+    fork_survivor = own_turns.number;
+}
+
+#define SINCE_MASK 0x7FFFFFFFu
+
+static enum verdict try_for_turn(struct mem_turn *turn, unsigned round)
+{
+    uint32_t now = (uint32_t)mem_os_now(), age = (now - turn->since) & SINCE_MASK;
+    bool is_taken =
+        turn->thread > last_before_fork || (turn->thread != 0 && turn->thread == fork_survivor);
+    if (turn->thread == this_thread() && own_turns.depth != 0)
+        return GIVE_UP;
+    if (!is_taken || turn->thread == this_thread() || age > LONGEST_TURN) {
+        turn->thread = this_thread();
+        turn->since = now & SINCE_MASK;
+        return GO;
+    }
+    /* A clock that the program has stopped must not make the wait endless. */
+    enum { MOST_ROUNDS = 100000 };
+    if (age <= (turn->has_stalled ? LONGEST_WAIT_AFTER_STALL : LONGEST_WAIT) && round < MOST_ROUNDS)
+        return WAIT;
+    turn->has_stalled = true;
+    return GIVE_UP;
 }
 
 #else
 
-/* To a port that cannot tell its tasks apart, all are one. */
-#define this_thread()      ((uintptr_t)mem_port_task() ^ UINTPTR_MAX)
-#define still_runs(thread) ((thread) != 0)
+/* There is no clock, but a port's yield usually takes a tick. To a port that cannot tell its tasks
+ * apart, all are one. */
+enum { LONGEST_WAIT = 1000 };
+#define this_thread() ((uintptr_t)mem_port_task() ^ UINTPTR_MAX)
+
+static enum verdict try_for_turn(struct mem_turn *turn, unsigned round)
+{
+    if (turn->thread != 0)
+        return turn->thread != this_thread() && round < LONGEST_WAIT ? WAIT : GIVE_UP;
+    turn->thread = this_thread();
+    return GO;
+}
 
 #endif
 
-static bool would_deadlock(const struct waiter *self)
+static bool wait_for_turn(struct mem_heap *heap)
 {
-    for (const struct waiter *waiter = self; waiter;) {
-        uintptr_t runner = waiter->heap->handler_thread;
-        if (runner == self->thread)
-            return true;
-        for (waiter = waiters; waiter && waiter->thread != runner;)
-            waiter = waiter->next;
-    }
-    return false;
-}
-
-static void wait_for_turn(struct waiter *self)
-{
-    self->next = waiters;
-    waiters = self;
-    for (unsigned round = 0; still_runs(self->heap->handler_thread); round++) {
-        mem_unlock(&handlers_lock);
+    for (unsigned round = 0;; round++) {
+        heap_lock(heap);
+        enum verdict verdict = try_for_turn(&heap->turn, round);
+        heap_unlock(heap);
+        if (verdict != WAIT)
+            return verdict == GO;
         mem_os_back_off(round);
-        mem_lock(&handlers_lock);
     }
-    struct waiter **link = &waiters;
-    while (*link != self)
-        link = &(*link)->next;
-    *link = self->next;
 }
 
-bool mem_handler_enter(struct mem_heap *heap)
+static void end_turn(struct mem_heap *heap)
 {
-    mem_lock(&handlers_lock);
-    struct waiter self = {this_thread(), heap, NULL};
-    bool may_wait = !would_deadlock(&self);
-    if (may_wait) {
-        wait_for_turn(&self);
-        heap->handler_thread = self.thread;
-    }
-    mem_unlock(&handlers_lock);
-    return may_wait;
+    heap_lock(heap);
+    if (heap->turn.thread == this_thread())
+        heap->turn.thread = 0;
+    heap_unlock(heap);
 }
 
-void mem_handler_leave(struct mem_heap *heap)
+#if MEM_HAS_OS
+
+/* After a longjmp the heap may have closed, and the registry keeps it from doing so now. */
+static void leave_innermost_turn(void)
 {
-    mem_lock(&handlers_lock);
-    heap->handler_thread = 0;
-    mem_unlock(&handlers_lock);
+    if (own_turns.depth == 0 || --own_turns.depth >= MOST_NOTED)
+        return;
+    mem_lock(&mem_registry_lock);
+    struct mem_heap *heap = heap_of(own_turns.handles[own_turns.depth]);
+    if (heap)
+        end_turn(heap);
+    mem_unlock(&mem_registry_lock);
 }
+
+/* A call from within a handler is deeper in the stack, which grows down. */
+MEM_NOINLINE bool mem_take_turn(struct mem_heap *heap, void (*work)(void *context), void *context)
+{
+    uint32_t frame = (uint32_t)(uintptr_t)__builtin_frame_address(0);
+    while (own_turns.depth != 0 && frame - own_turns.outermost_frame <= INT32_MAX)
+        leave_innermost_turn();
+    unsigned depth = own_turns.depth;
+    if (!wait_for_turn(heap))
+        return false;
+    if (depth == 0)
+        own_turns.outermost_frame = frame;
+    if (depth < MOST_NOTED)
+        own_turns.handles[depth] = heap->handle;
+    own_turns.depth++;
+    mem_os_call_guarded(work, context, leave_innermost_turn);
+    while (own_turns.depth > depth + 1)
+        leave_innermost_turn();
+    own_turns.depth = (unsigned)min_size(own_turns.depth, depth);
+    end_turn(heap);
+    return true;
+}
+
+#else
+
+bool mem_take_turn(struct mem_heap *heap, void (*work)(void *context), void *context)
+{
+    if (!wait_for_turn(heap))
+        return false;
+    work(context);
+    end_turn(heap);
+    return true;
+}
+
+#endif

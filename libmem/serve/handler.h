@@ -6,10 +6,9 @@
 
 #pragma GCC visibility push(hidden)
 
-/* Waits for this thread's turn. False if it never could come: the thread is in this handler
- * already, or in one that this handler's thread waits for. */
-bool mem_handler_enter(struct mem_heap *heap);
-void mem_handler_leave(struct mem_heap *heap);
+/* Waits for this thread's turn, and runs `work` in it. False if the thread is in this handler
+ * already, or another has stayed in it too long. */
+bool mem_take_turn(struct mem_heap *heap, void (*work)(void *context), void *context);
 
 /* In the child of a fork, no other thread runs a handler any longer. */
 void mem_handlers_after_fork(void);

@@ -61,12 +61,18 @@ static bool room_would_help(const struct mem_heap *heap, const struct mem_reques
            (!policy_of(heap)->admits || policy_of(heap)->admits(&heap->config, size, alignment));
 }
 
+MEM_INLINE size_t peak_held_by(const struct mem_heap *heap)
+{
+    return heap_takes_from_os(heap) ? load_relaxed(heap->growth->budget.peak_held) : 0;
+}
+
 /* Steps 2 and 3. A failure that more room would not mend leaves no blocker. */
 static void *serve_from_heap(struct mem_heap *heap, struct mem_request *request)
 {
     void *block = NULL;
     request->blocker = NULL;
     mem_heap_enter(heap, request->call);
+    size_t peak_before = peak_held_by(heap);
     if (heap_serves(heap) && request->alignment <= MEM_MAX_REQUEST) {
         block = attempt(heap, request);
         if (!block)
@@ -76,6 +82,8 @@ static void *serve_from_heap(struct mem_heap *heap, struct mem_request *request)
         else if (!room_would_help(heap, request))
             request->blocker = NULL;
     }
+    if (MEM_HAS_OS && (request->has_new_pages || peak_held_by(heap) != peak_before))
+        mem_heap_shed_idle(heap);
     (void)mem_heap_leave(heap, request->call, EINVAL);
     return block;
 }
@@ -131,21 +139,33 @@ static mem_full_handler *handler_of(struct mem_heap *heap, void **context)
     return handler;
 }
 
+struct asking {
+    struct mem_heap *heap, *asked;
+    struct mem_request *request;
+    void *block;
+};
+
 /* Tries again first, since another thread's handler may have made room during the wait. An
  * ancestor's handler runs only while that ancestor is in the way. */
-static void *ask_handler(struct mem_heap *heap, struct mem_request *request, struct mem_heap *asked)
+static void run_handler(void *context)
 {
-    void *block = NULL, *context;
-    if (!handler_of(asked, &context) || !mem_handler_enter(asked))
-        return NULL;
-    while (!(block = serve_without_handlers(heap, request)) && request->blocker &&
-           (asked == heap || asked == request->blocker)) {
-        mem_full_handler *handler = handler_of(asked, &context);
-        if (!handler || !handler(asked->handle, request->n_bytes, context))
+    struct asking *self = context;
+    struct mem_request *request = self->request;
+    while (!(self->block = serve_without_handlers(self->heap, request)) && request->blocker &&
+           (self->asked == self->heap || self->asked == request->blocker)) {
+        mem_full_handler *handler = handler_of(self->asked, &context);
+        if (!handler || !handler(self->asked->handle, request->n_bytes, context))
             break;
     }
-    mem_handler_leave(asked);
-    return block;
+}
+
+static void *ask_handler(struct mem_heap *heap, struct mem_request *request, struct mem_heap *asked)
+{
+    struct asking asking = {heap, asked, request, NULL};
+    void *context;
+    if (handler_of(asked, &context) && !mem_take_turn(asked, run_handler, &asking))
+        return serve_without_handlers(heap, request);
+    return asking.block;
 }
 
 /* A fixed heap's trace has its descendants' memory as blocks, so it has their failures too. */

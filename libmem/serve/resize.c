@@ -1,6 +1,7 @@
 /* Resizing a block: where it stands if the policy can, else sliding down, else as a new block. */
 #include "budget/budget.h"
 #include "heap/checksum.h"
+#include "reclaim/batches.h"
 #include "reclaim/keep.h"
 #include "region/block.h"
 #include "region/pages.h"
@@ -41,12 +42,16 @@ static char *resize_in_source(struct mem_request *request, struct mem_region *dr
                               size_t capacity)
 {
     struct mem_heap *source = draft->heap->growth->source;
-    if (!source && capacity > draft->capacity)
-        return mem_memory_grow(draft->start, draft->capacity, capacity, request->is_last_try);
     if (!source) {
-        mem_pool_give(draft->start + capacity, draft->capacity - capacity,
-                      mem_keep_for_pieces(draft->heap));
-        return draft->start;
+        struct mem_pages pages = {draft->start, draft->capacity, draft->may_be_huge, false};
+        if (capacity < pages.size)
+            mem_pool_give((struct mem_pages){pages.start + capacity, pages.size - capacity,
+                                             pages.may_be_huge, false},
+                          mem_keep_for_pieces(draft->heap));
+        else if (!mem_memory_grow(&pages, capacity, request->is_last_try))
+            return NULL;
+        draft->may_be_huge = pages.may_be_huge;
+        return pages.start;
     }
     struct mem_live_block block;
     size_t size = capacity - heap_trailer(source);
@@ -327,6 +332,7 @@ static bool must_grow(struct resizing *resizing, void **result)
     bool grows = false;
 
     mem_heap_enter(heap, resizing->request.call);
+    mem_block_uncache(resizing->region, resizing->block);
     if (heap_rewinds(heap) &&
         (uintptr_t)resizing->block - (uintptr_t)arena->base < arena->used_bytes) {
         resizing->request.attempt = attempt_in_bump;

@@ -72,6 +72,13 @@ void *mem_take_cached(struct mem_heap *heap, struct mem_request *request, size_t
 }
 #endif
 
+static void *without_key(const struct mem_heap *heap, void *object)
+{
+    if (heap_has_caching(heap))
+        clear_key(object);
+    return (void)heap, object;
+}
+
 /* Where plain blocks can serve, a heap makes slabs only if it holds enough to fill them, and one
  * that has quick lists instead makes none. */
 static void *take_object(struct mem_heap *heap, struct mem_request *request, size_t room)
@@ -87,7 +94,9 @@ static void *take_object(struct mem_heap *heap, struct mem_request *request, siz
                                                       size_class <= MEM_SHARED_CLASSES);
     size_t slab_bytes = makes_slabs ? slab_bytes_for(heap, 0) : 0;
     void *object;
-    return take_objects(heap, request, size_class, &object + 1, 1, slab_bytes) ? object : NULL;
+    return take_objects(heap, request, size_class, &object + 1, 1, slab_bytes)
+               ? without_key(heap, object)
+               : NULL;
 }
 
 /* Takes any free object that will do, so that all sizes up to largest_free succeed. */
@@ -99,7 +108,7 @@ static void *borrow_object(struct mem_heap *heap, struct mem_request *request, s
     for (void *object; size_class != 0 && size_class <= MEM_SHARED_CLASSES; size_class++)
         if (classes->size_of(&heap->config, size_class) % alignment == 0 &&
             mem_place_objects(heap, request, size_class, &object + 1, 1, 0) != 0)
-            return object;
+            return without_key(heap, object);
     return NULL;
 }
 

@@ -1,4 +1,5 @@
 /* What a thread earns by its calls on a heap. */
+#include "reclaim/background.h"
 #include "reclaim/batches.h"
 #include "reclaim/drain.h"
 #include "reclaim/keep.h"
@@ -42,10 +43,15 @@ void mem_thread_equip(struct mem_heap *heap, enum mem_demand demand)
     bool may_own = heap->growth && load_relaxed(heap->growth->may_be_owned);
     if (!may_own && !heap->has_caching)
         return;
-    mem_thread_prepare();
-    struct mem_front *self = mem_this_front;
-    if (!self)
+    if (mem_this_holder.holds_up_fork) /* the child would get a record that is in use */
         return;
+    if (!mem_this_front) {
+        mem_thread_count_call();
+        if (!mem_this_front)
+            return;
+        mem_background_update();
+    }
+    struct mem_front *self = mem_this_front;
     if (may_own && !is_running(self) && has_waited_enough(self) && !mem_holds_a_lock())
         resume();
     if (heap->has_caching && !own_cache_for(heap) &&

@@ -58,24 +58,23 @@ static bool dismantle(struct mem_stock *stock, size_t size)
     return false;
 }
 
-static char *take_shared(size_t size, size_t alignment, bool *is_zero)
+static struct mem_pages take_shared(size_t size, enum mem_paging paging)
 {
-    return size < mem_os_page_size() ? mem_cell_take(size)
-                                     : mem_pool_take(size, alignment, is_zero);
+    return size < mem_os_page_size() ? small_pages(mem_cell_take(size), size)
+                                     : mem_pool_take(size, paging);
 }
 
-static void give_shared(char *start, size_t size, long keep)
+static void give_shared(struct mem_pages memory, long keep)
 {
-    if (size < mem_os_page_size())
-        mem_cell_give(start);
+    if (memory.size < mem_os_page_size())
+        mem_cell_give(memory.start);
     else
-        mem_pool_give(start, size, keep);
+        mem_pool_give(memory, keep);
 }
 
-char *mem_memory_take(size_t size, size_t alignment, bool *is_zero)
+struct mem_pages mem_memory_take(size_t size, enum mem_paging paging)
 {
     char *start = NULL;
-    *is_zero = false;
     struct mem_front *self = private_begin();
     if (self) {
         struct stocked **list = list_for(stock_of(self), size);
@@ -84,38 +83,42 @@ char *mem_memory_take(size_t size, size_t alignment, bool *is_zero)
         start = list && *list ? pop_stocked(stock_of(self), list, size) : NULL;
         private_end(self);
     }
-    return MEM_LIKELY(start) ? start : take_shared(size, alignment, is_zero);
+    return MEM_LIKELY(start) ? small_pages(start, size) : take_shared(size, paging);
 }
 
 MEM_INLINE bool put_in_stock(struct mem_stock *stock, char *start, size_t size, long keep)
 {
     struct stocked **list = list_for(stock, size);
     bool is_cell = size == STOCKED_CELL;
-    if (!list || (!is_cell && keep == 0) ||
-        stock->n_bytes[is_cell] + size > (is_cell ? STOCK_CELL_BYTES : STOCK_SPAN_BYTES))
+    if (!list || (!is_cell && keep == 0))
+        return false;
+    size_t n_bytes = stock->n_bytes[is_cell] + size;
+    if (!is_cell && n_bytes > stock_span_limit(stock) && !stock->has_borrowed)
+        stock->has_borrowed = mem_thread_borrow(thread_of(stock), STOCK_BORROWED_BYTES);
+    if (n_bytes > (is_cell ? STOCK_CELL_BYTES : stock_span_limit(stock)))
         return false;
     push_stocked(list, start, size, keep);
     stock->n_bytes[is_cell] += size;
     return true;
 }
 
-void mem_memory_give(char *start, size_t size, long keep)
+void mem_memory_give(struct mem_pages memory, long keep)
 {
     bool is_stocked = false;
-    struct mem_front *self = private_begin();
+    struct mem_front *self = memory.may_be_huge ? NULL : private_begin();
     if (self) {
-        is_stocked = put_in_stock(stock_of(self), start, size, keep);
+        is_stocked = put_in_stock(stock_of(self), memory.start, memory.size, keep);
         private_end(self);
     }
     if (MEM_UNLIKELY(!is_stocked))
-        give_shared(start, size, keep);
+        give_shared(memory, keep);
 }
 
 static void unstock_size(struct mem_stock *stock, size_t size)
 {
     for (struct stocked **list = list_for(stock, size); *list || dismantle(stock, size);) {
         long keep = (*list)->keep;
-        give_shared(pop_stocked(stock, list, size), size, keep);
+        give_shared(small_pages(pop_stocked(stock, list, size), size), keep);
     }
 }
 
@@ -124,6 +127,9 @@ void mem_memory_unstock(struct mem_stock *stock)
     unstock_size(stock, STOCKED_CELL);
     for (size_t size = MEM_PAGE; size <= LARGEST_STOCKED_SPAN; size *= 2)
         unstock_size(stock, size);
+    if (stock->has_borrowed)
+        mem_thread_repay(thread_of(stock), STOCK_BORROWED_BYTES);
+    stock->has_borrowed = false;
 }
 
 void mem_memory_move(char *to, char *from, size_t size)
@@ -137,15 +143,17 @@ void mem_memory_move(char *to, char *from, size_t size)
     }
 }
 
-char *mem_memory_grow(char *start, size_t size, size_t new_size, bool may_copy)
+bool mem_memory_grow(struct mem_pages *pages, size_t new_size, bool may_copy)
 {
-    bool is_zero;
-    char *grown = mem_pool_grow(start, size, new_size);
-    if (grown || !may_copy || !(grown = mem_pool_take(new_size, 1, &is_zero)))
-        return grown;
-    mem_memory_move(grown, start, size);
-    mem_pool_give(start, size, 0);
-    return grown;
+    struct mem_pages grown = {mem_pool_grow(*pages, new_size), new_size, pages->may_be_huge, false};
+    if (!grown.start && may_copy &&
+        (grown = mem_pool_take(new_size, paging_for_block(new_size))).start) {
+        mem_memory_move(grown.start, pages->start, pages->size);
+        mem_pool_give(*pages, 0);
+    }
+    if (grown.start)
+        *pages = grown;
+    return grown.start != NULL;
 }
 
 #endif

@@ -39,20 +39,26 @@ size_t mem_source_header_bytes(const struct mem_heap *source, size_t length)
                   : mem_source_capacity(NULL, false, max_size(length, STOCKED_CELL));
 }
 
-static char *take_from_os(struct mem_request *request, size_t size, size_t alignment)
+static struct mem_pages take_from_os(struct mem_request *request, size_t size,
+                                     enum mem_paging paging)
 {
-    char *start = mem_memory_take(size, alignment, &request->is_zero);
-    request->os_has_refused = !start;
-    return start;
+    struct mem_pages memory = mem_memory_take(size, paging);
+    request->is_zero = memory.is_zero;
+    request->has_new_pages |= memory.is_zero;
+    request->os_has_refused = !memory.start;
+    return memory;
 }
 
-bool mem_source_take_piece(struct mem_region *draft, struct mem_request *request, bool wants_huge)
+bool mem_source_take_piece(struct mem_region *draft, struct mem_request *request,
+                           enum mem_paging paging)
 {
     struct mem_heap *source = draft->heap->growth->source;
     if (!source) {
+        struct mem_pages memory = take_from_os(request, draft->capacity, paging);
+        draft->start = memory.start;
         draft->length = draft->capacity;
         draft->is_from_os = draft->is_paged = draft->capacity >= mem_os_page_size();
-        draft->start = take_from_os(request, draft->capacity, wants_huge ? MEM_HUGE_PAGE : 1);
+        draft->may_be_huge = memory.may_be_huge;
         return draft->start != NULL;
     }
     bool is_aligned = draft->is_paged && source_aligns_pages(source);
@@ -77,7 +83,8 @@ void mem_source_give_piece(const struct mem_region *piece, long keep)
     struct mem_region *host = piece->host;
     char *block = piece->start - piece->offset;
     if (!host) {
-        mem_memory_give(block, piece->capacity, keep);
+        mem_memory_give((struct mem_pages){block, piece->capacity, piece->may_be_huge, false},
+                        keep);
         return;
     }
     if (keep == 0 && piece->is_from_os)
@@ -87,7 +94,8 @@ void mem_source_give_piece(const struct mem_region *piece, long keep)
 
 char *mem_source_take_header(struct mem_heap *source, size_t size, struct mem_request *request)
 {
-    return source ? mem_fixed_take(source, request, size, 0) : take_from_os(request, size, 1);
+    return source ? mem_fixed_take(source, request, size, 0)
+                  : take_from_os(request, size, SMALL_PAGES).start;
 }
 
 void mem_source_give_header(struct mem_heap *heap, long keep)
@@ -96,7 +104,7 @@ void mem_source_give_header(struct mem_heap *heap, long keep)
     if (source)
         mem_fixed_give(source, region_at(heap), heap);
     else
-        mem_memory_give((char *)heap, heap->growth->header_bytes, keep);
+        mem_memory_give(small_pages(heap, heap->growth->header_bytes), keep);
 }
 
 #else /* Without an OS the source is a fixed heap, and there are no pages. */
@@ -121,13 +129,14 @@ size_t mem_source_header_bytes(const struct mem_heap *source, size_t length)
     return (void)source, align_up(length, MEM_ALIGN);
 }
 
-bool mem_source_take_piece(struct mem_region *draft, struct mem_request *request, bool wants_huge)
+bool mem_source_take_piece(struct mem_region *draft, struct mem_request *request,
+                           enum mem_paging paging)
 {
     struct mem_heap *source = draft->heap->growth->source;
     draft->length = draft->capacity - heap_trailer(source);
     draft->start = mem_fixed_take(source, request, draft->length, 0);
     draft->host = request->region;
-    return (void)wants_huge, draft->start != NULL;
+    return (void)paging, draft->start != NULL;
 }
 
 void mem_source_give_piece(const struct mem_region *piece, long keep)

@@ -9,6 +9,8 @@
 #include "region/layout.h"
 #include "region/request.h"
 
+#include "pages/pool.h"
+
 #pragma GCC visibility push(hidden)
 
 /* Here `source` is that fixed heap, or NULL for the OS. A piece is either whole pages, which can be
@@ -25,7 +27,8 @@ size_t mem_source_capacity(const struct mem_heap *source, bool is_paged, size_t 
 
 /* Fills in a draft that has its heap, its capacity and is_paged. Sets request->is_zero, or on
  * failure who refused. */
-bool mem_source_take_piece(struct mem_region *draft, struct mem_request *request, bool wants_huge);
+bool mem_source_take_piece(struct mem_region *draft, struct mem_request *request,
+                           enum mem_paging paging);
 
 /* For a piece that is closed. `keep` is how long the pool of pages keeps it. */
 void mem_source_give_piece(const struct mem_region *piece, long keep);
@@ -64,13 +67,19 @@ void mem_fixed_give(struct mem_heap *source, struct mem_region *host, void *bloc
 /* Threads stock spans up to this size, if that is a power of two. */
 #define LARGEST_STOCKED_SPAN ((size_t)256 << 10)
 
-/* A cell if `size` is less than a page, and else pages. NULL if the OS refuses. */
-char *mem_memory_take(size_t size, size_t alignment, bool *is_zero);
-void mem_memory_give(char *start, size_t size, long keep);
+/* A cell if `size` is less than a page, and else pages. `start` is NULL if the OS refuses. */
+struct mem_pages mem_memory_take(size_t size, enum mem_paging paging);
+void mem_memory_give(struct mem_pages memory, long keep);
 
-/* Grows pages, and returns where they are then; NULL if it cannot. With `may_copy` it can, unless
- * the OS refuses, and yet no more than a few of them are ever in memory twice. */
-char *mem_memory_grow(char *start, size_t size, size_t new_size, bool may_copy);
+/* Grows pages, or returns false. With `may_copy` it fails only if the OS refuses, and yet no more
+ * than a few of them are ever in memory twice. */
+bool mem_memory_grow(struct mem_pages *pages, size_t new_size, bool may_copy);
+
+/* For a block that has its pages to itself: the library cannot know how much of it will be used. */
+static inline enum mem_paging paging_for_block(size_t size)
+{
+    return size >= LEAST_UNBARRED ? paging_for(USUAL_PAGES) : SMALL_PAGES;
+}
 
 /* Copies from pages that are about to be freed, and gives them back as it goes. */
 void mem_memory_move(char *to, char *from, size_t size);

@@ -26,8 +26,8 @@ MEM_INLINE bool stock_put_piece(struct mem_stock *stock, struct mem_region *piec
     size_t capacity = piece->capacity;
     if (MEM_UNLIKELY(MEM_TRACKS_BLOCKS || !piece->entries || piece->uncounted_bytes != 0 ||
                      keep == 0 || (capacity & (capacity - 1)) != 0 ||
-                     capacity > LARGEST_STOCKED_SPAN ||
-                     stock->n_bytes[false] + capacity > STOCK_SPAN_BYTES))
+                     capacity > LARGEST_STOCKED_SPAN || piece->may_be_huge ||
+                     stock->n_bytes[false] + capacity > stock_span_limit(stock)))
         return false;
     owner_map_pages(piece, false);
     piece->policy->empty(piece->arena);

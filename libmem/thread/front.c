@@ -5,31 +5,30 @@
 /* Locks cost this many calls about as much as one heavy fence costs the taker. */
 enum { CALLS_WHILE_PAUSED = 256 };
 
-/* Where the fence has stopped working, as in a sandbox that was entered late, a taker sleeps for
- * these rounds instead. That is some milliseconds, and no processor holds a store back so long. */
-enum { FIRST_SLEEPING_ROUND = 200, SLEEPING_ROUNDS = 100 };
-
 MEM_THREAD_LOCAL struct mem_front *mem_this_front;
+
+/* One for all threads, since the fence under it stops them all anyway. A record could not hold it,
+ * because its pages may be given back while another thread looks at it. */
+static struct mem_lock pause_lock = {.rank = RANK_PAUSE};
 
 void mem_front_resume(struct mem_front *self)
 {
-    mem_lock(&self->pause_lock);
+    mem_lock(&pause_lock);
     self->last_handle = NO_LAST_HEAP; /* it may have lost that heap meanwhile */
     store_relaxed(self->is_running, true);
-    mem_unlock(&self->pause_lock);
+    mem_unlock(&pause_lock);
 }
 
 void mem_front_pause(struct mem_front *front)
 {
-    mem_lock(&front->pause_lock);
+    mem_lock(&pause_lock);
     store_relaxed(front->calls_until_resuming, front->is_parked ? 0 : CALLS_WHILE_PAUSED);
     if (load_relaxed(front->is_running)) {
         store_relaxed(front->is_running, false);
-        if (front != mem_this_front && !front->is_parked && !mem_os_heavy_fence())
-            for (unsigned round = 0; round < SLEEPING_ROUNDS; round++)
-                mem_os_back_off(FIRST_SLEEPING_ROUND + round);
+        if (front != mem_this_front && !front->is_parked)
+            mem_os_heavy_fence();
     }
-    mem_unlock(&front->pause_lock);
+    mem_unlock(&pause_lock);
 }
 
 void mem_front_wait(const struct mem_front *front, int one, int other)
@@ -53,17 +52,17 @@ bool mem_front_needs_fence(struct mem_front *front)
 {
     if (front == mem_this_front)
         return false;
-    mem_lock(&front->pause_lock);
+    mem_lock(&pause_lock);
     bool is_parked = front->is_parked;
-    mem_unlock(&front->pause_lock);
+    mem_unlock(&pause_lock);
     return !is_parked;
 }
 
 void mem_front_set_parked(struct mem_front *front, bool is_parked)
 {
-    mem_lock(&front->pause_lock);
+    mem_lock(&pause_lock);
     front->is_parked = is_parked;
-    mem_unlock(&front->pause_lock);
+    mem_unlock(&pause_lock);
 }
 
 #endif

@@ -58,8 +58,7 @@ struct mem_front {
     struct mem_heap *last_heap; /* that heap; good only while the thread is running */
     unsigned n_sections;        /* how many private sections it is in */
 
-    /* These change under the lock, as `is_running` does. */
-    struct mem_lock pause_lock;
+    /* These change under the pause lock, as `is_running` does. */
     atomic_int calls_until_resuming;
     bool is_parked; /* no thread has the record */
 };

@@ -2,7 +2,6 @@
 
 #include "support/heaps.h"
 
-#include <sched.h>
 #include <stdarg.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
@@ -101,14 +100,6 @@ __attribute__((no_sanitize_address)) long __wrap_syscall(long number, ...)
         with[i] = va_arg(arguments, long);
     va_end(arguments);
     return __real_syscall(number, with[0], with[1], with[2], with[3], with[4], with[5]);
-}
-
-/* Takes the place of the C library's, which nothing else in these programs calls. */
-int sched_setaffinity(pid_t thread, size_t size, const cpu_set_t *processors)
-{
-    if (fake_os.refuses_affinity)
-        return refuse(EPERM);
-    return (int)__real_syscall(SYS_sched_setaffinity, (long)thread, size, processors);
 }
 
 enum { MS_PER_SECOND = 1000, NS_PER_MS = 1000000 };

@@ -12,7 +12,6 @@ struct fake_os {
     bool refuses_madvise;     /* as for locked pages */
     bool ignores_madvise;     /* it succeeds and changes nothing */
     atomic_int barrier_error; /* the errno with which membarrier fails, or 0 */
-    bool refuses_affinity;    /* as in a sandbox */
     atomic_llong stopped_at;  /* the milliseconds that every clock shows, or 0 while they run */
 
     atomic_long mapped_bytes;

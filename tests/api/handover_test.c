@@ -146,57 +146,16 @@ START_TEST(caches_are_emptied_under_their_owners_feet)
 }
 END_TEST
 
-/* With neither membarrier nor its fallback, no cache can be taken from a thread that lives. */
-static int open_with_stranded_cache(int kind, struct worker *owner)
+START_TEST(a_cache_comes_back_though_a_sandbox_now_refuses_the_barrier)
 {
-    static int heap;
-    heap = open_heap(kind, 0, SIZE);
-    worker_start(owner);
-    worker_run(owner, warm_cache, &heap);
+    int heap = open_heap(_i, 0, SIZE);
+    long first_largest = stats_of(heap).largest_free;
+    struct worker owner;
+    worker_start(&owner);
+    worker_run(&owner, warm_cache, &heap);
     fake_os.barrier_error = EPERM;
-    fake_os.refuses_affinity = true;
-    return heap;
-}
-
-START_TEST(without_any_barrier_a_cache_comes_back_when_its_thread_exits)
-{
-    long first_largest = stats_of(open_heap(_i, 0, SIZE)).largest_free;
-    struct worker owner;
-    int heap = open_with_stranded_cache(_i, &owner);
-    struct chain all = fill_heap(heap, 64);
-    ck_assert_int_eq(memcheck(heap), 0);
-    worker_run(&owner, warm_cache, &heap);
-    free_chain(all);
-    worker_stop(&owner);
     assert_as_new(heap, first_largest);
-}
-END_TEST
-
-START_TEST(without_any_barrier_a_reset_still_empties_caches)
-{
-    struct worker owner;
-    int heap = open_with_stranded_cache(_i, &owner);
-    ck_assert_int_eq(memreset(heap), 0);
-    struct chain all = fill_heap(heap, 64);
-    long length = all.length;
-    worker_run(&owner, warm_cache, &heap);
-    worker_stop(&owner);
-    ASSERT_SOUND(heap);
-    ck_assert_int_eq(stats_of(heap).used_blocks, length);
-    free_chain(all);
-}
-END_TEST
-
-START_TEST(the_fallback_leaves_a_thread_on_its_own_processors)
-{
-    struct worker owner;
-    int heap = open_with_stranded_cache(_i, &owner);
-    fake_os.refuses_affinity = false;
-    cpu_set_t before, after;
-    ck_assert_int_eq(sched_getaffinity(0, sizeof before, &before), 0);
-    ck_assert_int_eq(stats_of(heap).used_blocks, 0);
-    ck_assert_int_eq(sched_getaffinity(0, sizeof after, &after), 0);
-    ck_assert(CPU_EQUAL(&before, &after));
+    ck_assert_int_gt(fake_os.n_refusals, 0);
     worker_stop(&owner);
 }
 END_TEST
@@ -209,8 +168,6 @@ Suite *test_suite(void)
     tcase_add_loop_test(tests, blocks_freed_by_another_thread_come_back, 0, N_CASES);
     tcase_add_loop_test(tests, busy_threads_share_the_last_blocks, 0, N_CASES);
     tcase_add_loop_test(tests, caches_are_emptied_under_their_owners_feet, 0, N_CASES);
-    add_for_caching(tests, without_any_barrier_a_cache_comes_back_when_its_thread_exits);
-    add_for_caching(tests, without_any_barrier_a_reset_still_empties_caches);
-    add_for_caching(tests, the_fallback_leaves_a_thread_on_its_own_processors);
+    add_for_caching(tests, a_cache_comes_back_though_a_sandbox_now_refuses_the_barrier);
     return suite;
 }

@@ -9,7 +9,9 @@ enum { LARGE = 8 * MIB };
 static void leave_large_block_unused(int kind)
 {
     pass_time(0);
-    memfree(must_alloc(open_growing(MEM_OS, kind, 0, MEM_NO_LIMIT), LARGE));
+    int heap = open_growing(MEM_OS, kind, 0, MEM_NO_LIMIT);
+    REQUIRE(memkeep(heap, 1000) == 0);
+    memfree(must_alloc(heap, LARGE));
 }
 
 START_TEST(a_growing_heap_gets_what_another_tree_does_not_use)
@@ -56,6 +58,7 @@ START_TEST(small_heaps_that_kept_their_pages_leave_few_when_they_close)
     struct chain blocks[N_HEAPS];
     for (int i = 0; i < N_HEAPS; i++) {
         heaps[i] = open_growing(MEM_OS, TLSF, 0, MEM_NO_LIMIT);
+        REQUIRE(memkeep(heaps[i], -1) == 0);
         blocks[i] = alloc_chain(heaps[i], BLOCK, N_BLOCKS);
     }
     long mapped_at_peak = fake_os.mapped_bytes;

@@ -33,7 +33,7 @@ if ! echo "$calls" | grep -v '!' | tsort >/dev/null; then
 fi
 
 # memdump writes to the user's stream, and recording.c looks for memfit's recorder.
-if echo "$calls" | grep '!' | grep -Ev '/os/|/api/(dump|recording)\.o|!(_|mem(cpy|move|set|cmp)$)'; then
+if echo "$calls" | grep '!' | grep -Ev '/os/|/api/(dump|recording)\.o|!(_|(mem(cpy|move|set|cmp)|strtol)$)'; then
     echo "layers: only os/ may call the system" >&2
     status=1
 fi

@@ -39,12 +39,18 @@ $(MALLOC_TESTS)/host-archive: $(HOST_PARTS) $(MALLOC_A)
 $(MALLOC_TESTS)/faults: $(MALLOC_TEST_OBJECTS)/faults.o
 	$(call link_malloc_test,$(LINK_C))
 
+$(MALLOC_TESTS)/system-shared: $(MALLOC_TEST_OBJECTS)/system.o $(MALLOC_SO)
+	$(call link_malloc_test,$(LINK_C))
+$(MALLOC_TESTS)/system-static: $(MALLOC_TEST_OBJECTS)/system.o $(MALLOC_A)
+	$(call link_malloc_test,$(LINK_C)) -static
+
 .PHONY: test-malloc test-malloc-musl start-malloc
 # Under a sanitizer malloc is not ours to replace, and under an emulator exec is not.
 ifeq ($(SANITIZE)$(EMULATOR),)
 test: test-malloc
 endif
 
+test-malloc: $(MALLOC_TESTS)/system-shared $(MALLOC_TESTS)/system-static
 test-malloc: $(BUILD)/memfit $(BUILD)/tests/preload/subject $(NEW_PROGRAMS) \
     $(NEW_PROGRAMS:=-shared) $(NEW_PROGRAMS:=-static) \
     $(addprefix $(MALLOC_TESTS)/,use_test plugin.so auditor.so host host-archive faults)

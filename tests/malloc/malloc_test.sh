@@ -40,6 +40,21 @@ exits 0 "$@" env LD_AUDIT=./auditor.so "$subject" child
 says ': tlsf: .* with a budget of 8388608'
 exits 0 "$memfit" run -- env LD_AUDIT=./auditor.so "$subject" fork
 
+# ---- The system ----
+
+for linking in shared static; do
+    for scenario in raw-fork atfork sandbox advice; do
+        exits 0 "$programs/system-$linking" $scenario
+        is_silent
+    done
+    exits 0 env LIBMEM_BACKGROUND=1 "$programs/system-$linking" background
+    exits 0 "$programs/system-$linking" other-calls
+    says '^in use bytes  *=  *3[0-9]\{7\}$'
+done
+exits 0 env LIBMEM_HUGE_PAGES=yes LIBMEM_BACKGROUND=2 "$programs/system-static" advice
+says 'LIBMEM_HUGE_PAGES: "yes" is not a whole number'
+says 'LIBMEM_BACKGROUND: value 2 is not from 0 to 1'
+
 # ---- What memfit run reports ----
 
 names_line() { says "main.*faults.c:$(grep -n "$1 line" "$here/faults.c" | cut -d: -f1)"; }

@@ -73,8 +73,11 @@ prints "$(printf 'handles 100 101\naligned 1\nowner -1\nrefused 1')"
 says '^libmem: memfree: '
 
 exits 0 sh -c 'nm -D --defined-only --format=just-symbols "$0" | grep -v "^_Z[nd][wal]"' "$library"
-prints "$(printf '%s\n' _Exit __register_atfork _exit aligned_alloc calloc cfree dallocx free \
-    free_aligned_sized free_sized mallinfo mallinfo2 malloc malloc_trim malloc_usable_size mallocx \
+prints "$(printf '%s\n' _Exit __libc_calloc __libc_free __libc_mallinfo __libc_mallinfo2 \
+    __libc_malloc __libc_mallopt __libc_memalign __libc_pvalloc __libc_realloc __libc_reallocarray \
+    __libc_valloc __register_atfork _exit aligned_alloc calloc cfree dallocx free \
+    free_aligned_sized free_sized mallinfo mallinfo2 malloc malloc_info malloc_stats malloc_trim \
+    malloc_usable_size mallocx mallopt \
     memalign nallocx posix_memalign pvalloc rallocx realloc reallocarray sallocx sdallocx valloc \
     xallocx)"
 

@@ -463,7 +463,6 @@ const struct mem_policy mem_first_fit_policy = {
 const struct mem_policy mem_next_fit_policy = {
     TREE_OPERATIONS,
     .name = "next-fit",
-    .sweeps_arena = true,
     .alloc = next_fit_alloc,
     .alloc_aligned = next_fit_alloc_aligned,
     .alloc_aligned_anywhere = next_fit_alloc_aligned_anywhere,
@@ -474,7 +473,6 @@ const struct mem_policy mem_next_fit_policy = {
 const struct mem_policy mem_worst_fit_policy = {
     TREE_OPERATIONS,
     .name = "worst-fit",
-    .sweeps_arena = true,
     .alloc = worst_fit_alloc,
     .alloc_aligned = worst_fit_alloc_aligned,
     .alloc_aligned_anywhere = tree_alloc_aligned_anywhere,

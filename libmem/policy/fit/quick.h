@@ -34,9 +34,9 @@ struct __attribute__((may_alias)) quick_block {
 struct quick_lists {
     uint64_t in_use;            /* a bit for each list that has a block; other heads are junk */
     struct quick_block **heads; /* NULL until a heap has had a block to keep */
-    mem_figure n_bytes;
-    size_t most_bytes; /* no block is added from this on; it is 0 without heads */
-    uintptr_t key;     /* new each time that blocks have been forgotten, so that theirs is stale */
+    mem_atomic_uint32 n_bytes;
+    uint32_t most_bytes; /* no block is added from this on; it is 0 without heads */
+    uintptr_t key; /* new each time that blocks have been forgotten, so that theirs is stale */
 };
 
 /* Forgets all blocks. */
@@ -73,7 +73,7 @@ MEM_ALWAYS_INLINE void quick_push(struct quick_lists *lists, void *block, size_t
     next = lists->in_use & bit ? next : NULL;
     lists->heads[length - 1] = block;
     lists->in_use |= bit;
-    add_relaxed(lists->n_bytes, length * GRANULE);
+    add_relaxed(lists->n_bytes, (uint32_t)(length * GRANULE));
     quick_write(block, next, lists->key);
 }
 
@@ -84,7 +84,7 @@ MEM_ALWAYS_INLINE void *quick_pop_from(struct quick_lists *lists, size_t list)
     struct quick_block *block = lists->heads[list], *next = quick_read(block).next;
     lists->heads[list] = next;
     lists->in_use ^= (uint64_t)!next << list;
-    add_relaxed(lists->n_bytes, 0 - (list + 1) * GRANULE);
+    add_relaxed(lists->n_bytes, (uint32_t)(0 - (list + 1) * GRANULE));
     quick_write(block, next, 0);
     return block;
 }

@@ -142,6 +142,7 @@ int mem_slabs_walk(const struct slabs *slabs, size_t slab, mem_visitor *visit, v
 /* The slab's part of a policy's walk_free_pages. */
 void mem_slabs_walk_free_pages(struct slabs *slabs, size_t slab, mem_visitor *visit, void *context);
 char *mem_slabs_maps_of(const struct mem_arena *arena);
+size_t mem_slabs_dense_bytes(const struct mem_arena *arena);
 
 /* Whether the fixed part of `slabs`, or of a class, is as it was made. */
 bool mem_slabs_laid_out(const struct slabs *slabs, struct slab_shape shape, size_t skew,

@@ -75,6 +75,16 @@ void mem_slabs_walk_free_pages(struct slabs *slabs, size_t slab, mem_visitor *vi
     }
 }
 
+size_t mem_slabs_dense_bytes(const struct mem_arena *arena)
+{
+    const struct slabs *slabs = (const struct slabs *)arena;
+    size_t n_bytes = 0;
+    for (size_t i = 1; i <= slabs->shape.n_classes; i++)
+        if (slabs->classes[i].size <= LARGEST_DENSE_OBJECT)
+            n_bytes += slabs->classes[i].n_objects * slabs->classes[i].size;
+    return n_bytes;
+}
+
 char *mem_slabs_maps_of(const struct mem_arena *arena)
 {
     return (char *)((const struct slabs *)arena)->frames;

@@ -276,6 +276,7 @@ static const struct mem_class_ops slab_classes = {
     .add_slab = slab_add,
     .take = mem_slabs_take,
     .give = slab_give,
+    .dense_bytes = MEM_IF_OS(mem_slabs_dense_bytes),
 };
 
 #define SLAB_OPERATIONS                                                                            \

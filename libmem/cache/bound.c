@@ -1,0 +1,40 @@
+/*
+ * The bound on what all threads keep for themselves: 1 MiB each, and 32 MiB more between them.
+ *
+ * What counts is the room in a thread's bins and stock, so the fast paths count nothing. A thread
+ * may borrow no more than it leaves for the others.
+ */
+#include "cache/cache.h"
+
+#if MEM_HAS_OS
+
+#define OWN_BYTES    ((size_t)1 << 20)
+#define SHARED_BYTES ((size_t)32 << 20)
+
+static atomic_size_t lent_bytes;
+
+static size_t borrowed_of(size_t room)
+{
+    return room - min_size(room, OWN_BYTES);
+}
+
+/* A thread that takes one of its caches may repay while it borrows for another. */
+bool mem_thread_borrow(struct mem_thread *thread, size_t size)
+{
+    size_t before = atomic_fetch_add(&thread->room_bytes, size);
+    size_t borrowed = borrowed_of(before + size), more = borrowed - borrowed_of(before);
+    if (more == 0 || atomic_fetch_add(&lent_bytes, more) + more + borrowed <= SHARED_BYTES)
+        return true;
+    mem_thread_repay(thread, size);
+    return false;
+}
+
+void mem_thread_repay(struct mem_thread *thread, size_t size)
+{
+    size_t before = atomic_fetch_sub(&thread->room_bytes, size);
+    size_t less = borrowed_of(before) - borrowed_of(before - size);
+    if (less != 0)
+        (void)atomic_fetch_sub(&lent_bytes, less);
+}
+
+#endif

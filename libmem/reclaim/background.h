@@ -1,0 +1,28 @@
+/*
+ * The thread that MEM_BACKGROUND asks for. It sweeps what is due, as calls do, so pages go back
+ * while the program sleeps.
+ *
+ * A process lives until its last thread ends, so this one runs only beside a thread that has a
+ * record. No lock may be held for these.
+ */
+#ifndef MEM_BACKGROUND_H
+#define MEM_BACKGROUND_H
+
+#include "os/os.h"
+
+#if MEM_HAS_OS
+#pragma GCC visibility push(hidden)
+
+/* False if the system refuses a thread. */
+bool mem_background_want(bool is_wanted);
+
+/* Starts or stops it, after a thread has got its record or parked it. */
+void mem_background_update(void);
+
+/* In the child of a fork, where the parent's is gone. */
+void mem_background_after_fork(void);
+
+#pragma GCC visibility pop
+#endif
+
+#endif
