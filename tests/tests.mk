@@ -15,7 +15,9 @@ TEST_SUPPORT := $(call objects_of,$(wildcard tests/support/*.c))
 
 $(BUILD)/obj/tests/%.o: OWN_FLAGS = -Ilibmem -Itests $(CHECK_CFLAGS) -Wno-conversion
 
-$(call objects_of,tests/support/caches.c tests/api/requests_test.c): OWN_FLAGS += $(LIB_FLAGS)
+# These look inside the library, and the suites see each lock that it takes.
+WATCHING_LOCKS := tests/api/ownership_test tests/api/requests_test
+$(call objects_of,tests/support/caches.c $(WATCHING_LOCKS:=.c)): OWN_FLAGS += $(LIB_FLAGS)
 
 $(ALL_SUITES): $(BUILD)/%: $(BUILD)/obj/%.o $(TEST_SUPPORT) $(LIB_A)
 	@mkdir -p $(@D)
@@ -24,7 +26,7 @@ $(ALL_SUITES): $(BUILD)/%: $(BUILD)/obj/%.o $(TEST_SUPPORT) $(LIB_A)
 FAKED_CALLS := mmap munmap madvise sysconf syscall clock_gettime
 $(API_SUITES): $(call objects_of,tests/api/fake_os.c)
 $(API_SUITES): private SUITE_FLAGS = $(FAKED_CALLS:%=-Wl,--wrap=%)
-$(BUILD)/tests/api/requests_test: private SUITE_FLAGS += -Wl,--wrap=mem_lock
+$(WATCHING_LOCKS:%=$(BUILD)/%): private SUITE_FLAGS += -Wl,--wrap=mem_lock
 
 $(BUILD)/tests/api/loading_test: | $(LIB_SO) $(BUILD)/tests/api/plugin.so
 

@@ -174,6 +174,19 @@ START_TEST(credit_pays_for_nothing_that_a_limit_or_an_ancestor_refuses)
 }
 END_TEST
 
+START_TEST(nor_does_it_hide_requests_from_memfailafter)
+{
+    enum { N_SUCCESSES = 50 };
+    int root = open_growing(MEM_OS, GENERAL, 0, 4 * MIB);
+    int parent = open_growing(root, GENERAL, 0, MEM_NO_LIMIT);
+    leave_credit(&parent);
+    ck_assert_int_eq(memfailafter(root, N_SUCCESSES), 0);
+    for (int i = 0; i < N_SUCCESSES; i++)
+        REQUIRE(memdestroy(open_growing(parent, GENERAL, 0, MIB)) == 0);
+    ASSERT_REFUSED(meminit_from(parent, MIB, MEM_GENERAL, 0, NULL), ENOMEM);
+}
+END_TEST
+
 /* ---- Depth, and tiny limits ---- */
 
 START_TEST(depth_costs_only_a_header_a_level)
@@ -303,6 +316,7 @@ Suite *test_suite(void)
     TCase *tests = add_reporting_case(suite);
     tcase_add_test(tests, a_reset_closes_the_children_of_other_threads_too);
     tcase_add_loop_test(tests, credit_pays_for_nothing_that_a_limit_or_an_ancestor_refuses, 0, 4);
+    tcase_add_test(tests, nor_does_it_hide_requests_from_memfailafter);
     tcase_add_loop_test(tests, depth_costs_only_a_header_a_level, GENERAL, N_KINDS);
     tcase_add_loop_test(tests, a_tiny_limit_is_kept_and_used, GENERAL, N_KINDS);
     tcase_add_loop_test(tests, a_tiny_limit_is_kept_and_used, 0, TLSF + 1);

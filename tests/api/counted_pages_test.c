@@ -1,0 +1,72 @@
+/* Which pages a limit counts in a heap that has grown and then been mostly freed. */
+#include "support/trees.h"
+
+#include <unistd.h>
+
+enum { N_BLOCKS = 4096, N_KEPT = 16 };
+
+/* Leaves a few blocks far apart, and lowers the limit to what they need. Returns one of them. */
+static char *leave_sparse(int heap, long size)
+{
+    static char *blocks[N_BLOCKS];
+    for (int i = 0; i < N_BLOCKS; i++)
+        blocks[i] = must_alloc(heap, size);
+    for (int i = 0; i < N_BLOCKS; i++)
+        if (i % (N_BLOCKS / N_KEPT) != 0)
+            memfree(blocks[i]);
+    REQUIRE(memlimit(heap, KIB) == 0 && memlimit(heap, held_by(heap)) == 0);
+    return blocks[N_BLOCKS / 2];
+}
+
+START_TEST(a_sparse_pieces_maps_stop_counting)
+{
+    /* Beside its own pages a block keeps one at its end, one of maps, and a share of headers. */
+    enum { BLOCK_PAGES = 4, MOST_BESIDE = 8 };
+    long page = getpagesize();
+    int heap = open_growing(MEM_OS, _i, 0, MEM_NO_LIMIT);
+    leave_sparse(heap, BLOCK_PAGES * page);
+    ck_assert_int_le(held_by(heap), N_KEPT * (BLOCK_PAGES + MOST_BESIDE) * page);
+    ASSERT_SOUND(heap);
+}
+END_TEST
+
+START_TEST(a_refusal_leaves_no_page_in_memory_that_does_not_count)
+{
+    long page = getpagesize(), size = 4 * page;
+    int heap = open_growing(MEM_OS, _i, 0, 2 * N_BLOCKS * size);
+    char *kept = leave_sparse(heap, size);
+    long resident = resident_bytes(kept, 64 * size);
+    for (long n_pages = 8; n_pages < 28; n_pages++) {
+        REQUIRE(memlimit(heap, held_by(heap) + 6 * page) == 0);
+        ASSERT_FULL(memalloc(heap, n_pages * page));
+        ASSERT_FULL(memrealloc(heap, kept, size + n_pages * page));
+    }
+    ck_assert_int_eq(resident_bytes(kept, 64 * size), resident);
+}
+END_TEST
+
+START_TEST(blocks_in_quick_lists_are_merged_before_the_heap_grows)
+{
+    enum { N_BYTES = 24 * KIB, SHORT = 64, LONG = 2 * KIB };
+    int heap = open_growing(MEM_OS, GENERAL, 0, MIB);
+    free_chain(alloc_chain(heap, SHORT, N_BYTES / SHORT));
+    long held = held_by(heap);
+    alloc_chain(heap, LONG, N_BYTES / LONG / 2);
+    ck_assert_int_le(gauge_of(heap, MEM_PEAK_HELD), held);
+}
+END_TEST
+
+Suite *test_suite(void)
+{
+    Suite *suite = suite_create("counted pages");
+    TCase *tests = add_reporting_case(suite);
+    for (int kind = 0; kind < N_KINDS; kind++) {
+        if (kind > TLSF && kind != GENERAL)
+            continue;
+        tcase_add_loop_test(tests, a_sparse_pieces_maps_stop_counting, kind, kind + 1);
+        tcase_add_loop_test(tests, a_refusal_leaves_no_page_in_memory_that_does_not_count, kind,
+                            kind + 1);
+    }
+    tcase_add_test(tests, blocks_in_quick_lists_are_merged_before_the_heap_grows);
+    return suite;
+}
