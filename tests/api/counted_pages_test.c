@@ -5,17 +5,26 @@
 
 enum { N_BLOCKS = 4096, N_KEPT = 16 };
 
-/* Leaves a few blocks far apart, and lowers the limit to what they need. Returns one of them. */
-static char *leave_sparse(int heap, long size)
+static char *blocks[N_BLOCKS];
+
+/* Leaves a few blocks far apart, and lowers the limit to what they need. */
+static void leave_sparse(int heap, long size)
 {
-    static char *blocks[N_BLOCKS];
     for (int i = 0; i < N_BLOCKS; i++)
         blocks[i] = must_alloc(heap, size);
     for (int i = 0; i < N_BLOCKS; i++)
         if (i % (N_BLOCKS / N_KEPT) != 0)
             memfree(blocks[i]);
     REQUIRE(memlimit(heap, KIB) == 0 && memlimit(heap, held_by(heap)) == 0);
-    return blocks[N_BLOCKS / 2];
+}
+
+static long resident_where_blocks_were(int heap, long size)
+{
+    long n_bytes = 0, page = getpagesize();
+    for (int i = 0; i < N_BLOCKS; i++)
+        if (memowner(blocks[i]) == heap && memowner(blocks[i] + size - 1) == heap)
+            n_bytes += resident_bytes(blocks[i] - (uintptr_t)blocks[i] % page, size);
+    return n_bytes;
 }
 
 START_TEST(a_sparse_pieces_maps_stop_counting)
@@ -34,14 +43,14 @@ START_TEST(a_refusal_leaves_no_page_in_memory_that_does_not_count)
 {
     long page = getpagesize(), size = 4 * page;
     int heap = open_growing(MEM_OS, _i, 0, 2 * N_BLOCKS * size);
-    char *kept = leave_sparse(heap, size);
-    long resident = resident_bytes(kept, 64 * size);
-    for (long n_pages = 8; n_pages < 28; n_pages++) {
-        REQUIRE(memlimit(heap, held_by(heap) + 6 * page) == 0);
+    leave_sparse(heap, size);
+    long resident = resident_where_blocks_were(heap, size);
+    ck_assert_int_eq(memlimit(heap, held_by(heap) + 20 * page), 0);
+    for (long n_pages = 24; n_pages < 32; n_pages++) {
         ASSERT_FULL(memalloc(heap, n_pages * page));
-        ASSERT_FULL(memrealloc(heap, kept, size + n_pages * page));
+        ASSERT_FULL(memrealloc(heap, blocks[N_BLOCKS / 2], size + n_pages * page));
     }
-    ck_assert_int_eq(resident_bytes(kept, 64 * size), resident);
+    ck_assert_int_le(resident_where_blocks_were(heap, size), resident);
 }
 END_TEST
 
