@@ -5,7 +5,8 @@
 /* A fixed heap has no counter: its descendants' memory is its blocks. */
 #define has_counter(heap) ((heap) && (heap)->growth)
 
-/* Only the holder of a heap's lock changes its counter until it has had a child. */
+/* Until a heap has had a child, only the holder of its lock changes its counter, and a plain store
+ * will do. */
 MEM_INLINE bool try_to_add(struct mem_heap *heap, size_t size)
 {
     struct mem_budget *budget = &heap->growth->budget;
@@ -47,7 +48,7 @@ MEM_INLINE void note_peak(struct mem_heap *heap)
 
 #if MEM_HAS_OS
 
-/* The branch stays this thread's own until `self` is passed to end_credit. */
+/* Credit is in the stock, and so needs a private section. A paused thread does without credit. */
 #define begin_credit()   private_begin()
 #define end_credit(self) ((self) ? private_end(self) : (void)0)
 

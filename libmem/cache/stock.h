@@ -34,6 +34,8 @@ enum {
     MOST_CREDIT = 256 << 10,          /* in one branch */
 };
 
+enum { IN_SPANS, IN_CELLS };
+
 struct mem_branch {
     _Atomic(struct mem_heap *) parent; /* NULL in a branch that is not in use */
     int source;                        /* its handle, or 0 */
@@ -52,7 +54,7 @@ struct mem_stock {
     unsigned n_handles;
     bool has_borrowed;
     size_t n_closed;   /* heaps whose handles the table still counts */
-    size_t n_bytes[2]; /* in spans and pieces; and in cells and heaps */
+    size_t n_bytes[2]; /* IN_SPANS, which includes pieces; and IN_CELLS, which includes heaps */
     struct stocked *cells, *spans[STOCK_SPAN_SIZES];
     struct mem_region *pieces[MEM_QUICK_SHORTCUT][STOCK_SPAN_SIZES]; /* by shortcut, less 1 */
     struct mem_heap *closed[STOCK_CLOSED_LISTS];                     /* by their policy's flag */

@@ -33,7 +33,8 @@ MEM_INLINE void heap_disown(struct mem_heap *heap)
         mem_heap_take_from_owner(heap);
 }
 
-/* The shortcuts leave the peak to whoever enters the heap next. */
+/* For a thread that has just taken the real lock. The fast paths do not track the heap's peak, so
+ * whoever enters next brings it up to date. */
 MEM_INLINE void heap_note_entry(struct mem_heap *heap)
 {
     struct mem_growth *growth = heap->growth;

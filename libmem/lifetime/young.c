@@ -16,7 +16,7 @@ enum { FREES_PER_CLOSING = 16 };
 
 /* ---- Branches ---- */
 
-/* NULL if all are in use. */
+/* NULL if the stock has no branch to spare. */
 static struct mem_branch *new_branch(struct mem_stock *stock, struct mem_heap *parent)
 {
     unsigned i = 0;
@@ -30,7 +30,8 @@ static struct mem_branch *new_branch(struct mem_stock *stock, struct mem_heap *p
     return &stock->branches[i];
 }
 
-/* Its credit is part of what its parent holds, and goes with that. */
+/* For a branch whose parent is closing. The parent counts the credit as held, and so gives that
+ * back with the rest. */
 static void drop_branch(struct mem_stock *stock, struct mem_branch *branch)
 {
     store_relaxed(branch->parent, NULL);
@@ -82,7 +83,8 @@ MEM_INLINE struct mem_branch *branch_for_source(struct mem_stock *stock, int sou
     return NULL;
 }
 
-/* It kept its settings, its owner and its quick lists, and closing has emptied it. */
+/* Readies a closed heap from the stock. Its settings, owner and quick lists are still good, and
+ * closing took its pieces, so only its counters start anew. */
 MEM_INLINE void renew(struct mem_heap *heap, struct mem_heap *parent, size_t limit)
 {
     struct mem_growth *growth = heap->growth;
@@ -199,14 +201,15 @@ bool mem_open_young_slowly(struct mem_heap *heap)
 
 /* ---- Closing ---- */
 
-/* Its owner also knows that it is not traced, and that no thread caches its objects. */
+/* Whether a heap can close unseen. One that has an owner is neither traced nor cached, so those
+ * need no test here: see mem_heap_update. */
 MEM_INLINE bool needs_no_checks(const struct mem_heap *heap, const struct mem_front *self)
 {
     return load_relaxed(heap->growth->owner) == self && load_relaxed(heap->n_guests) == 0 &&
            !heap_has(heap, MEM_CHECKED) && !heap->error.what;
 }
 
-/* Children first. */
+/* Closes a young tree, children first. False at the first heap that must be closed with locks. */
 MEM_INLINE bool close_tree(struct mem_front *self, struct mem_heap *top)
 {
     struct mem_stock *stock = stock_of(self);

@@ -97,8 +97,9 @@ void mem_heap_grow_up(struct mem_heap *heap)
         drain_branches(load_relaxed(heap->growth->stock));
 }
 
-/* A branch under a young parent may change at any moment, but then it hangs from one that does not.
- */
+/* The stock's thread is still running, and may add or drop branches under young parents, so only
+ * those under old parents are read. That is enough: each young heap in an old tree descends from a
+ * child in one of them. */
 static bool has_branch_in(const struct mem_stock *stock, const struct mem_heap *root)
 {
     for (unsigned bits = stock->old_parents; bits != 0; bits &= bits - 1) {

@@ -35,7 +35,8 @@ extern _Atomic uint64_t mem_drain_deadline;
 /* Lets this thread work privately from now on, if the system allows that. It must have a record. */
 void mem_stock_start(void);
 
-/* For a stock that has no branch left to give: this thread's own. It keeps its memory. */
+/* Returns a stock's credit and lets its young heaps join their families, but leaves it its memory
+ * and handles. The stock is this thread's own, or its thread is paused. */
 void mem_stock_close_branches(struct mem_stock *stock);
 
 /* For one that has been started. */

@@ -51,8 +51,8 @@ static bool squeeze_below(struct mem_heap *root)
     return first != NULL;
 }
 
-/* A thread that finds the flags cleared has still waited, at the registry, for the thread that
- * cleared them. */
+/* The registry is held throughout. So if another thread's squeeze has cleared the flags of slack,
+ * that squeeze is over, and its room is there to be had. */
 bool mem_tree_squeeze_nested(struct mem_heap *root)
 {
     bool has_any = mem_stocks_drain_in(root);

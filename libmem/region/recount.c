@@ -58,8 +58,10 @@ void mem_region_undo_writes(struct mem_region *region, char *block, size_t size)
         mem_os_discard(run.start, run.size);
 }
 
-/* The slab's last object lay on a page that counts, and no hole's links are on that one. Only where
- * the system's pages are larger than MEM_PAGE can a neighbour share it, so that it has to stay. */
+/* A free cannot fail, so this trades pages instead of charging: the hole's first page starts to
+ * count, and the slab's first counted page, which is now free, is given up. Where the system's
+ * pages are larger than MEM_PAGE, that one may also hold a neighbour. Then it stays, and both
+ * count. */
 void mem_region_count_hole(struct mem_region *region, char *start, size_t size)
 {
     if (region->policy->hole_margin == 0 || uncounted_from(region, start, start + 1).size == 0)

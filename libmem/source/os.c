@@ -20,7 +20,7 @@ MEM_INLINE char *pop_stocked(struct mem_stock *stock, struct stocked **list, siz
 {
     struct stocked *first = *list;
     *list = first->next;
-    stock->n_bytes[size == STOCKED_CELL] -= size;
+    stock->n_bytes[size == STOCKED_CELL ? IN_CELLS : IN_SPANS] -= size;
     sanitizer_expose(first, size);
     return (char *)first;
 }
@@ -92,13 +92,13 @@ MEM_INLINE bool put_in_stock(struct mem_stock *stock, char *start, size_t size, 
     bool is_cell = size == STOCKED_CELL;
     if (!list || (!is_cell && keep == 0))
         return false;
-    size_t n_bytes = stock->n_bytes[is_cell] + size;
+    size_t n_bytes = stock->n_bytes[is_cell ? IN_CELLS : IN_SPANS] + size;
     if (!is_cell && n_bytes > stock_span_limit(stock) && !stock->has_borrowed)
         stock->has_borrowed = mem_thread_borrow(thread_of(stock), STOCK_BORROWED_BYTES);
     if (n_bytes > (is_cell ? STOCK_CELL_BYTES : stock_span_limit(stock)))
         return false;
     push_stocked(list, start, size, keep);
-    stock->n_bytes[is_cell] += size;
+    stock->n_bytes[is_cell ? IN_CELLS : IN_SPANS] += size;
     return true;
 }
 

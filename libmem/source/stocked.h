@@ -27,7 +27,7 @@ MEM_INLINE bool stock_put_piece(struct mem_stock *stock, struct mem_region *piec
     if (MEM_UNLIKELY(MEM_TRACKS_BLOCKS || !piece->entries || piece->uncounted_bytes != 0 ||
                      keep == 0 || (capacity & (capacity - 1)) != 0 ||
                      capacity > LARGEST_STOCKED_SPAN || piece->may_be_huge ||
-                     stock->n_bytes[false] + capacity > stock_span_limit(stock)))
+                     stock->n_bytes[IN_SPANS] + capacity > stock_span_limit(stock)))
         return false;
     owner_map_pages(piece, false);
     piece->policy->empty(piece->arena);
@@ -36,7 +36,7 @@ MEM_INLINE bool stock_put_piece(struct mem_stock *stock, struct mem_region *piec
     piece->next = *list;
     piece->node.key = (uint64_t)keep;
     *list = piece;
-    stock->n_bytes[false] += capacity;
+    stock->n_bytes[IN_SPANS] += capacity;
     return true;
 }
 
@@ -46,7 +46,7 @@ MEM_INLINE struct mem_region *stock_take_piece(struct mem_stock *stock, struct m
 {
     struct mem_region *piece = *list;
     *list = piece->next;
-    stock->n_bytes[false] -= piece->capacity;
+    stock->n_bytes[IN_SPANS] -= piece->capacity;
     piece->heap = heap;
     owner_map_pages(piece, true);
     return piece;
@@ -67,19 +67,19 @@ MEM_INLINE size_t cells_of(const struct mem_heap *heap)
 /* Takes a heap that has no pieces, unless its settings have changed. */
 MEM_INLINE bool stock_put_heap(struct mem_stock *stock, struct mem_heap *heap)
 {
-    size_t n_bytes = stock->n_bytes[true] + cells_of(heap);
+    size_t n_bytes = stock->n_bytes[IN_CELLS] + cells_of(heap);
     if (MEM_UNLIKELY(!heap->growth->is_as_opened || n_bytes > STOCK_CELL_BYTES))
         return false;
     struct mem_heap **list = closed_heaps_for(stock, heap->flags);
     heap->growth->next_sibling = *list;
     *list = heap;
-    stock->n_bytes[true] = n_bytes;
+    stock->n_bytes[IN_CELLS] = n_bytes;
     return true;
 }
 
 MEM_INLINE void stock_take_heap(struct mem_stock *stock, struct mem_heap **list)
 {
-    stock->n_bytes[true] -= cells_of(*list);
+    stock->n_bytes[IN_CELLS] -= cells_of(*list);
     *list = (*list)->growth->next_sibling;
 }
 
