@@ -10,6 +10,9 @@
  *
  * Allocators and resources only refer to a heap, which must outlive the containers that use it.
  * They are as thread-safe as the heap is. Every call of libmem.h works on heap.handle().
+ *
+ * With -fno-exceptions, whatever would throw prints why and aborts. To go on after a full heap,
+ * use memonfull, or the form of libmem::allocate that takes std::nothrow.
  */
 #ifndef LIBMEM_HPP
 #define LIBMEM_HPP
@@ -20,6 +23,8 @@
 #include <climits>
 #include <cstddef>
 #include <cstdint>
+#include <cstdio>
+#include <cstdlib>
 #include <memory_resource>
 #include <new>
 #include <system_error>
@@ -32,6 +37,17 @@ namespace libmem
 namespace detail
 {
 
+template <class Error>
+[[noreturn]] void throw_or_abort(const Error &error)
+{
+#ifdef __cpp_exceptions
+    throw error;
+#else
+    std::fprintf(stderr, "libmem: %s\n", error.what());
+    std::abort();
+#endif
+}
+
 template <class Result>
 Result or_throw(Result result, const char *call)
 {
@@ -39,20 +55,20 @@ Result or_throw(Result result, const char *call)
         return result;
     const int error = errno;
     if (error == ENOMEM)
-        throw std::bad_alloc();
-    throw std::system_error(error, std::generic_category(), call);
+        throw_or_abort(std::bad_alloc());
+    throw_or_abort(std::system_error(error, std::generic_category(), call));
 }
 
 } // namespace detail
 
 /* Returns a block for memfree; 0 bytes give a unique one too. `alignment` is a power of two.
- * Throws std::bad_alloc if the heap is full or its policy cannot reach the alignment. */
-[[nodiscard]] inline void *allocate(int handle, std::size_t size,
-                                    std::size_t alignment = alignof(std::max_align_t))
+ * Gives nullptr if the heap is full or its policy cannot reach the alignment. */
+[[nodiscard]] inline void *allocate(int handle, std::size_t size, std::size_t alignment,
+                                    const std::nothrow_t &)
 {
     constexpr std::size_t largest = LONG_MAX;
     if (alignment > largest || size > largest - alignment)
-        throw std::bad_alloc();
+        return nullptr;
 
     // Small blocks and slab objects are only as aligned as their size.
     const std::size_t mask = alignment - 1;
@@ -64,7 +80,17 @@ Result or_throw(Result result, const char *call)
     if (block && (reinterpret_cast<std::uintptr_t>(block) & mask) == 0)
         return block;
     memfree(block); // A slab of 24-byte objects serves 16 bytes, but aligns them to 8.
-    throw std::bad_alloc();
+    return nullptr;
+}
+
+/* The same, but it throws std::bad_alloc. */
+[[nodiscard]] inline void *allocate(int handle, std::size_t size,
+                                    std::size_t alignment = alignof(std::max_align_t))
+{
+    void *block = allocate(handle, size, alignment, std::nothrow);
+    if (!block)
+        detail::throw_or_abort(std::bad_alloc());
+    return block;
 }
 
 /* Owns a heap, and destroys it with all its blocks. It can be moved but not copied.
@@ -219,7 +245,7 @@ public:
     {
         constexpr std::size_t size = sizeof(T); // NOLINT(bugprone-sizeof-expression): any T
         if (count > SIZE_MAX / size)
-            throw std::bad_array_new_length();
+            detail::throw_or_abort(std::bad_array_new_length());
         return static_cast<T *>(libmem::allocate(handle_, count * size, alignof(T)));
     }
 

@@ -6,6 +6,7 @@ CPP_SUITES := $(filter-out $(MALLOC_SUITE),$(CPP_SUITES))
 STRICT := -fsyntax-only -pedantic-errors -Wall -Wextra -Wconversion -Wshadow -Wundef -Werror
 
 $(BUILD)/obj/tests/cpp/%.o: OWN_FLAGS = -Itests -Itools -Idemo $(CHECK_CFLAGS) -Wno-conversion
+$(BUILD)/obj/tests/cpp/no_exceptions_test.o: OWN_FLAGS += -fno-exceptions -fno-rtti
 $(BUILD)/tests/cpp/header_test: $(POLICY_NAMES)
 $(BUILD)/tests/cpp/my_allocator_test: $(filter %/my_allocator.o %/global_new.o,$(MEMTEST_OBJECTS))
 
@@ -33,5 +34,5 @@ test-standards:
 	@$(call compiles,$(CC) -x c -std=c11 -Wstrict-prototypes,libmem.h)
 	@$(call compiles,$(CXX) -x c++ -std=c++11,libmem.h)
 	@$(call compiles,$(CXX) -x c++ -std=c++17 -Wold-style-cast,libmem.hpp)
-	@$(call compiles,$(CXX) -x c++ -std=c++20 -fno-rtti,libmem.hpp)
+	@$(call compiles,$(CXX) -x c++ -std=c++20 -fno-rtti -fno-exceptions,libmem.hpp)
 	@echo "libmem.h compiles as C99, C11 and C++11; libmem.hpp as C++17 and C++20"
