@@ -40,3 +40,10 @@ add_executable(shared_malloc own_malloc.c)
 target_link_libraries(shared_malloc libmem::malloc)
 add_executable(static_malloc own_malloc.c)
 target_link_libraries(static_malloc libmem::malloc_static)
+
+# CMake reorders what pkg-config gives, so no flag there can shield the library from --as-needed.
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(malloc REQUIRED IMPORTED_TARGET libmem-malloc)
+add_executable(through_pkg_config unaware.c)
+target_link_options(through_pkg_config PRIVATE "LINKER:--as-needed")
+target_link_libraries(through_pkg_config PkgConfig::malloc)

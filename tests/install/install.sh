@@ -115,6 +115,18 @@ use_pkg_config() {
     expect "libmem-$(pkg-config --modversion libmem).tar.gz" basename "$tarball"
 }
 
+# With the README's flags, any linker must keep the library for a program that names nothing of it.
+use_as_needed() {
+    local linker flags
+    # shellcheck disable=SC2016
+    read -ra flags < <(sed -n 's/.*link `\([^`]*-lmem-malloc\)`.*/\1/p' "$project/README.md")
+    for linker in bfd gold lld; do
+        cc "$here/unaware.c" -fuse-ld=$linker -Wl,--as-needed,--gc-sections "-L$libdir" \
+            "${flags[@]}" -o unaware
+        expect "libmem's" env "LD_LIBRARY_PATH=$libdir" ./unaware
+    done
+}
+
 use_cmake() {
     # clang++ is the compiler that does not start at C++17.
     CXX=clang++ cmake -S "$here" -B cmake "$@" >/dev/null
@@ -123,6 +135,7 @@ use_cmake() {
     expect "500500 in heap 100" cmake/static
     expect "libmem's" cmake/shared_malloc
     expect "libmem's" cmake/static_malloc
+    expect "libmem's" cmake/through_pkg_config
 }
 
 use_memfit() {
@@ -146,6 +159,7 @@ use_manual() {
 rm -rf sources
 use_memfit
 use_manual
+use_as_needed
 if [ "$route" = clone ]; then
     use_pkg_config
     use_cmake -DCMAKE_PREFIX_PATH="$prefix"
