@@ -48,7 +48,7 @@ if(UNIX)
   # The linker must take it even if only other libraries call malloc.
   target_link_options(mem-malloc INTERFACE "LINKER:-u,malloc")
 else()
-  # Without an OS, malloc is newlib's, and the port becomes a source of the firmware itself.
+  # Without an OS, the port for newlib and picolibc becomes a source of the firmware itself.
   add_library(mem-malloc INTERFACE)
   target_sources(mem-malloc INTERFACE "${PROJECT_SOURCE_DIR}/ports/newlib.c")
   target_link_libraries(mem-malloc INTERFACE mem)

@@ -22,5 +22,6 @@ diff <(echo "libmem's") <("$scratch/fetched/own_malloc")
 diff <(printf '%s\n' "$@" | sort) <(sort "$scratch/fetched/sources.txt")
 
 build firmware -DLIBMEM="$PWD"
-$RUN_ON_BOARD "$scratch/firmware/firmware"
+$RUN_ON_BOARD "$scratch/firmware/newlib"
+$RUN_ON_BOARD "$scratch/firmware/picolibc"
 echo "FetchContent and add_subdirectory both work"

@@ -1,4 +1,4 @@
-/* Runs on the board: the newlib port, under the real newlib. It links with no _sbrk. */
+/* Runs on the board: the malloc port, under the real newlib, with no _sbrk, or under picolibc. */
 #include "board.h"
 
 #include <errno.h>
@@ -12,6 +12,25 @@
 
 static int lock_depth, n_locks;
 
+#ifdef __PICOLIBC__
+#include <sys/lock.h>
+
+struct __lock {
+    char unused;
+} __lock___libc_recursive_mutex;
+
+void __retarget_lock_acquire_recursive(struct __lock *lock)
+{
+    REQUIRE(lock == &__lock___libc_recursive_mutex);
+    lock_depth++;
+    n_locks++;
+}
+
+void __retarget_lock_release_recursive(struct __lock *lock)
+{
+    REQUIRE(lock == &__lock___libc_recursive_mutex && lock_depth-- > 0);
+}
+#else
 void __malloc_lock(struct _reent *task)
 {
     (void)task;
@@ -24,6 +43,7 @@ void __malloc_unlock(struct _reent *task)
     (void)task;
     REQUIRE(lock_depth-- > 0);
 }
+#endif
 
 static int fails_with(int error, void *block)
 {
@@ -95,6 +115,6 @@ int main(void)
     test_alignment();
     test_refusals();
     REQUIRE(mallinfo().uordblks == 0 && mallinfo().ordblks == 1 && lock_depth == 0);
-    board_print("the newlib port works on the board\n");
+    board_print("the malloc port works on the board\n");
     return 0;
 }
