@@ -259,6 +259,35 @@ void mem_port_unlock(void);
  * returns any value that tells the running task from others, and the second lets them run. */
 void *mem_port_task(void);
 void mem_port_yield(void);
+
+/* The heap behind an RTOS's own allocator, for a port such as ports/freertos.c: see memrtos(3). */
+struct mem_rtos {
+    unsigned int flags; /* these three as for meminit_at */
+    int parm1;
+    int *parm2;
+    int handle; /* these two start as 0, and are set when the heap gets its first bank */
+    void *heap;
+};
+
+/* Opens or extends the heap. Returns 0, 1 if the bank is too small to use, or -1. */
+int memrtos_add(struct mem_rtos *rtos, void *bank, size_t n_bytes);
+
+/* For a caller that holds mem_port_lock. The first two give NULL or 0 if they did nothing. */
+void *memrtos_try_alloc(const struct mem_rtos *rtos, size_t n_bytes);
+int memrtos_try_free(void *block);
+void memrtos_reset_least(const struct mem_rtos *rtos);
+
+/* What must follow a try that did nothing. These take the lock, and fail with NULL or -1. */
+void *memrtos_finish_alloc(const struct mem_rtos *rtos, size_t n_bytes);
+int memrtos_finish_free(void *block);
+
+/* Free bytes: now, at their fewest, and if a bank were the first. These take no lock. */
+size_t memrtos_available(const struct mem_rtos *rtos);
+size_t memrtos_least(const struct mem_rtos *rtos);
+size_t memrtos_room(const struct mem_rtos *rtos, void *bank, size_t n_bytes);
+
+/* The port defines this one: the handle of that heap, which it opens if need be, or -1. */
+int memrtos_handle(void);
 #endif
 
 #if defined(__GNUC__)

@@ -1,7 +1,7 @@
-# usage: awk -F '\t' -f budgets.awk budgets.tsv FIGURES
+# usage: awk -F '\t' -f budgets.awk BUDGETS.tsv... FIGURES
 # Prints the figures, and fails if one is missing or misses its budget.
 
-NR == FNR { budget[$1] = $2; is_least[$1] = $3 == "at least"; next }
+FILENAME ~ /[.]tsv$/ { budget[$1] = $2; is_least[$1] = $3 == "at least"; next }
 
 { print }
 

@@ -3,11 +3,26 @@
  *
  * Each step frees a random one of the live blocks and allocates another of 8 to 512 bytes. A count
  * runs from the call to its return, and takes in the port's locks, which are the empty defaults.
+ * With MEASURE_FREERTOS the calls are the FreeRTOS port's, under the tests' stand-in scheduler.
  */
 #include "board.h"
 
 #include <libmem.h>
 #include <stdint.h>
+
+#ifdef MEASURE_FREERTOS
+#include "FreeRTOS.h"
+#define ALLOC                 pvPortMalloc
+#define FREE                  vPortFree
+#define ARGUMENTS(heap, size) (size), 0
+#else
+#define ALLOC                 memalloc
+#define FREE                  memfree
+#define ARGUMENTS(heap, size) (uintptr_t)(heap), (size)
+#endif
+
+#define QUOTE(text)   #text
+#define NAME_OF(call) QUOTE(call)
 
 enum { HEAP_BYTES = 32 << 10, LIVE_BLOCKS = 64, SMALLEST = 8, LARGEST = 512, N_STEPS = 50000 };
 
@@ -111,7 +126,6 @@ static long mean_of(const struct cost *cost)
 
 int main(void)
 {
-    static _Alignas(16) char ram[HEAP_BYTES];
     static uintptr_t blocks[LIVE_BLOCKS];
     static struct cost known, allocs, frees;
 
@@ -121,23 +135,30 @@ int main(void)
     measure(&known, known_cost, 0, 0);
     board_require(known.instructions == 7 && known.most_stack == 8, "a known cost is measured");
 
+#ifdef MEASURE_FREERTOS
+    int heap = memrtos_handle();
+    const char *lost = "bytes lost with FreeRTOS";
+#else
+    static _Alignas(16) char ram[HEAP_BYTES];
     int heap = meminit_at(ram, sizeof ram, MEM_TLSF, 0, NULL);
+    const char *lost = "bytes lost";
+#endif
     board_require(heap >= 0, "the heap opens");
-    print_figure("bytes lost", HEAP_BYTES - largest_block(heap));
+    print_figure(lost, HEAP_BYTES - largest_block(heap));
 
     for (long step = 0; step < N_STEPS; step++) {
         uintptr_t *block = &blocks[random_below(LIVE_BLOCKS)];
         if (*block)
-            measure(&frees, (any_function *)memfree, *block, 0);
+            measure(&frees, (any_function *)FREE, *block, 0);
         uintptr_t size = SMALLEST + random_below(LARGEST - SMALLEST + 1);
-        *block = measure(&allocs, (any_function *)memalloc, (uintptr_t)heap, size);
+        *block = measure(&allocs, (any_function *)ALLOC, ARGUMENTS(heap, size));
         board_require(*block, "every request is served");
     }
-    print_figure("memalloc, mean instructions", mean_of(&allocs));
-    print_figure("memalloc, most instructions", allocs.most_instructions);
-    print_figure("memalloc, stack", allocs.most_stack);
-    print_figure("memfree, mean instructions", mean_of(&frees));
-    print_figure("memfree, most instructions", frees.most_instructions);
-    print_figure("memfree, stack", frees.most_stack);
+    print_figure(NAME_OF(ALLOC) ", mean instructions", mean_of(&allocs));
+    print_figure(NAME_OF(ALLOC) ", most instructions", allocs.most_instructions);
+    print_figure(NAME_OF(ALLOC) ", stack", allocs.most_stack);
+    print_figure(NAME_OF(FREE) ", mean instructions", mean_of(&frees));
+    print_figure(NAME_OF(FREE) ", most instructions", frees.most_instructions);
+    print_figure(NAME_OF(FREE) ", stack", frees.most_stack);
     return 0;
 }

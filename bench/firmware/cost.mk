@@ -1,5 +1,5 @@
 # make bench-firmware      flash, RAM, stack and instructions on a Cortex-M3, under qemu
-# make test-firmware-cost  the same, held to budgets.tsv
+# make test-firmware-cost  the same, held to budgets.tsv and freertos.tsv
 
 # For the linter, which reads these files with the host's compiler.
 $(call objects_of,$(wildcard bench/firmware/*.c)): OWN_FLAGS = $(BOARD_LINT_FLAGS)
@@ -12,4 +12,4 @@ bench-firmware: $(BUILD)/libmem.c
 
 test-firmware-cost: $(BUILD)/libmem.c
 	@bench/firmware/cost.sh $(BUILD) | awk -F '\t' -f bench/firmware/budgets.awk \
-	    bench/firmware/budgets.tsv -
+	    bench/firmware/budgets.tsv bench/firmware/freertos.tsv -

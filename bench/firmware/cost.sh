@@ -14,12 +14,11 @@ compile() {
         -fdata-sections "$include" "$@"
 }
 
-# weigh NAME SECTIONS OBJECT [FLAG]...: the bytes of those sections that the three calls draw in.
+# weigh NAME SECTIONS OBJECT [FLAG]...: the bytes of those sections that $calls draw in.
 weigh() {
     name=$1 sections=$2
     shift 2
-    compile -r -Wl,--gc-sections -u meminit_at -u memalloc -u memfree "$@" -lc -lgcc \
-        -o "$out/calls.o"
+    compile -r -Wl,--gc-sections "$calls" "$@" -lc -lgcc -o "$out/calls.o"
     arm-none-eabi-size -A "$out/calls.o" | awk -v name="$name" -v sections="^[.]($sections)" \
         '$1 ~ sections { sum += $2 } END { print name "\t" sum }'
 }
@@ -37,6 +36,7 @@ compile -DMEM_POLICIES=MEM_TLSF -DMEM_SHORT_MESSAGES "$@" -c "$source" -o "$out/
 compile -DMEM_POLICIES=MEM_SLAB "$@" -c "$source" -o "$out/slab.o"
 
 flash='text|rodata|data'
+calls=-Wl,-u,meminit_at,-u,memalloc,-u,memfree
 weigh 'flash, short messages' "$flash" "$out/short.o"
 weigh 'flash, short messages and memonerror' "$flash" "$out/short.o" -u memonerror
 weigh 'flash, whole messages' "$flash" "$out/whole.o"
@@ -44,3 +44,8 @@ weigh 'flash, whole messages and memonerror' "$flash" "$out/whole.o" -u memonerr
 weigh 'static RAM' 'data|bss' "$out/whole.o" -u memonerror
 run bench/firmware/cost.c "$out/short.o"
 run bench/firmware/pool.c "$out/slab.o"
+
+set -- -DMEASURE_FREERTOS -Itests/ports/kernel ports/freertos.c "$out/short.o"
+calls=-Wl,-u,vPortDefineHeapRegions,-u,pvPortMalloc,-u,vPortFree
+weigh 'flash, short messages and the FreeRTOS port' "$flash" "$@"
+run "$@" bench/firmware/cost.c tests/ports/kernel/task.c

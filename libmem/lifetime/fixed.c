@@ -58,8 +58,7 @@ static int obtain_region(const char *call, struct mem_region *draft, char *buffe
     return 0;
 }
 
-/* With the registry locked. */
-static bool add_region(const struct mem_region *draft, const struct mem_layout *layout)
+bool mem_region_add_fixed(const struct mem_region *draft, const struct mem_layout *layout)
 {
     struct mem_heap *heap = draft->heap;
     heap_lock_nested(heap);
@@ -140,7 +139,7 @@ int mem_open_fixed(const struct mem_opening *opening)
         region.heap->lock = &mem_slots[handle - FIRST_FIXED_HANDLE].lock;
         region.heap->lock->rank = RANK_FIXED_HEAP;
 #endif
-        if (add_region(&region, &layout) || !MEM_HAS_OS) {
+        if (mem_region_add_fixed(&region, &layout) || !MEM_HAS_OS) {
             mem_handle_open(region.heap);
         } else {
             number = ENOMEM;
@@ -172,7 +171,7 @@ int mem_extend(const char *call, struct mem_heap *heap, char *buffer, long n_byt
     const char *obstacle = mem_nesting_survey(&region);
     if (region.host && mem_nesting_is_inside(region.host->heap, heap))
         obstacle = MEM_MESSAGE("buffer %p lies inside the heap it would extend");
-    if (!obstacle && !add_region(&region, &layout)) {
+    if (!obstacle && !mem_region_add_fixed(&region, &layout)) {
         number = ENOMEM;
         obstacle = MEM_MESSAGE(NO_ROOM_TO_RECORD);
     }

@@ -23,6 +23,11 @@ int mem_open_fixed(const struct mem_opening *opening);
 int mem_extend(const char *call, struct mem_heap *heap, char *buffer, long n_bytes);
 int mem_open_growing(const struct mem_opening *opening);
 
+/* Adds a region to a fixed heap, with the registry locked. False if there is no room to record it.
+ */
+struct mem_layout;
+bool mem_region_add_fixed(const struct mem_region *draft, const struct mem_layout *layout);
+
 /* ---- close.c ---- */
 
 /* Hears of each heap just before it is destroyed, with the registry locked. May be NULL. */

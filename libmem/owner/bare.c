@@ -1,15 +1,10 @@
-/* Without an OS: a list through the regions, newest first. A region is newer than its host, so the
- * first that holds an address is the innermost. */
+/* Without an OS: a list through the regions. Each comes before its host, so the first that holds an
+ * address is the innermost. Those with no host come oldest first, as most blocks are in those. */
 #include "owner/owner.h"
 
 #if !MEM_HAS_OS
 
 struct mem_region *mem_known_regions;
-
-static bool range_holds(const char *start, size_t length, const void *address)
-{
-    return (uintptr_t)address - (uintptr_t)start < length;
-}
 
 struct mem_region *mem_owner_search(const void *address)
 {
@@ -28,13 +23,10 @@ int mem_owner_handle_at(const void *address)
     return handle;
 }
 
-/* The newest region that overlaps the range is the innermost, and must hold all of it. */
+/* The first region that overlaps the range is the innermost, and must hold all of it. */
 bool mem_owner_find_host(const char *start, size_t length, struct mem_region **host)
 {
-    struct mem_region *region = mem_known_regions;
-    while (region && !range_holds(region->start, region->length, start) &&
-           !range_holds(start, length, region->start))
-        region = region->next_known;
+    struct mem_region *region = region_overlapping(start, length);
     *host = region;
     return !region || ((uintptr_t)start >= (uintptr_t)region->start &&
                        (uintptr_t)start + length <= (uintptr_t)region->start + region->length);
@@ -50,8 +42,11 @@ bool mem_owner_has_guest(struct mem_span block)
 
 bool mem_owner_add(struct mem_region *region)
 {
-    region->next_known = mem_known_regions;
-    mem_known_regions = region;
+    struct mem_region **link = &mem_known_regions;
+    while (*link && !region->host)
+        link = &(*link)->next_known;
+    region->next_known = *link;
+    *link = region;
     return true;
 }
 

@@ -96,11 +96,26 @@ void mem_buffers_unload(void);
 
 extern struct mem_region *mem_known_regions;
 
+MEM_ALWAYS_INLINE bool range_holds(const char *start, size_t length, const void *address)
+{
+    return (uintptr_t)address - (uintptr_t)start < length;
+}
+
 /* The same for a caller that holds the lock. */
 MEM_ALWAYS_INLINE struct mem_region *region_at_nested(const void *address)
 {
     struct mem_region *region = mem_known_regions;
-    while (region && (uintptr_t)address - (uintptr_t)region->start >= region->length)
+    while (region && !range_holds(region->start, region->length, address))
+        region = region->next_known;
+    return region;
+}
+
+/* The first region that overlaps a range, or NULL. Likewise. */
+MEM_ALWAYS_INLINE struct mem_region *region_overlapping(const char *start, size_t length)
+{
+    struct mem_region *region = mem_known_regions;
+    while (region && !range_holds(region->start, region->length, start) &&
+           !range_holds(start, length, region->start))
         region = region->next_known;
     return region;
 }

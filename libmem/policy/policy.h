@@ -174,6 +174,10 @@ struct mem_policy {
     /* False, and no change, unless a live block starts at `block`. */
     bool (*free)(struct mem_arena *arena, void *block);
 
+    /* Optional, for MEM_CHECKED. A damaged hole whose links would be followed by a free of `block`,
+     * or if that is NULL by an alloc of `size`; or NULL. */
+    const void *(*damage_ahead)(const struct mem_arena *arena, const void *block, size_t size);
+
     /* The usable bytes of the live block that holds `address`; a NULL start if there is none. */
     struct mem_span (*find)(const struct mem_arena *arena, const void *address);
 

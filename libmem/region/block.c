@@ -169,10 +169,23 @@ void mem_objects_untake(struct mem_region *region, unsigned size_class, void **o
         done += give_run(region, size_class, objects + done, count - done, false);
 }
 
+bool mem_region_meets_damage(const struct mem_region *region, const void *block, size_t size)
+{
+    const struct mem_policy *policy = policy_in(region);
+    const void *hole =
+        policy->damage_ahead ? policy->damage_ahead(region->arena, block, size) : NULL;
+    if (hole)
+        mem_heap_defer(region->heap, "a hole is damaged, by an overrun or a write after free", hole,
+                       0);
+    return hole != NULL;
+}
+
 bool mem_block_give_back(struct mem_region *region, void *block)
 {
     struct mem_heap *heap = region->heap;
     ASSERT_LOCKED(heap);
+    if (heap_has(heap, MEM_CHECKED) && mem_region_meets_damage(region, block, 0))
+        return false;
     size_t used_before = region->arena->used_bytes;
     unsigned size_class = object_class_at(region, block);
     if (size_class != 0 && heap_has_caching(heap))

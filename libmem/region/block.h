@@ -62,6 +62,10 @@ MEM_INLINE unsigned object_class_at(const struct mem_region *region, const void 
     return classes ? classes->class_at(region->arena, address) : 0;
 }
 
+/* Whether the policy would follow a damaged link to free `block`, or if that is NULL to allocate
+ * `size` bytes. Then it defers an error. Not every policy can tell. */
+bool mem_region_meets_damage(const struct mem_region *region, const void *block, size_t size);
+
 #pragma GCC visibility pop
 
 #endif

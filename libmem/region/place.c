@@ -37,6 +37,8 @@ void *mem_place_block(struct mem_heap *heap, struct mem_request *request, size_t
     for (struct mem_region *region = NULL; (region = index_next(heap, region, wanted, 0));) {
         if (region_is_large(region) || !may_place_in(region, request))
             continue;
+        if (heap_has(heap, MEM_CHECKED) && mem_region_meets_damage(region, NULL, room))
+            return NULL;
         struct mem_arena *arena = region->arena;
         size_t used_before = arena->used_bytes;
         char *block = ask_policy(region, request, room);

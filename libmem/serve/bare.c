@@ -1,4 +1,4 @@
-/* memalloc and memfree without an OS. There is one lock, so a call finds its heap and uses the
+/* Allocating and freeing without an OS. There is one lock, so a call finds its heap and uses the
  * policy in a single critical section. */
 #include "serve/bare.h"
 
@@ -10,7 +10,7 @@
 
 struct request_calls {
     void *(*alloc)(struct mem_heap *heap, long n_bytes, const char *call);
-    void (*free)(void *block, const char *call, bool is_traced);
+    int (*free)(void *block, const char *call, bool is_traced);
 };
 
 static void *request_block(struct mem_heap *heap, long n_bytes, const char *call)
@@ -52,6 +52,17 @@ MEM_ALWAYS_INLINE void *alloc_in_any_region(struct mem_heap *heap, size_t size)
     return NULL;
 }
 
+/* With the lock held. A failure is counted here unless a whole request is still to come. */
+MEM_ALWAYS_INLINE void *alloc_directly(struct mem_heap *heap, size_t size)
+{
+    void *block = NULL;
+    if (MEM_LIKELY(heap->allocates_directly && size <= MEM_MAX_REQUEST))
+        block = alloc_in_any_region(heap, size);
+    if (!block && !requests_if_linked())
+        heap->failed_requests++;
+    return block;
+}
+
 static MEM_NOINLINE void *alloc_otherwise(struct mem_heap *heap, long n_bytes, const char *call,
                                           int handle)
 {
@@ -70,14 +81,22 @@ void *mem_alloc_slowly(int handle, long n_bytes, const char *call)
     void *block = NULL;
     mem_lock(&mem_registry_lock);
     struct mem_heap *heap = heap_of_nested(handle);
-    if (MEM_LIKELY(heap && n_bytes > 0)) {
-        if (MEM_LIKELY(heap->allocates_directly && (size_t)n_bytes <= MEM_MAX_REQUEST))
-            block = alloc_in_any_region(heap, (size_t)n_bytes);
-        if (!block && !requests_if_linked())
-            heap->failed_requests++;
-    }
+    if (MEM_LIKELY(heap && n_bytes > 0))
+        block = alloc_directly(heap, (size_t)n_bytes);
     mem_unlock(&mem_registry_lock);
     return MEM_LIKELY(block) ? block : alloc_otherwise(heap, n_bytes, call, handle);
+}
+
+void *memrtos_try_alloc(const struct mem_rtos *rtos, size_t n_bytes)
+{
+    return MEM_LIKELY(rtos->heap && n_bytes != 0) ? alloc_directly(rtos->heap, n_bytes) : NULL;
+}
+
+void *memrtos_finish_alloc(const struct mem_rtos *rtos, size_t n_bytes)
+{
+    const struct request_calls *requests = requests_if_linked();
+    long size = (long)min_size(n_bytes, LONG_MAX);
+    return requests ? requests->alloc(rtos->heap, size, "memalloc") : NULL;
 }
 
 /* ---- Freeing ---- */
@@ -88,16 +107,19 @@ static MEM_NOINLINE bool holds_a_guest(const struct mem_region *region, const vo
     return mem_owner_has_guest(policy_of(region->heap)->find(region->arena, block));
 }
 
-MEM_ALWAYS_INLINE bool free_in_region(const struct mem_region *region, void *block)
+/* With the lock held. An address in a guest's own data finds the host, which then refuses it. */
+MEM_ALWAYS_INLINE bool free_directly(void *block)
 {
+    const struct mem_region *region = mem_known_regions;
+    while (region && !arena_holds(region->arena, block))
+        region = region->next_known;
+    if (!region)
+        return false;
     struct mem_heap *heap = region->heap;
     struct mem_arena *arena = region->arena;
-    if (!arena_holds(arena, block))
-        return false;
     /* Without whole requests, only guests can be why a heap does not free directly. */
     if (!heap->frees_directly && (requests_if_linked() || holds_a_guest(region, block)))
         return false;
-    heap_note_entry(heap);
     size_t used_before = arena->used_bytes;
     if (!policy_of(heap)->free(arena, block))
         return false;
@@ -106,16 +128,15 @@ MEM_ALWAYS_INLINE bool free_in_region(const struct mem_region *region, void *blo
     return true;
 }
 
-static MEM_NOINLINE void free_otherwise(void *block, const char *call,
-                                        const struct mem_region *region)
+static MEM_NOINLINE int free_otherwise(void *block, const char *call)
 {
     const struct request_calls *requests = requests_if_linked();
     if (requests)
-        requests->free(block, call, true);
-    else if (!region)
-        (void)mem_misuse(call, "address %p is in no heap", block);
-    else if (!heap_rewinds(region->heap))
-        (void)mem_misuse(call, "%p is not a live block, or holds an open heap", block);
+        return requests->free(block, call, true);
+    const struct mem_region *region = MEM_BUILT(MEM_BUMP) ? region_at(block) : NULL;
+    if (region && heap_rewinds(region->heap))
+        return 0;
+    return mem_misuse(call, "%p is in no heap, is not a live block, or holds an open heap", block);
 }
 
 void mem_free_slowly(void *block, const char *call)
@@ -123,11 +144,20 @@ void mem_free_slowly(void *block, const char *call)
     if (!block)
         return;
     mem_lock(&mem_registry_lock);
-    const struct mem_region *region = region_at_nested(block);
-    bool is_freed = region && free_in_region(region, block);
+    bool is_freed = free_directly(block);
     mem_unlock(&mem_registry_lock);
     if (MEM_UNLIKELY(!is_freed))
-        free_otherwise(block, call, region);
+        (void)free_otherwise(block, call);
+}
+
+int memrtos_try_free(void *block)
+{
+    return free_directly(block);
+}
+
+int memrtos_finish_free(void *block)
+{
+    return free_otherwise(block, "memfree");
 }
 
 #endif

@@ -43,11 +43,11 @@ static void poll_soon(void)
 }
 #endif
 
-void mem_request_free(void *block, const char *call, bool is_traced)
+int mem_request_free(void *block, const char *call, bool is_traced)
 {
     struct mem_region *region = mem_block_region(call, block);
     if (!region || heap_rewinds(region->heap))
-        return;
+        return region ? 0 : -1;
     struct mem_heap *heap = region->heap;
     unsigned size_class = 0;
 #if MEM_HAS_OS
@@ -55,19 +55,18 @@ void mem_request_free(void *block, const char *call, bool is_traced)
         size_class = object_class_at(region, block);
     if (size_class != 0 && load_relaxed(heap->n_guests) == 0 &&
         !mem_map_hides_object(region, block) && mem_cache_give(heap, size_class, block))
-        return;
+        return 0;
     mem_thread_equip(heap, DEMAND_REQUEST);
     poll_soon();
     /* A sweep may release the piece, if the block is not live. */
-    if (poll_ageing_for(heap) && region_at(block) != region) {
-        (void)mem_misuse(call, "address %p is not a live block", block);
-        return;
-    }
+    if (poll_ageing_for(heap) && region_at(block) != region)
+        return mem_misuse(call, "address %p is not a live block", block);
 #endif
     mem_heap_enter(heap, call);
     free_locked(region, block, size_class, is_traced);
     int finished = handle_if_finished(heap);
-    (void)mem_heap_leave(heap, call, EINVAL);
+    int result = mem_heap_leave(heap, call, EINVAL);
     if (finished != 0)
         load_relaxed(heap_closer)(call, finished);
+    return result;
 }

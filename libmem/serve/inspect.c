@@ -59,10 +59,12 @@ static int present(void *context, struct mem_span span, bool used)
         return 0;
     walk->last = span.start;
     unsigned n_visits = heap->n_visits;
+    size_t taken = heap_taken(heap); /* a direct free counts no visit */
     heap_unlock(heap);
     int result = walk->visit(&block, walk->context);
     heap_lock(heap);
-    walk->is_disturbed = result == 0 && heap->n_visits != n_visits + 1;
+    walk->is_disturbed =
+        result == 0 && (heap->n_visits != n_visits + 1 || heap_taken(heap) != taken);
     return walk->is_disturbed ? 1 : result;
 #endif
 }

@@ -384,7 +384,7 @@ void *mem_request_resize(struct mem_region *region, void *block, long n_bytes, c
         result = mem_request_serve(region->heap, &resizing.request);
     if (result && resizing.needs_copy) {
         copy_block(region, result, resizing.block, min_size((size_t)n_bytes, resizing.old_size));
-        mem_request_free(resizing.block, call, false);
+        (void)mem_request_free(resizing.block, call, false);
     } else if (MEM_TRACKS_BLOCKS && resizing.is_untracked) {
         void *live = result ? result : resizing.block;
         sanitizer_track(live, live, result ? (size_t)n_bytes : resizing.old_size);

@@ -31,8 +31,9 @@ static inline bool is_worth_moving(size_t room, size_t size)
     return size <= room / SHRUNK_SHARE && room - size >= LEAST_SAVED_BYTES;
 }
 
-/* free.c. `is_traced` is false for the old block of a resize, which the trace has heard of. */
-void mem_request_free(void *block, const char *call, bool is_traced);
+/* free.c. `is_traced` is false for the old block of a resize, which the trace has heard of.
+ * Returns 0, or -1 after a report. */
+int mem_request_free(void *block, const char *call, bool is_traced);
 
 /* What a free calls when a retired heap has lost its last block. memretire sets it, so that a
  * firmware which retires no heap links no code to close one. */

@@ -223,7 +223,7 @@ MEM_NOINLINE void mem_free_slowly(void *block, const char *call)
     if (self && (self->frees_until_poll -= region && heap_ages_pages(region->heap)) < 0)
         region = poll_before_free(region, block);
     if (!region || classes_in(region) || region_is_large(region) || !free_directly(region, block))
-        mem_request_free(block, call, true);
+        (void)mem_request_free(block, call, true);
 }
 
 #endif

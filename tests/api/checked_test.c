@@ -216,6 +216,24 @@ START_TEST(a_write_after_free_is_reported_before_the_policy_meets_it)
 }
 END_TEST
 
+START_TEST(tlsf_follows_no_link_that_an_overrun_has_reached)
+{
+    int heap = open_heap(TLSF, MEM_CHECKED, 64 * KIB);
+    must_alloc(heap, SIZE);
+    char *hole = must_alloc(heap, SIZE);
+    must_alloc(heap, SIZE);
+    memfree(hole);
+    ck_assert_ptr_null(memalloc(heap, 64 * KIB)); /* empties the quarantine */
+    flip_bits(hole + _i, 0x41);
+    ck_assert_ptr_null(memalloc(heap, SIZE));
+    ck_assert_int_gt(take_reports(), 0);
+    assert_report_has("a hole is damaged");
+    flip_bits(hole + _i, 0x41);
+    ck_assert_ptr_eq(memalloc(heap, SIZE), hole);
+    ASSERT_SOUND(heap);
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("checked");
@@ -233,5 +251,6 @@ Suite *test_suite(void)
     add_for_freeing(tests, a_write_through_a_pointer_that_realloc_moved_is_found);
     add_for_freeing(tests, watching_freed_blocks_costs_no_room);
     add_for_freeing(tests, a_write_after_free_is_reported_before_the_policy_meets_it);
+    tcase_add_loop_test(tests, tlsf_follows_no_link_that_an_overrun_has_reached, 0, 16);
     return suite;
 }

@@ -1,5 +1,5 @@
 /*
- * memalloc and memfree without an OS, in a build whose heaps need request/ only once some other
+ * memalloc and memfree without an OS, in a build whose heaps need a whole request only once some other
  * call has linked it. Check forks for each test, so each starts before that has happened.
  */
 #include "support/suite.h"
@@ -223,6 +223,34 @@ START_TEST(a_retired_heap_closes_with_its_last_block)
 }
 END_TEST
 
+struct walk {
+    void *doomed;
+    int n_used;
+};
+
+/* The lock is free during a visit, so this stands for another task. */
+static int free_when_visited(const struct mem_block *block, void *context)
+{
+    struct walk *walk = context;
+    walk->n_used += block->used;
+    if (block->address == walk->doomed)
+        memfree(walk->doomed);
+    return 0;
+}
+
+START_TEST(a_walk_finds_its_place_after_a_free)
+{
+    void *blocks[4];
+    for (int i = 0; i < 4; i++)
+        blocks[i] = memalloc(heap, 100);
+    memfree(blocks[0]);
+    memfree(blocks[2]);
+    struct walk walk = {blocks[1], 0};
+    ck_assert_int_eq(memwalk(heap, free_when_visited, &walk), 0);
+    ck_assert_int_eq(walk.n_used, 2);
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("without an OS");
@@ -238,5 +266,6 @@ Suite *test_suite(void)
     tcase_add_test(direct, a_trace_hears_of_both_calls);
     tcase_add_test(direct, a_child_grows_and_gives_back);
     tcase_add_test(direct, a_retired_heap_closes_with_its_last_block);
+    tcase_add_test(direct, a_walk_finds_its_place_after_a_free);
     return suite;
 }

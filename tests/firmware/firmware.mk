@@ -11,7 +11,8 @@ matrix-cortex-m3:
 	$(STEP) MEM_POLICIES=MEM_TLSF firmware-needs demo-firmware firmware-ports
 
 matrix-cortex-m0:
-	$(STEP) TARGET_FLAGS='-mcpu=cortex-m0 -mthumb -Os' firmware-needs firmware-ram firmware-policies
+	$(STEP) TARGET_FLAGS='-mcpu=cortex-m0 -mthumb -Os' firmware-needs firmware-ram firmware-policies \
+	    firmware-port-options
 
 # clang calls memcpy and its kin by the ARM ABI's names, which newlib has.
 M0_LIBRARIES = $(foreach name,libc.a libgcc.a, \

@@ -13,37 +13,23 @@ static IN_BLOCK_RAM uint8_t low_bank[BANK_SIZE];
 static IN_PSRAM uint8_t high_bank[BANK_SIZE];
 static const HeapRegion_t banks[] = {{high_bank + 1, BANK_SIZE - 1}, {low_bank, BANK_SIZE}, {0}};
 
-int n_failed_assertions;
-size_t traced_bytes;
-static int suspensions, n_hook_calls;
+#ifdef configLIBMEM_OWN_LOCK
+static int is_locked;
 
-void vTaskSuspendAll(void)
+void mem_port_lock(void)
 {
-    suspensions++;
+    __asm__ volatile("cpsid i" ::: "memory");
+    REQUIRE(!is_locked);
+    is_locked = 1;
 }
 
-long xTaskResumeAll(void)
+void mem_port_unlock(void)
 {
-    REQUIRE(suspensions-- > 0);
-    return 0;
+    REQUIRE(is_locked);
+    is_locked = 0;
+    __asm__ volatile("cpsie i" ::: "memory");
 }
-
-void *xTaskGetCurrentTaskHandle(void)
-{
-    return &suspensions;
-}
-
-void vTaskDelay(unsigned ticks)
-{
-    (void)ticks;
-    board_fail("the only task waits for no other");
-}
-
-void vApplicationMallocFailedHook(void)
-{
-    REQUIRE(suspensions == 0);
-    n_hook_calls++;
-}
+#endif
 
 static HeapStats_t heap_stats(void)
 {
@@ -152,17 +138,130 @@ static void test_bad_calls(void)
     REQUIRE(n_failed_assertions == 3 && xPortGetFreeHeapSize() == all);
 }
 
+static volatile int n_interrupts, pool;
+static volatile size_t seen_free, seen_least;
+
+static void on_interrupt(void)
+{
+    seen_least = xPortGetMinimumEverFreeHeapSize();
+    seen_free = xPortGetFreeHeapSize();
+    if (pool) {
+        static void *block;
+        memfree(block);
+        block = memalloc(pool, 16 + n_interrupts % 100);
+        REQUIRE(block && memowner(block) == pool);
+    }
+    n_interrupts++;
+}
+
+static void test_figures_in_an_interrupt(void)
+{
+    board_start_timer(on_interrupt, 1000);
+    for (n_interrupts = 0; n_interrupts == 0;)
+        continue;
+    board_stop_timer();
+    REQUIRE(seen_free == xPortGetFreeHeapSize());
+    REQUIRE(seen_least == xPortGetMinimumEverFreeHeapSize());
+}
+
+#ifdef configLIBMEM_OWN_LOCK
+/* The pool is a child, so the interrupt also takes pieces from the kernel's own heap. */
+static void test_pool_for_interrupts(void)
+{
+    size_t all = xPortGetFreeHeapSize();
+    void *blocks[8] = {0};
+    pool = meminit_from(memrtos_handle(), BANK_SIZE * 2, MEM_TLSF, 0, NULL);
+    REQUIRE(pool > 0);
+    board_start_timer(on_interrupt, 2003);
+    n_interrupts = 0;
+    for (size_t i = 0; n_interrupts < 500; i++) {
+        vPortFree(blocks[i * i % 7]);
+        blocks[i * i % 7] = pvPortMalloc(1 + i % 300);
+    }
+    board_stop_timer();
+    for (size_t i = 0; i < 8; i++)
+        vPortFree(blocks[i]);
+    REQUIRE(memcheck(pool) == 0 && memdestroy(pool) == 0 && xPortGetFreeHeapSize() == all);
+    pool = 0;
+}
+#endif
+
+static void test_block_that_holds_a_heap(void)
+{
+    char *block = pvPortMalloc(1024);
+    int guest = meminit_at(block, 1024, MEM_TLSF, 0, NULL), n_failed = n_failed_assertions;
+    vPortFree(pvPortMalloc(8));
+    vPortFree(block);
+    REQUIRE(guest > 0 && n_failed_assertions == n_failed + 1 && memdestroy(guest) == 0);
+    vPortFree(block);
+    REQUIRE(n_failed_assertions == n_failed + 1);
+}
+
+static void test_small_banks(void)
+{
+    static uint8_t tiny[128], small[240];
+    const HeapRegion_t all[] = {{tiny, sizeof tiny}, {small, sizeof small}, banks[1], {0}};
+    vPortHeapResetState();
+    n_failed_assertions = 0;
+    vPortDefineHeapRegions(all);
+    int heap = memrtos_handle();
+    REQUIRE(n_failed_assertions == 0 && memowner(tiny) == -1);
+    REQUIRE(memowner(small) == heap && memowner(low_bank) == heap && memcheck(heap) == 0);
+}
+
+static void count_event(const struct mem_event *event, void *counts)
+{
+    ((int *)counts)[event->kind]++;
+}
+
+static int free_the_spare(int heap, long n_bytes, void *spare)
+{
+    (void)n_bytes;
+    REQUIRE(n_suspensions > 0 && memonfull(heap, NULL, NULL) == 0);
+    vPortFree(spare);
+    return 1;
+}
+
+static void test_handlers_from_the_start(void)
+{
+    static int counts[MEM_EVENT_REWIND + 1];
+    vPortHeapResetState();
+#ifdef AS_HEAP_5
+    REQUIRE(memrtos_handle() == -1);
+    vPortDefineHeapRegions((const HeapRegion_t[]){banks[1], {0}});
+#endif
+    size_t all = xPortGetFreeHeapSize();
+    int heap = memrtos_handle();
+    REQUIRE(memontrace(heap, count_event, counts) == 0 && xPortGetFreeHeapSize() == all);
+    void *spare = pvPortMalloc(all * 2 / 3);
+    REQUIRE(memowner(spare) == heap && memonfull(heap, free_the_spare, spare) == 0);
+    void *block = pvPortMalloc(all * 2 / 3);
+    vPortFree(block);
+    REQUIRE(block && counts[MEM_EVENT_ALLOC] == 2 && counts[MEM_EVENT_FREE] == 2);
+    REQUIRE(n_failed_assertions == 0);
+    vPortFree(block);
+    REQUIRE(n_failed_assertions == 1 && heap_stats().xNumberOfSuccessfulFrees == 2);
+}
+
 int main(void)
 {
+    test_figures_in_an_interrupt();
     test_start();
     test_figures();
+    test_figures_in_an_interrupt();
     test_filling_every_bank();
     test_zeroes();
     test_blocks_taken_by_memalloc();
     test_bad_calls();
+    test_block_that_holds_a_heap();
+#ifdef configLIBMEM_OWN_LOCK
+    test_pool_for_interrupts();
+#endif
     vPortHeapResetState();
     test_start();
-    REQUIRE(suspensions == 0);
+    test_small_banks();
+    test_handlers_from_the_start();
+    REQUIRE(n_suspensions == 0);
     board_print("the FreeRTOS port works on the board\n");
     return 0;
 }

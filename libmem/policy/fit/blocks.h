@@ -122,12 +122,22 @@ MEM_ALWAYS_INLINE bool has_aux(const struct blocks *self, size_t at)
     return tags_at(self, at)->aux >> at % MEM_WORD_BITS & 1;
 }
 
+/* A rotation: the low bits of an address inside a granule put the result beyond any arena. */
+MEM_ALWAYS_INLINE size_t granule_starting_at(const struct blocks *self, const void *address)
+{
+    size_t offset = (uintptr_t)address - self->origin;
+    return offset / GRANULE | offset * (SIZE_MAX / GRANULE + 1);
+}
+
+MEM_ALWAYS_INLINE bool starts_live_block(const struct blocks *self, size_t at)
+{
+    return at < self->tail &&
+           (tags_at(self, at)->start & ~tags_at(self, at)->aux) >> at % MEM_WORD_BITS & 1;
+}
+
 MEM_ALWAYS_INLINE bool is_live_block(const struct blocks *self, const void *address)
 {
-    size_t at = granule_of(self, address);
-    const struct tags *tags = tags_at(self, at);
-    return (uintptr_t)address % GRANULE == 0 && at < self->tail &&
-           (tags->start & ~tags->aux) >> at % MEM_WORD_BITS & 1;
+    return starts_live_block(self, granule_starting_at(self, address));
 }
 
 MEM_ALWAYS_INLINE bool is_movable(const struct blocks *self, struct run block)

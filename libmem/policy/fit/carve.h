@@ -114,21 +114,28 @@ MEM_ALWAYS_INLINE struct run split_off_block(struct blocks *self, struct run fro
         toggle_aux(self, from.at);
         if (rest.length == 0)
             return rest;
-        toggle_aux(self, rest.at);
     }
     split_at(self, rest.at);
+    if (rest.length != 0)
+        toggle_aux(self, rest.at);
     return rest;
+}
+
+/* Takes a block out of the totals, and erases its length. */
+MEM_ALWAYS_INLINE void uncount_block(struct blocks *self, struct run block)
+{
+    MEM_ASSERT(is_unmovable_block(self, block));
+    MEM_ASSERT(self->n_blocks > 0 && self->arena.used_bytes >= block.length * GRANULE);
+    erase_length(self, block);
+    self->n_blocks--;
+    self->arena.used_bytes -= block.length * GRANULE;
 }
 
 /* Makes a hole of a block. It is in no index yet. */
 MEM_ALWAYS_INLINE void mark_free(struct blocks *self, struct run block)
 {
-    MEM_ASSERT(is_unmovable_block(self, block));
-    MEM_ASSERT(self->n_blocks > 0 && self->arena.used_bytes >= block.length * GRANULE);
+    uncount_block(self, block);
     toggle_aux(self, block.at);
-    erase_length(self, block);
-    self->n_blocks--;
-    self->arena.used_bytes -= block.length * GRANULE;
 }
 
 /* Makes one hole of two adjacent ones that are in no index. */

@@ -43,7 +43,7 @@ MEM_ALWAYS_INLINE struct tlsf_node *tlsf_node_at(const struct blocks *self, size
 
 MEM_ALWAYS_INLINE size_t tlsf_class_of(size_t length)
 {
-    if (MEM_LIKELY(length < TLSF_EXACT_CLASSES))
+    if (MEM_LIKELY(length <= TLSF_EXACT_CLASSES))
         return length;
     size_t shift = highest_bit(length) - TLSF_STEP_BITS;
     return shift * TLSF_STEPS + (length >> shift);
@@ -137,6 +137,8 @@ MEM_INLINE void tlsf_link(struct blocks *self, size_t at, size_t length)
     MEM_ASSERT((tlsf->words_in_use >> word & 1) == (tlsf->classes_in_use[word] != 0));
     tlsf->heads[class] = (uint32_t)at;
     tlsf_write_node(self, at, next, length, class);
+    if (!MEM_SHORTCUTS && next)
+        return;
     if (MEM_UNLIKELY(!tlsf->classes_in_use[word]))
         tlsf->words_in_use |= (mem_word)1 << word;
     tlsf->classes_in_use[word] |= bit_at(class);
@@ -187,15 +189,25 @@ MEM_ALWAYS_INLINE void *tlsf_cut(struct blocks *self, struct run from, size_t le
 
 MEM_ALWAYS_INLINE void tlsf_release(struct blocks *self, size_t at)
 {
-    struct neighbour after = next_run(self, at), before = previous_run(self, at);
-    struct run hole = {at, after.at - at};
-    mark_free(self, hole);
-    if (before.is_hole)
-        hole = coalesce(self, (struct run){before.at, tlsf_unlink(self, before.at)}, hole);
-    if (after.is_hole)
-        hole = coalesce(self, hole, (struct run){after.at, tlsf_unlink(self, after.at)});
-    if (!coalesce_with_tail(self, hole))
-        tlsf_link(self, hole.at, hole.length);
+    struct neighbour after = next_run(self, at);
+    size_t end = after.at;
+    uncount_block(self, (struct run){at, end - at});
+    struct neighbour before = previous_run(self, at);
+    if (before.is_hole) {
+        tlsf_unlink(self, before.at);
+        join_at(self, at);
+        at = before.at;
+    } else {
+        toggle_aux(self, at);
+    }
+    if (after.is_hole) {
+        end += tlsf_unlink(self, after.at);
+        toggle_aux(self, after.at);
+        join_at(self, after.at);
+    } else if (coalesce_with_tail(self, (struct run){at, end - at})) {
+        return;
+    }
+    tlsf_link(self, at, end - at);
 }
 
 /* Looks at one hole only, so that an aligned request costs the same whatever the lists hold. */
@@ -305,9 +317,10 @@ static void *tlsf_alloc_aligned(struct mem_arena *arena, size_t size, size_t ali
 static bool tlsf_free(struct mem_arena *arena, void *address)
 {
     struct blocks *self = (struct blocks *)arena;
-    if (MEM_UNLIKELY(!is_live_block(self, address)))
+    size_t at = granule_starting_at(self, address);
+    if (MEM_UNLIKELY(!starts_live_block(self, at)))
         return false;
-    tlsf_release(self, granule_of(self, address));
+    tlsf_release(self, at);
     return true;
 }
 
@@ -371,6 +384,55 @@ static struct mem_fault tlsf_check(const struct mem_arena *arena, const struct m
                                                                                : fault;
 }
 
+/* The node of a hole, if it is not safe to take out of its list. */
+static const void *tlsf_damage_in(const struct tlsf *tlsf, size_t at)
+{
+    const struct blocks *self = &tlsf->blocks;
+    const struct tlsf_node *node = tlsf_node_at(self, at);
+    size_t next = peek(&node->next), previous = peek(&node->previous);
+    size_t length = mem_blocks_hole_length(self, at), class = tlsf_class_of(length);
+    bool is_sound = peek(&node->length) == length && peek(&node->class) == class &&
+                    (!next || (mem_blocks_hole_length(self, next) &&
+                               peek(&tlsf_node_at(self, next)->previous) == at)) &&
+                    (previous ? mem_blocks_hole_length(self, previous) &&
+                                    peek(&tlsf_node_at(self, previous)->next) == at
+                              : tlsf->heads[class] == at);
+    return is_sound ? NULL : node;
+}
+
+/* tlsf_find reads the heads of at most two classes. */
+static const void *tlsf_damage_before_alloc(const struct tlsf *tlsf, size_t length)
+{
+    size_t n_classes = tlsf_classes_for(tlsf->blocks.arena.size);
+    const void *damage = NULL;
+    for (size_t class = tlsf_class_of(length), n_left = 2;
+         n_left && !damage && class < n_classes;) {
+        mem_word classes = tlsf->classes_in_use[class / MEM_WORD_BITS] >> class % MEM_WORD_BITS;
+        if (classes) {
+            class += lowest_bit(classes);
+            damage = tlsf_damage_in(tlsf, tlsf->heads[class ++]);
+            n_left--;
+        } else {
+            class = align_up(class + 1, MEM_WORD_BITS);
+        }
+    }
+    return damage;
+}
+
+static const void *tlsf_damage_ahead(const struct mem_arena *arena, const void *block, size_t size)
+{
+    const struct tlsf *tlsf = (const struct tlsf *)arena;
+    const struct blocks *self = &tlsf->blocks;
+    if (!block)
+        return tlsf_damage_before_alloc(tlsf, granules_for(size));
+    if (!is_live_block(self, block))
+        return NULL;
+    size_t at = granule_of(self, block);
+    struct neighbour before = previous_run(self, at), after = next_run(self, at);
+    const void *damage = before.is_hole ? tlsf_damage_in(tlsf, before.at) : NULL;
+    return !damage && after.is_hole ? tlsf_damage_in(tlsf, after.at) : damage;
+}
+
 const struct mem_policy mem_tlsf_policy = {
     .name = "tlsf",
     BLOCKS_OPERATIONS,
@@ -379,6 +441,7 @@ const struct mem_policy mem_tlsf_policy = {
     .alloc = tlsf_alloc,
     .alloc_aligned = tlsf_alloc_aligned,
     .free = tlsf_free,
+    .damage_ahead = MEM_BUILT(MEM_CHECKED) ? tlsf_damage_ahead : NULL,
     .resize = tlsf_resize,
     .slide = tlsf_slide,
     .measure = tlsf_measure,

@@ -5,24 +5,29 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* The test builds the port twice: as heap_4 with no options, and as heap_5 with them all. */
+/* The port is built as heap_4 with none of the kernel's options, or as heap_5 with them all. */
 #ifdef AS_HEAP_5
 #define portBYTE_ALIGNMENT              32
 #define configHEAP_CLEAR_MEMORY_ON_FREE 1
 #else
 #define portBYTE_ALIGNMENT    8
-#define configTOTAL_HEAP_SIZE ((size_t)8192)
+#define configTOTAL_HEAP_SIZE ((size_t)32768)
 #endif
 #define configAPPLICATION_ALLOCATED_HEAP  0
 #define INCLUDE_xTaskGetCurrentTaskHandle 1
 #define INCLUDE_vTaskDelay                1
 #define configUSE_MALLOC_FAILED_HOOK      1
 
-extern int n_failed_assertions;
+extern int n_failed_assertions, n_suspensions, n_hook_calls;
 extern size_t traced_bytes;
-#define configASSERT(claim)      (n_failed_assertions += !(claim))
+#define configASSERT(claim) (n_failed_assertions += !(claim))
+#ifdef MEASURE_FREERTOS
+#define traceMALLOC(block, size)
+#define traceFREE(block, size)
+#else
 #define traceMALLOC(block, size) (traced_bytes += (block) ? (size) : 0)
 #define traceFREE(block, size)   (traced_bytes -= (size))
+#endif
 
 typedef struct {
     uint8_t *pucStartAddress;
