@@ -23,7 +23,7 @@ enum { FREES_PER_DIRECT_FREE = 8 };
 static MEM_NOINLINE void prefetch_heap(const struct mem_heap *heap)
 {
     for (size_t at = 0; at < STOCKED_CELL; at += MEM_CACHE_LINE)
-        __builtin_prefetch((const char *)heap + at);
+        __builtin_prefetch((const void *)((uintptr_t)heap + at)); /* it may be NULL */
 }
 
 static MEM_NOINLINE void prefetch_waiting(const struct mem_heap *heap)
