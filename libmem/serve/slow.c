@@ -23,7 +23,7 @@ enum { FREES_PER_DIRECT_FREE = 8 };
 static MEM_NOINLINE void prefetch_heap(const struct mem_heap *heap)
 {
     for (size_t at = 0; at < STOCKED_CELL; at += MEM_CACHE_LINE)
-        __builtin_prefetch((const char *)heap + at);
+        __builtin_prefetch((const void *)((uintptr_t)heap + at)); /* it may be NULL */
 }
 
 static MEM_NOINLINE void prefetch_waiting(const struct mem_heap *heap)
@@ -223,7 +223,7 @@ MEM_NOINLINE void mem_free_slowly(void *block, const char *call)
     if (self && (self->frees_until_poll -= region && heap_ages_pages(region->heap)) < 0)
         region = poll_before_free(region, block);
     if (!region || classes_in(region) || region_is_large(region) || !free_directly(region, block))
-        mem_request_free(block, call, true);
+        (void)mem_request_free(block, call, true);
 }
 
 #endif
