@@ -60,8 +60,20 @@ $(TENANT_PROGRAMS): $(BENCH_DIR)/tenants-%: $(BUILD)/obj/bench/tenants/%.o \
     $(call objects_of,bench/tenants/main.c bench/tenants/memory.c bench/workload/job.c) | $(BENCH_DIR)
 	$(LINK_C) $(filter %.o,$^) $(filter %.a,$^) $(call package_flags,$*,--libs) $(WORKLOAD_LIBS) -o $@
 
+# The same threads on one heap, once for callgrind and once with libmem's locks counted.
+SHARING_OBJECTS := $(call objects_of,bench/sharing/main.c bench/workload/job.c bench/workload/sizes.c)
+$(BUILD)/obj/bench/sharing/%.o: OWN_FLAGS = -Ibench $(KEEP_MALLOC_CALLS)
+
+$(BENCH_DIR)/sharing-atomics: $(SHARING_OBJECTS) $(call objects_of,bench/sharing/callgrind.c) | $(BENCH_DIR)
+	$(LINK_C) $^ $(WORKLOAD_LIBS) -o $@
+
+$(BENCH_DIR)/sharing-locks: $(SHARING_OBJECTS) $(call objects_of,bench/sharing/locks.c) \
+    $(BUILD)/libmem-malloc.a | $(BENCH_DIR)
+	$(LINK_C) $^ -Wl,--wrap=mem_lock,--wrap=mem_try_lock $(WORKLOAD_LIBS) -o $@
+
 .PHONY: bench-build
 bench-build: $(addprefix $(BENCH_DIR)/,bench on-libmem-a on-libmem-so on-malloc) \
+    $(addprefix $(BENCH_DIR)/,sharing-atomics sharing-locks) \
     $(TENANT_PROGRAMS) $(BUILD)/libmem-preload.so
 
 .PHONY: matrix-bench

@@ -67,6 +67,9 @@ for workload in small eight-heaps batch mixed two-threads hand-off pair counted 
     LD_PRELOAD=$work/libmem-preload.so "$built/on-malloc" -n 40 -l 8 -a 64 $workload \
         >"$work/output" 2>&1 || fail "$workload failed"
 done
+for workload in churn batch hand-off large; do
+    "$built/sharing-locks" 2 $workload >"$work/output" 2>&1 || fail "sharing $workload failed"
+done
 for program in "$built"/tenants-*; do
     for workload in resident unused request deep two-threads parse tenants one-block reset; do
         case ${program##*-}-$workload in talloc-two-threads) continue ;; esac

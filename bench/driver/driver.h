@@ -167,6 +167,11 @@ void compare(const struct comparison *comparison);
 /* Reads a list of programs; docs/performance.md gives its form. Exits if it is malformed. */
 struct task *list_read(const char *path, int *n_tasks);
 
+/* ---- instructions.c ---- */
+
+/* Says so if it is not. */
+bool valgrind_is_installed(void);
+
 /* ---- trees.c ---- */
 
 /* Whether bench/tenants is built for this library. Says so if it is not. */
@@ -180,6 +185,7 @@ void section_speed(void);
 void section_patterns(void);
 void section_sweep(void);
 void section_instructions(void);
+void section_sharing(void);
 void section_requests(void);
 void section_lengths(void);
 void section_trees(void);

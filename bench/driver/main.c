@@ -15,6 +15,7 @@ static const struct section {
     {"patterns", "other ways of using malloc", section_patterns, 5},
     {"sweep", "sizes, alignments, calloc, realloc and threads", section_sweep, 3},
     {"instructions", "an allocation and its free, by callgrind", section_instructions, 1},
+    {"sharing", "locks and atomic operations in a thousand calls", section_sharing, 1},
     {"requests", "a heap with a limit for each request", section_requests, 5},
     {"lengths", "requests of one block to a million", section_lengths, 3},
     {"trees", "a growing heap for each tenant", section_trees, 5},

@@ -15,7 +15,7 @@ static void compare_listed(const char *path, struct comparison comparison)
 
 void section_suite(void)
 {
-    compare_listed(options.suite, (struct comparison){.time = {{.mean = 0.97, .fastest = 1.2}},
+    compare_listed(options.suite, (struct comparison){.time = {{.mean = 0.95, .fastest = 1.15}},
                                                       .resident_table = "suite-resident",
                                                       .resident = {.mean = 1}});
 }

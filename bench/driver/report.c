@@ -109,7 +109,7 @@ void report_line(const struct row *row, const char *unit)
     if (isnan(figure.median))
         return;
     record(row, figure);
-    printf("%-10s %-17s", row->subject, row->workload);
+    printf("%-16s %-21s", row->subject, row->workload);
     if (row->live)
         printf(" %6ld live", row->live);
     printf(" %4s %-13s", *row->baseline != '-' ? "over" : "", row->baseline);

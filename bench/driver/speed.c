@@ -23,12 +23,12 @@ void section_speed(void)
         WORKLOAD("mixed"),    WORKLOAD("two-threads"), WORKLOAD("sixteen-threads"),
         WORKLOAD("hand-off"),
     };
-    compare(&(struct comparison){
-        .tasks = tasks,
-        .n_tasks = COUNT(tasks),
-        .n_subjects = FIRST_PEER,
-        .unit = "ns for a step",
-        .time = {[PRELOAD] = {.mean = 0.9, .fastest = 1.15}, [LIBMEM_A] = {.mean = 0.9}}});
+    compare(&(struct comparison){.tasks = tasks,
+                                 .n_tasks = COUNT(tasks),
+                                 .n_subjects = FIRST_PEER,
+                                 .unit = "ns for a step",
+                                 .time = {[PRELOAD] = {.mean = 0.8, .fastest = 1.15},
+                                          [LIBMEM_A] = {.mean = 0.85, .fastest = 1.15}}});
     if (is_chosen("eight-heaps"))
         compare_eight_heaps();
 }

@@ -5,9 +5,9 @@ set -eu
 from=$1 to=$2 compiler=$3 suite=$4
 shift 4
 
-tables="programs programs-resident speed patterns patterns-resident sweep instructions requests
-    lengths trees scaling heaps memory density memfit recording long-runs memtest memtest-profile
-    ${suite:+suite suite-resident}"
+tables="programs programs-resident speed patterns patterns-resident sweep instructions atomics
+    sharing requests lengths trees scaling heaps memory density memfit recording long-runs memtest
+    memtest-profile ${suite:+suite suite-resident}"
 
 for table in $tables; do
     if [ ! -s "$from/$table.tsv" ]; then

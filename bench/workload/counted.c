@@ -25,8 +25,16 @@ static __attribute__((noinline)) void counted_loop(int heap, const struct settin
     replace_oldest(heap, settings->steps, (size_t)settings->size, (size_t)settings->alignment);
 }
 
+static void do_nothing(long thread)
+{
+    (void)thread;
+}
+
 struct figure run_counted(const struct settings *settings)
 {
+    /* Allocators skip their atomic operations in a process that has never had a second thread. */
+    job_run(&(struct job){NULL, do_nothing, NULL}, 2);
+
     const int heap = heap_open(settings->flags);
     replace_oldest(heap, WARM_STEPS, (size_t)settings->size, (size_t)settings->alignment);
     struct duration total = {0}, start = clock_now();
