@@ -8,6 +8,7 @@
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <stdlib.h>
+#include <time.h>
 
 #define REQUIRE(condition) ((condition) ? (void)0 : fail_now(#condition))
 
@@ -48,7 +49,7 @@ void mem_port_yield(void)
     REQUIRE(!interrupts_are_off);
     if (yield_count)
         ++*yield_count;
-    sched_yield();
+    nanosleep(&(struct timespec){.tv_nsec = 1000000}, NULL); /* a tick */
 }
 
 static void count_report(const char *message, void *context)
@@ -186,6 +187,34 @@ START_TEST(a_second_task_waits_for_a_running_handler)
 }
 END_TEST
 
+static void ask_in_vain(void *context)
+{
+    struct queue *queue = context;
+    yield_count = &queue->n_yields;
+    REQUIRE(memalloc(queue->heap, SMALL) == NULL);
+}
+
+static int wait_for_second_task(int heap, long n_bytes, void *context)
+{
+    struct queue *queue = context;
+    (void)heap, (void)n_bytes;
+    worker_give(&queue->second, ask_in_vain, queue);
+    worker_wait(&queue->second);
+    return 0;
+}
+
+START_TEST(but_not_for_one_that_waits_for_it)
+{
+    struct queue queue = {.heap = open_bank(TLSF, 0)};
+    fill(queue.heap);
+    worker_start(&queue.second);
+    ck_assert_int_eq(memonfull(queue.heap, wait_for_second_task, &queue), 0);
+    ck_assert_ptr_null(memalloc(queue.heap, SMALL));
+    ck_assert_int_eq(queue.n_yields, 1000);
+    worker_stop(&queue.second);
+}
+END_TEST
+
 START_TEST(a_heap_grows_in_a_buffer_but_not_from_the_os)
 {
     ck_assert(meminit_from(MEM_OS, SIZE, kind_flags[_i], 0, NULL) == -1 && --n_reports == 0);
@@ -261,6 +290,7 @@ Suite *test_suite(void)
     tcase_add_loop_test(tests, a_visitor_that_uses_another_heap_does_not_nest_the_lock, 0, N_KINDS);
     tcase_add_loop_test(tests, nor_do_the_handlers, 0, N_KINDS);
     tcase_add_loop_test(tests, a_second_task_waits_for_a_running_handler, 0, N_FREEING);
+    tcase_add_test(tests, but_not_for_one_that_waits_for_it);
     tcase_add_loop_test(tests, a_heap_grows_in_a_buffer_but_not_from_the_os, 0, N_KINDS);
     tcase_add_loop_test(tests, a_heap_can_be_traced_and_retired, 0, N_FREEING);
     tcase_add_loop_test(tests, a_block_that_holds_a_heap_is_not_freed, 0, SLAB);
