@@ -34,6 +34,10 @@ struct growing {
     bool is_paged;
 };
 
+/* A firmware with one policy stores no pointer to it, which would link all of its operations. */
+#define IS_POLICY_KNOWN       (!MEM_HAS_OS && MEM_ONLY_POLICY)
+#define known_policy(pointer) (IS_POLICY_KNOWN ? mem_policy_for(MEM_ONLY_POLICY) : (pointer))
+
 static size_t capacity_for(const struct growing *growing, size_t length)
 {
     return mem_source_capacity(growing->heap->growth->source, growing->is_paged, length);
@@ -118,16 +122,16 @@ static struct mem_layout lay_out_piece(const struct mem_policy *policy,
                                        const struct mem_region *piece)
 {
     const struct mem_config *config = &piece->heap->config;
-    struct mem_plan plan = policy->plan(config, piece->length);
+    struct mem_plan plan = known_policy(policy)->plan(config, piece->length);
     struct mem_layout layout = {.control = REGION_HEADER};
     layout.base = layout.control + plan.control;
     layout.base += padding_before(piece->start + layout.base, plan.alignment);
     layout.arena_size =
         whole_steps(piece->length - min_size(layout.base, piece->length), plan.step);
     /* Only with size classes can a smaller arena need more. */
-    bool fits =
-        layout.arena_size != 0 &&
-        (!policy->classes || policy->plan(config, layout.arena_size).control <= plan.control);
+    bool fits = layout.arena_size != 0 &&
+                (!known_policy(policy)->classes ||
+                 known_policy(policy)->plan(config, layout.arena_size).control <= plan.control);
     return fits ? layout : mem_region_lay_out(policy, config, piece->start, piece->length, 0);
 }
 
@@ -135,7 +139,8 @@ static struct mem_layout lay_out_piece(const struct mem_policy *policy,
 static size_t piece_for_arena(const struct growing *growing, size_t arena_size, size_t capacity)
 {
     for (;;) {
-        struct mem_plan plan = growing->policy->plan(&growing->heap->config, capacity);
+        struct mem_plan plan =
+            known_policy(growing->policy)->plan(&growing->heap->config, capacity);
         size_t needed = REGION_HEADER + plan.control + plan.alignment +
                         whole_steps(arena_size + plan.step - 1, plan.step);
         if ((needed = capacity_for(growing, needed)) <= capacity || needed > MEM_MAX_ARENA)
@@ -204,7 +209,7 @@ bool mem_grow(struct mem_heap *heap, struct mem_request *request, size_t arena_s
               unsigned size_class)
 {
     struct mem_growth *growth = heap->growth;
-    struct growing growing = {heap, request, policy_of(heap),
+    struct growing growing = {heap, request, IS_POLICY_KNOWN ? NULL : policy_of(heap),
                               mem_source_gives_pages(growth->source, heap_ceiling(heap))};
     if (MEM_HAS_OS && growing.policy->for_piece) {
         bool is_cached = heap_has_caching(heap) && !heap->frees_directly;
