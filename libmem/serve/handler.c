@@ -1,10 +1,10 @@
 /*
- * One thread at a time runs a heap's handler, and others wait for it. But the handler may itself be
- * waiting for one of them, at a mutex of the program's that the library cannot see. So no wait is
- * longer than a second, and once one has run out, none on that heap is longer than a tenth.
+ * One thread at a time runs a heap's handler: it has the heap's turn, and others wait. But the
+ * handler may itself be waiting for one of them, at a mutex that the library cannot see. So they
+ * give up when the turn is a second old, or a tenth of that if the heap has stalled so lately.
  *
  * A turn ends too when an exception or a cancellation leaves the handler. Nothing tells of a
- * longjmp, so after ten seconds a turn counts as abandoned.
+ * longjmp, so a turn counts as abandoned when its stack is used again, or after ten seconds.
  */
 #include "serve/handler.h"
 
@@ -16,12 +16,17 @@ enum verdict { GO, WAIT, GIVE_UP };
 
 enum { LONGEST_WAIT = 1000, LONGEST_WAIT_AFTER_STALL = 100, LONGEST_TURN = 10000, MOST_NOTED = 3 };
 
+/* A request from within a handler is lower in the stack, or on a coroutine's stack, which may lie
+ * anywhere. One that is no higher than this can be neither, so the handler has been left. */
+enum { SAME_STACK_BYTES = 4096 };
+
 /* The turns that this thread is in. They are not on its stack, which a longjmp would leave. */
 static MEM_THREAD_LOCAL struct {
     uint32_t number; /* of the thread */
-    unsigned depth;
-    uint32_t outermost_frame; /* the low bits of its address */
-    int handles[MOST_NOTED];  /* of the outermost ones */
+    struct note {
+        int handle;      /* 0 for none */
+        uint32_t frame;  /* the low bits of the address at which the turn began */
+    } notes[MOST_NOTED]; /* the newest first */
 } own_turns;
 
 /* Threads are numbered as they come. Those up to `last_before_fork`, but one, ended in a fork. */
@@ -48,13 +53,14 @@ static enum verdict try_for_turn(struct mem_turn *turn, unsigned round)
     uint32_t now = (uint32_t)mem_os_now(), age = (now - turn->since) & SINCE_MASK;
     bool is_taken =
         turn->thread > last_before_fork || (turn->thread != 0 && turn->thread == fork_survivor);
-    if (turn->thread == this_thread() && own_turns.depth != 0)
-        return GIVE_UP;
-    if (!is_taken || turn->thread == this_thread() || age > LONGEST_TURN) {
+    if (!is_taken || age > LONGEST_TURN) {
+        turn->has_stalled = turn->has_stalled && age <= LONGEST_TURN;
         turn->thread = this_thread();
         turn->since = now & SINCE_MASK;
         return GO;
     }
+    if (turn->thread == this_thread())
+        return GIVE_UP;
     /* A clock that the program has stopped must not make the wait endless. */
     enum { MOST_ROUNDS = 100000 };
     if (age <= (turn->has_stalled ? LONGEST_WAIT_AFTER_STALL : LONGEST_WAIT) && round < MOST_ROUNDS)
@@ -92,47 +98,65 @@ static bool wait_for_turn(struct mem_heap *heap)
     }
 }
 
-static void end_turn(struct mem_heap *heap)
+/* Another thread may have taken the turn for abandoned. */
+static void end_turn(struct mem_heap *heap, uintptr_t thread)
 {
     heap_lock(heap);
-    if (heap->turn.thread == this_thread())
+    if (heap->turn.thread == thread)
         heap->turn.thread = 0;
     heap_unlock(heap);
 }
 
 #if MEM_HAS_OS
 
-/* After a longjmp the heap may have closed, and the registry keeps it from doing so now. */
-static void leave_innermost_turn(void)
+/* Not inlined, since a handler that is a coroutine may return on another thread. */
+static MEM_NOINLINE void forget_turn(int handle)
 {
-    if (own_turns.depth == 0 || --own_turns.depth >= MOST_NOTED)
-        return;
+    size_t n_kept = 0;
+    for (size_t i = 0; i < MOST_NOTED; i++)
+        if (own_turns.notes[i].handle != handle)
+            own_turns.notes[n_kept++] = own_turns.notes[i];
+    while (n_kept < MOST_NOTED)
+        own_turns.notes[n_kept++].handle = 0;
+}
+
+static void note_turn(int handle, uint32_t frame)
+{
+    forget_turn(handle);
+    for (size_t i = MOST_NOTED - 1; i != 0; i--)
+        own_turns.notes[i] = own_turns.notes[i - 1];
+    own_turns.notes[0] = (struct note){handle, frame};
+}
+
+/* After a longjmp the heap may have closed, and the registry keeps it from doing so now. */
+static void abandon_turn(int handle)
+{
+    forget_turn(handle);
     mem_lock(&mem_registry_lock);
-    struct mem_heap *heap = heap_of(own_turns.handles[own_turns.depth]);
+    struct mem_heap *heap = heap_of(handle);
     if (heap)
-        end_turn(heap);
+        end_turn(heap, this_thread());
     mem_unlock(&mem_registry_lock);
 }
 
-/* A call from within a handler is deeper in the stack, which grows down. */
+static void abandon_newest_turn(void)
+{
+    if (own_turns.notes[0].handle != 0)
+        abandon_turn(own_turns.notes[0].handle);
+}
+
 MEM_NOINLINE bool mem_take_turn(struct mem_heap *heap, void (*work)(void *context), void *context)
 {
-    uint32_t frame = (uint32_t)(uintptr_t)__builtin_frame_address(0);
-    while (own_turns.depth != 0 && frame - own_turns.outermost_frame <= INT32_MAX)
-        leave_innermost_turn();
-    unsigned depth = own_turns.depth;
+    uint32_t frame = (uint32_t)(uintptr_t)__builtin_frame_address(0), thread = this_thread();
+    for (size_t i = MOST_NOTED; i-- != 0;)
+        if (own_turns.notes[i].handle != 0 && frame - own_turns.notes[i].frame < SAME_STACK_BYTES)
+            abandon_turn(own_turns.notes[i].handle);
     if (!wait_for_turn(heap))
         return false;
-    if (depth == 0)
-        own_turns.outermost_frame = frame;
-    if (depth < MOST_NOTED)
-        own_turns.handles[depth] = heap->handle;
-    own_turns.depth++;
-    mem_os_call_guarded(work, context, leave_innermost_turn);
-    while (own_turns.depth > depth + 1)
-        leave_innermost_turn();
-    own_turns.depth = (unsigned)min_size(own_turns.depth, depth);
-    end_turn(heap);
+    note_turn(heap->handle, frame);
+    mem_os_call_guarded(work, context, abandon_newest_turn);
+    forget_turn(heap->handle);
+    end_turn(heap, thread);
     return true;
 }
 
@@ -143,7 +167,7 @@ bool mem_take_turn(struct mem_heap *heap, void (*work)(void *context), void *con
     if (!wait_for_turn(heap))
         return false;
     work(context);
-    end_turn(heap);
+    end_turn(heap, this_thread());
     return true;
 }
 

@@ -5,6 +5,10 @@
 #include <setjmp.h>
 #include <unistd.h>
 
+#ifdef __GLIBC__
+#include <ucontext.h>
+#endif
+
 static int heap;
 static atomic_int n_calls, n_inside;
 static sem_t has_entered, may_leave;
@@ -100,6 +104,63 @@ START_TEST(a_handler_that_jumps_out_is_called_again)
 }
 END_TEST
 
+static __attribute__((noinline)) void ask_from_deeper(void)
+{
+    volatile char frame[KIB];
+    frame[0] = 1;
+    ask_too_much(NULL);
+    REQUIRE(frame[0] == 1);
+}
+
+/* It looks like a request from within the handler, but not for ever. */
+START_TEST(so_it_is_for_a_deeper_call_once_the_turn_is_old)
+{
+    open_with(jump_out_once);
+    if (setjmp(landing) == 0)
+        ask_too_much(NULL);
+    pass_time(10001);
+    ask_from_deeper();
+    ck_assert_int_eq(n_calls, 2);
+}
+END_TEST
+
+/* musl has no contexts, and the sanitizers do not follow them. */
+#if defined(__GLIBC__) && !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__)
+#define HAS_COROUTINES
+
+static ucontext_t outside, coroutines[2];
+
+static void ask_in_coroutine(void)
+{
+    ask_too_much(NULL);
+}
+
+static int run_second_coroutine(int handle, long n_bytes, void *context)
+{
+    (void)handle, (void)n_bytes, (void)context;
+    if (n_calls++ == 0)
+        REQUIRE(swapcontext(&coroutines[0], &coroutines[1]) == 0);
+    return 0;
+}
+
+START_TEST(a_handler_is_not_entered_again_from_a_lower_or_higher_stack)
+{
+    static char stacks[2][64 * KIB];
+    open_with(run_second_coroutine);
+    for (int i = 0; i < 2; i++) {
+        REQUIRE(getcontext(&coroutines[i]) == 0);
+        coroutines[i].uc_stack = (stack_t){.ss_sp = stacks[i ^ _i], .ss_size = sizeof *stacks};
+        coroutines[i].uc_link = i == 0 ? &outside : &coroutines[0];
+        makecontext(&coroutines[i], ask_in_coroutine, 0);
+    }
+    REQUIRE(swapcontext(&outside, &coroutines[0]) == 0);
+    ck_assert_int_eq(n_calls, 1);
+    ask_too_much(NULL);
+    ck_assert_int_eq(n_calls, 2);
+}
+END_TEST
+#endif
+
 static int linger(int handle, long n_bytes, void *context)
 {
     (void)handle, (void)n_bytes, (void)context;
@@ -131,6 +192,10 @@ Suite *test_suite(void)
     tcase_add_test(tests, a_request_fails_rather_than_wait_long);
     tcase_add_test(tests, a_cancelled_handler_gives_up_its_turn);
     tcase_add_loop_test(tests, a_handler_that_jumps_out_is_called_again, 0, 2);
+    tcase_add_test(tests, so_it_is_for_a_deeper_call_once_the_turn_is_old);
+#ifdef HAS_COROUTINES
+    tcase_add_loop_test(tests, a_handler_is_not_entered_again_from_a_lower_or_higher_stack, 0, 2);
+#endif
     tcase_add_test(tests, threads_take_turns);
     return suite;
 }

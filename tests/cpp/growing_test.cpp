@@ -5,6 +5,7 @@
 
 #include <cstring>
 #include <list>
+#include <thread>
 #include <vector>
 
 namespace
@@ -112,6 +113,30 @@ START_TEST(misuse_throws)
 }
 END_TEST
 
+/* On 32-bit Arm the library cannot see an exception pass. */
+#ifndef __arm__
+START_TEST(a_handler_that_throws_is_called_again_by_any_thread)
+{
+    auto heap = libmem::heap::from(MEM_OS, mib);
+    memonfull(
+        heap.handle(), [](int, long, void *) -> int { throw 1; }, nullptr);
+    int n_thrown = 0;
+    auto ask_too_much = [&] {
+        try {
+            memalloc(heap.handle(), 2 * mib);
+        } catch (int) {
+            n_thrown++;
+        }
+    };
+    ask_too_much();
+    std::thread(ask_too_much).join();
+    ask_too_much();
+    ck_assert_int_eq(n_thrown, 3);
+    ck_assert_int_eq(memcheck(heap.handle()), 0);
+}
+END_TEST
+#endif
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("libmem.hpp, growing");
@@ -121,5 +146,8 @@ Suite *test_suite(void)
     tcase_add_test(tests, a_retired_heap_outlives_its_object);
     tcase_add_test(tests, keep_sets_when_memory_goes_back);
     tcase_add_test(tests, misuse_throws);
+#ifndef __arm__
+    tcase_add_test(tests, a_handler_that_throws_is_called_again_by_any_thread);
+#endif
     return suite;
 }
