@@ -3,7 +3,8 @@
  * while the program sleeps.
  *
  * A process lives until its last thread ends, so this one runs only beside a thread that has a
- * record. No lock may be held for these.
+ * record. While it is wanted, a thread gets one at its first slow call. No lock may be held for
+ * these.
  */
 #ifndef MEM_BACKGROUND_H
 #define MEM_BACKGROUND_H
@@ -13,7 +14,9 @@
 #if MEM_HAS_OS
 #pragma GCC visibility push(hidden)
 
-/* False if the system refuses a thread. */
+extern atomic_bool mem_background_is_wanted;
+
+/* False if the system refuses a thread, which is then no longer wanted. */
 bool mem_background_want(bool is_wanted);
 
 /* Starts or stops it, after a thread has got its record or parked it. */

@@ -41,12 +41,13 @@ static MEM_NOINLINE void give_cache(struct mem_heap *heap)
 void mem_thread_equip(struct mem_heap *heap, enum mem_demand demand)
 {
     bool may_own = heap->growth && load_relaxed(heap->growth->may_be_owned);
-    if (!may_own && !heap->has_caching)
+    bool needs_record = !mem_this_front && load_relaxed(mem_background_is_wanted);
+    if (!may_own && !heap->has_caching && !needs_record)
         return;
     if (mem_this_holder.holds_up_fork) /* the child would get a record that is in use */
         return;
     if (!mem_this_front) {
-        mem_thread_count_call();
+        (needs_record ? mem_thread_adopt_record : mem_thread_count_call)();
         if (!mem_this_front)
             return;
         mem_background_update();

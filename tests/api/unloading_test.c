@@ -2,8 +2,10 @@
 #include "api/loading.h"
 #include "support/trees.h"
 
+#include <dirent.h>
 #include <dlfcn.h>
 #include <stdatomic.h>
+#include <unistd.h>
 
 static atomic_long mapped_pages;
 
@@ -74,10 +76,49 @@ START_TEST(each_load_finds_room_and_each_unload_returns_its_address_space)
 }
 END_TEST
 
+#ifdef __GLIBC__
+static int count_threads(void)
+{
+    int count = 0;
+    DIR *tasks = opendir("/proc/self/task");
+    REQUIRE(tasks != NULL);
+    for (const struct dirent *entry; (entry = readdir(tasks));)
+        count += entry->d_name[0] != '.';
+    closedir(tasks);
+    return count;
+}
+
+/* A thread that has been joined stays listed for a moment. */
+START_TEST(the_background_thread_goes_with_the_plugin)
+{
+    struct worker veteran;
+    worker_start(&veteran); /* a sanitizer starts a thread of its own with the first */
+    int n_before = count_threads();
+    for (int round = 0; round < 5; round++) {
+        struct plugin plugin = load();
+        int (*set_option)(int, long) = symbol(plugin.library, "memoption");
+        ck_assert_int_eq(set_option(MEM_BACKGROUND, 1), 0);
+        ck_assert_int_eq(count_threads(), n_before + 1);
+        worker_run(&veteran, use, &plugin);
+        for (int i = COUNT_OF(plugin.heaps) - 1; i >= 0; i--)
+            REQUIRE(plugin.destroy(plugin.heaps[i]) == 0);
+        REQUIRE(dlclose(plugin.library) == 0);
+        ck_assert_int_eq(mapped_pages, 0);
+        while (count_threads() != n_before)
+            usleep(1000);
+    }
+    worker_stop(&veteran);
+}
+END_TEST
+#endif
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("unloading");
-    tcase_add_test(add_reporting_case(suite),
-                   each_load_finds_room_and_each_unload_returns_its_address_space);
+    TCase *tests = add_reporting_case(suite);
+    tcase_add_test(tests, each_load_finds_room_and_each_unload_returns_its_address_space);
+#ifdef __GLIBC__
+    tcase_add_test(tests, the_background_thread_goes_with_the_plugin);
+#endif
     return suite;
 }

@@ -265,6 +265,19 @@ static void in_background(void)
     pthread_exit(NULL);
 }
 
+static void *ask_for_background(void *unused)
+{
+    EXPECT(memoption(MEM_BACKGROUND, 1) == 0);
+    return unused;
+}
+
+/* The thread that is left has made few calls, and uses only a heap that has no caches. */
+static void background_outlives_its_asker(void)
+{
+    pthread_join(start(ask_for_background), NULL);
+    expect_return_during_sleep();
+}
+
 /* ---- glibc's other calls ---- */
 
 /* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
@@ -330,6 +343,7 @@ int main(int argc, char **argv)
         {"sandbox", in_sandbox},
         {"advice", zeroing_keeps_advice},
         {"background", in_background},
+        {"asker-ends", background_outlives_its_asker},
         {"other-calls", other_calls},
     };
     alarm(HANG_SECONDS);
