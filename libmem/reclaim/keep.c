@@ -61,10 +61,18 @@ MEM_INLINE struct mem_stock *stock_at_hand(const struct mem_heap *heap)
 #define stock_put_heap(stock, heap)         false
 #endif
 
+/* For a fixed heap, a piece that comes back is a free like any other. */
 static MEM_NOINLINE void give_piece_to_source(const struct mem_region *piece, long keep)
 {
+    struct mem_heap *source = piece->heap->growth->source;
     mem_region_close(piece);
     mem_source_give_piece(piece, keep);
+    if (MEM_HAS_OS && source && heap_ages_pages(source)) {
+        heap_lock_nested(source);
+        if (!source->is_closing)
+            mem_heap_settle(source);
+        heap_unlock_nested(source);
+    }
 }
 
 MEM_INLINE void give_piece(struct mem_stock *stock, struct mem_region *piece, long keep)

@@ -72,6 +72,20 @@ START_TEST(so_does_one_in_a_fixed_general_heap)
 }
 END_TEST
 
+START_TEST(and_one_in_a_child_of_that)
+{
+    pass_time(0);
+    int parent = meminit(4L * TABLE, MEM_GENERAL, 0, NULL);
+    int child = meminit_from(parent, MEM_NO_LIMIT, MEM_TLSF, 0, NULL);
+    struct table table = make_table(child, RECORD, TABLE);
+    if (_i == 0)
+        free_table(table, 1);
+    else
+        ck_assert_int_eq(memdestroy(child), 0);
+    ck_assert_int_lt(resident_in(table), TABLE / 4);
+}
+END_TEST
+
 START_TEST(a_second_burst_proves_nothing)
 {
     int heap = open_still(GENERAL);
@@ -203,6 +217,7 @@ Suite *test_suite(void)
     TCase *tests = add_reporting_case(suite);
     add_for_freeing(tests, a_table_goes_back_as_it_is_freed);
     tcase_add_test(tests, so_does_one_in_a_fixed_general_heap);
+    tcase_add_loop_test(tests, and_one_in_a_child_of_that, 0, 2);
     tcase_add_test(tests, a_second_burst_proves_nothing);
     tcase_add_loop_test(tests, a_loop_stops_calling_the_system, 0, 3);
     tcase_add_loop_test(tests, a_time_that_was_set_is_obeyed, 0, 2);
