@@ -65,9 +65,7 @@
 #define MEM_USED       5 /* live blocks, freed ones that wait for reuse, and what children hold */
 
 /* What memoption sets. */
-#define MEM_BACKGROUND                                                                             \
-    2                    /* 1 lets a thread of the library return pages while the program sleeps   \
-                          */
+#define MEM_BACKGROUND 2 /* 1 starts a thread that returns pages while the program sleeps */
 #define MEM_HUGE_PAGES 3 /* 0 never, 1 wherever they can be had, -1 where they waste little */
 
 struct mem_stats {
@@ -138,7 +136,7 @@ int meminit_from(int source, long limit, unsigned int flags, int parm1, int *par
 /* Changes a growing heap's limit. Live blocks stay, even above it. */
 int memlimit(int handle, long limit);
 
-/* Sets how long free pages of OS memory are kept: 0 is not at all, -1 for ever. */
+/* Sets how long free pages of OS memory are kept, however many: 0 is not at all, -1 for ever. */
 int memkeep(int handle, long milliseconds);
 
 /* Adds a region to a fixed heap: `buffer`, or memory from the OS if that is NULL. */
@@ -162,7 +160,8 @@ int memuse(int handle);
 /* Returns a block of n_bytes, or NULL if the heap is full. A size of 0 gives NULL and no error. */
 void *memalloc(int handle, long n_bytes);
 
-/* Frees a block of any heap. NULL does nothing; a bad address is reported and ignored. */
+/* Frees a block of any heap. NULL does nothing; a bad address or a second free is reported and
+ * ignored. */
 void memfree(void *region);
 
 /* As memalloc, for count * size bytes of zeros. */
@@ -231,7 +230,8 @@ int memcheck(int handle);
 /* Prints a heap's totals, then a line for each block and hole. */
 int memdump(int handle, FILE *out);
 
-/* Gives the free pages of a heap's OS memory back to the OS; returns how many bytes they span. */
+/* Gives the free pages of a heap and its descendants back to the OS, or with MEM_OS those of every
+ * heap. Returns how many bytes they span. */
 long memtrim(int handle);
 
 /* Sets an option of the whole process, such as MEM_BACKGROUND, at any time. */
@@ -244,7 +244,8 @@ int memoption(int option, long value);
 void memonerror(void (*handler)(const char *message, void *context), void *context);
 
 /* Runs `handler` when a request is about to fail for lack of room. It may free blocks or call
- * memextend or memlimit; if it returns non-zero the request is tried again. NULL removes it. */
+ * memextend or memlimit; if it returns non-zero the request is tried again. NULL removes it. One
+ * thread runs it at a time, and others wait for that one for about a second at most. */
 int memonfull(int handle, int (*handler)(int handle, long n_bytes, void *context), void *context);
 
 /* For tests: lets n_successes more requests succeed and fails the rest. -1 turns this off. */

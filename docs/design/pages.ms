@@ -34,13 +34,21 @@ move from A.w left 1.9
 .LP
 A heap is swept twice in the time that
 .C memkeep
-gives it, which for a general heap starts at a second.
-The other policies start with no sweeps at all, so that TLSF makes no system call.
-The library starts no thread.
+gives it, which starts at a second for a general heap and for any that grows from the OS.
+Other heaps start with no sweeps at all, so that a fixed TLSF heap makes no system call.
 Heaps that have something to age wait in one schedule, in the order in which they are due, and idle heaps are not in it.
 A call on any heap that ages compares the clock with the first deadline, and runs the sweeps that are due;
 frees that a cache serves do so now and then.
 A sweep also takes back the caches that their threads have stopped using.
+A program may ask for a thread that runs the sweeps too.
+.TOPIC "The allowance"
+Without that thread, a program that frees much and then sleeps would keep it all.
+So unless it has set a time, a heap may keep only an
+.I allowance
+of free pages, and the free that passes it returns them at once.
+The allowance starts at a megabyte and an eighth of the blocks in use.
+It grows by what the program soon asks for again, at most fourfold in a round,
+so a loop pays for page faults only in its first few rounds; and it shrinks by what then goes unused.
 .TOPIC "The pool"
 A process can have only some 65,000 mappings, and each costs page tables,
 so growing heaps and thread caches do not map their own memory.
@@ -53,6 +61,8 @@ A growing heap's header is smaller than a page, so it takes a
 one of the equal parts into which a page of the pool is cut.
 Free spans age as a heap's pages do, and a long one whose pages have all gone back is unmapped.
 .LP
-Only a new mapping is known to hold zeroes; nothing assumes that a returned page does.
+Only a new mapping is known to hold zeroes.
+To clear a large block, the library skips long runs of pages by returning them, once it has seen that this zeroes a page.
 Huge pages make a dense heap faster and a sparse one many times larger,
-so a heap asks for them only once it holds some megabytes and the OS says that most of them are resident.
+so a heap asks for them only once it has filled some megabytes with small objects, which touch every page.
+Large blocks are left to the system's setting.

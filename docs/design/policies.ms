@@ -260,7 +260,7 @@ The arena is a row of equal frames.
 A frame in use is a slab, cut into objects of one of the sizes that the caller listed, its
 .I class .
 Beside the arena each frame has a record, with its class and its count of free objects, and a bit for each object.
-The slabs of a class that have a free object are linked through their records, so a free object is never touched.
+The slabs of a class that have a free object are linked through their records, so the policy never touches a free object.
 .FIGURE
 .PS
 right; w = 0.15

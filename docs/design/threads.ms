@@ -35,12 +35,15 @@ A batch may also pass from a thread that frees to one that allocates through a
 .I depot ,
 without that lock.
 A bin starts with no depth at all, and deepens as it keeps missing, up to a share of its heap.
+A thread's bins have room for a megabyte, and borrow more from 32 that all threads share.
+A freed object starts with a key that depends on its address, as in glibc, so a second free is noticed without a lock.
 Heaps with
 .C MEM_CHECKED
 or
 .C MEM_TAGGED
 have no caches.
-A thread that exits visits no heap: it leaves its caches to the next new thread, and they age like any others.
+A thread that exits leaves its caches to the next new thread, and they age like any others.
+When more than 16 such sets wait, the rest are emptied.
 .TOPIC "The hand-over"
 Before a request fails, the caller takes away and empties every other thread's cache.
 Their owners may be asleep, running, or in the middle of using them.
@@ -88,7 +91,7 @@ A growing parent's lock is not among them, since its children touch only its cou
 A
 .C memonfull
 handler runs under none of them, so it may free blocks and extend or close heaps.
-Other threads wait for it to end, unless that wait would close a circle.
+Other threads wait for it to end, but for a second at most, since it may be waiting for them.
 A fault that is found under a heap's lock is noted there, and reported after the lock is released.
 .FIGURE
 .PS
