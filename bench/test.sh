@@ -58,6 +58,8 @@ expect_of 'here bench time test -x on-malloc' 0 'The worst is here'
 expect_of 'failing . time false' 1 'This failed on'
 expect_of 'silent . ([0-9]+) true' 1 'finds no rate'
 expect_of 'varying . same-output printenv LD_PRELOAD' 1 'printed otherwise'
+# shellcheck disable=SC2016 # for the driver's shell to expand
+expect_of 'faulty . time test "${LD_PRELOAD##*/}" != rival.so' 0 'rival gets no figure'
 expect_of 'short . time' 2 'list:1: a line needs'
 expect_of 'misspelt . tiem true' 2 'list:1: a measure is'
 

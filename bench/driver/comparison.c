@@ -64,12 +64,17 @@ static struct row versus(const struct table *table, int task, int peer)
                         .figure = ratios(own, other)};
 }
 
-/* glibc is the yardstick and no rival, so it counts only when it is the one peer. */
+/* glibc is a rival for memory. For time it is only the yardstick. */
+static int first_rival(const struct table *table)
+{
+    return table->of_resident ? GLIBC : GLIBC + 1;
+}
+
 static int best_peer(const struct table *table, int task)
 {
     int best = GLIBC;
     double least = INFINITY;
-    for (int peer = GLIBC + 1; peer < n_allocators; peer++) {
+    for (int peer = first_rival(table); peer < n_allocators; peer++) {
         double figure = summarize(series_of(table, task, peer)).median;
         if (figure < least) {
             least = figure;
@@ -82,10 +87,11 @@ static int best_peer(const struct table *table, int task)
 /* A mean is taken within each round, which gives it a spread too. */
 static struct row geometric_mean(const struct table *table, int peer)
 {
-    struct row mean = {.subject = allocators[table->subject].name,
-                       .workload = "geometric-mean",
-                       .baseline = allocators[peer].name,
-                       .at_most = options.workloads || peer == GLIBC ? 0 : table->targets.mean};
+    struct row mean = {
+        .subject = allocators[table->subject].name,
+        .workload = "geometric-mean",
+        .baseline = allocators[peer].name,
+        .at_most = options.workloads || peer < first_rival(table) ? 0 : table->targets.mean};
     for (int round = 0; round < options.rounds; round++) {
         double sum = 0, count = 0;
         for (int task = 0; task < table->comparison->n_tasks; task++) {

@@ -105,6 +105,7 @@ struct trial trial_of(int allocator, const char *workload, const char *flags, co
 /* Runs every trial once in each round, so that a slow spell of the machine hits them all. */
 void trials_run(struct trial *trials, int n_trials);
 
+/* After this the driver will exit with a failure. */
 void note_failure(const char *command, const char *allocator, const char *output);
 bool any_trial_failed(void);
 
@@ -145,7 +146,7 @@ void report_tally(void);
 
 /* The most that a ratio should be; 0 for no target. */
 struct targets {
-    double mean;    /* the geometric mean, against each peer but glibc */
+    double mean;    /* the geometric mean, against each peer; by time, not glibc */
     double fastest; /* each task, against the fastest of those */
 };
 
@@ -181,6 +182,7 @@ bool tenants_are_built(const char *library);
 
 void section_suite(void);
 void section_programs(void);
+void section_sampling(void);
 void section_speed(void);
 void section_patterns(void);
 void section_sweep(void);

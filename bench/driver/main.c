@@ -11,6 +11,7 @@ static const struct section {
 } SECTIONS[] = {
     {"suite", "outside programs", section_suite, 3},
     {"programs", "real programs", section_programs, 3},
+    {"sampling", "the real programs with one sample in 512 KiB", section_sampling, 5},
     {"speed", "the general heap against the peers", section_speed, 7},
     {"patterns", "other ways of using malloc", section_patterns, 5},
     {"sweep", "sizes, alignments, calloc, realloc and threads", section_sweep, 3},

@@ -12,7 +12,7 @@ enum { MOST_LIVE = 1 << 24, MOST_TENANTS = 999999, MOST_PATTERNS = 64 };
 static const char USAGE[] =
     "usage: bench [-c] [-r rounds] [-P name=library]... [-s list] [-w workloads] [-p policies]\n"
     "             [-a allocators] [-l live] [-k tenants] [section...]\n"
-    "  sections  suite programs speed patterns sweep instructions sharing requests\n"
+    "  sections  suite programs sampling speed patterns sweep instructions sharing requests\n"
     "            lengths trees scaling heaps memory; all by default, but suite only with -s\n"
     "  -c  compare CPU time, not wall time: steadier on a busy machine\n"
     "  -r  how many rounds\n"

@@ -10,7 +10,7 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { EXIT_NOT_RUN = 127 };
+enum { EXIT_NOT_RUN = 127, MOST_CPU_SECONDS = 120 };
 
 char *formatted(const char *format, ...)
 {
@@ -41,8 +41,11 @@ static _Noreturn void become(const char *command, const char *directory, const c
                              int output)
 {
     char *script = formatted("unset MEMFIT_POLICY MEMFIT_SIZE MEMFIT_STATS\n"
+                             "unset LIBMEM_SAMPLE_BYTES LIBMEM_BACKGROUND LIBMEM_HUGE_PAGES\n"
                              "export LD_PRELOAD=\"$1\"; shift\n%s",
                              command);
+    /* An allocator that has corrupted its lists may loop for ever. */
+    setrlimit(RLIMIT_CPU, &(struct rlimit){MOST_CPU_SECONDS, MOST_CPU_SECONDS});
     int nothing = open("/dev/null", O_RDONLY);
     if (dup2(nothing, STDIN_FILENO) >= 0 && dup2(output, STDOUT_FILENO) >= 0 &&
         dup2(output, STDERR_FILENO) >= 0 && (!directory || chdir(directory) == 0))

@@ -77,7 +77,12 @@ static void run_once(struct trial *trial, int round, char **expected)
     struct outcome outcome = process_run(command, task->directory, allocator->library);
     double figure = figure_of(task, &outcome, expected);
     if (isnan(figure)) {
-        note_failure(command, allocator->name, outcome.output);
+        /* A peer's own fault costs it this figure, and does not end the whole run. */
+        if (trial->allocator > GLIBC)
+            fprintf(stderr, "%s gets no figure, since this failed on it: %s\n%s", allocator->name,
+                    command, outcome.output);
+        else
+            note_failure(command, allocator->name, outcome.output);
         fputs(outcome.succeeded ? LACKING[task->measure] : "", stderr);
     } else {
         trial->result.of_round[round] = figure;
