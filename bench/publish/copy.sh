@@ -5,9 +5,9 @@ set -eu
 from=$1 to=$2 compiler=$3 suite=$4
 shift 4
 
-tables="programs programs-resident speed patterns patterns-resident sweep instructions atomics
-    sharing requests lengths trees scaling heaps memory density memfit recording long-runs memtest
-    memtest-profile ${suite:+suite suite-resident}"
+tables="programs programs-resident sampling speed patterns patterns-resident sweep instructions
+    atomics sharing requests lengths trees scaling heaps memory density memfit recording long-runs
+    memtest memtest-profile ${suite:+suite suite-resident}"
 
 for table in $tables; do
     if [ ! -s "$from/$table.tsv" ]; then
@@ -16,8 +16,12 @@ for table in $tables; do
     fi
 done
 
-# Asked before the copy, which would make the tree look changed.
-revision=$(git describe --always --dirty 2>/dev/null || echo unknown)
+# What an earlier copy wrote has no bearing on the measurements.
+revision=$("$(dirname "$0")/revision.sh" ':!bench/results' ':!docs' ':!README.md' ':!design.pdf')
+if [ "$revision" != "$(cat "$from/revision" 2>/dev/null)" ]; then
+    echo "copy.sh: the results in $from are not of commit $revision: run make bench-publish" >&2
+    exit 1
+fi
 
 # An earlier run's suite must not pass for this one's. Its list stays, for the next run.
 mkdir -p "$to"

@@ -32,9 +32,9 @@ function print_rule(n_columns,    line) {
 }
 
 function print_whole(path,    line, n_lines, n_columns) {
-    if (path ~ /\.txt$/) {
+    if (path !~ /\.tsv$/) {
         while ((getline line <path) > 0)
-            print "- " line
+            print (path ~ /\.txt$/ ? "- " : "") line
         return
     }
     while ((getline line <path) > 0) {

@@ -31,20 +31,23 @@ FILENAME ~ /machine.txt$/ {
     next
 }
 
+FILENAME ~ /summary.tsv$/ {
+    if (FNR == 1) {
+        for (i = 2; i <= NF; i++) {
+            head_format = head_format " cB"
+            row_format = row_format " n"
+        }
+        put("speed", ".TS\ncenter;\nlB" head_format "\nl" row_format ".\n_")
+    }
+    put("speed", $0 (FNR == 1 ? "\n_" : ""))
+    next
+}
+
 FNR == 1 {
     split("", column)
     for (i = 1; i <= NF; i++)
         column[$i] = i
     next
-}
-
-FILENAME ~ /speed.tsv$/ && field("workload") == "geometric-mean" {
-    if (field("subject") == "libmem.a") {
-        peers = peers "|" field("baseline")
-        head_format = head_format " cB"
-        row_format = row_format " n"
-    }
-    means[field("subject")] = means[field("subject")] sprintf("|%.2f", field("median"))
 }
 
 FILENAME ~ /scaling.tsv$/ {
@@ -115,11 +118,6 @@ FILENAME ~ /profile.tsv$/ {
 }
 
 END {
-    put("speed", ".TS\ncenter tab(|);\nlB" head_format "\nl" row_format ".")
-    put("speed", "_\nthrough" peers "\n_")
-    put("speed", "libmem.a" means["libmem.a"] "\nlibmem.so" means["libmem.so"])
-    if ("preload" in means)
-        put("speed", "libmem-preload.so" means["preload"])
     put("speed", "_\n.TE")
 
     define("few_live", grouped(least["live"]))

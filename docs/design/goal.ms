@@ -30,8 +30,10 @@ A block of 4096 bytes can therefore take exactly 4096,
 and a free can be checked against data that the program has no reason to touch.
 .LP
 None of this should cost speed.
-The table gives the general policy's time over that of other allocators,
-as the geometric mean of the benchmark's workloads; below 1, libmem is faster.
+The table gives the general policy's time and peak resident memory over those of other allocators,
+as geometric means; below 1, libmem is ahead.
+The benchmarks are shortened runs of mimalloc-bench, real programs from Debian, and seven small workloads of our own.
+Times beyond two cores are not measured.
 Every measurement in this paper is read from
 .C bench/results
 when the paper is built.

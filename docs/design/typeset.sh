@@ -8,7 +8,7 @@ export LC_ALL=C TZ=UTC PERL_HASH_SEED=0
 
 mkdir -p "$folder"
 rm -f "$folder"/*.gen
-awk -v folder="$folder" -f "$here/figures.awk" "$results/machine.txt" "$results/speed.tsv" \
+awk -v folder="$folder" -f "$here/figures.awk" "$results/machine.txt" "$results/summary.tsv" \
     "$results/scaling.tsv" "$results/memtest.tsv" "$results/memtest-profile.tsv"
 
 # groff only warns of a figure that the results lack, so any message is a failure.
