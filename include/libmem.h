@@ -80,6 +80,19 @@ struct mem_stats {
     long failed_requests; /* requests that ended in ENOMEM */
 };
 
+/* What memlist shows of a heap. The figures are those of memgauge and memstats. */
+struct mem_heap_info {
+    int handle, parent; /* the parent is MEM_OS for a root */
+    unsigned int flags;
+    int is_retired;
+    const char *name; /* "" if it has none */
+    long used, held, peak_held, limit, failed_requests;
+};
+
+/* The formats of memexport. */
+#define MEM_JSON       1 /* one object, with an array of heaps */
+#define MEM_PROMETHEUS 2 /* the text format; heaps of one name are one series */
+
 struct mem_block {
     void *address;
     long size;
@@ -236,6 +249,24 @@ long memtrim(int handle);
 
 /* Sets an option of the whole process, such as MEM_BACKGROUND, at any time. */
 int memoption(int option, long value);
+#endif
+
+/* ---- Knowing the heaps ---- */
+
+#ifndef MEM_FREESTANDING
+/* Gives a heap a copy of `name`, of up to 1023 bytes. NULL takes its name away. */
+int memname(int handle, const char *name);
+
+/* Visits a heap and its descendants, or with MEM_OS every heap, parents first, until `visit`
+ * returns non-zero, and returns that value. No lock is held during a visit. */
+int memlist(int handle, int (*visit)(const struct mem_heap_info *heap, void *context),
+            void *context);
+
+/* In a handler of memonfull: the heap whose request is waiting, which may be a descendant. */
+int memasker(void);
+
+/* Writes about the heaps that memlist would visit, in a format such as MEM_JSON. */
+int memexport(int handle, int format, FILE *out);
 #endif
 
 /* ---- Errors ---- */

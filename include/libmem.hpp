@@ -25,6 +25,7 @@
 #include <cstdint>
 #include <cstdio>
 #include <cstdlib>
+#include <exception>
 #include <memory_resource>
 #include <new>
 #include <system_error>
@@ -59,6 +60,35 @@ Result or_throw(Result result, const char *call)
     throw_or_abort(std::system_error(error, std::generic_category(), call));
 }
 
+template <class Visitor>
+struct listing {
+    Visitor &visit;
+    std::exception_ptr error;
+
+    bool stops_at(const mem_heap_info &info)
+    {
+        if constexpr (std::is_void_v<decltype(visit(info))>)
+            return visit(info), false;
+        else
+            return static_cast<bool>(visit(info));
+    }
+
+    static int show(const mem_heap_info *info, void *context) noexcept
+    {
+        listing &self = *static_cast<listing *>(context);
+#ifdef __cpp_exceptions
+        try {
+            return self.stops_at(*info);
+        } catch (...) { // It must not pass through the library.
+            self.error = std::current_exception();
+            return 1;
+        }
+#else
+        return self.stops_at(*info);
+#endif
+    }
+};
+
 } // namespace detail
 
 /* Returns a block for memfree; 0 bytes give a unique one too. `alignment` is a power of two.
@@ -91,6 +121,29 @@ Result or_throw(Result result, const char *call)
     if (!block)
         detail::throw_or_abort(std::bad_alloc());
     return block;
+}
+
+/* As memlist: calls visit(const mem_heap_info &) for a heap and its descendants, or with MEM_OS for
+ * every heap. If that returns a value, true ends the listing, and so does an exception. */
+template <class Visitor>
+void list_heaps(int handle, Visitor &&visit)
+{
+    detail::listing<Visitor> state{visit, nullptr};
+    detail::or_throw(memlist(handle, state.show, &state), "memlist");
+    if (state.error)
+        std::rethrow_exception(state.error);
+}
+
+/* As memasker. */
+[[nodiscard]] inline int asker()
+{
+    return detail::or_throw(memasker(), "memasker");
+}
+
+/* As memexport. */
+inline void export_to(int handle, int format, std::FILE *out)
+{
+    detail::or_throw(memexport(handle, format, out), "memexport");
 }
 
 /* Owns a heap, and destroys it with all its blocks. It can be moved but not copied.
@@ -189,6 +242,17 @@ public:
     {
         return detail::or_throw(memgauge(handle_, figure), "memgauge");
     }
+
+    /* As memname. */
+    void name(const char *text) { detail::or_throw(memname(handle_, text), "memname"); }
+
+    /* As libmem::list_heaps and libmem::export_to, for this heap and its descendants. */
+    template <class Visitor>
+    void list(Visitor &&visit) const
+    {
+        libmem::list_heaps(handle_, std::forward<Visitor>(visit));
+    }
+    void export_to(int format, std::FILE *out) const { libmem::export_to(handle_, format, out); }
 
 private:
     static constexpr int no_handle = -1;

@@ -14,9 +14,10 @@ void mem_process_prepare(void);
 /* options.c: sets the options that the environment names. */
 void mem_options_read(void);
 
-/* recording.c: how memfit follows a program's heaps. The second runs with the registry locked. */
+/* recording.c: how memfit follows a program's heaps. The last runs with the registry locked. */
 void mem_recording_heap_opened(int handle, int source, long n_bytes, unsigned flags, int parm1,
                                const int *parm2, void *return_address);
+void mem_recording_heap_named(int handle, const char *name);
 void mem_recording_heap_closing(int handle);
 
 #define CALLER() __builtin_return_address(0)

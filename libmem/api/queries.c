@@ -2,6 +2,7 @@
 #include "budget/budget.h"
 #include "cache/cache.h"
 #include "checked/verify.h"
+#include "lifetime/listing.h"
 #include "reclaim/batches.h"
 #include "reclaim/keep.h"
 #include "region/block.h"
@@ -51,12 +52,6 @@ int memstats(int handle, struct mem_stats *stats)
     return 0;
 }
 
-static size_t used_by(const struct mem_heap *heap)
-{
-    size_t withheld = load_relaxed(heap->withheld_bytes), taken = heap_taken(heap);
-    return taken - min_size(withheld + (heap->growth ? heap_waiting(heap) : 0), taken);
-}
-
 /* These two give -1 for a gauge that there is not. The first needs no lock, and so disturbs no
  * thread that owns the heap. */
 static long read_growing(const struct mem_heap *heap, int gauge)
@@ -73,7 +68,7 @@ static long read_growing(const struct mem_heap *heap, int gauge)
     case MEM_LEAST_FREE:
         return (long)(limit - min_size(limit, peak));
     case MEM_USED:
-        return (long)(used_by(heap) + (heap_has_had_children(heap) ? budget_lent(budget) : 0));
+        return (long)heap_used(heap);
     default:
         return -1;
     }
@@ -90,17 +85,14 @@ static long read_fixed(struct mem_heap *heap, int gauge)
         heap->least_free = min_size(heap->least_free, (size_t)mem_inspect_totals(heap).free_bytes);
         return (long)heap->least_free;
     case MEM_USED:
-        return (long)used_by(heap);
+        return (long)heap_used(heap);
     default:
         return -1;
     }
 }
 
-long memgauge(int handle, int gauge)
+static long read_gauge(struct mem_heap *heap, int gauge)
 {
-    struct mem_heap *heap = mem_heap_for(__func__, handle);
-    if (!heap)
-        return -1;
     long value;
     if (heap_takes_from_os(heap)) {
         if (heap_has_had_children(heap))
@@ -110,6 +102,20 @@ long memgauge(int handle, int gauge)
         heap_lock(heap);
         value = heap->growth ? read_growing(heap, gauge) : read_fixed(heap, gauge);
         heap_unlock(heap);
+    }
+    return value;
+}
+
+long memgauge(int handle, int gauge)
+{
+    long value;
+    if (is_being_visited(handle)) {
+        value = mem_visited_gauge(read_gauge, gauge);
+    } else {
+        struct mem_heap *heap = mem_heap_for(__func__, handle);
+        if (!heap)
+            return -1;
+        value = read_gauge(heap, gauge);
     }
     return value >= 0 ? value : mem_misuse(__func__, "there is no gauge %d", gauge);
 }

@@ -1,7 +1,7 @@
 /* Tells memfit of a program's heaps, in the two ways that tool/memfit_observer.h states. When
  * nobody records, opening a heap costs two tests. */
 #include "api/process.h"
-#include "heap/heap.h"
+#include "heap/names.h"
 
 #if MEM_HAS_OS && defined(__ELF__)
 
@@ -9,9 +9,11 @@
 #include "tool/memfit_observer.h"
 #pragma GCC visibility pop
 
+#include <string.h>
 #include <unwind.h>
 
 #pragma weak memfit_heap_opened
+#pragma weak memfit_heap_named
 #pragma weak memfit_heap_closing
 
 /* A static program has the unwinder already, and libmem must not bring it into another. */
@@ -166,6 +168,28 @@ void mem_recording_heap_opened(int handle, int source, long n_bytes, unsigned fl
     }
 }
 
+__attribute__((noinline)) static void log_name(int handle, const char *name)
+{
+    struct {
+        struct mem_log_entry entry;
+        char name[MOST_NAME_BYTES];
+    } record = {.entry = {.kind = MEM_LOG_NAME, .handle = handle}};
+    size_t length = strlen(name);
+    memcpy(record.name, name, length);
+    record.entry.n_words = (uint16_t)(length / sizeof(uint64_t) + 1);
+    write_log_entry(&record.entry);
+}
+
+void mem_recording_heap_named(int handle, const char *name)
+{
+    if (!atomic_load(&mem_recorder))
+        return;
+    if (memfit_heap_named)
+        memfit_heap_named(THIS_COPY, handle, name);
+    else if (!memfit_heap_opened)
+        log_name(handle, name);
+}
+
 void mem_recording_heap_closing(int handle)
 {
     if (!atomic_load(&mem_recorder))
@@ -183,6 +207,11 @@ void mem_recording_heap_opened(int handle, int source, long n_bytes, unsigned fl
 {
     (void)handle, (void)source, (void)n_bytes, (void)flags;
     (void)parm1, (void)parm2, (void)return_address;
+}
+
+void mem_recording_heap_named(int handle, const char *name)
+{
+    (void)handle, (void)name;
 }
 
 void mem_recording_heap_closing(int handle)

@@ -2,6 +2,7 @@
 #include "budget/budget.h"
 #include "checked/trailer.h"
 #include "heap/handles.h"
+#include "lifetime/listing.h"
 #include "reclaim/batches.h"
 #include "reclaim/drain.h"
 #include "reclaim/keep.h"
@@ -114,6 +115,8 @@ int memontrace(int handle, void (*handler)(const struct mem_event *event, void *
 
 int memlimit(int handle, long limit)
 {
+    if (is_being_visited(handle))
+        return mem_visited_limit(__func__, limit);
     struct mem_heap *heap = mem_heap_for(__func__, handle);
     if (!heap)
         return -1;

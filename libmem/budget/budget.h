@@ -45,6 +45,15 @@ MEM_INLINE size_t budget_lent(const struct mem_budget *budget)
     return held - min_size(load_relaxed(budget->own_bytes), held);
 }
 
+/* The gauge MEM_USED. It needs no lock. */
+MEM_INLINE size_t heap_used(const struct mem_heap *heap)
+{
+    size_t withheld = load_relaxed(heap->withheld_bytes) + (heap->growth ? heap_waiting(heap) : 0);
+    size_t taken = heap_taken(heap);
+    bool has_lent = heap->growth && heap_has_had_children(heap);
+    return taken - min_size(withheld, taken) + (has_lent ? budget_lent(&heap->growth->budget) : 0);
+}
+
 #if MEM_HAS_OS
 
 /* The usual charge, which this thread's stock pays for alone. False if it cannot. */

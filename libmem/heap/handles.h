@@ -17,11 +17,12 @@
 /* A thread finds its cache for a heap in the slot that the handle's low bits name. */
 #define CACHE_SLOTS 512u
 
-/* A fixed heap's lock is here, where no overrun can reach it. */
+/* A fixed heap's lock and name are here, where no overrun can reach them. */
 struct mem_slot {
     _Alignas(MEM_CACHE_LINE) _Atomic(struct mem_heap *) heap;
     struct mem_lock lock;
     atomic_bool was_chosen;
+    _Atomic(char *) name;
 };
 
 /* A field that a growing heap has in its growth, and a fixed one in its slot. */

@@ -5,7 +5,11 @@ void mem_heap_share(struct mem_heap *heap)
 {
     if (heap_is_shared(heap))
         return;
+#if MEM_HAS_OS /* memlist may be reading them, and there is no lock yet */
+    __atomic_store_n(&heap->flags, heap->flags & ~(unsigned)MEM_UNSHARED, __ATOMIC_RELAXED);
+#else
     heap->flags &= ~(unsigned)MEM_UNSHARED;
+#endif
     mem_heap_update(heap);
 }
 

@@ -92,6 +92,7 @@ struct mem_growth {
     bool has_more_emptied;
 #if MEM_HAS_OS
     atomic_bool wants_sweep; /* it would be on the schedule, were it not young */
+    atomic_bool has_extras;  /* needs no lock; closing must see to MEM_CHECKED or a name */
 #endif
     size_t ordinary_bytes; /* the capacity of its pieces, but for those of large blocks */
 
@@ -102,6 +103,8 @@ struct mem_growth {
 
     /* Guarded by slack.c. */
     struct mem_heap *next_slack, **slack_link; /* the link is NULL unless it is listed */
+
+    _Atomic(char *) name; /* see names.h */
 #endif
 };
 
@@ -143,7 +146,7 @@ struct mem_heap {
     mem_figure withheld_bytes; /* trailers, and blocks in quarantine */
     size_t room_bytes;         /* what taken_bytes would be if no byte were free */
     size_t peak_bytes, least_free;
-    long failed_requests;
+    mem_figure failed_requests;
     struct mem_region *regions;
     struct mem_region *first_open; /* a mark closes a bump heap's regions before this one */
     struct mem_error error;

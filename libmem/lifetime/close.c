@@ -4,9 +4,11 @@
 #include "checked/verify.h"
 #include "heap/checksum.h"
 #include "heap/index.h"
+#include "heap/names.h"
 #include "heap/schedule.h"
 #include "heap/slack.h"
 #include "lifetime/lifetime.h"
+#include "lifetime/listing.h"
 #include "lifetime/nesting.h"
 #include "lifetime/young.h"
 #include "reclaim/batches.h"
@@ -93,6 +95,7 @@ static void begin_closing(struct mem_heap *heap, struct closing *closing)
     heap_disown(heap);
     heap->is_closing = true;
     heap_unlock_nested(heap);
+    mem_name_drop(heap);
     mem_handle_close(heap->handle);
 }
 
@@ -140,6 +143,7 @@ static void destroy_tree(struct mem_heap *root, struct closing *closing)
             continue;
         }
         struct mem_heap *next = heap == root ? NULL : parent_of(heap);
+        listings_pass(heap);
         if (heap->growth)
             close_growing(heap, root);
         else

@@ -90,6 +90,7 @@ MEM_INLINE struct mem_heap *start_heap(const struct new_heap *wanted, char *head
     heap->lock = &growth->lock;
     growth->lock.rank = RANK_GROWING_HEAP;
     growth->n_calls_in_a_row = CALLS_TO_OWN;
+    store_relaxed(growth->has_extras, heap_has(heap, MEM_CHECKED));
     if (!growth->source)
         store_relaxed(heap->keep, USUAL_KEEP);
 #endif

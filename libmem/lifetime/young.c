@@ -2,6 +2,7 @@
 
 #include "budget/budget.h"
 #include "cache/cache.h"
+#include "heap/names.h"
 #include "reclaim/ageing.h"
 #include "reclaim/keep.h"
 #include "source/stocked.h"
@@ -99,7 +100,7 @@ MEM_INLINE void renew(struct mem_heap *heap, struct mem_heap *parent, size_t lim
     store_relaxed(heap->withheld_bytes, 0);
     heap->peak_bytes = 0;
     heap->allowance = (struct mem_allowance){0, 0};
-    heap->failed_requests = 0;
+    store_relaxed(heap->failed_requests, 0);
     if (MEM_UNLIKELY(load_relaxed(growth->budget.limit) != limit)) {
         store_relaxed(growth->budget.limit, limit);
         mem_heap_update(heap);
@@ -201,12 +202,23 @@ bool mem_open_young_slowly(struct mem_heap *heap)
 
 /* ---- Closing ---- */
 
+/* False for a checked heap, which closes the slow way. */
+static MEM_NOINLINE bool drop_extras(struct mem_heap *heap)
+{
+    if (heap_has(heap, MEM_CHECKED))
+        return false;
+    mem_name_drop(heap);
+    store_relaxed(heap->growth->has_extras, false);
+    return true;
+}
+
 /* Whether a heap can close unseen. One that has an owner is neither traced nor cached, so those
  * need no test here: see mem_heap_update. */
-MEM_INLINE bool needs_no_checks(const struct mem_heap *heap, const struct mem_front *self)
+MEM_INLINE bool needs_no_checks(struct mem_heap *heap, const struct mem_front *self)
 {
     return load_relaxed(heap->growth->owner) == self && load_relaxed(heap->n_guests) == 0 &&
-           !heap_has(heap, MEM_CHECKED) && !heap->error.what;
+           !heap->error.what &&
+           (MEM_LIKELY(!load_relaxed(heap->growth->has_extras)) || drop_extras(heap));
 }
 
 /* Closes a young tree, children first. False at the first heap that must be closed with locks. */

@@ -59,11 +59,16 @@ void mem_stock_close_branches(struct mem_stock *stock)
     stock->n_branches = stock->old_parents = 0;
 }
 
+static void stop_thread(struct mem_front *front)
+{
+    mem_front_pause(front);
+    mem_front_wait(front, BUSY_PRIVATELY, BUSY_PRIVATELY);
+}
+
 void mem_stock_drain(struct mem_stock *stock)
 {
     struct mem_front *front = front_of(stock);
-    mem_front_pause(front);
-    mem_front_wait(front, BUSY_PRIVATELY, BUSY_PRIVATELY);
+    stop_thread(front);
     if (front == mem_this_front)
         store_relaxed(front->calls_until_resuming, 0); /* that cost no fence */
 
@@ -127,6 +132,20 @@ bool mem_stocks_drain_in(struct mem_heap *root)
         has_any = true;
     }
     return has_any;
+}
+
+void mem_stocks_show_in(struct mem_heap *root)
+{
+    ASSERT_REGISTRY_LOCKED();
+    if (root && !(heap_takes_from_os(root) && heap_has_had_children(root)))
+        return;
+    for (struct mem_stock *stock = active_stocks; stock; stock = stock->next_active) {
+        if (root && !has_branch_in(stock, root))
+            continue;
+        if (front_of(stock) != mem_this_front)
+            stop_thread(front_of(stock));
+        mem_stock_close_branches(stock);
+    }
 }
 
 #endif

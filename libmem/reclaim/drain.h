@@ -49,6 +49,10 @@ void mem_heap_grow_up(struct mem_heap *heap);
  * there were none. */
 bool mem_stocks_drain_in(struct mem_heap *root);
 
+/* Only lets the young heaps under a heap that is not young join their families; for NULL, all young
+ * heaps. The stocks keep their memory. */
+void mem_stocks_show_in(struct mem_heap *root);
+
 #else
 #define mem_heap_grow_up(heap)    ((void)0)
 #define mem_stocks_drain_in(root) false

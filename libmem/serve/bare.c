@@ -59,7 +59,7 @@ MEM_ALWAYS_INLINE void *alloc_directly(struct mem_heap *heap, size_t size)
     if (MEM_LIKELY(heap->allocates_directly && size <= MEM_MAX_REQUEST))
         block = alloc_in_any_region(heap, size);
     if (!block && !requests_if_linked())
-        heap->failed_requests++;
+        add_relaxed(heap->failed_requests, 1);
     return block;
 }
 

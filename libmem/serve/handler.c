@@ -27,6 +27,7 @@ static MEM_THREAD_LOCAL struct {
         int handle;      /* 0 for none */
         uint32_t frame;  /* the low bits of the address at which the turn began */
     } notes[MOST_NOTED]; /* the newest first */
+    int asker;           /* of the newest */
 } own_turns;
 
 /* Threads are numbered as they come. Those up to `last_before_fork`, but one, ended in a fork. */
@@ -154,10 +155,22 @@ MEM_NOINLINE bool mem_take_turn(struct mem_heap *heap, void (*work)(void *contex
     if (!wait_for_turn(heap))
         return false;
     note_turn(heap->handle, frame);
+    int outer_asker = own_turns.asker;
     mem_os_call_guarded(work, context, abandon_newest_turn);
+    own_turns.asker = outer_asker;
     forget_turn(heap->handle);
     end_turn(heap, thread);
     return true;
+}
+
+void mem_turn_note_asker(int handle)
+{
+    own_turns.asker = handle;
+}
+
+int mem_turn_asker(void)
+{
+    return own_turns.notes[0].handle != 0 ? own_turns.asker : 0;
 }
 
 #else

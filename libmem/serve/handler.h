@@ -10,6 +10,14 @@
  * already, or another has stayed in it too long. */
 bool mem_take_turn(struct mem_heap *heap, void (*work)(void *context), void *context);
 
+#if MEM_HAS_OS
+/* The heap whose request waits for this thread's innermost turn. The second gives 0 outside any. */
+void mem_turn_note_asker(int handle);
+int mem_turn_asker(void);
+#else
+#define mem_turn_note_asker(handle) ((void)0)
+#endif
+
 /* In the child of a fork, no other thread runs a handler any longer. */
 void mem_handlers_after_fork(void);
 

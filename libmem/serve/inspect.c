@@ -170,7 +170,7 @@ struct mem_stats mem_inspect_totals(const struct mem_heap *heap)
         .capacity = heap->growth ? (long)load_relaxed(heap->growth->budget.own_bytes) : 0,
         .used_bytes = (long)(heap_taken(heap) - load_relaxed(heap->withheld_bytes)),
         .peak_used_bytes = (long)heap->peak_bytes,
-        .failed_requests = heap->failed_requests,
+        .failed_requests = (long)load_relaxed(heap->failed_requests),
     };
     size_t largest = heap_trailer(heap);
     bool is_open = !heap->first_open;

@@ -151,6 +151,7 @@ static void run_handler(void *context)
 {
     struct asking *self = context;
     struct mem_request *request = self->request;
+    mem_turn_note_asker(self->heap->handle);
     while (!(self->block = serve_without_handlers(self->heap, request)) && request->blocker &&
            (self->asked == self->heap || self->asked == request->blocker)) {
         mem_full_handler *handler = handler_of(self->asked, &context);
@@ -172,7 +173,7 @@ static void *ask_handler(struct mem_heap *heap, struct mem_request *request, str
 static void note_failure(struct mem_heap *heap, const struct mem_request *request)
 {
     heap_lock(heap);
-    heap->failed_requests++;
+    add_relaxed(heap->failed_requests, 1);
     heap_trace(heap, MEM_EVENT_FAIL, .old_block = request->old_block, .size = request->n_bytes,
                .alignment = (long)request->alignment);
     heap_unlock(heap);

@@ -17,6 +17,7 @@ typedef void memfit_handler(const struct mem_event *event, void *copy);
  * libmem in one process. */
 memfit_handler *memfit_heap_opened(void *copy, int handle, int source, long n_bytes, unsigned flags,
                                    int parm1, const int *parm2, void *return_address);
+void memfit_heap_named(void *copy, int handle, const char *name);
 void memfit_heap_closing(void *copy, int handle);
 
 /* ---- A static program can load no recorder, so there the library writes to a log ---- */
@@ -29,6 +30,7 @@ enum {
     MEM_LOG_PROGRAM = 100, /* loaded at `block`; the words hold its path */
     MEM_LOG_OPEN,          /* of `size` bytes; `block` is the call's return address */
     MEM_LOG_CLOSE,
+    MEM_LOG_NAME, /* the words hold it */
 };
 
 enum { MEM_LOG_WORDS = 512, MEM_LOG_FRAMES = 72, MEM_LOG_SIZES = 64, MEM_LOG_BYTES = 1 << 22 };

@@ -43,6 +43,23 @@ PIN_FIELD(mem_block, used, int, 2 * WORD);
 PIN_FIELD(mem_block, tag, unsigned, 2 * WORD + sizeof(int));
 PIN(sizeof(struct mem_block) == 2 * WORD + 2 * sizeof(int));
 
+PIN(MEM_JSON == 1);
+PIN(MEM_PROMETHEUS == 2);
+PIN_FIELD(mem_heap_info, handle, int, 0);
+PIN_FIELD(mem_heap_info, parent, int, 4);
+PIN_FIELD(mem_heap_info, flags, unsigned, 8);
+PIN_FIELD(mem_heap_info, is_retired, int, 12);
+PIN_FIELD(mem_heap_info, name, const char *, 16);
+PIN_FIELD(mem_heap_info, used, long, 16 + 1 * WORD);
+PIN_FIELD(mem_heap_info, held, long, 16 + 2 * WORD);
+PIN_FIELD(mem_heap_info, peak_held, long, 16 + 3 * WORD);
+PIN_FIELD(mem_heap_info, limit, long, 16 + 4 * WORD);
+PIN_FIELD(mem_heap_info, failed_requests, long, 16 + 5 * WORD);
+PIN_TYPE(memname, int(int, const char *));
+PIN_TYPE(memlist, int(int, int (*)(const struct mem_heap_info *, void *), void *));
+PIN_TYPE(memasker, int(void));
+PIN_TYPE(memexport, int(int, int, FILE *));
+
 PIN_TYPE(meminit, int(long, unsigned, int, int *));
 PIN_TYPE(meminit_at, int(void *, long, unsigned, int, int *));
 PIN_TYPE(memextend, int(int, void *, long));

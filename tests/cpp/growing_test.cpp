@@ -5,6 +5,8 @@
 
 #include <cstring>
 #include <list>
+#include <stdexcept>
+#include <string>
 #include <thread>
 #include <vector>
 
@@ -137,6 +139,31 @@ START_TEST(a_handler_that_throws_is_called_again_by_any_thread)
 END_TEST
 #endif
 
+START_TEST(heaps_are_named_listed_and_exported)
+{
+    auto parent = libmem::heap::from(MEM_OS), child = libmem::heap::from(parent);
+    parent.name("parent");
+    child.name("child");
+    std::string names;
+    parent.list([&](const mem_heap_info &info) { names += info.name; });
+    libmem::list_heaps(MEM_OS, [&](const mem_heap_info &info) { return names += info.name, true; });
+    try {
+        parent.list([](const mem_heap_info &info) { throw std::runtime_error(info.name); });
+    } catch (const std::runtime_error &error) {
+        names += error.what();
+    }
+    ck_assert_str_eq(names.c_str(), "parentchildparentparent");
+
+    char text[1000] = "";
+    std::FILE *out = fmemopen(text, sizeof text, "w");
+    child.export_to(MEM_JSON, out);
+    ck_assert(is_misuse([&] { libmem::export_to(MEM_OS, 0, out); }));
+    ck_assert(is_misuse([] { (void)libmem::asker(); }));
+    std::fclose(out);
+    ck_assert_ptr_nonnull(std::strstr(text, "\"name\":\"child\""));
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("libmem.hpp, growing");
@@ -149,5 +176,6 @@ Suite *test_suite(void)
 #ifndef __arm__
     tcase_add_test(tests, a_handler_that_throws_is_called_again_by_any_thread);
 #endif
+    tcase_add_test(tests, heaps_are_named_listed_and_exported);
     return suite;
 }

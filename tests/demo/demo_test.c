@@ -87,6 +87,8 @@ START_TEST(the_server_drops_a_flood_and_serves_the_others)
     run(0, "$RUN/demo/server");
     expect("^client 4: flooding\nserver: dropping client 4, whose heap holds (9|10)[0-9]{2} KiB\n"
            "client 4: cut off\n"
+           "/metrics: libmem_limit_bytes.name=\"server\". 2097152\n"
+           "/metrics: libmem_limit_bytes.name=\"connection\". 3145728\n"
            "(client [1-3]: got back \"hello from [1-3], before and after the flood\"\n){3}"
            "server: held at most (9|1[0-9])[0-9]{2} KiB; 0 blocks left$");
     ck_assert_ptr_null(strstr(output, "libmem:"));

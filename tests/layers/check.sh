@@ -32,8 +32,8 @@ if ! echo "$calls" | grep -v '!' | tsort >/dev/null; then
     status=1
 fi
 
-# memdump writes to the user's stream, and recording.c looks for memfit's recorder.
-if echo "$calls" | grep '!' | grep -Ev '/os/|/api/(dump|recording)\.o|!(_|(mem(cpy|move|set|cmp)|strtol)$)'; then
+# memdump and memexport write to the user's stream, and recording.c looks for memfit's recorder.
+if echo "$calls" | grep '!' | grep -Ev '/os/|/(api/(dump|recording)|export/output)\.o|!(_|(mem(cpy|move|set|cmp)|str(len|cmp|tol))$)'; then
     echo "layers: only os/ may call the system" >&2
     status=1
 fi

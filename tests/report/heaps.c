@@ -58,12 +58,17 @@ static int use_pieces(void)
     return kept == NULL;
 }
 
-static int use_tenants(long count)
+static int use_tenants(long count, int is_named)
 {
     int server = meminit_from(MEM_OS, MEM_NO_LIMIT, MEM_GENERAL, 0, NULL);
     for (long i = 1; i <= count; i++) {
         int tenant = meminit_from(server, 1 << 20, MEM_TLSF, 0, NULL); /* site: tenant */
-        kept = memalloc(tenant, i == count / 2 ? 9000 : 100);          /* site: request */
+        if (is_named) {
+            char name[40];
+            snprintf(name, sizeof name, i == 1 ? "\"first\"\033" : "tenant %ld", i);
+            memname(tenant, name);
+        }
+        kept = memalloc(tenant, i == count / 2 ? 9000 : 100); /* site: request */
         if (kept == NULL)
             return 1;
     }
@@ -83,7 +88,7 @@ static int run_out(struct mem_trace_printer *printer)
 int main(int argc, char **argv)
 {
     if (argc > 2 && strcmp(argv[1], "tenants") == 0)
-        return use_tenants(strtol(argv[2], NULL, 10));
+        return use_tenants(strtol(argv[2], NULL, 10), argc > 3);
     if (argc > 1 && strcmp(argv[1], "pieces") == 0)
         return use_pieces();
     struct mem_trace_printer printer = {print_among_noise, NULL};

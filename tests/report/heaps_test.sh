@@ -32,6 +32,15 @@ exits 0 report --heaps -- "$programs/heaps-static" tenants 20000
 is_silent
 shows "^ *9,000 +0 +20,000  20,000 heaps, opened by use_tenants"
 
+for linkage in archive static; do
+    exits 0 "$memfit" record --heaps -o named.rep -- "$programs/heaps-$linkage" tenants 10 named
+    exits 0 report named.rep
+    shows '^ *9,000 +0 +9  9 heaps like "tenant 5", opened by use_tenants'
+    shows '^ *100 +0 +1  heap [0-9]+ ""first"\?", opened by use_tenants'
+done
+exits 0 "$memfit" compare --policy tlsf --only 'tenant 5' named.rep
+shows '^heap [0-9]+ "tenant 5"'
+
 "$programs/heaps-archive" print >serial.log
 exits 0 report serial.log
 check test "$(grep -v -c 'no call stacks' err)" -eq 0

@@ -63,6 +63,13 @@ memfit_handler *memfit_heap_opened(void *copy, int handle, int source, long n_by
     return note_heap_event;
 }
 
+void memfit_heap_named(void *copy, int handle, const char *name)
+{
+    if (records(RECORDS_HEAPS) && is_recorded_memory())
+        note((struct event){.kind = EVENT_NAME, .heap = heap_name((uintptr_t)copy, handle)}, name,
+             strlen(name) + 1);
+}
+
 void memfit_heap_closing(void *copy, int handle)
 {
     if (records(RECORDS_HEAPS) && is_recorded_memory())

@@ -59,6 +59,7 @@ enum event_kind {
     EVENT_FORKED,  /* process `size` begins as the copy made at event number `address` */
     EVENT_LIBRARY, /* `size` bytes at `address`, with load bias `old_address`; payload: path */
     EVENT_OPEN,    /* payload: struct opening, then the stack */
+    EVENT_NAME,    /* payload: what memname was given */
     EVENT_CLOSE,
     EVENT_ALLOC,   /* payload: the stack */
     EVENT_REALLOC, /* payload: the stack */

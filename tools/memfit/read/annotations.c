@@ -134,6 +134,11 @@ static void copy_slab_sizes(struct reader *reader, const int *sizes)
         count == 0 ? NULL : memcpy(zeroed(count + 1, sizeof *sizes), sizes, count * sizeof *sizes);
 }
 
+static void name_heap(struct reader *reader, const char *name)
+{
+    reader->trace->heap.name = name == NULL || *name == '\0' ? NULL : or_exit(strdup(name));
+}
+
 static bool read_process(struct reader *reader, struct fields *fields)
 {
     take_next_number(fields, "process or heap", reader->n_parts);
@@ -159,6 +164,7 @@ static bool read_fork(struct reader *reader, struct fields *fields)
         return false;
     reader->trace->heap = parent.heap;
     copy_slab_sizes(reader, parent.heap.sizes);
+    name_heap(reader, parent.heap.name);
     name_process(reader, 0, parent.program);
     return true;
 }
@@ -192,6 +198,16 @@ static bool read_heap(struct reader *reader, struct fields *fields)
     copy_slab_sizes(reader, sizes);
     name_process(reader, process->process, process->program);
     return true;
+}
+
+static bool read_name(struct reader *reader, struct fields *fields)
+{
+    const char *name = take_text(fields);
+    if (reader->state->has_ended)
+        return refuse(reader, "the process or heap has already ended");
+    free(reader->trace->heap.name);
+    name_heap(reader, name);
+    return !reader->has_failed;
 }
 
 static bool read_in(struct reader *reader, struct fields *fields)
@@ -260,6 +276,7 @@ bool read_annotation(struct reader *reader, char *text)
         {"pid", read_pid},           {"heap", read_heap},
         {"exit", read_exit},         {"freed", read_freed},
         {"resident", read_resident}, {"failed", read_failed},
+        {"name", read_name},
     };
     if (*text == ' ')
         return true;

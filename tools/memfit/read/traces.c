@@ -67,9 +67,12 @@ static void label_trace(struct trace *trace)
     size_t length;
     FILE *out = or_exit(open_memstream(&trace->label, &length));
     if (trace->heap.handle != 0)
-        fprintf(out, "heap %d%s", trace->heap.handle, trace->program != NULL ? " of " : "");
+        fprintf(out, "heap %d", trace->heap.handle);
+    if (trace->heap.handle != 0 && trace->heap.name != NULL)
+        fprintf(out, " \"%s\"", trace->heap.name);
     if (trace->program != NULL)
-        fprintf(out, "%s (process %d)", trace->program, trace->process);
+        fprintf(out, "%s%s (process %d)", trace->heap.handle != 0 ? " of " : "", trace->program,
+                trace->process);
     if (trace->heap.stack != NO_STACK)
         fprintf(out, ", opened by %s",
                 frame_name(trace->sites, site_of(trace->sites, trace->heap.stack)).text);

@@ -122,6 +122,11 @@ static void pass_entry(struct heap_log *log, struct transcript *transcript,
     case MEM_EVENT_REWIND:
         event.kind = EVENT_REWIND;
         break;
+    case MEM_LOG_NAME:
+        event.kind = EVENT_NAME;
+        snprintf(payload.text, sizeof payload.text, "%.*s", entry->n_words * (int)sizeof *words,
+                 (const char *)words);
+        break;
     case MEM_EVENT_FAIL:
         event.kind = EVENT_FAIL;
         break;

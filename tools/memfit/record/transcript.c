@@ -355,6 +355,14 @@ static struct part *part_of(struct transcript *transcript, struct process *proce
     return id == NO_ID ? NULL : &process->heaps[id];
 }
 
+static void write_name(struct transcript *transcript, const struct part *heap, const char *name)
+{
+    if (heap == NULL)
+        return;
+    enter_part(transcript, heap);
+    output_annotate(&transcript->output, &name, 1, "name");
+}
+
 static void write_call(struct transcript *transcript, struct process *process,
                        const struct event *event, const union payload *payload)
 {
@@ -398,6 +406,8 @@ void transcribe(struct transcript *transcript, struct process **process, const s
                     event->address, event->size);
     else if (event->kind == EVENT_OPEN)
         open_heap(transcript, *process, event, payload);
+    else if (event->kind == EVENT_NAME)
+        write_name(transcript, part_of(transcript, *process, event->heap), payload->text);
     else if (event->kind == EVENT_CLOSE)
         close_heap(transcript, *process, event->heap);
 }

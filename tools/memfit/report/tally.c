@@ -49,7 +49,7 @@ static uint64_t owner_key(const struct trace *trace)
 {
     uint64_t place = trace->heap.stack != NO_STACK ? site_of(trace->sites, trace->heap.stack)
                                                    : (uint64_t)trace->heap.handle << 32;
-    return hash_text(trace->program != NULL ? trace->program : "", FIRST_HASH) + place;
+    return hash_text(trace->program != NULL ? trace->program : "", name_family_of(trace)) + place;
 }
 
 static int compare_peaks(const struct trace *a, const struct trace *b)
@@ -104,13 +104,20 @@ static char *name_of(const struct owner *owner)
     const char *program = trace->program != NULL ? trace->program : "";
     struct number_text count = grouped((int64_t)owner->n_traces);
     char *name;
-    int length =
-        trace->heap.stack == NO_STACK
-            ? asprintf(&name, "%s (%s processes)", program, count.text)
-            : asprintf(&name, "%s heaps%s%s, opened by %s", count.text,
-                       *program != '\0' ? " of " : "", program,
-                       frame_name(trace->sites, site_of(trace->sites, trace->heap.stack)).text);
-    return or_exit(length < 0 ? NULL : name);
+    size_t length;
+    FILE *out = or_exit(open_memstream(&name, &length));
+    if (trace->heap.stack == NO_STACK && trace->heap.name == NULL) {
+        fprintf(out, "%s (%s processes)", program, count.text);
+    } else {
+        fprintf(out, "%s heaps", count.text);
+        if (trace->heap.name != NULL)
+            fprintf(out, " like \"%s\"", trace->heap.name);
+        fprintf(out, "%s%s", *program != '\0' ? " of " : "", program);
+    }
+    if (trace->heap.stack != NO_STACK)
+        fprintf(out, ", opened by %s",
+                frame_name(trace->sites, site_of(trace->sites, trace->heap.stack)).text);
+    return or_exit(fclose(out) == 0 ? name : NULL);
 }
 
 static int by_peak(const void *left, const void *right)

@@ -16,7 +16,11 @@ static int compare_origins(const struct trace *a, const struct trace *b)
     uint32_t site_b = b->sites == NULL ? NO_FRAME : site_of(b->sites, b->heap.stack);
     if (site_a != site_b)
         return COMPARE(site_a, site_b);
-    return site_a == NO_FRAME ? COMPARE(a, b) : COMPARE(a->heap.flags, b->heap.flags);
+    if (site_a == NO_FRAME)
+        return COMPARE(a, b);
+    uint64_t family_a = name_family_of(a), family_b = name_family_of(b);
+    return family_a != family_b ? COMPARE(family_a, family_b)
+                                : COMPARE(a->heap.flags, b->heap.flags);
 }
 
 static int compare_peaks(const struct trace *a, const struct trace *b)

@@ -150,6 +150,17 @@ void trace_release(struct trace *trace)
     free(trace->label);
     free(trace->program);
     free(trace->heap.sizes);
+    free(trace->heap.name);
     ledger_destroy(trace->ledger);
     *trace = (struct trace){0};
+}
+
+uint64_t name_family_of(const struct trace *trace)
+{
+    uint64_t hash = FIRST_HASH;
+    for (const char *c = trace->heap.name; c != NULL && *c != '\0'; c++) {
+        if (*c < '0' || *c > '9')
+            hash = hash_text((char[]){*c, '\0'}, hash);
+    }
+    return hash;
 }

@@ -38,6 +38,7 @@ struct trace_heap {
     int parm1;
     int *sizes;     /* parm2, ended by 0; or NULL */
     uint32_t stack; /* of the call that opened it */
+    char *name;     /* the last that memname gave it, or NULL */
 };
 
 /* Where store.c has put a trace's operations. */
@@ -112,6 +113,9 @@ bool trace_set_load(struct trace_set *set, const char *path, struct read_options
 
 void trace_set_release(struct trace_set *set);
 void trace_release(struct trace *trace);
+
+/* Equal for heaps whose names differ only in their digits, as those of connections may. */
+uint64_t name_family_of(const struct trace *trace);
 
 /* Gives back the memory of a mapped trace's operations near `index`. They can still be read. */
 void trace_forget_pages(const struct trace *trace, size_t index);
