@@ -1,6 +1,6 @@
 /*
- * memalloc and memfree without an OS, in a build whose heaps need a whole request only once some other
- * call has linked it. Check forks for each test, so each starts before that has happened.
+ * memalloc and memfree without an OS, in a build whose heaps need a whole request only once some
+ * other call has linked it. Check forks for each test, so each starts before that has happened.
  */
 #include "support/suite.h"
 
