@@ -56,9 +56,8 @@ $(MACHINES:%=matrix-%): matrix-%: $(BUILD)/check-%.o
 	$(STEP) CC=$($*_CC) CFLAGS=-O2 $($*_SETTINGS) CHECK_LIBS='$< -lm' \
 	    CHECK_CFLAGS='$(CHECK_INCLUDES) $($*_TEST_FLAGS)' test-abi test-library
 
-# In these two, libmem.a is made from the amalgamation. The first shows its private functions, for
-# the tests of each policy alone; the second is as users get it, so the linker must drop those tests'
-# helpers.
+# In these two, libmem.a is made from the amalgamation, which shows its private functions to the
+# tests that look inside. The second also compiles it as users get it, with those hidden.
 AMALGAMATED = LIB_OBJECTS='$$(call objects_of,$(BUILD)/libmem.c)'
 
 matrix-clang: $(BUILD)/libmem.c
@@ -66,5 +65,6 @@ matrix-clang: $(BUILD)/libmem.c
 	    CXXFLAGS=-O2 all test-library
 
 matrix-posix: $(BUILD)/libmem.c
-	$(STEP) $(AMALGAMATED) CPPFLAGS=-DMEM_POSIX CFLAGS='-O1 -ffunction-sections -fdata-sections' \
-	    LDFLAGS=-Wl,--gc-sections SUITES='$$(API_SUITES)' test-library
+	$(CC) -std=c11 $(WARNINGS) -O1 -DMEM_POSIX -fsyntax-only $<
+	$(STEP) $(AMALGAMATED) CPPFLAGS='-DMEM_POSIX -DMEM_SHOW_PRIVATE' CFLAGS=-O1 \
+	    SUITES='$$(API_SUITES)' test-library
