@@ -259,6 +259,13 @@ static void idle_pages(char **unused)
     free(block);
     EXPECT(count_present(block + BUFFER / 2, 1) == 1);
     EXPECT(malloc_trim(0) == 1 && count_present(block + BUFFER / 2, 1) == 0);
+
+    /* A large one goes back at once, since the program may now sleep. */
+    block = malloc(16 * (size_t)BUFFER);
+    EXPECT(block != NULL);
+    block[BUFFER] = FILLING;
+    free(block);
+    EXPECT(count_present(block + BUFFER, 1) == 0);
 }
 
 static void free_twice(char **unused)

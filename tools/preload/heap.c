@@ -166,7 +166,8 @@ struct mem_process_heap mem_process_heap_open(void)
     }
     if (settings.policy->largest_alignment != LONG_MAX)
         heap.spare_for = spare_for;
-    if (settings.policy->flags != MEM_GENERAL)
+    /* Any other heap returns pages by itself, and with a time it would keep any number of them. */
+    if (settings.budget != 0 && settings.policy->flags != MEM_GENERAL)
         (void)memkeep(heap.root, KEEP_MILLISECONDS);
     if (settings.is_checked)
         keep_origins(heap.handle);
