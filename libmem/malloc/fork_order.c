@@ -28,11 +28,21 @@ static int register_through(registrar *in_glibc, void (*prepare)(void), void (*p
     return error;
 }
 
+/* Only once, as the library loads: the search takes a lock of the loader's, which a fork by another
+ * thread would leave locked in the child. */
+static registrar *find_in_glibc(void)
+{
+    static _Atomic(registrar *) found;
+    if (!atomic_load(&found))
+        atomic_store(&found, (registrar *)mem_loaded_symbol("libc.so", "__register_atfork"));
+    return atomic_load(&found);
+}
+
 int mem_register_atfork(void (*prepare)(void), void (*parent)(void), void (*child)(void),
                         void *library)
 {
     mem_process_prepare();
-    registrar *in_glibc = (registrar *)mem_loaded_symbol("libc.so", "__register_atfork");
+    registrar *in_glibc = find_in_glibc();
     return in_glibc != NULL ? register_through(in_glibc, prepare, parent, child, library) : 0;
 }
 

@@ -5,6 +5,7 @@
 #include <dirent.h>
 #include <errno.h>
 #include <libmem.h>
+#include <link.h>
 #include <linux/filter.h>
 #include <linux/seccomp.h>
 #include <malloc.h>
@@ -114,6 +115,33 @@ static void fork_beside_atfork(void)
         }
         _exit(0);
     }
+}
+
+static atomic_bool is_in_loader, may_leave_loader;
+
+static int stay_in_loader(struct dl_phdr_info *file, size_t size, void *unused)
+{
+    (void)file, (void)size, (void)unused;
+    for (is_in_loader = true; !may_leave_loader;)
+        sched_yield();
+    return 1;
+}
+
+static void *enter_loader(void *unused)
+{
+    dl_iterate_phdr(stay_in_loader, NULL);
+    return unused;
+}
+
+/* A child would inherit that lock from a thread that was registering a handler. */
+static void atfork_needs_no_loader(void)
+{
+    pthread_t other = start(enter_loader);
+    while (!is_in_loader)
+        sched_yield();
+    EXPECT(pthread_atfork(NULL, NULL, NULL) == 0);
+    may_leave_loader = true;
+    pthread_join(other, NULL);
 }
 
 /* ---- A sandbox ---- */
@@ -340,6 +368,7 @@ int main(int argc, char **argv)
     } scenarios[] = {
         {"raw-fork", threads_after_raw_fork},
         {"atfork", fork_beside_atfork},
+        {"loader", atfork_needs_no_loader},
         {"sandbox", in_sandbox},
         {"advice", zeroing_keeps_advice},
         {"background", in_background},
