@@ -3,6 +3,7 @@
 #include "checked/trailer.h"
 #include "heap/handles.h"
 #include "lifetime/listing.h"
+#include "reclaim/background.h"
 #include "reclaim/batches.h"
 #include "reclaim/drain.h"
 #include "reclaim/keep.h"
@@ -143,6 +144,7 @@ int memkeep(int handle, long milliseconds)
     if (milliseconds < -1)
         return mem_misuse(__func__, "time %ld is below -1", milliseconds);
 #if MEM_HAS_OS
+    background_attend();
     if (milliseconds >= 0)
         mem_heap_share(heap);
     mem_heap_enter_locked(heap, __func__);

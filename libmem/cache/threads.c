@@ -48,15 +48,20 @@ static struct mem_thread *unpark(void)
 }
 
 /* A thread whose first calls come after its destructors have run cannot park its record. */
+static void park_if_abandoned(struct mem_thread *thread)
+{
+    if (mem_os_life_was_lost(&thread->life)) {
+        (void)atomic_load_explicit(&thread->front.busy, memory_order_acquire);
+        park(thread);
+    }
+}
+
 static void park_abandoned_records(void)
 {
     for (int i = 0; all_threads && i < RECORDS_PROBED; i++) {
         struct mem_thread *thread = next_probed ? next_probed : all_threads;
         next_probed = thread->next;
-        if (mem_os_life_was_lost(&thread->life)) {
-            (void)atomic_load_explicit(&thread->front.busy, memory_order_acquire);
-            park(thread);
-        }
+        park_if_abandoned(thread);
     }
 }
 
@@ -152,8 +157,11 @@ void mem_thread_count_call(void)
 bool mem_threads_are_alive(void)
 {
     mem_lock(&threads_lock);
-    park_abandoned_records();
-    bool are_alive = n_alive != 0;
+    bool are_alive = false;
+    for (struct mem_thread *thread = all_threads; thread && !are_alive; thread = thread->next) {
+        park_if_abandoned(thread);
+        are_alive = !thread->front.is_parked;
+    }
     mem_unlock(&threads_lock);
     return are_alive;
 }

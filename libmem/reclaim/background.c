@@ -80,8 +80,10 @@ static bool start_or_stop(void)
         return true;
     atomic_store(&state, RUNNING);
     bool has_started = mem_os_start_thread(sweep_until_stopped);
-    if (!has_started)
+    if (!has_started) {
+        atomic_store(&mem_background_is_wanted, false);
         atomic_store(&state, ABSENT);
+    }
     return has_started;
 }
 
@@ -114,8 +116,6 @@ bool mem_background_want(bool is_wanted)
     for (unsigned round = 0; atomic_exchange(&is_changing, true); round++)
         mem_os_back_off(round);
     bool has_changed = change();
-    if (!has_changed)
-        atomic_store(&mem_background_is_wanted, false);
     catch_up();
     return has_changed;
 }
@@ -126,6 +126,16 @@ void mem_background_update(void)
         return;
     atomic_store(&has_news, true);
     catch_up();
+}
+
+void mem_background_attend(void)
+{
+    if (is_changing_here || mem_this_holder.holds_up_fork || mem_holds_a_lock())
+        return;
+    bool is_new = !mem_this_front;
+    mem_thread_adopt_record();
+    if (mem_this_front && (is_new || atomic_load(&state) != RUNNING))
+        mem_background_update();
 }
 
 void mem_background_after_fork(void)

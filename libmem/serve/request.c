@@ -9,6 +9,7 @@
  *     5. the heap's memonfull handler, and then that of the one in the way
  */
 #include "reclaim/ageing.h"
+#include "reclaim/background.h"
 #include "reclaim/keep.h"
 #include "reclaim/shortage.h"
 #include "serve/handler.h"
@@ -227,6 +228,7 @@ void *mem_request_serve(struct mem_heap *heap, struct mem_request *request)
     void *block = take_from_depot(heap, request);
     if (block)
         return block;
+    background_attend();
     mem_thread_equip(heap, DEMAND_REQUEST);
     (void)poll_ageing_for(heap);
     block = serve_from_heap(heap, request);

@@ -1,5 +1,4 @@
 /* What a thread earns by its calls on a heap. */
-#include "reclaim/background.h"
 #include "reclaim/batches.h"
 #include "reclaim/drain.h"
 #include "reclaim/keep.h"
@@ -41,18 +40,14 @@ static MEM_NOINLINE void give_cache(struct mem_heap *heap)
 void mem_thread_equip(struct mem_heap *heap, enum mem_demand demand)
 {
     bool may_own = heap->growth && load_relaxed(heap->growth->may_be_owned);
-    bool needs_record = !mem_this_front && load_relaxed(mem_background_is_wanted);
-    if (!may_own && !heap->has_caching && !needs_record)
+    if (!may_own && !heap->has_caching)
         return;
     if (mem_this_holder.holds_up_fork) /* the child would get a record that is in use */
         return;
-    if (!mem_this_front) {
-        (needs_record ? mem_thread_adopt_record : mem_thread_count_call)();
-        if (!mem_this_front)
-            return;
-        mem_background_update();
-    }
+    mem_thread_prepare();
     struct mem_front *self = mem_this_front;
+    if (!self)
+        return;
     if (may_own && !is_running(self) && has_waited_enough(self) && !mem_holds_a_lock())
         resume();
     if (heap->has_caching && !own_cache_for(heap) &&

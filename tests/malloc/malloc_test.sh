@@ -43,7 +43,7 @@ exits 0 "$memfit" run -- env LD_AUDIT=./auditor.so "$subject" fork
 # ---- The system ----
 
 for linking in shared static; do
-    for scenario in raw-fork atfork loader sandbox advice asker-ends; do
+    for scenario in raw-fork atfork loader sandbox advice asker-ends detached; do
         exits 0 "$programs/system-$linking" $scenario
         is_silent
     done

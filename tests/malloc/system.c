@@ -18,6 +18,7 @@
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
+#include <sys/stat.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 
@@ -306,6 +307,40 @@ static void background_outlives_its_asker(void)
     expect_return_during_sleep();
 }
 
+enum { MANY_STACKS = 40 };
+static pthread_barrier_t all_started;
+
+static void *wait_for_the_rest(void *unused)
+{
+    pthread_barrier_wait(&all_started);
+    return unused;
+}
+
+/* Their stacks overflow glibc's cache, which it then trims by calling free with its lock held. */
+static void *leave_many_stacks(void *unused)
+{
+    pthread_attr_t large;
+    EXPECT(pthread_attr_init(&large) == 0 && pthread_attr_setstacksize(&large, 8L * MIB) == 0);
+    EXPECT(pthread_barrier_init(&all_started, NULL, MANY_STACKS + 1) == 0);
+    for (int i = 0; i < MANY_STACKS; i++) {
+        pthread_t thread;
+        EXPECT(pthread_create(&thread, &large, wait_for_the_rest, NULL) == 0);
+        EXPECT(pthread_detach(thread) == 0);
+    }
+    return unused;
+}
+
+/* No thread with a record is left when they end, and their frees must not start one. */
+static void detached_threads_end_last(void)
+{
+    pthread_join(start(leave_many_stacks), NULL);
+    pthread_join(start(ask_for_background), NULL);
+    wait_for_the_rest(NULL);
+    for (struct stat tasks = {.st_nlink = MANY_STACKS}; tasks.st_nlink > 4; usleep(1000))
+        EXPECT(stat("/proc/self/task", &tasks) == 0); /* two links, and one for each thread */
+    pthread_join(start(keep_own_blocks), NULL);
+}
+
 /* ---- glibc's other calls ---- */
 
 /* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
@@ -373,6 +408,7 @@ int main(int argc, char **argv)
         {"advice", zeroing_keeps_advice},
         {"background", in_background},
         {"asker-ends", background_outlives_its_asker},
+        {"detached", detached_threads_end_last},
         {"other-calls", other_calls},
     };
     alarm(HANG_SECONDS);
