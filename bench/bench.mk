@@ -69,7 +69,7 @@ $(BENCH_DIR)/sharing-atomics: $(SHARING_OBJECTS) $(call objects_of,bench/sharing
 
 $(BENCH_DIR)/sharing-locks: $(SHARING_OBJECTS) $(call objects_of,bench/sharing/locks.c) \
     $(BUILD)/libmem-malloc.a | $(BENCH_DIR)
-	$(LINK_C) $^ -Wl,--wrap=mem_lock,--wrap=mem_try_lock $(WORKLOAD_LIBS) -o $@
+	$(LINK_C) $^ -Wl,--wrap=mem_lock,--wrap=mem_try_lock,--wrap=mem_try_enter $(WORKLOAD_LIBS) -o $@
 
 .PHONY: bench-build
 bench-build: $(addprefix $(BENCH_DIR)/,bench on-libmem-a on-libmem-so on-malloc) \

@@ -26,6 +26,8 @@ void real_lock(void *lock) __asm__("__real_mem_lock");
 bool real_try_lock(void *lock) __asm__("__real_mem_try_lock");
 void counted_lock(void *lock) __asm__("__wrap_mem_lock");
 bool counted_try_lock(void *lock) __asm__("__wrap_mem_try_lock");
+bool real_try_enter(void *lock) __asm__("__real_mem_try_enter");
+bool counted_try_enter(void *lock) __asm__("__wrap_mem_try_enter");
 
 static struct tally *tally_of(void *lock)
 {
@@ -58,6 +60,12 @@ bool counted_try_lock(void *lock)
 {
     count(lock);
     return real_try_lock(lock);
+}
+
+bool counted_try_enter(void *lock)
+{
+    count(lock);
+    return real_try_enter(lock);
 }
 
 /* Without this check, locks that had become inline would count as none. */

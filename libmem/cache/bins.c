@@ -21,6 +21,8 @@ enum {
     PASSING_DEPTH = 256,
     PASSING_BYTES = 64 << 10,
     MOST_DEPTH = 2048,
+    MOST_DEPTH_OF_LOOSE = 8,
+    MOST_SEARCHED = 8,
     MOST_BYTES = 8 << 20,
     CEILING_PER_BIN = 256,
     PEAK_PER_BIN = 4,
@@ -39,7 +41,7 @@ static void *no_stack[1];
 
 void mem_bins_init(const struct mem_heap *heap, struct mem_cache *cache)
 {
-    for (size_t size_class = 0; size_class <= MEM_MAX_CLASSES; size_class++)
+    for (size_t size_class = 0; size_class <= MEM_CACHED_CLASSES; size_class++)
         cache->bins[size_class] = (struct mem_bin){.top = no_stack + 1, .limit = no_stack + 1};
     memset(cache->fine_offsets, 0, sizeof cache->fine_offsets);
     memset(cache->coarse_offsets, 0, sizeof cache->coarse_offsets);
@@ -47,6 +49,8 @@ void mem_bins_init(const struct mem_heap *heap, struct mem_cache *cache)
     cache->chunks = NULL;
     cache->room_bytes = 0;
     cache->is_cramped = false;
+    cache->own_stripe = cache->next_stripe =
+        heap->caches ? (uint8_t)(heap->caches->own_stripe + 1) : 0;
     cache->depots = heap->depots;
 }
 
@@ -90,11 +94,12 @@ static bool move_to_new_stack(struct mem_cache *cache, struct mem_bin *bin, size
     return true;
 }
 
-static bool deepen(struct mem_cache *cache, struct mem_bin *bin, size_t depth, size_t size)
+static bool deepen(struct mem_cache *cache, struct mem_bin *bin, size_t depth, size_t size,
+                   size_t taken_for_large)
 {
     size_t more = (depth - bin->depth) * size;
-    if (!mem_thread_borrow(cache->owner, more)) {
-        cache->is_cramped = true;
+    if (!mem_thread_borrow(cache->owner, more, taken_for_large)) {
+        cache->is_cramped |= bin->depth == 0 && size <= MOST_FINE_SIZE;
         bin->n_misses = 0;
         return false;
     }
@@ -131,26 +136,81 @@ static size_t most_depth(const struct mem_heap *heap, size_t size, size_t least,
     return min_size(max_size(bytes / size, least), turns ? MOST_DEPTH : PASSING_DEPTH);
 }
 
+/* Only a block that is wanted again after a free shows that a spare would be used. The bin deepens
+ * as a request finds it empty, and the block that is about to be made counts as live. */
+static void adapt_large(const struct mem_heap *heap, struct mem_cache *cache, unsigned size_class,
+                        bool turns)
+{
+    struct mem_bin *bin = &cache->bins[size_class];
+    bin->is_wide = true;
+    if (!turns || ++bin->n_misses < (bin->depth == 0 ? MISSES_BEFORE_STACK : 1))
+        return;
+    size_t size = classes_of(heap)->size_of(&heap->config, size_class);
+    if (bin->depth == MOST_DEPTH_OF_LOOSE ||
+        !deepen(cache, bin, bin->depth + 1u, size, heap_taken(heap) + size))
+        bin->is_deepest = true;
+    else if (bin->depth == 1)
+        open_bin(heap, cache, size_class, (uint32_t)size);
+    bin->n_misses = 0;
+}
+
+static void adapt_small(const struct mem_heap *heap, struct mem_cache *cache, unsigned size_class,
+                        bool turns)
+{
+    struct mem_bin *bin = &cache->bins[size_class];
+    bool is_new = bin->depth == 0;
+    if (bin->n_misses < UINT8_MAX)
+        bin->n_misses++;
+    if (bin->n_misses < (is_new ? MISSES_BEFORE_STACK : MISSES_BEFORE_DEEPENING))
+        return;
+
+    size_t size = is_new ? classes_of(heap)->size_of(&heap->config, size_class) : bin->size;
+    size_t least = size <= MOST_FINE_SIZE ? LEAST_DEPTH : LEAST_DEPTH_OF_LARGE;
+    size_t depth = is_new
+                       ? max_size(least, FIRST_BYTES / size)
+                       : (size_t)bin->depth * (bin->depth * size < PASSING_BYTES ? DEEPENING : 2);
+    depth = min_size(depth, most_depth(heap, size, least, turns));
+    if (depth < bin->depth + bin->depth / 2u + 1 || !deepen(cache, bin, depth, size, 0)) {
+        bin->is_deepest |= turns;
+        bin->is_wide = true;
+    } else if (is_new) {
+        open_bin(heap, cache, size_class, (uint32_t)size);
+    }
+}
+
 bool mem_bin_adapt(const struct mem_heap *heap, struct mem_cache *cache, unsigned size_class,
                    bool is_full)
 {
     ASSERT_LOCKED(heap);
     struct mem_bin *bin = &cache->bins[size_class];
-    bool turns = bin->has_overflowed && !is_full, is_new = bin->depth == 0;
+    bool turns = bin->has_overflowed && !is_full;
     bin->has_overflowed = is_full;
     bin->has_missed = true;
-    if (bin->n_misses < UINT8_MAX)
-        bin->n_misses++;
-    if (bin->n_misses < (is_new ? MISSES_BEFORE_STACK : MISSES_BEFORE_DEEPENING))
-        return !is_new;
-
-    size_t size = is_new ? classes_of(heap)->size_of(&heap->config, size_class) : bin->size;
-    size_t least = size <= MOST_FINE_SIZE ? LEAST_DEPTH : LEAST_DEPTH_OF_LARGE;
-    size_t depth = is_new ? max_size(least, FIRST_BYTES / size) : (size_t)bin->depth * DEEPENING;
-    depth = min_size(depth, most_depth(heap, size, least, turns));
-    if (depth >= bin->depth + bin->depth / 2u + 1 && deepen(cache, bin, depth, size) && is_new)
-        open_bin(heap, cache, size_class, (uint32_t)size);
+    (size_class > MEM_MAX_CLASSES ? adapt_large : adapt_small)(heap, cache, size_class, turns);
     return bin->depth != 0;
+}
+
+/* Loose objects of any alignment share a bin, with each other and with those of slabs. */
+static void *pop_aligned(struct mem_bin *bin, size_t size, size_t alignment)
+{
+    for (void **at = bin->top - 1; *at && bin->top - at <= MOST_SEARCHED; at--) {
+        void *object = *at;
+        if (padding_before(object, alignment) == 0) {
+            *at = bin->top[-1];
+            bin->top[-1] = object;
+            return bin_pop(bin, size);
+        }
+    }
+    return NULL;
+}
+
+void *mem_cache_pop_suitable(struct mem_cache *cache, unsigned size_class, size_t size,
+                             size_t alignment)
+{
+    void *object = NULL;
+    for (size_t i = size_class; !object && i <= last_suitable_class(size_class); i++)
+        object = pop_aligned(&cache->bins[i], size, alignment);
+    return object;
 }
 
 void mem_bin_drop(struct mem_bin *bin, size_t count)

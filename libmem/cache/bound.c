@@ -3,6 +3,9 @@
  *
  * What counts is the room in a thread's bins and stock, so the fast paths count nothing. A thread
  * may borrow no more than it leaves for the others.
+ *
+ * That would not hold a spare for each large block that a program keeps replacing. So bins of
+ * blocks over 1 MiB may go further, by twice what their heap has live.
  */
 #include "cache/cache.h"
 
@@ -19,11 +22,15 @@ static size_t borrowed_of(size_t room)
 }
 
 /* A thread that takes one of its caches may repay while it borrows for another. */
-bool mem_thread_borrow(struct mem_thread *thread, size_t size)
+bool mem_thread_borrow(struct mem_thread *thread, size_t size, size_t taken_for_large)
 {
     size_t before = atomic_fetch_add(&thread->room_bytes, size);
     size_t borrowed = borrowed_of(before + size), more = borrowed - borrowed_of(before);
-    if (more == 0 || atomic_fetch_add(&lent_bytes, more) + more + borrowed <= SHARED_BYTES)
+    if (more == 0)
+        return true;
+    size_t lent = atomic_fetch_add(&lent_bytes, more);
+    size_t live = taken_for_large - min_size(lent, taken_for_large);
+    if ((lent + more + borrowed) / 2 <= SHARED_BYTES / 2 + live)
         return true;
     mem_thread_repay(thread, size);
     return false;

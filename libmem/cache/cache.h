@@ -37,21 +37,24 @@ struct mem_bin {
     uint16_t depth;
     uint8_t n_misses;        /* since it was last deepened */
     bool has_overflowed : 1; /* since it was last refilled */
+    bool is_deepest : 1;     /* it is empty and full by turns, and could not deepen lately */
+    bool is_wide : 1;        /* it is as deep as a bin may be that objects only pass through */
     bool has_missed : 1;     /* in this epoch of the heap */
 };
 
 struct mem_cache {
-    struct mem_bin bins[MEM_MAX_CLASSES + 1];
+    struct mem_bin bins[MEM_CACHED_CLASSES + 1];
     uint16_t fine_offsets[MOST_FINE_SIZE / MEM_CLASS_STEP + 1]; /* of bins, by size rounded up */
     uint16_t coarse_offsets[MOST_COARSE_SIZE / COARSE_STEP + 1];
     struct mem_depots *depots;
     atomic_uint epoch; /* the heap's, when the owner last called it */
     int handle;
+    uint8_t own_stripe, next_stripe; /* see depot.c */
     struct mem_thread *owner;
     struct mem_cache *next, **link; /* *link points at this cache */
     size_t room_bytes;              /* what its bins hold when they are full */
-    bool is_cramped;                /* the bound on all caches has kept a bin shallow */
-    void **reserve, **reserve_end;  /* room for more stacks */
+    bool is_cramped; /* the bound on all caches has left a small class without a stack */
+    void **reserve, **reserve_end; /* room for more stacks */
     struct stack_chunk *chunks;
 };
 
@@ -209,7 +212,10 @@ MEM_INLINE bool push_object(struct mem_front *front, struct mem_cache *cache, pa
 MEM_INLINE size_t live_object_size(struct mem_cache *cache, page_entry page, const void *block)
 {
     const struct mem_bin *bin = bin_for_page(cache, page);
-    return is_object(bin, page, block) && !has_key(block) ? bin->size : 0;
+    /* A larger one is resized where it stands, or by moving its pages. */
+    return is_object(bin, page, block) && bin->size <= MOST_COARSE_SIZE && !has_key(block)
+               ? bin->size
+               : 0;
 }
 
 /* Caches a block if its page's entry shows it to be an object. */
@@ -240,27 +246,31 @@ MEM_INLINE size_t cache_object_size(const void *block, int *handle)
 
 /* ---- bound.c: these need no lock ---- */
 
-/* Lets a thread keep this many more bytes, unless all threads together keep too much. */
-bool mem_thread_borrow(struct mem_thread *thread, size_t size);
+/* Lets a thread keep this many more bytes, unless all threads together keep too much. For a
+ * bin of large objects, the last is what their heap has taken; and else 0. */
+bool mem_thread_borrow(struct mem_thread *thread, size_t size, size_t taken_for_large);
 void mem_thread_repay(struct mem_thread *thread, size_t size);
 
 /* ---- depot.c: what else needs no heap's lock ---- */
 
 /* As the fast paths, for any class, and with batches to and from the depot. They fail if the cache
  * is due to be aged. */
-void *mem_cache_take(const struct mem_heap *heap, unsigned size_class, size_t size);
+void *mem_cache_take(const struct mem_heap *heap, unsigned size_class, size_t size,
+                     size_t alignment);
 bool mem_cache_give(const struct mem_heap *heap, unsigned size_class, void *block);
 
 /* All that follows needs the heap locked, unless it says otherwise. */
 
-/* Lets a cache use the heap's depots, and makes them if threads may be passing objects on. */
-void mem_depots_join(struct mem_heap *heap, struct mem_cache *cache, bool is_overflowing);
+/* Tell the depots that so many objects had to go back to the heap, and had to come from it. From
+ * that they learn how many to hold. */
+void mem_depots_note_flush(struct mem_heap *heap, unsigned size_class, size_t count);
+void mem_depots_note_refill(struct mem_heap *heap, unsigned size_class, size_t count);
 
-/* Empties the depots, passing their objects to `give` if that is not NULL. A depot that a thread
- * is in is left. */
+/* Empties the depots, or only those that nobody has taken from since the last call, and passes
+ * their objects to `give` if that is not NULL. A depot that a thread is in is left. */
 typedef void mem_object_giver(struct mem_heap *heap, unsigned size_class, void **objects,
                               size_t count);
-void mem_depots_drain(struct mem_heap *heap, mem_object_giver *give);
+void mem_depots_drain(struct mem_heap *heap, mem_object_giver *give, bool only_idle);
 
 /* For a heap with no caches. mem_heap_update must follow. */
 void mem_depots_close(struct mem_heap *heap);
@@ -275,8 +285,22 @@ bool mem_bin_adapt(const struct mem_heap *heap, struct mem_cache *cache, unsigne
 /* How many objects a bin takes or gives at once. */
 static inline size_t bin_batch(const struct mem_bin *bin)
 {
-    return bin->depth / 2;
+    return (bin->depth + 1u) / 2;
 }
+
+/* Large objects are few, so a request may take one that is not quite twice as large. */
+static inline unsigned last_suitable_class(unsigned size_class)
+{
+    enum { FIRST_TOLERANT_CLASS = 77, CLASSES_PER_DOUBLING = 4 }; /* beyond 256 KiB */
+    if (size_class < FIRST_TOLERANT_CLASS)
+        return size_class;
+    return (unsigned)min_size(size_class + CLASSES_PER_DOUBLING - 1, MEM_CACHED_CLASSES);
+}
+
+/* An object of a suitable class that is so aligned, or NULL. It is enough that the thread is marked
+ * busy. */
+void *mem_cache_pop_suitable(struct mem_cache *cache, unsigned size_class, size_t size,
+                             size_t alignment);
 
 /* Forgets a bin's oldest objects. */
 void mem_bin_drop(struct mem_bin *bin, size_t count);

@@ -134,18 +134,44 @@ bool mem_try_lock(struct mem_lock *lock)
     return false;
 }
 
+static MEM_NOINLINE void run_errands(struct mem_holder *self)
+{
+    struct mem_errand *errand = self->errands;
+    self->errands = NULL;
+    for (struct mem_errand *next; errand; errand = next) {
+        next = errand->next;
+        errand->run(errand);
+    }
+}
+
 void mem_unlock(struct mem_lock *lock)
 {
     note_released(lock);
-    if (MEM_ONE_THREAD) {
+    bool is_alone = MEM_ONE_THREAD;
+    int state = LOCKED;
+    if (is_alone)
         atomic_store_explicit(&lock->state, UNLOCKED, memory_order_relaxed);
-        end_holding(true);
-        return;
-    }
-    int state = atomic_exchange_explicit(&lock->state, UNLOCKED, memory_order_release);
-    end_holding(false);
+    else
+        state = atomic_exchange_explicit(&lock->state, UNLOCKED, memory_order_release);
+    end_holding(is_alone);
     if (MEM_UNLIKELY(state == CONTENDED))
         mem_os_wake(&lock->state);
+    if (MEM_UNLIKELY(mem_this_holder.errands) && mem_this_holder.n_held == 0)
+        run_errands(&mem_this_holder);
+}
+
+void mem_after_unlocking(struct mem_errand *errand)
+{
+    struct mem_holder *self = &mem_this_holder;
+    errand->next = self->errands;
+    self->errands = errand;
+    if (self->n_held == 0)
+        run_errands(self);
+}
+
+bool mem_try_enter(atomic_bool *is_entered)
+{
+    return !atomic_exchange_explicit(is_entered, true, memory_order_acquire);
 }
 
 /* Counts this thread in or out, if it forks from a callback. */

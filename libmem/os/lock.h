@@ -31,12 +31,19 @@ enum mem_rank {
     RANK_REGISTRY,     /* handles, and which heap is whose child or guest */
 };
 
+/* Work that need not keep other threads waiting, such as a system call. */
+struct mem_errand {
+    struct mem_errand *next;
+    void (*run)(struct mem_errand *errand);
+};
+
 /* What a thread holds. */
 struct mem_holder {
     unsigned n_held;
     uint8_t counter;            /* which one counts it, from 1; 0 before its first lock */
     bool holds_up_fork;         /* it has a lock of libc's, for which fork waits after the freeze */
     const unsigned *n_sections; /* private ones that it is in; NULL if it can be in none */
+    struct mem_errand *errands;
 #ifdef MEM_ASSERTIONS
     uint64_t ranks; /* four bits for each rank, which count its locks */
 #endif
@@ -55,6 +62,13 @@ extern MEM_THREAD_LOCAL struct mem_holder mem_this_holder;
 void mem_lock(struct mem_lock *lock);
 bool mem_try_lock(struct mem_lock *lock);
 void mem_unlock(struct mem_lock *lock);
+
+/* Runs an errand once this thread holds no lock, which may be now. */
+void mem_after_unlocking(struct mem_errand *errand);
+
+/* A lock that nobody waits for, and that fork therefore need not count. */
+bool mem_try_enter(atomic_bool *is_entered);
+#define mem_leave(is_entered) atomic_store_explicit(is_entered, false, memory_order_release)
 
 /* Such a section counts as a lock, but fork waits for it in another way. */
 #define is_in_section(holder) ((holder)->n_sections && *(holder)->n_sections != 0)

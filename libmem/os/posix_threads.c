@@ -9,17 +9,33 @@
 /* ---- Signs of life ---- */
 
 /* The kernel marks a robust mutex whose holder ends. Unlike a thread's id, that cannot come to mean
- * another thread, whichever way the process forks. But a held one must stay mapped, so a library
- * that may be unloaded does without. Only glibc calls free after a thread's destructors anyway. */
-#if defined(__GLIBC__) && (defined(MEM_MALLOC) || defined(MEM_SHARED))
+ * another thread, whichever way the process forks. Only glibc calls free after a thread's
+ * destructors, so only it needs this. */
+#ifdef __GLIBC__
+
+#include <link.h>
+#include <sys/auxv.h>
+
+/* A held mutex must stay mapped, so a plugin that links libmem.a does without. */
+static bool may_be_unloaded(void)
+{
+#if defined(MEM_MALLOC) || defined(MEM_SHARED)
+    return false;
+#else
+    /* NOLINTNEXTLINE(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): the linker's name
+     */
+    extern const ElfW(Ehdr) __ehdr_start __attribute__((weak, visibility("hidden")));
+    return !&__ehdr_start || (uintptr_t)&__ehdr_start + __ehdr_start.e_phoff != getauxval(AT_PHDR);
+#endif
+}
 
 void mem_os_life_begin(struct mem_life *life)
 {
     pthread_mutexattr_t robust;
     (void)pthread_mutexattr_init(&robust);
-    life->is_held = pthread_mutexattr_setrobust(&robust, PTHREAD_MUTEX_ROBUST) == 0 &&
-                    pthread_mutex_init(&life->mutex, &robust) == 0 &&
-                    pthread_mutex_trylock(&life->mutex) == 0;
+    life->is_held =
+        !may_be_unloaded() && pthread_mutexattr_setrobust(&robust, PTHREAD_MUTEX_ROBUST) == 0 &&
+        pthread_mutex_init(&life->mutex, &robust) == 0 && pthread_mutex_trylock(&life->mutex) == 0;
     (void)pthread_mutexattr_destroy(&robust);
 }
 

@@ -229,6 +229,20 @@ static _Atomic page_entry *entry_for(const void *object)
     return &leaf_at((uintptr_t)object)->entries[page_index((uintptr_t)object)];
 }
 
+void mem_map_add_loose(const struct mem_region *region, const void *object, size_t bin_offset)
+{
+    mem_map_add_slab(region, (struct mem_slab){(char *)object, MEM_PAGE, 1}, MEM_PAGE, bin_offset);
+    mem_map_show_objects(region, object);
+}
+
+size_t mem_map_loose_bin(const struct mem_region *region, const void *address)
+{
+    if (!region->is_paged || (uintptr_t)address % MEM_PAGE != 0)
+        return 0;
+    page_entry entry = load_relaxed(*entry_for(address));
+    return entry_last_object(entry) == (uint16_t)(uintptr_t)address ? entry_bin_offset(entry) : 0;
+}
+
 static bool is_hidden(page_entry entry, const void *object)
 {
     return entry_bin_offset(entry) != 0 &&

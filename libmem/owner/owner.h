@@ -75,11 +75,17 @@ MEM_INLINE void owner_map_pages(struct mem_region *piece, bool is_there)
  * no key: see cache/key.h. */
 bool mem_map_hides_object(const struct mem_region *region, const void *object);
 
-/* The next four need the region's heap locked. */
+/* The offset of the bin for a loose object that starts at an address in the region, or 0. */
+size_t mem_map_loose_bin(const struct mem_region *region, const void *address);
+
+/* The next five need the region's heap locked. */
 
 /* Enters a new slab's pages, so that memfree can cache its objects without a search. */
 void mem_map_add_slab(const struct mem_region *region, struct mem_slab slab, size_t object_size,
                       size_t bin_offset);
+
+/* The same for a loose object, until it is given to the policy or resized. */
+void mem_map_add_loose(const struct mem_region *region, const void *object, size_t bin_offset);
 
 /* Shows the objects of a page up to this one; and hides all of a range's again. */
 void mem_map_show_objects(const struct mem_region *region, const void *last);

@@ -252,6 +252,14 @@ static struct mem_pages map_pages(size_t size, enum mem_paging paging)
     return pages;
 }
 
+bool mem_pool_has(size_t size, enum mem_paging paging)
+{
+    mem_lock(&pool.lock);
+    bool has_span = find_span(size, paging) != NULL;
+    mem_unlock(&pool.lock);
+    return has_span;
+}
+
 struct mem_pages mem_pool_take(size_t size, enum mem_paging paging)
 {
     mem_lock(&pool.lock);
@@ -320,26 +328,42 @@ static void add_warm_span(struct mem_pages pages, long keep)
     (void)add_span(pages.start, pages.size, bits);
 }
 
+/* It lies in the pages themselves. */
+struct page_errand {
+    struct mem_errand errand;
+    struct mem_pages pages;
+};
+
+static void return_pages(struct mem_errand *errand)
+{
+    struct mem_pages pages = ((struct page_errand *)errand)->pages;
+    struct mem_span span = {pages.start, pages.size};
+    if (span.size >= LEAST_MAPPING) {
+        unmap_span(span);
+        return;
+    }
+    sanitizer_hide(span.start, span.size);
+    (void)mem_os_discard(span.start, span.size);
+    mem_lock(&pool.lock);
+    add_cold_span(span, kind_of_pages(pages));
+    mem_unlock(&pool.lock);
+}
+
 void mem_pool_give(struct mem_pages pages, long keep)
 {
-    struct mem_span span = {pages.start, pages.size};
-    sanitizer_hide(span.start, min_size(span.size, MOST_HIDDEN));
+    sanitizer_hide(pages.start, min_size(pages.size, MOST_HIDDEN));
     mem_lock(&pool.lock);
-    pool.taken_bytes -= span.size;
-    bool stays = keep == USUAL_KEEP ? has_allowance_for(span.size) : keep != 0;
+    pool.taken_bytes -= pages.size;
+    bool stays = keep == USUAL_KEEP ? has_allowance_for(pages.size) : keep != 0;
     if (stays)
         add_warm_span(pages, keep);
     mem_unlock(&pool.lock);
     if (stays)
         return;
-    if (span.size >= LEAST_MAPPING) {
-        unmap_span(span);
-        return;
-    }
-    (void)mem_os_discard(span.start, span.size);
-    mem_lock(&pool.lock);
-    add_cold_span(span, kind_of_pages(pages));
-    mem_unlock(&pool.lock);
+    struct page_errand *errand = (struct page_errand *)pages.start;
+    sanitizer_expose(errand, sizeof *errand);
+    *errand = (struct page_errand){{NULL, return_pages}, pages};
+    mem_after_unlocking(&errand->errand);
 }
 
 size_t mem_pool_free_bytes(void)

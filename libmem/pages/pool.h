@@ -44,6 +44,9 @@ struct mem_pages {
 /* `start` is NULL if the OS refuses. Warm pages count for more than the paging. */
 struct mem_pages mem_pool_take(size_t size, enum mem_paging paging);
 
+/* Whether that would need no system call just now. */
+bool mem_pool_has(size_t size, enum mem_paging paging);
+
 /* `keep` is how many milliseconds they stay: 0 for none, -1 for ever; or USUAL_KEEP. */
 void mem_pool_give(struct mem_pages pages, long keep);
 

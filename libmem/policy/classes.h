@@ -7,6 +7,11 @@
 
 #define MEM_MAX_CLASSES 84
 
+/* Further classes have no slabs. Their objects are loose: plain blocks of the class's size, each at
+ * the start of a page, which threads cache like any other. So are those that are aligned further
+ * than a slab is. */
+#define MEM_CACHED_CLASSES 104
+
 /* A slab of a later class holds one object, and so is never part-used. */
 #define MEM_SHARED_CLASSES 64
 
@@ -35,6 +40,10 @@ struct mem_class_ops {
 
     /* The class that serves a request, or 0. */
     unsigned (*class_for)(const struct mem_config *config, size_t size, size_t alignment);
+
+    /* For a request that no slab serves: the class of a loose object that does, or 0. It may be
+     * NULL. */
+    unsigned (*loose_class_for)(size_t size, size_t alignment);
 
     /* The class of the object, live or not, that starts at `address`. Needs no lock. */
     unsigned (*class_at)(const struct mem_arena *arena, const void *address);

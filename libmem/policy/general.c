@@ -35,6 +35,7 @@ enum {
     LINEAR_LIMIT = CLASS_STEPS * MEM_ALIGN,
     LARGEST_SHARED_CLASS = 32 << 10,
     LARGEST_CLASS = MAX_SLAB_FRAMES * MEM_PAGE,
+    LARGEST_LOOSE_CLASS = 32 << 20,
     LEAST_LARGEST_CLASS = 64,
     ARENA_PER_SHARED_CLASS = 2048,
     ARENA_PER_LARGEST_CLASS = 128,
@@ -107,6 +108,13 @@ static unsigned general_class_for(const struct mem_config *config, size_t size, 
         size = align_up(size, alignment);
     }
     return size <= LARGEST_CLASS ? class_holding(size) : 0;
+}
+
+static unsigned general_loose_class_for(size_t size, size_t alignment)
+{
+    if (size > LARGEST_LOOSE_CLASS || (size <= LARGEST_CLASS && alignment <= MEM_PAGE))
+        return 0;
+    return class_holding(align_up(size, MEM_PAGE));
 }
 
 static size_t longest_slab(const struct mem_config *config, size_t arena_size)
@@ -414,6 +422,7 @@ static const struct mem_class_ops general_classes = {
     .arena_for = general_arena_for,
     .size_of = general_size_of,
     .class_for = general_class_for,
+    .loose_class_for = MEM_IF_OS(general_loose_class_for),
     .class_at = mem_slabs_class_at,
     .add_slab = general_add_slab,
     .take = mem_slabs_take,

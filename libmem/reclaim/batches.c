@@ -10,6 +10,8 @@
 
 /* ---- Caches ---- */
 
+enum { EPOCHS_PER_TRY_TO_DEEPEN = 8 };
+
 static void flush_bin(struct mem_heap *heap, struct mem_cache *cache, unsigned size_class,
                       size_t count)
 {
@@ -25,16 +27,18 @@ struct mem_cache *mem_cache_visit(struct mem_heap *heap)
     struct mem_cache *cache = heap->caches ? own_cache_for(heap) : NULL;
     if (!cache)
         return NULL;
-    mem_depots_join(heap, cache, false);
+    cache->depots = heap->depots;
     unsigned epoch = atomic_load_explicit(&heap->epoch, memory_order_relaxed);
     if (atomic_load_explicit(&cache->epoch, memory_order_relaxed) == epoch)
         return cache;
     atomic_store_explicit(&cache->epoch, epoch, memory_order_relaxed);
-    for (unsigned size_class = 1; size_class <= MEM_MAX_CLASSES; size_class++) {
+    for (unsigned size_class = 1; size_class <= MEM_CACHED_CLASSES; size_class++) {
         struct mem_bin *bin = &cache->bins[size_class];
         if (!bin->has_missed)
             flush_bin(heap, cache, size_class, bin_count(bin));
         bin->has_missed = false;
+        if ((epoch + size_class) % EPOCHS_PER_TRY_TO_DEEPEN == 0)
+            bin->is_deepest = false;
     }
     return cache;
 }
@@ -48,7 +52,8 @@ bool mem_batch_accept(struct mem_heap *heap, unsigned size_class, void *object)
     if (bin->top == bin->limit)
         (void)mem_bin_adapt(heap, cache, size_class, true);
     if (bin->top == bin->limit) {
-        mem_depots_join(heap, cache, bin->depth != 0);
+        if (bin->depth != 0 || size_class > MEM_SHARED_CLASSES)
+            mem_depots_note_flush(heap, size_class, max_size(bin_batch(bin), 1));
         flush_bin(heap, cache, size_class, bin_batch(bin));
     }
     return bin_push(bin, object);
@@ -56,14 +61,14 @@ bool mem_batch_accept(struct mem_heap *heap, unsigned size_class, void *object)
 
 static void give_cache_back(struct mem_heap *heap, struct mem_cache *cache)
 {
-    for (unsigned size_class = 1; size_class <= MEM_MAX_CLASSES; size_class++)
+    for (unsigned size_class = 1; size_class <= MEM_CACHED_CLASSES; size_class++)
         flush_bin(heap, cache, size_class, bin_count(&cache->bins[size_class]));
     mem_cache_detach(cache);
 }
 
-static void after_caches_have_gone(struct mem_heap *heap)
+static void after_caches_have_gone(struct mem_heap *heap, bool spares_busy_depots)
 {
-    mem_depots_drain(heap, mem_objects_give_back);
+    mem_depots_drain(heap, mem_objects_give_back, spares_busy_depots && heap->caches);
     if (!heap->caches)
         mem_depots_close(heap);
     mem_heap_update(heap);
@@ -78,7 +83,7 @@ bool mem_caches_reclaim(struct mem_heap *heap, unsigned n_epochs)
         next = cache->next;
         give_cache_back(heap, cache);
     }
-    after_caches_have_gone(heap);
+    after_caches_have_gone(heap, n_epochs != 0);
     return true;
 }
 
@@ -93,23 +98,24 @@ void mem_cache_drop(struct mem_heap *heap, struct mem_cache *cache)
 {
     unlink_cache(cache);
     give_cache_back(heap, cache);
-    after_caches_have_gone(heap);
+    if (heap->caches)
+        mem_heap_update(heap);
+    else
+        after_caches_have_gone(heap, false);
 }
 
 void mem_block_uncache(const struct mem_region *region, const void *address)
 {
-    if (!region->heap->caches || !classes_in(region) || !arena_holds(region->arena, address))
-        return;
-    if (object_class_at(region, address) != 0 && has_key(address))
+    if (region->heap->caches && mem_cached_class_at(region, address) != 0 && has_key(address))
         (void)mem_caches_reclaim(region->heap, 0);
 }
 
 void mem_caches_empty(struct mem_heap *heap)
 {
     for (struct mem_cache *cache = heap->caches; cache; cache = cache->next)
-        for (unsigned size_class = 1; size_class <= MEM_MAX_CLASSES; size_class++)
+        for (unsigned size_class = 1; size_class <= MEM_CACHED_CLASSES; size_class++)
             cache->bins[size_class].top = bin_bottom(&cache->bins[size_class]);
-    mem_depots_drain(heap, NULL);
+    mem_depots_drain(heap, NULL, false);
 }
 
 void mem_caches_close(struct mem_heap *heap)

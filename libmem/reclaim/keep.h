@@ -29,9 +29,7 @@ MEM_INLINE bool merges_before_growing(const struct mem_heap *heap)
 
 /* For a heap that has just taken new pages: what lies idle is used or given back first, or else
  * phases that need different sizes would each add their own. */
-void mem_heap_shed_idle(struct mem_heap *heap);
-#else
-#define mem_heap_shed_idle(heap) ((void)0)
+void mem_heap_shed_idle(struct mem_heap *heap, size_t own_bytes_before);
 #endif
 
 /* Releases the empty piece that was kept, if there is one. */

@@ -16,6 +16,23 @@ struct mem_region *mem_block_region(const char *call, const void *block)
 }
 
 #if MEM_HAS_OS
+unsigned mem_cached_class_at(const struct mem_region *region, const void *address)
+{
+    if (!region->heap->has_caching || !arena_holds(region->arena, address))
+        return 0;
+    unsigned size_class = object_class_at(region, address);
+    return size_class != 0
+               ? size_class
+               : (unsigned)(mem_map_loose_bin(region, address) / sizeof(struct mem_bin));
+}
+
+void mem_block_fasten(const struct mem_region *region, const void *block)
+{
+    if (region->heap->has_caching && mem_map_loose_bin(region, block) != 0 &&
+        object_class_at(region, block) == 0)
+        mem_map_clear_objects(region, block, 1);
+}
+
 bool mem_block_is_waiting(const struct mem_region *region, const void *block)
 {
     const struct mem_growth *growth = region->heap->growth;
@@ -190,6 +207,8 @@ bool mem_block_give_back(struct mem_region *region, void *block)
     unsigned size_class = object_class_at(region, block);
     if (size_class != 0 && heap_has_caching(heap))
         set_key(block);
+    else
+        mem_block_fasten(region, block);
     if (size_class != 0 ? give_run(region, size_class, &block, 1, true) == 0
                         : !policy_in(region)->free(region->arena, block))
         return false;
@@ -208,9 +227,12 @@ void mem_objects_give_back(struct mem_heap *heap, unsigned size_class, void **ob
     ASSERT_LOCKED(heap);
     for (size_t done = 0; done < count;) {
         struct mem_region *region = region_at(objects[done]);
-        size_t n_given = region && region->heap == heap && classes_in(region)
+        bool is_here = region && region->heap == heap;
+        size_t n_given = is_here && classes_in(region)
                              ? give_run(region, size_class, objects + done, count - done, true)
                              : 0;
+        if (n_given == 0 && is_here && mem_cached_class_at(region, objects[done]) == size_class)
+            n_given = mem_block_give_back(region, objects[done]);
         if (n_given == 0)
             mem_heap_defer(heap, "it was freed twice, some time ago", objects[done],
                            classes_of(heap)->size_of(&heap->config, size_class));

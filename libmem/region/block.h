@@ -55,7 +55,19 @@ void mem_objects_untake(struct mem_region *region, unsigned size_class, void **o
 /* Call it when bytes of a region have become free. */
 void mem_region_note_room(struct mem_region *region, char *start, size_t size);
 
-/* The class of the object that starts at an address in a region's arena, or 0. Needs no lock. */
+#if MEM_HAS_OS
+/* The class of the object, loose or not, that starts at an address in a region, or 0. Needs no
+ * lock. */
+unsigned mem_cached_class_at(const struct mem_region *region, const void *address);
+
+/* Makes a live block a plain one, if it was a loose object. */
+void mem_block_fasten(const struct mem_region *region, const void *block);
+#else
+#define mem_block_fasten(region, block) ((void)0)
+#endif
+
+/* The class of the slab's object that starts at an address in a region's arena, or 0. Needs no
+ * lock. */
 MEM_INLINE unsigned object_class_at(const struct mem_region *region, const void *address)
 {
     const struct mem_class_ops *classes = classes_in(region);

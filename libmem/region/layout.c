@@ -149,6 +149,8 @@ void mem_region_close(const struct mem_region *region)
     region_reveal_pointers(region);
     if (classes_in(region) && arena->used_bytes != 0)
         mem_map_clear_objects(region, region->start, region->length);
+    else if (region_is_large(region) && arena->used_bytes != 0)
+        mem_map_clear_objects(region, arena->base, 1); /* it may be a loose object */
     if (region_has_uncounted(region))
         mem_region_forget_uncounted(region);
     mem_owner_remove(region);

@@ -3,6 +3,7 @@
 #define MEM_REQUEST_H
 
 #include "heap/lock.h"
+#include "pages/pool.h"
 
 #pragma GCC visibility push(hidden)
 
@@ -21,6 +22,14 @@ struct mem_request {
     bool compacts;    /* it may compact the heap before it fails */
     bool is_last_try; /* so it tries every region and every hole, whatever that costs */
 
+#if MEM_HAS_OS
+    /* Other threads may be waiting for the heap, so a try that would map pages fails instead, and
+     * sets their size and paging. The next try is given them. */
+    bool defers_mapping;
+    enum mem_paging paging;
+    struct mem_pages supply;
+#endif
+
     /* Results. */
     bool os_has_refused;
     bool has_new_pages;        /* the heap grew by some that the OS has just mapped */
@@ -28,6 +37,12 @@ struct mem_request {
     struct mem_region *region; /* that holds the block */
     struct mem_heap *blocker;  /* whose limit or size stood in the way: the heap or an ancestor */
 };
+
+#if MEM_HAS_OS
+#define request_awaits_pages(request) ((request)->defers_mapping && (request)->supply.size != 0)
+#else
+#define request_awaits_pages(request) false
+#endif
 
 /* ---- place.c: in the regions that a locked heap has ---- */
 

@@ -51,8 +51,7 @@ int mem_request_free(void *block, const char *call, bool is_traced)
     struct mem_heap *heap = region->heap;
     unsigned size_class = 0;
 #if MEM_HAS_OS
-    if (heap->has_caching && arena_holds(region->arena, block))
-        size_class = object_class_at(region, block);
+    size_class = mem_cached_class_at(region, block);
     if (size_class != 0 && load_relaxed(heap->n_guests) == 0 &&
         !mem_map_hides_object(region, block) && mem_cache_give(heap, size_class, block))
         return 0;

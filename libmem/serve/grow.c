@@ -283,6 +283,8 @@ static void *take_large(struct mem_heap *heap, struct mem_request *request, size
     struct mem_layout layout = {.control = REGION_HEADER};
     layout.base = header + padding_before(draft.start + header, alignment);
     layout.arena_size = align_down(draft.length - layout.base, MEM_ALIGN);
+    if (alignment >= MEM_PAGE) /* a loose object has exactly the size of its class */
+        layout.arena_size = min_size(layout.arena_size, align_up(room, MEM_PAGE));
     struct mem_region *piece = request->region = open_piece(&draft, &layout, true);
     if (!piece)
         return NULL;

@@ -28,7 +28,7 @@ static void *take_new_block(struct mem_heap *heap, struct mem_request *request)
     if (heap->caches && !request->is_last_try && size <= MEM_MAX_REQUEST)
         block = mem_take_cached(heap, request, size);
 #endif
-    if (!block)
+    if (!block && !request_awaits_pages(request))
         block = mem_take_block(heap, request, size);
     if (block && request->ref)
         *request->ref = block;
@@ -62,29 +62,60 @@ static bool room_would_help(const struct mem_heap *heap, const struct mem_reques
            (!policy_of(heap)->admits || policy_of(heap)->admits(&heap->config, size, alignment));
 }
 
-MEM_INLINE size_t peak_held_by(const struct mem_heap *heap)
+/* A failure that more room would not mend leaves no blocker. */
+static void *serve_locked(struct mem_heap *heap, struct mem_request *request)
 {
-    return heap_takes_from_os(heap) ? load_relaxed(heap->growth->budget.peak_held) : 0;
+    request->blocker = NULL;
+    if (!heap_serves(heap) || request->alignment > MEM_MAX_REQUEST)
+        return NULL;
+    void *block = attempt(heap, request);
+    if (!block && request_awaits_pages(request))
+        return NULL;
+    if (!block)
+        block = attempt_after_squeezing(heap, request);
+    if (block)
+        heap_count_success(heap);
+    else if (!room_would_help(heap, request))
+        request->blocker = NULL;
+    return block;
 }
 
-/* Steps 2 and 3. A failure that more room would not mend leaves no blocker. */
+#if MEM_HAS_OS
+
+/* With the heap locked. */
+static void *serve_from_os(struct mem_heap *heap, struct mem_request *request)
+{
+    const struct mem_budget *budget = &heap->growth->budget;
+    size_t own = load_relaxed(budget->own_bytes), peak = load_relaxed(budget->peak_held);
+    request->defers_mapping = !MEM_ONE_THREAD && !heap_is_entered_privately(heap);
+    request->supply = small_pages(NULL, 0);
+    void *block = serve_locked(heap, request);
+    bool awaits_pages = !block && request_awaits_pages(request);
+    request->defers_mapping = false;
+    if (MEM_UNLIKELY(awaits_pages)) {
+        (void)mem_heap_leave(heap, request->call, EINVAL);
+        request->supply = mem_pool_take(request->supply.size, request->paging);
+        mem_heap_enter(heap, request->call);
+        block = serve_locked(heap, request);
+        if (request->supply.start)
+            mem_pool_give(request->supply, request->supply.is_zero ? 0 : USUAL_KEEP);
+        request->supply.start = NULL;
+    }
+    if (request->has_new_pages || load_relaxed(budget->peak_held) != peak)
+        mem_heap_shed_idle(heap, own);
+    return block;
+}
+
+#else
+#define serve_from_os serve_locked
+#endif
+
+/* Steps 2 and 3. */
 static void *serve_from_heap(struct mem_heap *heap, struct mem_request *request)
 {
-    void *block = NULL;
-    request->blocker = NULL;
     mem_heap_enter(heap, request->call);
-    size_t peak_before = peak_held_by(heap);
-    if (heap_serves(heap) && request->alignment <= MEM_MAX_REQUEST) {
-        block = attempt(heap, request);
-        if (!block)
-            block = attempt_after_squeezing(heap, request);
-        if (block)
-            heap_count_success(heap);
-        else if (!room_would_help(heap, request))
-            request->blocker = NULL;
-    }
-    if (MEM_HAS_OS && (request->has_new_pages || peak_held_by(heap) != peak_before))
-        mem_heap_shed_idle(heap);
+    void *block =
+        heap_takes_from_os(heap) ? serve_from_os(heap, request) : serve_locked(heap, request);
     (void)mem_heap_leave(heap, request->call, EINVAL);
     return block;
 }
@@ -209,11 +240,12 @@ MEM_INLINE void *take_from_depot(const struct mem_heap *heap, const struct mem_r
 {
 #if MEM_HAS_OS
     size_t size = (size_t)request->n_bytes;
-    if (heap->has_caching && !request->attempt && size <= MEM_MAX_REQUEST &&
-        request->alignment <= MEM_PAGE && own_cache_for(heap)) {
-        unsigned size_class =
-            classes_of(heap)->class_for(&heap->config, size, max_size(request->alignment, 1));
-        return size_class != 0 ? mem_cache_take(heap, size_class, size) : NULL;
+    size_t alignment = max_size(request->alignment, 1);
+    if (heap->has_caching && !request->attempt && own_cache_for(heap)) {
+        unsigned size_class = loose_class_for(heap, size, alignment);
+        if (size_class == 0 && size <= MEM_MAX_REQUEST && alignment <= MEM_PAGE)
+            size_class = classes_of(heap)->class_for(&heap->config, size, alignment);
+        return size_class != 0 ? mem_cache_take(heap, size_class, size, alignment) : NULL;
     }
 #endif
     return (void)heap, (void)request, NULL;

@@ -182,6 +182,7 @@ static char *refit(struct mem_request *request, struct mem_live_block *block, si
         return NULL;
     room += heap_trailer(heap);
     size_t extent = 0;
+    mem_block_fasten(block->region, block->span.start);
     bool is_large = region_is_large(block->region) && way == IN_PLACE;
     char *start = is_large ? resize_large(request, block, room)
                            : resize_in_arena(request, block, room, way, &extent);

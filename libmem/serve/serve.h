@@ -59,6 +59,12 @@ void mem_thread_equip(struct mem_heap *heap, enum mem_demand demand);
 /* take.c: a finished block of `size` bytes, or NULL. The heap grows if it must. */
 void *mem_take_block(struct mem_heap *heap, struct mem_request *request, size_t size);
 
+MEM_INLINE unsigned loose_class_for(const struct mem_heap *heap, size_t size, size_t alignment)
+{
+    const struct mem_class_ops *classes = classes_of(heap);
+    return classes->loose_class_for ? classes->loose_class_for(size, alignment) : 0;
+}
+
 /* take.c: an object from this thread's bin, which is refilled if need be. NULL if it has no such
  * bin, or the heap no room. */
 void *mem_take_cached(struct mem_heap *heap, struct mem_request *request, size_t size);

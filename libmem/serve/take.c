@@ -11,6 +11,7 @@ enum {
     TAKEN_PER_OBJECT = 1024,
     TAKEN_PER_SLAB = 128,
     CEILING_PER_SLAB = 512,
+    CEILING_PER_LOOSE_OBJECT = 16,
 };
 
 static void *take_plain(struct mem_heap *heap, struct mem_request *request, size_t room)
@@ -50,16 +51,66 @@ static size_t take_objects(struct mem_heap *heap, struct mem_request *request, u
 }
 
 #if MEM_HAS_OS
+/* Only where the page table can show it is a loose object worth its rounding. */
+static void *take_loose(struct mem_heap *heap, struct mem_request *request, unsigned size_class)
+{
+    size_t room = classes_of(heap)->size_of(&heap->config, size_class), asked = request->alignment;
+    struct mem_cache *cache = mem_cache_visit(heap);
+    if (!cache || room > heap_ceiling(heap) / CEILING_PER_LOOSE_OBJECT ||
+        !(heap->growth ? heap_takes_from_os(heap) : heap->regions->is_paged))
+        return NULL;
+    size_t size = (size_t)request->n_bytes;
+    void *object = mem_cache_pop_suitable(cache, size_class, size, max_size(asked, 1));
+    if (object)
+        return object;
+    (void)mem_bin_adapt(heap, cache, size_class, false);
+    mem_depots_note_refill(heap, size_class, 1);
+    request->alignment = max_size(asked, MEM_PAGE);
+    object = take_plain(heap, request, room);
+    request->alignment = asked;
+    if (!object)
+        return NULL;
+    if (classes_in(request->region) || region_is_large(request->region))
+        mem_map_add_loose(request->region, object, size_class * sizeof(struct mem_bin));
+    if (!request->is_zero)
+        clear_key(object);
+    mem_block_deliver(request, object, size);
+    return object;
+}
+
+/* Until threads pass objects on, a block that no bin wants wastes less as a plain one. */
+static void *take_for_no_bin(struct mem_heap *heap, struct mem_request *request,
+                             unsigned size_class)
+{
+    void *object;
+    mem_depots_note_refill(heap, size_class, 1);
+    if (!heap->depots || take_objects(heap, request, size_class, &object + 1, 1, 1) == 0)
+        return NULL;
+    clear_key(object);
+    mem_block_deliver(request, object, (size_t)request->n_bytes);
+    return object;
+}
+
 void *mem_take_cached(struct mem_heap *heap, struct mem_request *request, size_t size)
 {
     const struct mem_class_ops *classes = classes_of(heap);
-    unsigned size_class = classes->class_for(&heap->config, size, max_size(request->alignment, 1));
+    unsigned size_class = loose_class_for(heap, size, request->alignment);
+    request->is_zero = false;
+    if (size_class != 0)
+        return take_loose(heap, request, size_class);
+    size_class = classes->class_for(&heap->config, size, max_size(request->alignment, 1));
     struct mem_cache *cache = size_class - 1 < heap->n_classes ? mem_cache_visit(heap) : NULL;
     if (!cache)
         return NULL;
     struct mem_bin *bin = &cache->bins[size_class];
-    if (bin_count(bin) == 0 && mem_bin_adapt(heap, cache, size_class, false)) {
+    /* A large class takes one object at a time, and may pass it on with no bin. */
+    if (size_class > MEM_SHARED_CLASSES && bin_count(bin) == 0 &&
+        !mem_bin_adapt(heap, cache, size_class, false))
+        return take_for_no_bin(heap, request, size_class);
+    if (bin_count(bin) == 0 &&
+        (size_class > MEM_SHARED_CLASSES || mem_bin_adapt(heap, cache, size_class, false))) {
         size_t n_wanted = size_class <= MEM_SHARED_CLASSES ? bin_batch(bin) : 1;
+        mem_depots_note_refill(heap, size_class, n_wanted);
         void **end = bin->top + n_wanted;
         size_t n_taken = take_objects(heap, request, size_class, end, n_wanted,
                                       slab_bytes_for(heap, n_wanted * bin->size));

@@ -42,7 +42,18 @@ size_t mem_source_header_bytes(const struct mem_heap *source, size_t length)
 static struct mem_pages take_from_os(struct mem_request *request, size_t size,
                                      enum mem_paging paging)
 {
-    struct mem_pages memory = mem_memory_take(size, paging);
+    if (request->defers_mapping && request->supply.size == 0 && size > LARGEST_STOCKED_SPAN &&
+        !mem_pool_has(size, paging)) {
+        request->supply.size = size;
+        request->paging = paging;
+    }
+    if (request_awaits_pages(request))
+        return small_pages(NULL, 0);
+    struct mem_pages memory = request->supply;
+    if (memory.start && memory.size == size)
+        request->supply.start = NULL;
+    else
+        memory = mem_memory_take(size, paging);
     request->is_zero = memory.is_zero;
     request->has_new_pages |= memory.is_zero;
     request->os_has_refused = !memory.start;

@@ -106,7 +106,7 @@ START_TEST(the_library_needs_little_thread_local_space)
     size_t bytes = SIZE_MAX;
     load(libraries[0], GENERAL);
     dl_iterate_phdr(find_thread_local_bytes, &bytes);
-    ck_assert_uint_le(bytes, 96);
+    ck_assert_uint_le(bytes, 128);
 }
 END_TEST
 

@@ -1,0 +1,135 @@
+/* Blocks that are too large for a slab, or aligned too far, and that threads cache all the same. */
+#include "api/fake_os.h"
+#include "support/trees.h"
+
+enum { FIXED, GROWING, N_SHAPES };
+enum { HEAP_BYTES = 1000 * MIB, N_TO_LEARN = 200 };
+
+static const struct request {
+    long size, alignment;
+} requests[] = {{MIB + 1, 16},       {3 * MIB, 16},         {32 * MIB, 16},    {100, 8 * KIB},
+                {8 * KIB, 64 * KIB}, {512 * KIB, 64 * KIB}, {3 * MIB, 2 * MIB}};
+
+static int heap;
+static struct request request;
+
+static char *take(void)
+{
+    char *block = memalloc_aligned(heap, request.size, request.alignment);
+    REQUIRE(block != NULL && (uintptr_t)block % request.alignment == 0);
+    block[request.size - 1] = 1;
+    return block;
+}
+
+/* A block that waits in a cache counts as used. */
+static void teach(int index)
+{
+    pass_time(0);
+    request = requests[index / N_SHAPES];
+    heap = index % N_SHAPES == FIXED ? open_heap(GENERAL, 0, HEAP_BYTES)
+                                     : open_growing(MEM_OS, GENERAL, 0, HEAP_BYTES);
+    warm_cache(&heap);
+    for (int i = 0; i < N_TO_LEARN; i++)
+        memfree(take());
+    char *block = take();
+    long used = gauge_of(heap, MEM_USED);
+    memfree(block);
+    REQUIRE(gauge_of(heap, MEM_USED) == used);
+}
+
+START_TEST(a_reused_one_comes_from_the_cache_and_goes_back_in_a_shortage)
+{
+    teach(_i);
+    long n_calls = fake_os.n_calls;
+    char *first = take();
+    ck_assert_int_ge(memsize(first), request.size);
+    memfree(first);
+    ck_assert_ptr_eq(take(), first);
+    memfree(first);
+    ck_assert_int_eq(fake_os.n_calls, n_calls);
+    ck_assert_int_eq(stats_of(heap).used_blocks, 0);
+    ASSERT_SOUND(heap);
+}
+END_TEST
+
+START_TEST(a_second_free_is_reported)
+{
+    teach(_i);
+    char *block = take(), *other = take();
+    memfree(block);
+    memfree(other);
+    ASSERT_BAD_FREE(block);
+    ASSERT_BAD_FREE(other);
+    ASSERT_SOUND(heap);
+}
+END_TEST
+
+/* Were it cached under its old size, a later request would overrun it. */
+START_TEST(one_that_is_resized_is_a_plain_block_again)
+{
+    teach(_i);
+    char *block = take();
+    long usable = memsize(block);
+    stamp(block, usable, 1);
+    block = memrealloc(heap, block, usable + 1);
+    ck_assert(has_stamp(block, usable, 1));
+    memfree(block);
+    memfree(memrealloc(heap, take(), request.size / 8 + 1));
+    for (int i = 0; i < 3; i++)
+        ck_assert_int_ge(memsize(take()), request.size);
+    ASSERT_SOUND(heap);
+}
+END_TEST
+
+START_TEST(a_reset_forgets_them)
+{
+    teach(_i);
+    char *block = take();
+    ck_assert_int_eq(memreset(heap), 0);
+    warm_cache(&heap);
+    if (memowner(block) != heap)
+        ASSERT_BAD_FREE(block);
+    request.size = 3 * MIB;
+    request.alignment = 16;
+    ck_assert(is_zero(memcalloc(heap, 1, request.size), request.size));
+    ck_assert_int_eq(stats_of(heap).used_blocks, 1);
+    ASSERT_SOUND(heap);
+}
+END_TEST
+
+static void swap_blocks(int index, void *context)
+{
+    _Atomic(char *) *shared = context;
+    warm_cache(&heap);
+    for (int i = 0; i < 300; i++) {
+        char *block = take();
+        stamp(block, 64, (unsigned)(uintptr_t)block);
+        block = atomic_exchange(&shared[(index + i) % 4], block);
+        REQUIRE(!block || has_stamp(block, 64, (unsigned)(uintptr_t)block));
+        memfree(block);
+    }
+}
+
+START_TEST(threads_pass_them_on)
+{
+    teach(_i);
+    _Atomic(char *) shared[4] = {NULL};
+    run_threads(4, swap_blocks, (void *)shared);
+    ck_assert_int_eq(stats_of(heap).used_blocks, 4);
+    ASSERT_SOUND(heap);
+}
+END_TEST
+
+Suite *test_suite(void)
+{
+    enum { N_CASES = N_SHAPES * COUNT_OF(requests) };
+    Suite *suite = suite_create("loose objects");
+    TCase *tests = add_reporting_case(suite);
+    tcase_add_loop_test(tests, a_reused_one_comes_from_the_cache_and_goes_back_in_a_shortage, 0,
+                        N_CASES);
+    tcase_add_loop_test(tests, a_second_free_is_reported, 0, N_CASES);
+    tcase_add_loop_test(tests, one_that_is_resized_is_a_plain_block_again, 0, N_CASES);
+    tcase_add_loop_test(tests, a_reset_forgets_them, 0, N_CASES);
+    tcase_add_loop_test(tests, threads_pass_them_on, 0, N_CASES);
+    return suite;
+}
