@@ -155,7 +155,9 @@ START_TEST(a_cache_comes_back_though_a_sandbox_now_refuses_the_barrier)
     worker_run(&owner, warm_cache, &heap);
     fake_os.barrier_error = EPERM;
     assert_as_new(heap, first_largest);
+#ifndef MEM_POSIX /* which asks for no barrier */
     ck_assert_int_gt(fake_os.n_refusals, 0);
+#endif
     worker_stop(&owner);
 }
 END_TEST

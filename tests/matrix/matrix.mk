@@ -57,14 +57,16 @@ $(MACHINES:%=matrix-%): matrix-%: $(BUILD)/check-%.o
 	    CHECK_CFLAGS='$(CHECK_INCLUDES) $($*_TEST_FLAGS)' test-abi test-library
 
 # In these two, libmem.a is made from the amalgamation, which shows its private functions to the
-# tests that look inside. The second also compiles it as users get it, with those hidden.
+# tests that look inside. The second also compiles it as users get it, with those hidden. The
+# linker cannot wrap a call within one object, so the suites that watch locks are left out.
 AMALGAMATED = LIB_OBJECTS='$$(call objects_of,$(BUILD)/libmem.c)'
+unwatched = SUITES='$(patsubst $(BUILD)/%,$$(BUILD)/%,$(filter-out $(WATCHING_LOCKS:%=$(BUILD)/%),$(1)))'
 
 matrix-clang: $(BUILD)/libmem.c
 	$(STEP) $(AMALGAMATED) CPPFLAGS=-DMEM_SHOW_PRIVATE CC=clang CXX=clang++ CFLAGS=-O2 \
-	    CXXFLAGS=-O2 all test-library
+	    CXXFLAGS=-O2 $(call unwatched,$(SUITES)) all test-library
 
 matrix-posix: $(BUILD)/libmem.c
 	$(CC) -std=c11 $(WARNINGS) -O1 -DMEM_POSIX -fsyntax-only $<
 	$(STEP) $(AMALGAMATED) CPPFLAGS='-DMEM_POSIX -DMEM_SHOW_PRIVATE' CFLAGS=-O1 \
-	    SUITES='$$(API_SUITES)' test-library
+	    $(call unwatched,$(API_SUITES)) test-library
