@@ -59,7 +59,7 @@ void mem_stock_close_branches(struct mem_stock *stock)
     stock->n_branches = stock->old_parents = 0;
 }
 
-static void stop_thread(struct mem_front *front)
+static void stop_front(struct mem_front *front)
 {
     mem_front_pause(front);
     mem_front_wait(front, BUSY_PRIVATELY, BUSY_PRIVATELY);
@@ -68,7 +68,7 @@ static void stop_thread(struct mem_front *front)
 void mem_stock_drain(struct mem_stock *stock)
 {
     struct mem_front *front = front_of(stock);
-    stop_thread(front);
+    stop_front(front);
     if (front == mem_this_front)
         store_relaxed(front->calls_until_resuming, 0); /* that cost no fence */
 
@@ -143,7 +143,7 @@ void mem_stocks_show_in(struct mem_heap *root)
         if (root && !has_branch_in(stock, root))
             continue;
         if (front_of(stock) != mem_this_front)
-            stop_thread(front_of(stock));
+            stop_front(front_of(stock));
         mem_stock_close_branches(stock);
     }
 }
