@@ -53,6 +53,9 @@
 #define MEM_OS       1 /* the source that is the operating system */
 #define MEM_NO_LIMIT LONG_MAX
 
+/* In libmem-malloc only: the heap behind malloc, wherever a handle or a source is taken. */
+#define MEM_PROCESS 2
+
 /* In a MEM_TAGGED parent, the tag of the blocks that stand for its children. */
 #define MEM_CHILD_TAG UINT_MAX
 
@@ -164,9 +167,18 @@ int memdestroy(int handle);
 /* Stops a heap from serving requests, and destroys it when its last block is freed. */
 int memretire(int handle);
 
+/* As memretire if memuse has ever chosen the heap or one inside it, and otherwise as memdestroy. */
+int memclose(int handle);
+
 /* In libmem-malloc only. Sends this thread's malloc and new to a general, TLSF or free-list heap,
- * and returns the previous choice. 0 stands for the process's own heap. */
+ * and returns the previous choice. 0 stands for the process's own heap. New threads inherit the
+ * choice, and it ends with its heap. ENOTSUP if the process calls another malloc. */
 int memuse(int handle);
+
+/* In libmem-malloc only. The first takes this thread's choice away, and returns it or NULL. The
+ * second makes it the choice again, once and on any thread, unless its heap has ended meanwhile. */
+struct mem_choice *memsuspend(void);
+void memresume(struct mem_choice *choice);
 
 /* ---- Blocks ---- */
 

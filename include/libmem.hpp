@@ -146,7 +146,8 @@ inline void export_to(int handle, int format, std::FILE *out)
     detail::or_throw(memexport(handle, format, out), "memexport");
 }
 
-/* Owns a heap, and destroys it with all its blocks. It can be moved but not copied.
+/* Owns a heap, and destroys it with all its blocks; or retires it, if a scoped_use has chosen it
+ * or one inside it. It can be moved but not copied.
  * Its members throw std::bad_alloc for lack of memory, and std::system_error for other errors. */
 class heap
 {
@@ -199,7 +200,7 @@ public:
     ~heap()
     {
         if (handle_ != no_handle)
-            memdestroy(handle_);
+            memclose(handle_);
     }
 
     /* -1 after a move, release or retire. */
@@ -266,25 +267,24 @@ private:
 };
 
 /* While it lives, this thread's malloc and new take from a heap, as after memuse. Guards nest.
- * Code that ran under one may have kept blocks, so close such a heap with retire. */
+ * If the heap that was chosen before has ended by then, the thread goes back to the process's. */
 class scoped_use
 {
 public:
-    explicit scoped_use(int handle) : previous_(detail::or_throw(memuse(handle), "memuse")) {}
+    explicit scoped_use(int handle) { detail::or_throw(memuse(handle), "memuse"); }
     explicit scoped_use(const heap &source) : scoped_use(source.handle()) {}
     explicit scoped_use(const heap &&) = delete;
 
     scoped_use(const scoped_use &) = delete;
     scoped_use &operator=(const scoped_use &) = delete;
 
-    ~scoped_use()
-    {
-        if (memuse(previous_) < 0) // That heap has closed meanwhile.
-            memuse(0);
-    }
+    ~scoped_use() = default;
 
 private:
-    int previous_;
+    struct saved_choice { // A member, so that it is also put back if the constructor throws.
+        mem_choice *choice = memsuspend();
+        ~saved_choice() { memresume(choice); }
+    } previous_;
 };
 
 /* A standard allocator. Two are equal if they use the same heap. A container keeps its heap when

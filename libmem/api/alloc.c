@@ -89,6 +89,7 @@ static void *resize_object(int handle, void *block, size_t object_size, size_t s
 void *memrealloc(int handle, void *block, long n_bytes)
 {
     /* Allocating also reports a bad handle or size. */
+    handle = real_handle(handle);
     struct mem_heap *heap = heap_of(handle);
     if (!block || !heap || n_bytes < 0)
         return alloc_block(handle, n_bytes, __func__);

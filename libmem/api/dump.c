@@ -51,7 +51,7 @@ static int print_heap(const char *call, int handle, FILE *out)
     if (!out)
         return mem_misuse(call, "out is NULL");
     /* Before the lock: the stream may now allocate its buffer, perhaps from this very heap. */
-    if (fprintf(out, "heap %d: %s\n", handle, policy_of(heap)->name) < 0)
+    if (fprintf(out, "heap %d: %s\n", heap->handle, policy_of(heap)->name) < 0)
         return -1;
     mem_inspect_enter(heap);
     bool printed;

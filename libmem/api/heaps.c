@@ -1,5 +1,6 @@
 /* The calls that open, extend, empty and close heaps. */
 #include "api/process.h"
+#include "lifetime/chosen.h"
 #include "lifetime/lifetime.h"
 #include "lifetime/young.h"
 #include "reclaim/ageing.h"
@@ -42,7 +43,7 @@ int meminit_from(int source, long limit, unsigned int flags, int parm1, int *par
     int handle = mem_reopen_young(source, limit, flags);
     if (MEM_LIKELY(handle != 0))
         return handle;
-    struct mem_opening opening = {__func__, source, NULL, limit, flags, parm1, parm2};
+    struct mem_opening opening = {__func__, real_handle(source), NULL, limit, flags, parm1, parm2};
     mem_link_requests();
     return open_heap(&opening, mem_open_growing, CALLER());
 }
@@ -55,8 +56,13 @@ int memextend(int handle, void *buffer, long n_bytes)
     return heap ? mem_extend(__func__, heap, buffer, n_bytes) : -1;
 }
 
+/* The C library and the loader have blocks in it until the process ends. */
+#define keep_process_heap(call) mem_misuse(call, "the process's heap cannot be emptied or closed")
+
 int memreset(int handle)
 {
+    if (is_process_heap(handle))
+        return keep_process_heap(__func__);
     struct mem_heap *heap = mem_heap_for(__func__, handle);
     if (!heap)
         return -1;
@@ -67,7 +73,9 @@ int memreset(int handle)
 
 int memdestroy(int handle)
 {
-    return mem_close_young(handle) ? 0 : mem_destroy(__func__, handle);
+    if (mem_close_young(handle))
+        return 0;
+    return is_process_heap(handle) ? keep_process_heap(__func__) : mem_destroy(__func__, handle);
 }
 
 /* Whether it has neither a block nor a child, as far as that can be told at a glance. */
@@ -77,7 +85,7 @@ static bool is_unused(struct mem_heap *heap)
     if (heap_enter_privately(heap)) {
         bool is_empty = heap_taken(heap) == heap_waiting(heap);
         heap_leave_privately(heap);
-        return is_empty && !heap_has_had_children(heap);
+        return is_empty && !heap_has_had_children(heap) && !heap_may_be_chosen(heap);
     }
 #endif
     return (void)heap, false;
@@ -87,6 +95,8 @@ static bool is_unused(struct mem_heap *heap)
  * close before its tree has been squeezed. */
 int memretire(int handle)
 {
+    if (is_process_heap(handle))
+        return keep_process_heap(__func__);
     struct mem_heap *heap = mem_heap_for(__func__, handle);
     if (!heap)
         return -1;
@@ -96,6 +106,7 @@ int memretire(int handle)
     mem_set_heap_closer(mem_close_if_finished);
 
     mem_lock(&mem_registry_lock);
+    (void)mem_choices_end(heap); /* first, so that a request which then fails knows why */
     mem_heap_enter_nested(heap);
     store_relaxed(heap->is_retired, true);
 #if MEM_HAS_OS
@@ -118,4 +129,9 @@ int memretire(int handle)
         (void)mem_error_report(error, handle, __func__, EINVAL);
     mem_close_if_finished(__func__, handle);
     return 0;
+}
+
+int memclose(int handle)
+{
+    return mem_tree_was_chosen(handle) ? memretire(handle) : memdestroy(handle);
 }

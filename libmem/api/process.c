@@ -2,6 +2,7 @@
 #include "api/process.h"
 
 #include "cache/cache.h"
+#include "heap/choice.h"
 #include "lifetime/lifetime.h"
 #include "pages/pool.h"
 #include "reclaim/background.h"
@@ -49,6 +50,7 @@ static void after_fork_in_child(void)
 {
     mem_threads_after_fork();
     mem_handlers_after_fork();
+    mem_choices_after_fork();
     mem_locks_thaw(true);
     mem_background_after_fork();
 }

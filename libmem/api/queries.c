@@ -137,6 +137,7 @@ int memwalk(int handle, int (*visit)(const struct mem_block *block, void *contex
  * header lies where no overrun can reach it. */
 int memcheck(int handle)
 {
+    handle = real_handle(handle);
     struct mem_heap *heap = mem_heap_for(__func__, handle);
     if (!heap)
         return -1;

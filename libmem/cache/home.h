@@ -7,7 +7,8 @@
 #ifdef MEM_MALLOC
 #pragma GCC visibility push(hidden)
 
-/* The front of this thread's record; or one with no home, so that the fast paths need not ask. */
+/* The front of this thread's record; or one with no home, so that the fast paths need not ask. That
+ * of its choice is such a one: see heap/choice.h. */
 extern MEM_THREAD_LOCAL struct mem_front *mem_home_front;
 
 /* Opens the fast paths to this thread, if it has a record; and closes them. */
@@ -70,19 +71,6 @@ MEM_INLINE size_t mem_malloc_object_size(const void *block)
     size_t size = is_home_page(front, page) ? live_object_size(home_behind(front), page, block) : 0;
     mark_idle(front);
     return size;
-}
-
-MEM_INLINE bool mem_free_cached(void *block)
-{
-    struct mem_front *front = mem_home_front;
-    page_entry page;
-    if (MEM_UNLIKELY(!find_entry(block, &page)))
-        return false;
-    mark_busy(front, BUSY_HOME);
-    bool is_pushed =
-        is_home_page(front, page) && push_object(front, home_behind(front), page, block);
-    mark_idle(front);
-    return is_pushed;
 }
 
 #pragma GCC visibility pop

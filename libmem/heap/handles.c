@@ -210,12 +210,16 @@ int mem_handle_choose_fixed(void)
 
 int mem_no_such_heap(const char *call, int handle)
 {
+#if MEM_HAS_OS
+    if (handle == MEM_PROCESS)
+        return mem_misuse(call, "MEM_PROCESS needs libmem-malloc to be the process's malloc");
+#endif
     return mem_misuse(call, "handle %d is not an open heap", handle);
 }
 
 struct mem_heap *mem_heap_for(const char *call, int handle)
 {
-    struct mem_heap *heap = heap_of(handle);
+    struct mem_heap *heap = heap_of(real_handle(handle));
     if (!heap)
         (void)mem_no_such_heap(call, handle);
     return heap;

@@ -134,10 +134,23 @@ int mem_handle_choose_growing(void);
 void mem_handle_open(struct mem_heap *heap);
 void mem_handle_close(int handle);
 
+#ifdef MEM_MALLOC
+/* In malloc/process_heap.c: what MEM_PROCESS stands for. It stays as it is under another malloc. */
+int mem_process_handle(void);
+
+#define real_handle(handle)                                                                        \
+    (MEM_UNLIKELY((handle) == MEM_PROCESS) ? mem_process_handle() : (handle))
+#define is_process_heap(handle)                                                                    \
+    ((handle) == MEM_PROCESS || ((handle) == load_relaxed(mem_home_handle) && (handle) != 0))
+#else
+#define real_handle(handle)     (handle)
+#define is_process_heap(handle) false
+#endif
+
 /* Reports the misuse and returns -1. */
 int mem_no_such_heap(const char *call, int handle);
 
-/* As heap_of, and reports the misuse. */
+/* As heap_of, but it takes MEM_PROCESS too, and reports the misuse. */
 struct mem_heap *mem_heap_for(const char *call, int handle);
 
 /* Reports that the heap lacks `flag`, or that there is no such heap. */
@@ -146,7 +159,7 @@ void mem_refuse_call(const char *call, int handle, unsigned flag);
 /* As mem_heap_for, for a call that only heaps with `flag` offer. */
 MEM_ALWAYS_INLINE struct mem_heap *heap_with(const char *call, int handle, unsigned flag)
 {
-    struct mem_heap *heap = MEM_BUILT(flag) ? heap_of(handle) : NULL;
+    struct mem_heap *heap = MEM_BUILT(flag) ? heap_of(real_handle(handle)) : NULL;
     if (heap && heap_has(heap, flag))
         return heap;
     mem_refuse_call(call, handle, flag);

@@ -177,6 +177,10 @@ struct mem_heap {
 #endif
     atomic_long successes_left; /* memfailafter's count, or -1; descendants draw on it too */
     struct mem_turn turn;       /* guarded by the lock */
+#ifdef MEM_MALLOC
+    _Atomic(struct mem_choice *) chooser; /* see choice.h for these two */
+    atomic_bool is_past_choosing;
+#endif
 };
 
 /* ---- What a heap is, in forms that the compiler can settle in a build that has little ---- */

@@ -7,6 +7,7 @@
 #include "heap/names.h"
 #include "heap/schedule.h"
 #include "heap/slack.h"
+#include "lifetime/chosen.h"
 #include "lifetime/lifetime.h"
 #include "lifetime/listing.h"
 #include "lifetime/nesting.h"
@@ -63,14 +64,6 @@ static void report_closing(const char *call, const struct closing *closing)
 
 static void destroy_tree(struct mem_heap *root, struct closing *closing);
 
-static bool is_guest_of(const struct mem_heap *heap, const struct mem_heap *host)
-{
-    for (const struct mem_region *region = heap->regions; region; region = region->next)
-        if (region->host && region->host->heap == host)
-            return true;
-    return false;
-}
-
 static void destroy_guests(struct mem_heap *host, struct closing *closing)
 {
     for (int slot = 0; slot < MEM_MAX_HEAPS && load_relaxed(host->n_guests) != 0; slot++) {
@@ -97,6 +90,7 @@ static void begin_closing(struct mem_heap *heap, struct closing *closing)
     heap_unlock_nested(heap);
     mem_name_drop(heap);
     mem_handle_close(heap->handle);
+    mem_choices_see_off(heap);
 }
 
 static void close_fixed_region(struct mem_region *region)
@@ -155,7 +149,7 @@ static void destroy_tree(struct mem_heap *root, struct closing *closing)
 /* A retired heap has no young children: see mem_budget_allows_credit. */
 static bool is_finished_nested(struct mem_heap *heap)
 {
-    if (!heap || !heap_is_retired(heap) || heap->family.first_child)
+    if (!heap || !heap_is_retired(heap) || heap->family.first_child || mem_choices_end(heap) != 0)
         return false;
     heap_lock_nested(heap);
     bool has_finished = handle_if_finished(heap) != 0;
@@ -168,6 +162,8 @@ static bool destroy(const char *call, int handle, bool only_if_finished)
 {
     struct closing closing = {{NULL, NULL, 0}, 0};
     mem_lock(&mem_registry_lock);
+    if (!only_if_finished)
+        mem_choices_end_in(handle, true);
     struct mem_heap *heap = heap_of_nested(handle);
     bool is_open = heap != NULL;
     while (heap && (!only_if_finished || is_finished_nested(heap))) {
@@ -238,6 +234,7 @@ static void forget_cached_blocks(struct mem_heap *heap)
 static MEM_NOINLINE void destroy_all_inside(struct mem_heap *heap, struct closing *closing)
 {
     mem_lock(&mem_registry_lock);
+    mem_choices_end_in(heap->handle, false);
     destroy_guests(heap, closing);
     (void)mem_stocks_drain_in(heap);
     while (heap->family.first_child)

@@ -2,6 +2,7 @@
 
 #include "budget/budget.h"
 #include "cache/cache.h"
+#include "heap/choice.h"
 #include "heap/names.h"
 #include "reclaim/ageing.h"
 #include "reclaim/keep.h"
@@ -101,6 +102,7 @@ MEM_INLINE void renew(struct mem_heap *heap, struct mem_heap *parent, size_t lim
     heap->peak_bytes = 0;
     heap->allowance = (struct mem_allowance){0, 0};
     store_relaxed(heap->failed_requests, 0);
+    heap_forget_chooser(heap);
     if (MEM_UNLIKELY(load_relaxed(growth->budget.limit) != limit)) {
         store_relaxed(growth->budget.limit, limit);
         mem_heap_update(heap);
@@ -217,7 +219,7 @@ static MEM_NOINLINE bool drop_extras(struct mem_heap *heap)
 MEM_INLINE bool needs_no_checks(struct mem_heap *heap, const struct mem_front *self)
 {
     return load_relaxed(heap->growth->owner) == self && load_relaxed(heap->n_guests) == 0 &&
-           !heap->error.what &&
+           !heap->error.what && !heap_may_be_chosen(heap) &&
            (MEM_LIKELY(!load_relaxed(heap->growth->has_extras)) || drop_extras(heap));
 }
 

@@ -1,11 +1,17 @@
 #include "malloc/cxx_runtime.h"
 
 #include "malloc/loaded_symbol.h"
+#include "malloc/suspend.h"
 #include "os/os.h"
 
 #include <setjmp.h>
 #include <stdlib.h>
 #include <unwind.h>
+
+struct exception_globals {
+    void *caught;
+    unsigned int n_uncaught;
+};
 
 /* Weak, since a C program has none of them. */
 #define OPTIONAL __attribute__((weak, visibility("default")))
@@ -14,6 +20,7 @@ OPTIONAL void *__cxa_allocate_exception(size_t size);
 OPTIONAL void __cxa_throw(void *exception, const void *type, void (*destructor)(void *));
 OPTIONAL void *__cxa_begin_catch(void *exception);
 OPTIONAL void __cxa_end_catch(void);
+OPTIONAL const struct exception_globals *__cxa_get_globals(void);
 OPTIONAL extern const char _ZTISt9bad_alloc[];        /* its type_info */
 OPTIONAL extern const void *const _ZTVSt9bad_alloc[]; /* its virtual table */
 
@@ -27,6 +34,12 @@ mem_new_handler mem_cxx_new_handler(void)
     return get_new_handler != NULL ? get_new_handler() : NULL;
 }
 
+bool mem_cxx_is_unwinding(void)
+{
+    __typeof__(&__cxa_get_globals) get_globals = RUNTIME(__cxa_get_globals);
+    return get_globals != NULL && get_globals()->n_uncaught != 0;
+}
+
 void mem_cxx_throw_bad_alloc(void)
 {
     enum { FIRST_VIRTUAL_FUNCTION = 2 }; /* after the offset to the top, and the type_info */
@@ -35,7 +48,10 @@ void mem_cxx_throw_bad_alloc(void)
     const void *type = RUNTIME(_ZTISt9bad_alloc);
     const void *const *table = (const void *const *)RUNTIME(_ZTVSt9bad_alloc);
     if (allocate != NULL && throw != NULL && type != NULL && table != NULL) {
+        /* It would outlive the budget that has refused. */
+        struct mem_choice *choice = suspend_choice();
         const void **exception = allocate(sizeof *exception);
+        resume_choice(choice);
         *exception = table + FIRST_VIRTUAL_FUNCTION;
         throw((void *)exception, type, NULL);
     }

@@ -13,6 +13,9 @@ typedef void *(*mem_new_form)(size_t size, size_t alignment);
 /* std::get_new_handler() */
 mem_new_handler mem_cxx_new_handler(void);
 
+/* std::uncaught_exceptions() != 0 */
+bool mem_cxx_is_unwinding(void);
+
 /* throw std::bad_alloc() */
 _Noreturn void mem_cxx_throw_bad_alloc(void);
 

@@ -4,19 +4,37 @@
  */
 #include "malloc/operators.h"
 
+#include "base/bits.h"
 #include "malloc/cxx_runtime.h"
 #include "malloc/family.h"
+#include "malloc/suspend.h"
 
 #include <stdlib.h>
 
 /* Asks for what libstdc++ would, so that a trace is the same with either's new. */
-static void *try_alloc(size_t size, size_t alignment)
+static void *ask_malloc(size_t size, size_t alignment)
 {
     size += size == 0;
     if (alignment == 0)
         return malloc(size);
     size_t rounded = (size + alignment - 1) & ~(alignment - 1);
     return memalign(alignment, rounded < size ? size : rounded);
+}
+
+/* A destructor that is refused while an exception unwinds would end the program, so there the
+ * process's heap stands in for a chosen one. */
+static MEM_COLD void *ask_again_if_unwinding(size_t size, size_t alignment)
+{
+    struct mem_choice *choice = suspend_choice();
+    void *block = choice != NULL && mem_cxx_is_unwinding() ? ask_malloc(size, alignment) : NULL;
+    resume_choice(choice);
+    return block;
+}
+
+static void *try_alloc(size_t size, size_t alignment)
+{
+    void *block = ask_malloc(size, alignment);
+    return MEM_LIKELY(block) ? block : ask_again_if_unwinding(size, alignment);
 }
 
 void *mem_new_or_throw(size_t size, size_t alignment)

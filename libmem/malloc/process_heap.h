@@ -13,6 +13,9 @@
 extern struct mem_process_heap mem_the_process_heap;
 extern atomic_bool mem_process_heap_is_open;
 
+/* Whether the malloc that the process calls ends in ours. */
+bool mem_malloc_is_in_charge(void);
+
 /* malloc can be called before any constructor, so whoever comes first opens the heap. */
 static inline const struct mem_process_heap *process_heap(void)
 {

@@ -1,9 +1,10 @@
 #include "malloc/route.h"
 
-#include "cache/home.h"
 #include "heap/handles.h"
-#include "malloc/inspect.h"
 #include "malloc/process_heap.h"
+#include "malloc/system_code.h"
+#include "malloc/use.h"
+#include "region/block.h"
 #include "serve/fast.h"
 
 #include <errno.h>
@@ -22,52 +23,9 @@ struct bump_header {
 };
 _Static_assert(sizeof(struct bump_header) <= MALLOC_ALIGNMENT, "the header precedes the block");
 
-static MEM_THREAD_LOCAL int chosen_handle; /* 0 for the process's heap */
-
-/* The cached paths in entry.c know only the process's heap. */
-static inline void update_cached_paths(void)
-{
-    if (chosen_handle == 0)
-        mem_home_enter();
-    else
-        mem_home_leave();
-}
-
-int memuse(int handle)
-{
-    if (handle != 0) {
-        struct mem_heap *heap = mem_heap_for(__func__, handle);
-        if (heap == NULL)
-            return -1;
-        if (heap_is_retired(heap))
-            return mem_misuse(__func__, "heap %d is retired", handle);
-        if (!heap_has(heap, MEM_GENERAL | MEM_TLSF | MEM_FREELIST))
-            return mem_misuse(__func__, "heap %d is not general, TLSF or free-list", handle);
-        note_chosen(heap);
-    }
-    int previous = chosen_handle;
-    chosen_handle = handle;
-    update_cached_paths();
-    return previous;
-}
-
-/* 0 if the heap is retired or closed. */
-static unsigned int serving_flags(int handle)
-{
-    const struct mem_heap *heap = heap_of(handle);
-    return heap != NULL && !heap_is_retired(heap) ? heap->flags : 0;
-}
-
-static inline struct target target_for(size_t size, size_t alignment)
+static inline struct target process_target(size_t size, size_t alignment)
 {
     const struct mem_process_heap *process = process_heap();
-    if (chosen_handle != 0) {
-        unsigned int flags = serving_flags(chosen_handle);
-        if (flags != 0)
-            return (struct target){chosen_handle, flags};
-        chosen_handle = 0;
-    }
-    mem_home_enter();
     int spare = process->spare_for != NULL ? process->spare_for(size, alignment) : 0;
     if (spare != 0)
         return (struct target){spare, MEM_TLSF | (process->flags & MEM_CHECKED)};
@@ -124,32 +82,89 @@ static inline void *alloc_in(struct target target, size_t size, size_t alignment
     return offset == 0 ? start : after_header(start, offset, size);
 }
 
-static inline void *route(size_t size, size_t alignment, bool zeroed)
+struct wish {
+    size_t size, alignment;
+    bool zeroed;
+    void *block;
+};
+
+static void grant(int handle, void *context)
 {
-    void *block = alloc_in(target_for(size, alignment), size, alignment, zeroed);
+    struct wish *wish = context;
+    struct target chosen = {handle, heap_of(handle)->flags};
+    wish->block = alloc_in(chosen, wish->size, wish->alignment, wish->zeroed);
+}
+
+/* False if no heap is chosen, or the choice ended before the heap could serve. */
+static MEM_NOINLINE bool ask_chosen(void **block, size_t size, size_t alignment, bool zeroed)
+{
+    int saved_errno = errno;
+    struct wish wish = {size, alignment, zeroed, NULL};
+    bool is_chosen = mem_visit_choice(grant, &wish);
+    *block = wish.block;
+    if (is_chosen || wish.block != NULL)
+        return true;
+    errno = saved_errno;
+    return false;
+}
+
+static inline bool is_bound_by_choice(const void *caller)
+{
+    return chosen_handle() != 0 && !mem_is_system_code(caller);
+}
+
+static inline void *try_route(size_t size, size_t alignment, bool zeroed, const void *caller)
+{
+    void *block;
+    if (chosen_handle() == 0) {
+        mem_home_enter();
+    } else if (mem_is_system_code(caller)) {
+        mem_home_leave(); /* see is_loader */
+    } else {
+        update_cached_paths();
+        if (ask_chosen(&block, size, alignment, zeroed))
+            return block;
+    }
+    return alloc_in(process_target(size, alignment), size, alignment, zeroed);
+}
+
+static inline void *route(size_t size, size_t alignment, bool zeroed, const void *caller)
+{
+    void *block = try_route(size, alignment, zeroed, caller);
     return block != NULL ? block : fail(size, alignment);
 }
 
-static MEM_NOINLINE void *route_plain(size_t size)
+MEM_NOINLINE void *mem_route_alloc(size_t size, const void *caller)
 {
-    return route(size, MALLOC_ALIGNMENT, false);
+    return route(size, MALLOC_ALIGNMENT, false, caller);
+}
+
+/* A heap that the thread owns needs no visit either. */
+static MEM_NOINLINE void *alloc_chosen_slowly(size_t size, int handle)
+{
+    void *block = mem_alloc_if_owned(handle, max_size(size, MALLOC_ALIGNMENT));
+    return MEM_LIKELY(block) ? block : mem_route_alloc(size, NULL);
 }
 
 /* The fast path serves no heap that is retired or closed, and aligns as malloc must. */
-void *mem_route_alloc(size_t size)
+void *mem_route_chosen(size_t size, int handle)
 {
-    void *block = chosen_handle != 0 ? alloc_fast(chosen_handle, size) : NULL;
-    return MEM_LIKELY(block) ? block : route_plain(size);
+    void *block = alloc_fast(handle, size);
+    return MEM_LIKELY(block) ? block : alloc_chosen_slowly(size, handle);
 }
 
-void *mem_route_zeroed(size_t size)
+void *mem_route_zeroed(size_t size, const void *caller)
 {
-    return route(size, MALLOC_ALIGNMENT, true);
+    if (size < MOST_SIMPLY_ZEROED && is_bound_by_choice(caller)) {
+        void *block = mem_route_chosen(size, chosen_handle());
+        return block != NULL ? memset(block, 0, size) : NULL;
+    }
+    return route(size, MALLOC_ALIGNMENT, true, caller);
 }
 
 static MEM_NOINLINE void *route_aligned(size_t size, size_t alignment)
 {
-    return route(size, max_size(alignment, MALLOC_ALIGNMENT), false);
+    return route(size, max_size(alignment, MALLOC_ALIGNMENT), false, NULL);
 }
 
 void *mem_route_aligned(size_t size, size_t alignment)
@@ -158,16 +173,29 @@ void *mem_route_aligned(size_t size, size_t alignment)
     return MEM_LIKELY(block) ? block : route_aligned(size, alignment);
 }
 
-/* Making a block smaller never fails. */
-static void *move_to(struct target target, void *block, size_t size)
+/* ---- Resizing ---- */
+
+/* A bump heap of the program's knows only where all its blocks end. 0 for a bad block. */
+static size_t bytes_to_keep(struct mem_heap *heap, const void *block)
 {
-    long old_size = memsize(block);
-    if (old_size < 0)
-        return NULL;
-    void *moved = alloc_in(target, size, MALLOC_ALIGNMENT, false);
+    if (heap_rewinds(heap)) {
+        const struct mem_arena *arena = region_at(block)->arena;
+        heap_lock(heap);
+        size_t offset = (uintptr_t)block - (uintptr_t)arena->base, end = arena->used_bytes;
+        heap_unlock(heap);
+        return end - min_size(offset, end);
+    }
+    long size = memsize(block);
+    return size < 0 ? 0 : (size_t)size;
+}
+
+/* `moved` may be NULL: making a block smaller never fails. It may lie within a bump heap's block.
+ */
+static void *move_to(void *moved, size_t size, void *block, size_t old_size)
+{
     if (moved == NULL)
-        return size <= (size_t)old_size ? block : NULL;
-    memcpy(moved, block, size < (size_t)old_size ? size : (size_t)old_size);
+        return size <= old_size ? block : NULL;
+    memmove(moved, block, min_size(size, old_size));
     memfree(block);
     return moved;
 }
@@ -183,37 +211,77 @@ static void *resize_in_bump(int handle, void *block, size_t size)
     return after_header(start, header.offset, size);
 }
 
-static void *resize(void *block, size_t size)
+/* To wherever malloc would put a new block. */
+static void *move_out(struct mem_heap *heap, void *block, size_t size, const void *caller)
+{
+    size_t old_size = bytes_to_keep(heap, block);
+    if (old_size == 0)
+        return NULL;
+    void *moved = try_route(size, MALLOC_ALIGNMENT, false, caller);
+    if (moved == NULL && heap_rewinds(heap))
+        return NULL;
+    return move_to(moved, size, block, old_size);
+}
+
+static void *resize_within(struct mem_heap *heap, void *block, size_t size)
+{
+    struct target home = {heap->handle, heap->flags};
+    if (!must_not_pad(home, size))
+        return memrealloc(home.handle, block, padded(size));
+    size_t old_size = bytes_to_keep(heap, block);
+    return old_size != 0
+               ? move_to(alloc_in(home, size, MALLOC_ALIGNMENT, false), size, block, old_size)
+               : NULL;
+}
+
+/* The block keeps its heap from closing, though that may retire at any moment. */
+static void *resize(void *block, size_t size, const void *caller)
 {
     const struct mem_process_heap *process = process_heap();
     if (process->flags & MEM_BUMP)
         return resize_in_bump(process->handle, block, size);
-    if (size > LONG_MAX)
+    const struct mem_region *region = size <= LONG_MAX ? mem_block_region("realloc", block) : NULL;
+    if (region == NULL)
         return NULL;
 
-    struct target home = {memowner(block), process->flags};
-    if (home.handle != process->handle)
-        home.flags = serving_flags(home.handle);
-    /* A block leaves its heap only if that is retired, or to pass to or from the spare. */
-    if (home.flags == 0 || process->spare_for != NULL) {
-        struct target target = target_for(size, MALLOC_ALIGNMENT);
-        if (target.handle != home.handle)
-            return move_to(target, block, size);
+    struct mem_heap *heap = region->heap;
+    if (is_bound_by_choice(caller) && heap->handle != chosen_handle()) {
+        size_t old_size = bytes_to_keep(heap, block);
+        if (old_size == 0)
+            return NULL;
+        if (size > old_size || heap_rewinds(heap))
+            return move_out(heap, block, size, caller);
     }
-    return must_not_pad(home, size) ? move_to(home, block, size)
-                                    : memrealloc(home.handle, block, padded(size));
+    bool passes_spare =
+        process->spare_for != NULL && process_target(size, MALLOC_ALIGNMENT).handle != heap->handle;
+    if (!passes_spare && !heap_is_retired(heap)) {
+        void *resized = resize_within(heap, block, size);
+        if (resized != NULL || !heap_is_retired(heap))
+            return resized;
+    }
+    return move_out(heap, block, size, caller);
 }
 
-void *mem_route_resize(void *block, size_t size)
+void *mem_route_resize(void *block, size_t size, const void *caller)
 {
-    void *resized = resize(block, size);
+    void *resized = resize(block, size, caller);
     return resized != NULL ? resized : fail(size, MALLOC_ALIGNMENT);
 }
 
-void mem_route_free(void *block)
+/* ---- Freeing ---- */
+
+MEM_NOINLINE void mem_route_free(void *block)
 {
-    update_cached_paths();
-    memfree(block);
+    if (chosen_handle() == 0)
+        mem_home_enter();
+    mem_free_slowly(block, "memfree");
+}
+
+void mem_route_free_foreign(void *block, page_entry page)
+{
+    struct mem_front *self = mem_this_front;
+    if (MEM_UNLIKELY(!self || !free_fast_at(self, page, block)))
+        mem_route_free(block);
 }
 
 size_t mem_route_usable_size(const void *block)

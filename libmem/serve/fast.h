@@ -19,6 +19,9 @@
 void *mem_alloc_slowly(int handle, long n_bytes, const char *call);
 void mem_free_slowly(void *block, const char *call);
 
+/* For libmem-malloc: as much of the first as is safe while another thread may close the heap. */
+void *mem_alloc_if_owned(int handle, size_t size);
+
 #if MEM_HAS_OS
 
 /* ---- The shortcuts, in a growing heap that is locked ---- */
@@ -107,15 +110,20 @@ MEM_INLINE bool free_in_last_heap(struct mem_front *self, page_entry page, void 
     return is_freed;
 }
 
+MEM_INLINE bool free_fast_at(struct mem_front *self, page_entry page, void *block)
+{
+    return is_last_heap(self, entry_handle(page))
+               ? free_in_last_heap(self, page, block)
+               : cache_push((struct mem_thread *)self, page, block);
+}
+
 MEM_INLINE bool free_fast(void *block)
 {
     struct mem_front *self = mem_this_front;
     page_entry page;
     if (MEM_UNLIKELY(!self || !find_entry(block, &page)))
         return false;
-    return is_last_heap(self, entry_handle(page))
-               ? free_in_last_heap(self, page, block)
-               : cache_push((struct mem_thread *)self, page, block);
+    return free_fast_at(self, page, block);
 }
 
 #else

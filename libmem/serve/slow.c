@@ -130,6 +130,25 @@ static MEM_NOINLINE void *alloc_in_any_heap(int handle, long n_bytes, const char
     return MEM_LIKELY(block) ? block : alloc_by_request(heap, n_bytes, call);
 }
 
+/* Ends the private section that the caller has begun. */
+MEM_INLINE void *alloc_privately(struct mem_front *self, struct mem_heap *heap, size_t size)
+{
+    growth_after(heap)->is_entered_privately = true;
+    void *block = alloc_in_pieces(heap, size, stock_of(self));
+    growth_after(heap)->is_entered_privately = false;
+    private_end(self);
+    return block;
+}
+
+#ifdef MEM_MALLOC
+void *mem_alloc_if_owned(int handle, size_t size)
+{
+    struct mem_front *self = mem_this_front;
+    bool may_enter = self && is_last_heap(self, handle) && size - 1 < MEM_MAX_REQUEST;
+    return may_enter && private_begin() ? alloc_privately(self, self->last_heap, size) : NULL;
+}
+#endif
+
 /* The thread has found this heap before, and the fast path has tried its shortcut. */
 static MEM_NOINLINE void *alloc_in_last_heap(int handle, long n_bytes, const char *call)
 {
@@ -137,10 +156,7 @@ static MEM_NOINLINE void *alloc_in_last_heap(int handle, long n_bytes, const cha
     if (MEM_UNLIKELY(!self))
         return alloc_in_any_heap(handle, n_bytes, call);
     struct mem_heap *heap = self->last_heap;
-    growth_after(heap)->is_entered_privately = true;
-    void *block = alloc_in_pieces(heap, (size_t)n_bytes, stock_of(self));
-    growth_after(heap)->is_entered_privately = false;
-    private_end(self);
+    void *block = alloc_privately(self, heap, (size_t)n_bytes);
     return MEM_LIKELY(block) ? block : alloc_by_request(heap, n_bytes, call);
 }
 

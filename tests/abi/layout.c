@@ -25,6 +25,7 @@ PIN(MEM_UNSHARED == 0x10000);
 PIN(MEM_CHECKED == 0x20000);
 PIN(MEM_TAGGED == 0x40000);
 PIN(MEM_HEADROOM == 0x80000);
+PIN(MEM_PROCESS == 2);
 
 PIN_FIELD(mem_stats, capacity, long, 0 * WORD);
 PIN_FIELD(mem_stats, used_bytes, long, 1 * WORD);

@@ -74,21 +74,38 @@ START_TEST(the_limit_holds)
 }
 END_TEST
 
-START_TEST(realloc_keeps_a_block_in_its_heap)
+START_TEST(with_no_choice_realloc_keeps_a_block_in_its_heap)
 {
     int heap = open_heap(usable[_i]);
     char *own = strdup("own"), *guest = strcpy(malloc_in(heap, 6), "guest");
     for (size_t size = 7; size < LIMIT / 4; size *= 5) {
         guest = realloc(guest, size);
-        memuse(heap);
         own = realloc(own, size);
-        memuse(0);
         ck_assert(memowner(guest) == heap && memowner(own) == process_heap());
         ck_assert(strcmp(guest, "guest") == 0 && strcmp(own, "own") == 0);
     }
     char *volatile kept = guest;
     ASSERT_FULL(realloc(kept, 2L * LIMIT));
     ck_assert_str_eq(kept, "guest");
+}
+END_TEST
+
+START_TEST(enlarging_a_foreign_block_is_a_request_to_the_choice)
+{
+    int heap = open_heap(usable[_i]), other = open_heap(usable[_i]), bump = open_heap(MEM_BUMP);
+    char *blocks[] = {malloc(3000), malloc_in(other, 3000), memalloc(bump, 3000)};
+    for (int i = 0; i < COUNT_OF(blocks); i++) {
+        int home = memowner(strcpy(blocks[i], "older"));
+        memuse(heap);
+        char *volatile shrunk = home == bump ? blocks[i] : realloc(blocks[i], 100);
+        int owner_of_shrunk = memowner(shrunk);
+        char *refused = realloc(shrunk, 2L * LIMIT);
+        int error = errno;
+        char *grown = realloc(shrunk, 5000);
+        memuse(0);
+        ck_assert(owner_of_shrunk == home && refused == NULL && error == ENOMEM);
+        ck_assert(memowner(grown) == heap && strcmp(grown, "older") == 0);
+    }
 }
 END_TEST
 
@@ -123,22 +140,169 @@ START_TEST(a_choice_ends_with_its_heap)
 }
 END_TEST
 
-static void *allocate(void *unused)
+/* Returns a new heap that has the handle of a fixed one that has closed. */
+static int reopen(int handle)
 {
-    (void)unused;
+    int heap;
+    while ((heap = meminit(LIMIT, MEM_GENERAL, 0, NULL)) != handle)
+        memdestroy(heap);
+    return heap;
+}
+
+START_TEST(a_choice_does_not_pass_to_the_next_heap_with_its_handle)
+{
+    int heap = meminit(LIMIT, MEM_GENERAL, 0, NULL);
+    memuse(heap);
+    struct mem_choice *saved = _i ? memsuspend() : NULL;
+    memretire(heap);
+    int stranger = reopen(heap);
+    for (int i = 0; i < 1000; i++) /* so that the thread has a cache for it */
+        memfree(memalloc(stranger, 50));
+    if (_i)
+        memresume(saved);
+    char *block = malloc(50);
+    ck_assert_int_eq(memuse(0), 0);
+    ck_assert_int_eq(memowner(block), process_heap());
+}
+END_TEST
+
+START_TEST(a_choice_ends_when_an_outer_heap_takes_its_heap_along)
+{
+    int outer = open_heap(MEM_TLSF), child = meminit_from(outer, LIMIT, MEM_GENERAL, 0, NULL);
+    int inner = _i & 1 ? meminit_at(memalloc(child, LIMIT / 4), LIMIT / 4, MEM_TLSF, 0, NULL)
+                       : meminit_from(child, LIMIT, MEM_GENERAL, 0, NULL);
+    memuse(inner);
+    int owner_before = memowner(malloc(50));
+    int result = _i & 2 ? memreset(outer) : memdestroy(outer);
+    char *block = malloc(50);
+    ck_assert(memuse(0) == 0 && owner_before == inner && result == 0);
+    ck_assert_int_eq(memowner(block), process_heap());
+}
+END_TEST
+
+static void *resume_and_allocate(void *choice)
+{
+    memresume(choice);
     return malloc(50);
 }
 
-START_TEST(the_choice_is_one_threads)
+START_TEST(a_suspended_choice_resumes_on_any_thread)
 {
     int heap = open_heap(MEM_GENERAL);
+    ck_assert_ptr_null(memsuspend());
+    memuse(heap);
+    struct mem_choice *saved = memsuspend();
+    ck_assert_int_ne(memowner(malloc(50)), heap);
     pthread_t thread;
     void *block = NULL;
-    memuse(heap);
-    if (pthread_create(&thread, NULL, allocate, NULL) == 0)
-        pthread_join(thread, &block);
-    memuse(0);
+    ck_assert_int_eq(pthread_create(&thread, NULL, resume_and_allocate, saved), 0);
+    pthread_join(thread, &block);
+    ck_assert(memowner(block) == heap && memuse(0) == 0);
+}
+END_TEST
+
+static int retire_and_give_up(int handle, long n_bytes, void *last_block)
+{
+    (void)n_bytes;
+    free(last_block);
+    memretire(handle);
+    return 0;
+}
+
+START_TEST(a_request_outlives_the_heap_that_its_handler_retires)
+{
+    int heap = open_heap(usable[_i]);
+    memonfull(heap, retire_and_give_up, malloc_in(heap, 10));
+    char *block = malloc_in(heap, 2L * LIMIT);
     ck_assert_int_eq(memowner(block), process_heap());
+    ASSERT_MISUSE(memgauge(heap, MEM_HELD));
+}
+END_TEST
+
+static int allocate_elsewhere(int handle, long n_bytes, void *owner)
+{
+    (void)handle, (void)n_bytes;
+    *(int *)owner = memowner(malloc_in(*(int *)owner, 10));
+    return 0;
+}
+
+START_TEST(a_handler_may_choose_another_heap_for_a_while)
+{
+    int heap = open_heap(MEM_GENERAL), other = open_heap(MEM_TLSF), owner = other;
+    memonfull(heap, allocate_elsewhere, &owner);
+    memuse(heap);
+    char *refused = malloc(2L * LIMIT);
+    ck_assert(memuse(0) == heap && refused == NULL && owner == other);
+    ck_assert_int_eq(memretire(heap), 0);
+    ASSERT_MISUSE(memgauge(heap, MEM_HELD));
+}
+END_TEST
+
+START_TEST(a_limit_of_0_stops_a_runaway)
+{
+    int heap = open_heap(usable[_i]);
+    free(malloc_in(heap, 100));
+    ck_assert_int_eq(memlimit(heap, 0), 0);
+    ck_assert_ptr_null(malloc_in(heap, 100));
+}
+END_TEST
+
+START_TEST(memclose_retires_only_what_was_chosen)
+{
+    int parent = open_heap(MEM_GENERAL), plain = open_heap(MEM_GENERAL);
+    int child = meminit_from(parent, LIMIT, MEM_GENERAL, 0, NULL);
+    char *kept = malloc_in(child, 10);
+    ck_assert(memalloc(plain, 10) != NULL && memclose(plain) == 0);
+    ASSERT_MISUSE(memgauge(plain, MEM_HELD));
+    ck_assert(memclose(child) == 0 && memclose(parent) == 0 && memowner(kept) == child);
+    free(kept);
+    ASSERT_MISUSE(memgauge(parent, MEM_HELD));
+}
+END_TEST
+
+static int count_block(const struct mem_block *block, void *count)
+{
+    *(long *)count += block->used;
+    return 0;
+}
+
+static int handle_if_named(const struct mem_heap_info *heap, void *name)
+{
+    return strcmp(heap->name, name) == 0 ? heap->handle : 0;
+}
+
+START_TEST(mem_process_names_the_heap_behind_malloc)
+{
+    int own = process_heap(), child = meminit_from(MEM_PROCESS, LIMIT, MEM_TLSF, 0, NULL);
+    long n_blocks = 0;
+    char *grown = memrealloc(MEM_PROCESS, strdup("text"), 5000);
+    ck_assert(memowner(grown) == own && strcmp(grown, "text") == 0);
+    ck_assert_int_eq(memowner(memalloc(MEM_PROCESS, 10)), own);
+    ck_assert_int_eq(memowner(memcalloc(MEM_PROCESS, 1, LIMIT)), own);
+    ck_assert_int_eq(memowner(memalloc_aligned(MEM_PROCESS, 10, 256)), own);
+    ck_assert(memcheck(MEM_PROCESS) == 0 && memtrim(MEM_PROCESS) >= 0);
+    ck_assert(memwalk(MEM_PROCESS, count_block, &n_blocks) == 0 && n_blocks >= 4);
+    ck_assert(memname(MEM_PROCESS, "own") == 0 &&
+              memlist(MEM_PROCESS, handle_if_named, "own") == own);
+
+    long held = memgauge(MEM_PROCESS, MEM_HELD);
+    ck_assert(memalloc(child, LIMIT / 2) && memgauge(MEM_PROCESS, MEM_HELD) >= held + LIMIT / 2);
+    ck_assert_int_eq(memlimit(MEM_PROCESS, held + 4L * LIMIT), 0);
+    ASSERT_FULL(malloc(64L * LIMIT));
+
+    memuse(child);
+    int previous = memuse(MEM_PROCESS);
+    ck_assert(previous == child && memowner(malloc(1)) == own && memuse(0) == 0);
+}
+END_TEST
+
+START_TEST(the_heap_behind_malloc_cannot_be_closed)
+{
+    int handle = _i ? MEM_PROCESS : process_heap();
+    ASSERT_MISUSE(memreset(handle));
+    ASSERT_MISUSE(memdestroy(handle));
+    ASSERT_MISUSE(memretire(handle));
+    ck_assert_int_gt(memgauge(handle, MEM_USED), 0);
 }
 END_TEST
 
@@ -200,10 +364,22 @@ Suite *test_suite(void)
     TCase *tests = add_reporting_case(suite);
     tcase_add_loop_test(tests, every_call_goes_to_the_chosen_heap, 0, COUNT_OF(usable));
     tcase_add_loop_test(tests, the_limit_holds, 0, COUNT_OF(usable));
-    tcase_add_loop_test(tests, realloc_keeps_a_block_in_its_heap, 0, COUNT_OF(usable));
+    tcase_add_loop_test(tests, with_no_choice_realloc_keeps_a_block_in_its_heap, 0,
+                        COUNT_OF(usable));
     tcase_add_loop_test(tests, realloc_moves_blocks_out_of_a_retired_heap, 0, COUNT_OF(usable));
     tcase_add_loop_test(tests, a_choice_ends_with_its_heap, 0, 2);
-    tcase_add_test(tests, the_choice_is_one_threads);
+    tcase_add_loop_test(tests, enlarging_a_foreign_block_is_a_request_to_the_choice, 0,
+                        COUNT_OF(usable));
+    tcase_add_loop_test(tests, a_choice_does_not_pass_to_the_next_heap_with_its_handle, 0, 2);
+    tcase_add_loop_test(tests, a_choice_ends_when_an_outer_heap_takes_its_heap_along, 0, 4);
+    tcase_add_test(tests, a_suspended_choice_resumes_on_any_thread);
+    tcase_add_loop_test(tests, a_request_outlives_the_heap_that_its_handler_retires, 0,
+                        COUNT_OF(usable));
+    tcase_add_test(tests, a_handler_may_choose_another_heap_for_a_while);
+    tcase_add_loop_test(tests, a_limit_of_0_stops_a_runaway, 0, COUNT_OF(usable));
+    tcase_add_test(tests, memclose_retires_only_what_was_chosen);
+    tcase_add_test(tests, mem_process_names_the_heap_behind_malloc);
+    tcase_add_loop_test(tests, the_heap_behind_malloc_cannot_be_closed, 0, 2);
     tcase_add_loop_test(tests, other_policies_are_refused, 0, COUNT_OF(unusable));
     tcase_add_test(tests, a_checked_heap_sees_a_small_overrun);
     tcase_add_test(tests, bad_blocks_are_reported);
