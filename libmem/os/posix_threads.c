@@ -24,8 +24,9 @@ static bool may_be_unloaded(void)
 #else
     /* NOLINTNEXTLINE(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): the linker's name
      */
-    extern const ElfW(Ehdr) __ehdr_start __attribute__((weak, visibility("hidden")));
-    return !&__ehdr_start || (uintptr_t)&__ehdr_start + __ehdr_start.e_phoff != getauxval(AT_PHDR);
+    extern const char __ehdr_start[] __attribute__((weak, visibility("hidden")));
+    const ElfW(Ehdr) *header = (const void *)__ehdr_start;
+    return !header || (uintptr_t)header + header->e_phoff != getauxval(AT_PHDR);
 #endif
 }
 
