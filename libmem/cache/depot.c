@@ -78,8 +78,8 @@ static struct stripe *enter_stripe(struct mem_cache *cache, unsigned size_class,
 
 /* These two move up to `count` objects, and return how many. */
 
-static size_t take_from_depot(struct mem_cache *cache, unsigned size_class, void **objects,
-                              size_t count)
+static size_t take_depot_objects(struct mem_cache *cache, unsigned size_class, void **objects,
+                                 size_t count)
 {
     struct stripe *stripe = enter_stripe(cache, size_class, false);
     if (!stripe)
@@ -137,11 +137,11 @@ MEM_INLINE bool uses_depot(const struct mem_cache *cache, const struct mem_bin *
 
 /* An object that is a slab to itself goes to and from a depot alone, even if its bin has no stack.
  */
-static void *take_large(struct mem_cache *cache, unsigned size_class, size_t size)
+static void *take_large_object(struct mem_cache *cache, unsigned size_class, size_t size)
 {
     void *object;
     for (unsigned i = size_class; i <= last_suitable_class(size_class); i++) {
-        if (take_from_depot(cache, i, &object, 1) != 0) {
+        if (take_depot_objects(cache, i, &object, 1) != 0) {
             clear_key(object);
             sanitizer_show(object, size);
             return object;
@@ -175,13 +175,13 @@ void *mem_cache_take(const struct mem_heap *heap, unsigned size_class, size_t si
         bool is_large = size_class > MEM_SHARED_CLASSES;
         if (!is_large && !bin->top[-1] && bin->depth != 0 &&
             uses_depot(cache, bin, bin->has_overflowed)) {
-            bin->top += take_from_depot(cache, size_class, bin->top, bin_batch(bin));
+            bin->top += take_depot_objects(cache, size_class, bin->top, bin_batch(bin));
             bin->has_missed = true;
         }
         block = mem_cache_pop_suitable(cache, size_class, size, alignment);
         if (!block && is_large && alignment <= MEM_PAGE &&
             uses_depot(cache, bin, bin->has_overflowed))
-            block = take_large(cache, size_class, size);
+            block = take_large_object(cache, size_class, size);
     }
     mark_idle(&self->front);
     return block;
