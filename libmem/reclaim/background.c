@@ -54,7 +54,7 @@ static void sweep_until_stopped(void)
 }
 
 /* A sweep may take any time, and its code must not be unloaded meanwhile. */
-static void stop_thread(void)
+static void end_own_thread(void)
 {
     bool has_ended = atomic_exchange(&state, ASKED_TO_END) == ENDED;
     mem_os_wake(&state);
@@ -75,7 +75,7 @@ static bool start_or_stop(void)
     if (atomic_load(&state) == (should_run ? RUNNING : ABSENT))
         return true;
     if (atomic_load(&state) != ABSENT)
-        stop_thread();
+        end_own_thread();
     if (!should_run)
         return true;
     atomic_store(&state, RUNNING);
