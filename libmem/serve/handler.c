@@ -25,9 +25,9 @@ static MEM_THREAD_LOCAL struct {
     uint32_t number; /* of the thread */
     struct note {
         int handle;      /* 0 for none */
+        int asker;       /* the heap whose request is waiting */
         uint32_t frame;  /* the low bits of the address at which the turn began */
     } notes[MOST_NOTED]; /* the newest first */
-    int asker;           /* of the newest */
 } own_turns;
 
 /* Threads are numbered as they come. Those up to `last_before_fork`, but one, ended in a fork. */
@@ -126,7 +126,7 @@ static void note_turn(int handle, uint32_t frame)
     forget_turn(handle);
     for (size_t i = MOST_NOTED - 1; i != 0; i--)
         own_turns.notes[i] = own_turns.notes[i - 1];
-    own_turns.notes[0] = (struct note){handle, frame};
+    own_turns.notes[0] = (struct note){.handle = handle, .frame = frame};
 }
 
 /* After a longjmp the heap may have closed, and the registry keeps it from doing so now. */
@@ -155,9 +155,7 @@ MEM_NOINLINE bool mem_take_turn(struct mem_heap *heap, void (*work)(void *contex
     if (!wait_for_turn(heap))
         return false;
     note_turn(heap->handle, frame);
-    int outer_asker = own_turns.asker;
     mem_os_call_guarded(work, context, abandon_newest_turn);
-    own_turns.asker = outer_asker;
     forget_turn(heap->handle);
     end_turn(heap, thread);
     return true;
@@ -165,12 +163,12 @@ MEM_NOINLINE bool mem_take_turn(struct mem_heap *heap, void (*work)(void *contex
 
 void mem_turn_note_asker(int handle)
 {
-    own_turns.asker = handle;
+    own_turns.notes[0].asker = handle;
 }
 
 int mem_turn_asker(void)
 {
-    return own_turns.notes[0].handle != 0 ? own_turns.asker : 0;
+    return own_turns.notes[0].handle != 0 ? own_turns.notes[0].asker : 0;
 }
 
 #else

@@ -137,6 +137,27 @@ START_TEST(a_handler_that_throws_is_called_again_by_any_thread)
     ck_assert_int_eq(memcheck(heap.handle()), 0);
 }
 END_TEST
+
+START_TEST(a_handler_keeps_its_asker_when_another_throws_inside_it)
+{
+    static int inner_handle, asker;
+    auto outer = libmem::heap::from(MEM_OS, mib), inner = libmem::heap::from(MEM_OS, mib);
+    inner_handle = inner.handle();
+    auto ask_inner = [](int, long, void *) {
+        try {
+            memalloc(inner_handle, 2 * mib);
+        } catch (int) {
+            asker = memasker();
+        }
+        return 0;
+    };
+    memonfull(
+        inner_handle, [](int, long, void *) -> int { throw 1; }, nullptr);
+    memonfull(outer.handle(), ask_inner, nullptr);
+    ck_assert(memalloc(outer.handle(), 2 * mib) == nullptr);
+    ck_assert_int_eq(asker, outer.handle());
+}
+END_TEST
 #endif
 
 START_TEST(heaps_are_named_listed_and_exported)
@@ -175,6 +196,7 @@ Suite *test_suite(void)
     tcase_add_test(tests, misuse_throws);
 #ifndef __arm__
     tcase_add_test(tests, a_handler_that_throws_is_called_again_by_any_thread);
+    tcase_add_test(tests, a_handler_keeps_its_asker_when_another_throws_inside_it);
 #endif
     tcase_add_test(tests, heaps_are_named_listed_and_exported);
     return suite;
