@@ -9,20 +9,68 @@ MEM_INLINE void *alloc_block(int handle, long n_bytes, const char *call)
     return MEM_LIKELY(block) ? block : mem_alloc_slowly(handle, n_bytes, call);
 }
 
+#if MEM_HAS_OS
+
+/* The two calls keep the shortcuts in functions apart, or the caches' paths would pay for the
+ * registers that those need. */
+static MEM_NOINLINE void *alloc_by_shortcut(int handle, long n_bytes, struct mem_front *self)
+{
+    void *block = alloc_fast_in_last_heap(self, handle, (size_t)n_bytes);
+    return MEM_LIKELY(block) ? block : mem_alloc_slowly(handle, n_bytes, "memalloc");
+}
+
 void *memalloc(int handle, long n_bytes)
 {
-    return alloc_block(handle, n_bytes, __func__);
+    struct mem_front *self = mem_this_front;
+    if (MEM_LIKELY(self)) {
+        if (is_last_heap(self, handle))
+            return alloc_by_shortcut(handle, n_bytes, self);
+        void *block = cache_pop((struct mem_thread *)self, handle, (size_t)n_bytes);
+        if (MEM_LIKELY(block))
+            return block;
+    }
+    return mem_alloc_slowly(handle, n_bytes, __func__);
 }
+
+static MEM_NOINLINE void free_by_shortcut(void *block, struct mem_front *self, page_entry page)
+{
+    if (MEM_UNLIKELY(!free_in_last_heap(self, page, block)))
+        mem_free_slowly(block, "memfree");
+}
+
+void memfree(void *region)
+{
+    struct mem_front *self = mem_this_front;
+    page_entry page;
+    if (MEM_LIKELY(self && find_entry(region, &page))) {
+        if (is_last_heap(self, entry_handle(page))) {
+            free_by_shortcut(region, self, page);
+            return;
+        }
+        if (MEM_LIKELY(cache_push((struct mem_thread *)self, page, region)))
+            return;
+    }
+    mem_free_slowly(region, __func__);
+}
+
+#else
+
+void *memalloc(int handle, long n_bytes)
+{
+    return mem_alloc_slowly(handle, n_bytes, __func__);
+}
+
+void memfree(void *region)
+{
+    mem_free_slowly(region, __func__);
+}
+
+#endif
 
 MEM_INLINE void free_block(void *block, const char *call)
 {
     if (MEM_UNLIKELY(!free_fast(block)))
         mem_free_slowly(block, call);
-}
-
-void memfree(void *region)
-{
-    free_block(region, __func__);
 }
 
 /* ---- Allocating with more to say ---- */
@@ -50,6 +98,11 @@ void *memcalloc(int handle, long count, long size)
 
 void *memalloc_aligned(int handle, long n_bytes, long alignment)
 {
+    if (MEM_HAS_OS && alignment > 0 && is_power_of_two((size_t)alignment)) {
+        void *block = cache_pop_aligned(handle, (size_t)n_bytes, (size_t)alignment);
+        if (MEM_LIKELY(block))
+            return block;
+    }
     struct mem_heap *heap = mem_heap_for(__func__, handle);
     if (heap && (alignment < 0 || !is_power_of_two((size_t)alignment))) {
         (void)mem_misuse(__func__, "alignment %ld is not a power of two", alignment);

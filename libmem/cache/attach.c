@@ -48,7 +48,7 @@ bool mem_cache_is_earned(const struct mem_heap *heap, enum mem_demand kind)
 void mem_cache_publish(struct mem_cache *cache, bool is_shown)
 {
     struct mem_thread *owner = cache->owner;
-    atomic_store_explicit(&slot_for(owner, cache->handle)->handle,
+    atomic_store_explicit(&owner->slot_handles[slot_for(cache->handle)],
                           is_shown ? cache->handle : cache->handle ^ 1, memory_order_relaxed);
     if (cache != &owner->home)
         return;
@@ -70,10 +70,10 @@ void mem_cache_attach(struct mem_heap *heap)
 {
     MEM_ASSERT(mem_holds(heap->lock));
     struct mem_thread *self = mem_this_thread;
-    struct cache_slot *slot = slot_for(self, heap->handle);
+    _Atomic(struct mem_cache *) *slot = &self->slot_caches[slot_for(heap->handle)];
     struct mem_cache *cache;
     if (load_relaxed(heap->successes_left) >= 0 || heap->on_trace || heap_is_retired(heap) ||
-        heap->n_classes == 0 || atomic_load_explicit(&slot->cache, memory_order_acquire) ||
+        heap->n_classes == 0 || atomic_load_explicit(slot, memory_order_acquire) ||
         !mem_os_has_heavy_fence() || !(cache = new_cache(self, heap->handle)))
         return;
 
@@ -84,7 +84,7 @@ void mem_cache_attach(struct mem_heap *heap)
     link_cache(&heap->caches, cache);
     mem_heap_update(heap);
     (void)atomic_fetch_add_explicit(&self->n_caches, 1, memory_order_relaxed);
-    atomic_store_explicit(&slot->cache, cache, memory_order_relaxed);
+    atomic_store_explicit(slot, cache, memory_order_relaxed);
     mem_cache_publish(cache, true);
     slack_note(heap);
     schedule_sweep(heap);
@@ -99,7 +99,7 @@ void mem_cache_detach(struct mem_cache *cache)
     if (cache != &owner->home)
         mem_pool_give(small_pages((char *)cache - stagger_of(handle), cache_bytes()), USUAL_KEEP);
     (void)atomic_fetch_sub_explicit(&owner->n_caches, 1, memory_order_relaxed);
-    atomic_store_explicit(&slot_for(owner, handle)->cache, NULL, memory_order_release);
+    atomic_store_explicit(&owner->slot_caches[slot_for(handle)], NULL, memory_order_release);
 }
 
 #endif

@@ -45,6 +45,7 @@ void mem_bins_init(const struct mem_heap *heap, struct mem_cache *cache)
         cache->bins[size_class] = (struct mem_bin){.top = no_stack + 1, .limit = no_stack + 1};
     memset(cache->fine_offsets, 0, sizeof cache->fine_offsets);
     memset(cache->coarse_offsets, 0, sizeof cache->coarse_offsets);
+    memset(cache->loose_offsets, 0, sizeof cache->loose_offsets);
     cache->reserve = cache->reserve_end = NULL;
     cache->chunks = NULL;
     cache->room_bytes = 0;
@@ -127,6 +128,9 @@ static void open_bin(const struct mem_heap *heap, struct mem_cache *cache, unsig
     for (size_t i = align_up(below, COARSE_STEP) / COARSE_STEP + 1;
          i <= min_size(size, MOST_COARSE_SIZE) / COARSE_STEP; i++)
         cache->coarse_offsets[i] = offset;
+    for (size_t i = below / LOOSE_STEP + 1; size_class > MEM_MAX_CLASSES && i <= size / LOOSE_STEP;
+         i++)
+        cache->loose_offsets[i] = offset;
 }
 
 static size_t most_depth(const struct mem_heap *heap, size_t size, size_t least, bool turns)

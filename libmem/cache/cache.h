@@ -24,10 +24,12 @@
 #if MEM_HAS_OS
 #pragma GCC visibility push(hidden)
 
-/* A size's bin is found in a fine table or a coarse one, up to these sizes. */
+/* A size's bin is found in one of three tables, which reach these sizes. */
 #define MOST_FINE_SIZE   ((size_t)8 << 10)
 #define MOST_COARSE_SIZE ((size_t)1 << 20)
+#define MOST_LOOSE_SIZE  ((size_t)32 << 20)
 #define COARSE_STEP      ((size_t)2 << 10)
+#define LOOSE_STEP       ((size_t)256 << 10)
 
 /* A bin with no stack is both empty and full, and knows no object. Bin 0 is always so. */
 struct mem_bin {
@@ -46,6 +48,7 @@ struct mem_cache {
     struct mem_bin bins[MEM_CACHED_CLASSES + 1];
     uint16_t fine_offsets[MOST_FINE_SIZE / MEM_CLASS_STEP + 1]; /* of bins, by size rounded up */
     uint16_t coarse_offsets[MOST_COARSE_SIZE / COARSE_STEP + 1];
+    uint16_t loose_offsets[MOST_LOOSE_SIZE / LOOSE_STEP + 1];
     struct mem_depots *depots;
     atomic_uint epoch; /* the heap's, when the owner last called it */
     int handle;
@@ -56,12 +59,6 @@ struct mem_cache {
     bool is_cramped; /* the bound on all caches has left a small class without a stack */
     void **reserve, **reserve_end; /* room for more stacks */
     struct stack_chunk *chunks;
-};
-
-/* The handle is one that does not belong in the slot while the cache is absent or being taken. */
-struct cache_slot {
-    atomic_int handle;
-    _Atomic(struct mem_cache *) cache;
 };
 
 /* How much a thread has lately called a heap for which it has no cache. */
@@ -79,7 +76,11 @@ struct mem_thread {
     uint64_t last_poll;
     struct mem_stock stock;
     _Alignas(MEM_CACHE_LINE) struct mem_cache home;
-    struct cache_slot slots[CACHE_SLOTS];
+
+    /* A slot's handle is one that does not belong there while its cache is absent or being taken.
+     */
+    atomic_int slot_handles[CACHE_SLOTS];
+    _Atomic(struct mem_cache *) slot_caches[CACHE_SLOTS];
     struct cache_demand demands[CACHE_SLOTS];
 
     /* Guarded by the list of threads. */
@@ -117,8 +118,10 @@ MEM_INLINE struct mem_bin *bin_for_any_size(struct mem_cache *cache, size_t size
 {
     if (MEM_LIKELY(size <= MOST_FINE_SIZE))
         return bin_for_size(cache, size);
-    return bin_at(cache, size <= MOST_COARSE_SIZE
-                             ? cache->coarse_offsets[(size + COARSE_STEP - 1) / COARSE_STEP]
+    if (size <= MOST_COARSE_SIZE)
+        return bin_at(cache, cache->coarse_offsets[(size + COARSE_STEP - 1) / COARSE_STEP]);
+    return bin_at(cache, size <= MOST_LOOSE_SIZE
+                             ? cache->loose_offsets[(size + LOOSE_STEP - 1) / LOOSE_STEP]
                              : 0);
 }
 
@@ -149,9 +152,12 @@ MEM_INLINE bool is_object(const struct mem_bin *bin, page_entry page, const void
 MEM_INLINE void *bin_pop(struct mem_bin *bin, size_t size)
 {
     void *block = bin->top[-1];
+#ifdef __x86_64__
+    __asm__("" : "+a"(block)); /* or gcc loads it elsewhere, and has to move it to return it */
+#endif
     if (MEM_LIKELY(block)) {
-        bin->top--;
         clear_key(block);
+        bin->top--;
         sanitizer_show(block, size);
     }
     return block;
@@ -163,28 +169,28 @@ MEM_INLINE bool bin_push(struct mem_bin *bin, void *block)
     void **top = bin->top;
     if (MEM_UNLIKELY(top == bin->limit || has_key(block)))
         return false;
+    *top = block;
     set_key(block);
     sanitizer_hide(block, bin->size);
-    *top = block;
-    bin->top = top + 1;
+    bin->top++;
     return true;
 }
 
 /* ---- Being in a cache without the heap's lock ---- */
 
-MEM_INLINE struct cache_slot *slot_for(struct mem_thread *thread, int handle)
+MEM_INLINE size_t slot_for(int handle)
 {
-    return &thread->slots[(unsigned)handle % CACHE_SLOTS];
+    return (unsigned)handle % CACHE_SLOTS;
 }
 
 /* Finds a thread's cache for a heap, which is safe to use if it is marked busy there or holds the
  * heap's lock. */
 MEM_INLINE bool find_cache(struct mem_thread *thread, int handle, struct mem_cache **cache)
 {
-    struct cache_slot *slot = slot_for(thread, handle);
-    if (MEM_UNLIKELY(!atomic_equals(&slot->handle, handle)))
+    size_t slot = slot_for(handle);
+    if (MEM_UNLIKELY(!atomic_equals(&thread->slot_handles[slot], handle)))
         return false;
-    *cache = atomic_load_explicit(&slot->cache, memory_order_relaxed);
+    *cache = load_relaxed(*(thread->slot_caches + slot));
     return true;
 }
 
@@ -195,8 +201,34 @@ MEM_INLINE void *cache_pop(struct mem_thread *self, int handle, size_t size)
     struct mem_cache *cache;
     void *block = NULL;
     mark_busy(&self->front, handle);
-    if (MEM_LIKELY(size != 0) && find_cache(self, handle, &cache))
-        block = bin_pop(bin_for_any_size(cache, size), size);
+    if (MEM_LIKELY(find_cache(self, handle, &cache))) {
+        if (MEM_LIKELY(size - 1 < MOST_FINE_SIZE))
+            block =
+                bin_pop(bin_at(cache, cache->fine_offsets[(size - 1) / MEM_CLASS_STEP + 1]), size);
+        else if (size != 0)
+            block = bin_pop(bin_for_any_size(cache, size), size);
+    }
+    mark_idle(&self->front);
+    return block;
+}
+
+/* The class of a multiple of the alignment usually has objects that are aligned so. */
+MEM_INLINE void *pop_if_aligned(struct mem_cache *cache, size_t size, size_t alignment)
+{
+    if (MEM_UNLIKELY(size - 1 >= MOST_LOOSE_SIZE))
+        return NULL;
+    struct mem_bin *bin = bin_for_any_size(cache, align_up(size, min_size(alignment, MEM_PAGE)));
+    return MEM_LIKELY(padding_before(bin->top[-1], alignment) == 0) ? bin_pop(bin, size) : NULL;
+}
+
+MEM_INLINE void *cache_pop_aligned(int handle, size_t size, size_t alignment)
+{
+    struct mem_thread *self = mem_this_thread;
+    if (MEM_UNLIKELY(!self))
+        return NULL;
+    struct mem_cache *cache;
+    mark_busy(&self->front, handle);
+    void *block = find_cache(self, handle, &cache) ? pop_if_aligned(cache, size, alignment) : NULL;
     mark_idle(&self->front);
     return block;
 }
@@ -407,9 +439,10 @@ void mem_threads_unload(void);
 
 #pragma GCC visibility pop
 #else
-#define cache_object_size(block, handle) ((void)(handle), (size_t)0)
-#define mem_thread_prepare()             ((void)0)
-#define cache_forget_demand(handle)      ((void)0)
+#define cache_object_size(block, handle)           ((void)(handle), (size_t)0)
+#define cache_pop_aligned(handle, size, alignment) NULL
+#define mem_thread_prepare()                       ((void)0)
+#define cache_forget_demand(handle)                ((void)0)
 #endif
 
 #endif

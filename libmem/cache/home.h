@@ -44,18 +44,12 @@ MEM_INLINE void *mem_malloc_cached(size_t size)
     return block;
 }
 
-/* The class of a multiple of the alignment usually has objects that are aligned so. */
 MEM_INLINE void *mem_malloc_aligned_cached(size_t size, size_t alignment)
 {
     struct mem_front *front = mem_home_front;
-    void *block = NULL;
     mark_busy(front, BUSY_HOME);
-    if (MEM_LIKELY(has_home(front) && size - 1 < MOST_COARSE_SIZE)) {
-        struct mem_bin *bin =
-            bin_for_any_size(home_behind(front), align_up(size, min_size(alignment, MEM_PAGE)));
-        if (MEM_LIKELY(padding_before(bin->top[-1], alignment) == 0))
-            block = bin_pop(bin, size);
-    }
+    void *block =
+        MEM_LIKELY(has_home(front)) ? pop_if_aligned(home_behind(front), size, alignment) : NULL;
     mark_idle(front);
     return block;
 }

@@ -101,7 +101,7 @@ static struct mem_thread *new_record(void)
         return NULL;
     store_relaxed(thread->front.home_handle, NO_HOME);
     thread->front.last_handle = NO_LAST_HEAP;
-    store_relaxed(thread->slots[0].handle, 1); /* 0 would belong there */
+    store_relaxed(thread->slot_handles[0], 1); /* 0 would belong there */
     thread->link = &all_threads;
     thread->next = all_threads;
     if (all_threads)
@@ -223,8 +223,8 @@ void mem_threads_stop(void (*take_caches)(int handle))
         if (thread == mem_this_thread || thread->front.is_parked)
             continue;
         for (size_t i = 0; i < CACHE_SLOTS && atomic_load(&thread->n_caches) != 0; i++)
-            if (atomic_load(&thread->slots[i].cache))
-                take_caches(atomic_load(&thread->slots[i].handle));
+            if (atomic_load(&thread->slot_caches[i]))
+                take_caches(atomic_load(&thread->slot_handles[i]));
     }
 }
 

@@ -58,8 +58,6 @@ static enum mem_choosing join_choosers(struct mem_heap *heap, struct mem_choice 
     if (!heap_has(heap, MEM_GENERAL | MEM_TLSF | MEM_FREELIST))
         return NOT_FOR_MALLOC;
     struct mem_choice *known = atomic_load(&heap->chooser);
-    if (!known)
-        store_relaxed(heap_extra(heap, was_chosen), true);
     if (known != choice && known != &several &&
         (known || !atomic_compare_exchange_strong(&heap->chooser, &known, choice)))
         atomic_store(&heap->chooser, &several);

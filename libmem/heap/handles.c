@@ -102,7 +102,6 @@ void mem_handles_count_closed(size_t n_closed)
 
 void mem_handle_open(struct mem_heap *heap)
 {
-    store_relaxed(heap_extra(heap, was_chosen), false);
     if (heap->growth)
         handle_open_growing(heap);
     else

@@ -21,7 +21,6 @@
 struct mem_slot {
     _Alignas(MEM_CACHE_LINE) _Atomic(struct mem_heap *) heap;
     struct mem_lock lock;
-    atomic_bool was_chosen;
     _Atomic(char *) name;
 };
 

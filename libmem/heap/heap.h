@@ -73,7 +73,6 @@ struct mem_growth {
     atomic_bool may_be_owned;  /* see lock.h for these five */
     bool is_entered_privately; /* the thread that is in the heap holds no lock */
     uint8_t n_calls_in_a_row;  /* by the last caller */
-    atomic_bool was_chosen;    /* by memuse, at any time; this needs no lock */
     struct mem_lock lock;      /* the heap's */
     _Atomic(struct mem_front *) owner;
     _Atomic(struct mem_front *) last_caller;

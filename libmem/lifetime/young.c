@@ -95,7 +95,6 @@ MEM_INLINE void renew(struct mem_heap *heap, struct mem_heap *parent, size_t lim
     store_relaxed(growth->budget.peak_held, STOCKED_CELL);
     store_relaxed(growth->budget.own_bytes, STOCKED_CELL);
     store_relaxed(growth->wants_sweep, growth->quick.heads != NULL);
-    store_relaxed(growth->was_chosen, false);
     store_relaxed(heap->has_had_children, false);
     store_relaxed(heap->taken_bytes, 0);
     store_relaxed(heap->withheld_bytes, 0);

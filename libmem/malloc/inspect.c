@@ -1,8 +1,7 @@
 /* The calls of <malloc.h> that look at the heaps behind malloc, tidy them or tune them. Those are
  * the process's heap, and each that memuse has chosen. */
-#include "malloc/inspect.h"
-
 #include "api/trim.h"
+#include "heap/choice.h"
 #include "malloc/family.h"
 #include "malloc/process_heap.h"
 #include "malloc/route.h"
@@ -18,8 +17,6 @@ struct mallinfo {
     int arena, ordblks, smblks, hblks, hblkhd, usmblks, fsmblks, uordblks, fordblks, keepcost;
 };
 
-atomic_bool mem_has_chosen_any;
-
 MEM_EXPORTED size_t malloc_usable_size(void *block)
 {
     return block == NULL ? 0 : mem_route_usable_size(block);
@@ -29,7 +26,7 @@ static bool serves_malloc(const struct mem_heap *heap)
 {
     const struct mem_process_heap *process = process_heap();
     return heap->handle == process->root || heap->handle == process->handle ||
-           load_relaxed(heap_extra(heap, was_chosen));
+           heap_was_chosen(heap);
 }
 
 MEM_EXPORTED int malloc_trim(size_t padding)
@@ -65,7 +62,7 @@ static struct totals totals_now(void)
 {
     struct totals totals = {0, 0, 0};
     struct mem_heap *root = heap_of(process_heap()->root);
-    if (load_relaxed(mem_has_chosen_any) && !mem_holds_a_lock()) {
+    if (mem_choices_exist() && !mem_holds_a_lock()) {
         mem_lock(&mem_registry_lock);
         (void)mem_stocks_drain_in(NULL);
         mem_heaps_each(add_if_topmost, &totals);

@@ -2,7 +2,6 @@
 #include "malloc/use.h"
 
 #include "lifetime/lifetime.h"
-#include "malloc/inspect.h"
 #include "malloc/process_heap.h"
 #include "malloc/system_code.h"
 
@@ -50,7 +49,6 @@ static void prepare_process(void)
 {
     has_exit_key = pthread_key_create(&exit_key, close_records) == 0;
     mem_system_code_find();
-    store_relaxed(mem_has_chosen_any, true);
 }
 
 static MEM_NOINLINE void prepare_thread(void)

@@ -11,8 +11,8 @@
  * heap's lock; so this comes again. */
 static void drop_cache_in(struct mem_thread *record, size_t slot)
 {
-    for (unsigned round = 0; atomic_load(&record->slots[slot].cache); round++) {
-        int handle = atomic_load(&record->slots[slot].handle);
+    for (unsigned round = 0; atomic_load(&record->slot_caches[slot]); round++) {
+        int handle = atomic_load(&record->slot_handles[slot]);
         struct mem_heap *heap = (unsigned)handle % CACHE_SLOTS == slot ? heap_of(handle) : NULL;
         if (!heap) {
             mem_os_back_off(round);

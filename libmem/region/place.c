@@ -35,7 +35,8 @@ void *mem_place_block(struct mem_heap *heap, struct mem_request *request, size_t
                     : heap->growth       ? max_size(room, request->alignment)
                                          : room;
     for (struct mem_region *region = NULL; (region = index_next(heap, region, wanted, 0));) {
-        if (region_is_large(region) || !may_place_in(region, request))
+        if (region_is_large(region) || (MEM_HAS_OS && request->is_loose && !classes_in(region)) ||
+            !may_place_in(region, request))
             continue;
         if (heap_has(heap, MEM_CHECKED) && mem_region_meets_damage(region, NULL, room))
             return NULL;

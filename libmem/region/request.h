@@ -19,6 +19,7 @@ struct mem_request {
     void *(*attempt)(struct mem_heap *heap, struct mem_request *request);
 
     unsigned tag;
+    bool is_loose;    /* it wants a region whose blocks threads can cache */
     bool compacts;    /* it may compact the heap before it fails */
     bool is_last_try; /* so it tries every region and every hole, whatever that costs */
 

@@ -81,17 +81,21 @@ MEM_INLINE bool is_last_heap(const struct mem_front *self, int handle)
     return self->last_handle == (unsigned)handle;
 }
 
+MEM_INLINE void *alloc_fast_in_last_heap(struct mem_front *self, int handle, size_t size)
+{
+    mark_busy(self, handle);
+    void *block = MEM_LIKELY(is_running(self)) ? take_by_shortcut(self->last_heap, size) : NULL;
+    mark_idle(self);
+    return block;
+}
+
 MEM_INLINE void *alloc_fast(int handle, size_t size)
 {
     struct mem_front *self = mem_this_front;
     if (MEM_UNLIKELY(!self))
         return NULL;
-    if (!is_last_heap(self, handle))
-        return cache_pop((struct mem_thread *)self, handle, size);
-    mark_busy(self, handle);
-    void *block = MEM_LIKELY(is_running(self)) ? take_by_shortcut(self->last_heap, size) : NULL;
-    mark_idle(self);
-    return block;
+    return is_last_heap(self, handle) ? alloc_fast_in_last_heap(self, handle, size)
+                                      : cache_pop((struct mem_thread *)self, handle, size);
 }
 
 /* A bump heap ignores frees. */

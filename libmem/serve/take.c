@@ -66,12 +66,13 @@ static void *take_loose(struct mem_heap *heap, struct mem_request *request, unsi
     (void)mem_bin_adapt(heap, cache, size_class, false);
     mem_depots_note_refill(heap, size_class, 1);
     request->alignment = max_size(asked, MEM_PAGE);
+    request->is_loose = true;
     object = take_plain(heap, request, room);
+    request->is_loose = false;
     request->alignment = asked;
     if (!object)
         return NULL;
-    if (classes_in(request->region) || region_is_large(request->region))
-        mem_map_add_loose(request->region, object, size_class * sizeof(struct mem_bin));
+    mem_map_add_loose(request->region, object, size_class * sizeof(struct mem_bin));
     if (!request->is_zero)
         clear_key(object);
     mem_block_deliver(request, object, size);
