@@ -68,6 +68,9 @@
 #define MEM_USED       5 /* live blocks, freed ones that wait for reuse, and what children hold */
 
 /* What memoption sets. */
+#define MEM_SAMPLE_BYTES                                                                           \
+    1                    /* keep the call stack of one block in about this many bytes; 0 is off    \
+                          */
 #define MEM_BACKGROUND 2 /* 1 starts a thread that returns pages while the program sleeps */
 #define MEM_HUGE_PAGES 3 /* 0 never, 1 wherever they can be had, -1 where they waste little */
 
@@ -95,6 +98,7 @@ struct mem_heap_info {
 /* The formats of memexport. */
 #define MEM_JSON       1 /* one object, with an array of heaps */
 #define MEM_PROMETHEUS 2 /* the text format; heaps of one name are one series */
+#define MEM_PPROF      3 /* the sampled blocks that are live; see MEM_SAMPLE_BYTES */
 
 struct mem_block {
     void *address;

@@ -1,12 +1,22 @@
 /* The calls that allocate, resize and free. */
+#include "profile/sampler.h"
 #include "region/block.h"
 #include "serve/fast.h"
 #include "serve/serve.h"
 
+MEM_ALWAYS_INLINE void *alloc_past_fast_paths(int handle, long n_bytes, const char *call)
+{
+#if MEM_HAS_OS
+    if (has_sampled())
+        return mem_alloc_counted(handle, n_bytes, call, __builtin_return_address(0));
+#endif
+    return mem_alloc_slowly(handle, n_bytes, call);
+}
+
 MEM_INLINE void *alloc_block(int handle, long n_bytes, const char *call)
 {
     void *block = alloc_fast(handle, (size_t)n_bytes);
-    return MEM_LIKELY(block) ? block : mem_alloc_slowly(handle, n_bytes, call);
+    return MEM_LIKELY(block) ? block : alloc_past_fast_paths(handle, n_bytes, call);
 }
 
 #if MEM_HAS_OS
@@ -16,12 +26,12 @@ MEM_INLINE void *alloc_block(int handle, long n_bytes, const char *call)
 static MEM_NOINLINE void *alloc_by_shortcut(int handle, long n_bytes, struct mem_front *self)
 {
     void *block = alloc_fast_in_last_heap(self, handle, (size_t)n_bytes);
-    return MEM_LIKELY(block) ? block : mem_alloc_slowly(handle, n_bytes, "memalloc");
+    return MEM_LIKELY(block) ? block : alloc_past_fast_paths(handle, n_bytes, "memalloc");
 }
 
 void *memalloc(int handle, long n_bytes)
 {
-    struct mem_front *self = mem_this_front;
+    struct mem_front *self = mem_uncounted_front;
     if (MEM_LIKELY(self)) {
         if (is_last_heap(self, handle))
             return alloc_by_shortcut(handle, n_bytes, self);
@@ -29,7 +39,7 @@ void *memalloc(int handle, long n_bytes)
         if (MEM_LIKELY(block))
             return block;
     }
-    return mem_alloc_slowly(handle, n_bytes, __func__);
+    return alloc_past_fast_paths(handle, n_bytes, __func__);
 }
 
 static MEM_NOINLINE void free_by_shortcut(void *block, struct mem_front *self, page_entry page)
@@ -93,7 +103,7 @@ void *memcalloc(int handle, long count, long size)
         sanitizer_reveal(block, (size_t)n_bytes);
     if (block && !request.is_zero)
         mem_os_zero(block, (size_t)n_bytes, region_is_from_os(region_at(block)));
-    return block;
+    return counted_block(block, n_bytes);
 }
 
 void *memalloc_aligned(int handle, long n_bytes, long alignment)
@@ -109,13 +119,14 @@ void *memalloc_aligned(int handle, long n_bytes, long alignment)
         return NULL;
     }
     struct mem_request request = {__func__, n_bytes, .alignment = (size_t)alignment};
-    return mem_request_serve(heap, &request);
+    return counted_block(mem_request_serve(heap, &request), n_bytes);
 }
 
 void *memalloc_tagged(int handle, long n_bytes, unsigned int tag)
 {
     struct mem_request request = {__func__, n_bytes, .tag = tag};
-    return mem_request_serve(heap_with(__func__, handle, MEM_TAGGED), &request);
+    return counted_block(mem_request_serve(heap_with(__func__, handle, MEM_TAGGED), &request),
+                         n_bytes);
 }
 
 /* ---- Resizing ---- */
@@ -137,6 +148,16 @@ static void *resize_object(int handle, void *block, size_t object_size, size_t s
         free_block(block, call);
     }
     return moved;
+}
+
+MEM_INLINE void *resize_block(struct mem_region *region, void *block, long n_bytes,
+                              const char *call)
+{
+#if MEM_HAS_OS
+    if (has_sampled())
+        return mem_resize_counted(region, block, n_bytes, call, __builtin_return_address(0));
+#endif
+    return mem_request_resize(region, block, n_bytes, call);
 }
 
 void *memrealloc(int handle, void *block, long n_bytes)
@@ -161,7 +182,7 @@ void *memrealloc(int handle, void *block, long n_bytes)
         (void)mem_misuse(__func__, "block %p belongs to heap %d, not to heap %d", block,
                          region->heap->handle, handle);
     else if (n_bytes != 0)
-        return mem_request_resize(region, block, n_bytes, __func__);
+        return resize_block(region, block, n_bytes, __func__);
     else
         free_block(block, __func__);
     return NULL;

@@ -1,4 +1,5 @@
 /* memalloc_movable and memcompact. The free list does the moving. */
+#include "profile/sampler.h"
 #include "reclaim/keep.h"
 #include "serve/serve.h"
 
@@ -28,7 +29,7 @@ void *memalloc_movable(int handle, void **ref, long n_bytes)
         return NULL;
     }
     struct mem_request request = {__func__, n_bytes, .ref = ref, .compacts = true};
-    return mem_request_serve(heap, &request);
+    return counted_block(mem_request_serve(heap, &request), n_bytes);
 }
 
 long memcompact(int handle)

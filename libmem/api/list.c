@@ -55,6 +55,7 @@ int memexport(int handle, int format, FILE *out)
 {
     int (*write)(struct mem_export *) = format == MEM_JSON         ? mem_export_json
                                         : format == MEM_PROMETHEUS ? mem_export_prometheus
+                                        : format == MEM_PPROF      ? mem_export_pprof
                                                                    : NULL;
     if (!write)
         return mem_misuse(__func__, "there is no format %d", format);

@@ -6,6 +6,7 @@
  */
 #include "heap/handles.h"
 #include "lifetime/lifetime.h"
+#include "profile/samples.h"
 #include "reclaim/keep.h"
 #include "region/block.h"
 
@@ -64,6 +65,7 @@ static void rewind_from(struct mem_region *region, size_t mark)
         policy_of(heap)->rewind(region->arena, mark);
         add_relaxed(heap->taken_bytes, 0 - freed.size);
         if (freed.size != 0) {
+            samples_end_range(heap, freed.start, freed.size);
             mem_region_note_room(region, freed.start, freed.size);
             heap_trace(heap, MEM_EVENT_REWIND, .block = freed.start, .size = (long)freed.size);
         }

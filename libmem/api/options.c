@@ -2,11 +2,18 @@
 #include "api/process.h"
 #include "heap/report.h"
 #include "pages/pool.h"
+#include "profile/sampler.h"
 #include "reclaim/background.h"
 
 #if MEM_HAS_OS
 
 #include <stdlib.h>
+
+static bool set_sample_bytes(long value)
+{
+    mem_sampler_set(value);
+    return true;
+}
 
 static bool set_background(long value)
 {
@@ -27,6 +34,7 @@ static const struct option_rule {
     long least, most;
     bool (*set)(long value);
 } option_rules[] = {
+    {MEM_SAMPLE_BYTES, "LIBMEM_SAMPLE_BYTES", 0, LONG_MAX, set_sample_bytes},
     {MEM_BACKGROUND, "LIBMEM_BACKGROUND", 0, 1, set_background},
     {MEM_HUGE_PAGES, "LIBMEM_HUGE_PAGES", -1, 1, set_huge_pages},
 };

@@ -2,6 +2,7 @@
  * bytes, which every block with a tag has room for, and they are freed after it. */
 #include "heap/handles.h"
 #include "lifetime/lifetime.h"
+#include "profile/samples.h"
 #include "reclaim/drain.h"
 #include "reclaim/keep.h"
 #include "region/block.h"
@@ -41,6 +42,7 @@ static long release_chain(struct mem_region *region, char *chain)
         if (!mem_block_find(region, address, &block))
             break;
         heap_trace(region->heap, MEM_EVENT_FREE, .block = address);
+        sample_end(region->heap, address);
         mem_block_release(&block);
     }
     return n_freed;

@@ -54,8 +54,10 @@ void mem_cache_publish(struct mem_cache *cache, bool is_shown)
         return;
     atomic_store_explicit(&owner->front.home_handle, is_shown ? cache->handle : NO_HOME,
                           memory_order_relaxed);
-    atomic_store_explicit(&owner->front.home_limit, is_shown ? MOST_FINE_SIZE + 1 : 0,
-                          memory_order_relaxed);
+    size_t limit = is_shown ? MOST_FINE_SIZE + 1 : 0;
+    bool is_sampling = load_relaxed(mem_sample_bytes) != 0;
+    store_relaxed(owner->front.home_limit, is_sampling ? 0 : limit);
+    store_relaxed(owner->front.counted_limit, is_sampling ? limit : 0);
 }
 
 static struct mem_cache *new_cache(struct mem_thread *self, int handle)

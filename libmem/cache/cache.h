@@ -223,7 +223,7 @@ MEM_INLINE void *pop_if_aligned(struct mem_cache *cache, size_t size, size_t ali
 
 MEM_INLINE void *cache_pop_aligned(int handle, size_t size, size_t alignment)
 {
-    struct mem_thread *self = mem_this_thread;
+    struct mem_thread *self = (struct mem_thread *)mem_uncounted_front;
     if (MEM_UNLIKELY(!self))
         return NULL;
     struct mem_cache *cache;

@@ -30,6 +30,19 @@ MEM_INLINE bool is_home_page(const struct mem_front *front, page_entry page)
     return MEM_LIKELY(atomic_equals(&front->home_handle, entry_handle(page)));
 }
 
+/* The second tier, for sampling. It leaves uncounted a request that it does not serve. */
+MEM_INLINE void *pop_counted(struct mem_front *front, size_t size)
+{
+    void *block = NULL;
+    if (MEM_LIKELY((front->countdown.n_bytes -= (long)size) >= 0))
+        block = bin_pop(bin_for_size(home_behind(front), size), size);
+    if (MEM_UNLIKELY(!block)) {
+        atomic_signal_fence(memory_order_seq_cst); /* or gcc keeps the old count at hand */
+        front->countdown.n_bytes += (long)size;
+    }
+    return block;
+}
+
 /* A size of 0 gets a block of the smallest class. */
 MEM_INLINE void *mem_malloc_cached(size_t size)
 {
@@ -38,6 +51,8 @@ MEM_INLINE void *mem_malloc_cached(size_t size)
     mark_busy(front, BUSY_HOME);
     if (MEM_LIKELY(atomic_exceeds(&front->home_limit, size)))
         block = bin_pop(bin_for_size(home_behind(front), size), size);
+    else if (atomic_exceeds(&front->counted_limit, size))
+        block = pop_counted(front, size);
     else if (has_home(front))
         block = bin_pop(bin_for_any_size(home_behind(front), size), size);
     mark_idle(front);
@@ -50,6 +65,19 @@ MEM_INLINE void *mem_malloc_aligned_cached(size_t size, size_t alignment)
     mark_busy(front, BUSY_HOME);
     void *block =
         MEM_LIKELY(has_home(front)) ? pop_if_aligned(home_behind(front), size, alignment) : NULL;
+    mark_idle(front);
+    return block;
+}
+
+/* The second tier for that. */
+MEM_INLINE void *mem_malloc_aligned_counted(size_t size, size_t alignment)
+{
+    struct mem_front *front = mem_home_front;
+    void *block = NULL;
+    mark_busy(front, BUSY_HOME);
+    if (atomic_exceeds(&front->counted_limit, size) && size <= (size_t)front->countdown.n_bytes &&
+        (block = pop_if_aligned(home_behind(front), size, alignment)))
+        front->countdown.n_bytes -= (long)size;
     mark_idle(front);
     return block;
 }

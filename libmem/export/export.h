@@ -20,6 +20,7 @@ struct mem_export {
 /* Each returns 0 or -1. */
 int mem_export_json(struct mem_export *job);
 int mem_export_prometheus(struct mem_export *job);
+int mem_export_pprof(struct mem_export *job);
 
 /* ---- output.c ---- */
 

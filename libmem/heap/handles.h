@@ -22,6 +22,7 @@ struct mem_slot {
     _Alignas(MEM_CACHE_LINE) _Atomic(struct mem_heap *) heap;
     struct mem_lock lock;
     _Atomic(char *) name;
+    atomic_bool has_samples;
 };
 
 /* A field that a growing heap has in its growth, and a fixed one in its slot. */

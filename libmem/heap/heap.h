@@ -91,7 +91,8 @@ struct mem_growth {
     bool has_more_emptied;
 #if MEM_HAS_OS
     atomic_bool wants_sweep; /* it would be on the schedule, were it not young */
-    atomic_bool has_extras;  /* needs no lock; closing must see to MEM_CHECKED or a name */
+    atomic_bool has_extras;  /* closing must see to MEM_CHECKED, a name or samples */
+    atomic_bool has_samples; /* or has had some since it was last emptied */
 #endif
     size_t ordinary_bytes; /* the capacity of its pieces, but for those of large blocks */
 

@@ -5,9 +5,12 @@
 #include "heap/handles.h"
 
 #if MEM_HAS_OS
+
+#include "tool/memfit_process.h"
+
 #pragma GCC visibility push(hidden)
 
-enum { MOST_NAME_BYTES = 1024 }; /* with the terminator */
+enum { MOST_NAME_BYTES = MEM_MOST_NAME_BYTES }; /* with the terminator */
 
 /* A length of 0 takes the name away. False if the OS refuses a cell. */
 bool mem_name_set(struct mem_heap *heap, const char *name, size_t length);

@@ -12,6 +12,7 @@
 #include "lifetime/listing.h"
 #include "lifetime/nesting.h"
 #include "lifetime/young.h"
+#include "profile/samples.h"
 #include "reclaim/batches.h"
 #include "reclaim/drain.h"
 #include "reclaim/keep.h"
@@ -44,6 +45,7 @@ static int trace_free(void *context, struct mem_span span, bool used)
 /* Does what freeing each block would have shown. */
 static void see_blocks_off(struct mem_heap *heap, struct closing *closing)
 {
+    samples_end_heap(heap);
     if (heap_has(heap, MEM_CHECKED))
         mem_heap_verify(heap, heap_has_checksum(heap));
     struct mem_error error = heap_take_error(heap);

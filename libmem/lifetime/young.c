@@ -4,6 +4,7 @@
 #include "cache/cache.h"
 #include "heap/choice.h"
 #include "heap/names.h"
+#include "profile/samples.h"
 #include "reclaim/ageing.h"
 #include "reclaim/keep.h"
 #include "source/stocked.h"
@@ -208,6 +209,9 @@ static MEM_NOINLINE bool drop_extras(struct mem_heap *heap)
 {
     if (heap_has(heap, MEM_CHECKED))
         return false;
+    heap->growth->is_entered_privately = true;
+    samples_end_heap(heap);
+    heap->growth->is_entered_privately = false;
     mem_name_drop(heap);
     store_relaxed(heap->growth->has_extras, false);
     return true;

@@ -5,6 +5,7 @@
 #include "malloc/process_heap.h"
 #include "malloc/route.h"
 #include "malloc/system_code.h"
+#include "profile/sampler.h"
 #include "serve/fast.h"
 #include "serve/serve.h"
 
@@ -19,12 +20,14 @@ MEM_ALWAYS_INLINE void *allocate(size_t size)
     mark_busy(front, BUSY_HOME);
     if (MEM_LIKELY(atomic_exceeds(&front->home_limit, size))) {
         block = bin_pop(bin_for_size(home_behind(front), size), size);
+    } else if (atomic_exceeds(&front->counted_limit, size)) {
+        block = pop_counted(front, size);
     } else {
         int chosen = chosen_in(front);
-        if (chosen < 0) /* it has a home */
-            block = bin_pop(bin_for_any_size(home_behind(front), size), size);
-        else if (MEM_LIKELY(chosen != 0 && !is_loader(CALLER())))
+        if (MEM_LIKELY(chosen > 0 && !is_loader(CALLER())))
             return mem_route_chosen(size, chosen);
+        if (has_home(front))
+            block = bin_pop(bin_for_any_size(home_behind(front), size), size);
     }
     mark_idle(front);
     return MEM_LIKELY(block) ? block : mem_route_alloc(size, CALLER());
@@ -72,5 +75,12 @@ LIBC_NAME(free);
 LIBC_NAME(calloc);
 LIBC_NAME(realloc);
 
-#define alloc_quickly mem_malloc_cached
+MEM_ALWAYS_INLINE void *alloc_quickly(size_t size)
+{
+    void *block = mem_malloc_cached(size);
+    if (MEM_UNLIKELY(!block) && has_sampled())
+        mem_outer_caller = CALLER();
+    return block;
+}
+
 #include "malloc/common_forms.h"

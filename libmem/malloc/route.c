@@ -4,6 +4,7 @@
 #include "malloc/process_heap.h"
 #include "malloc/system_code.h"
 #include "malloc/use.h"
+#include "profile/sampler.h"
 #include "region/block.h"
 #include "serve/fast.h"
 
@@ -116,6 +117,8 @@ static inline bool is_bound_by_choice(const void *caller)
 static inline void *try_route(size_t size, size_t alignment, bool zeroed, const void *caller)
 {
     void *block;
+    if (has_sampled())
+        mem_sampler_note_malloc(caller, size);
     if (chosen_handle() == 0) {
         mem_home_enter();
     } else if (mem_is_system_code(caller)) {
@@ -146,16 +149,37 @@ static MEM_NOINLINE void *alloc_chosen_slowly(size_t size, int handle)
     return MEM_LIKELY(block) ? block : mem_route_alloc(size, NULL);
 }
 
+/* A request that is to be sampled takes the long way, where a visit keeps its heap open. */
+static MEM_NOINLINE void *alloc_chosen_counted(size_t size, int handle)
+{
+    struct mem_countdown *countdown = mem_sampler_follow();
+    size_t n_counted = countdown && countdown->mean != 0 ? size : 0;
+    void *block = NULL;
+    if (countdown && n_counted <= (size_t)countdown->n_bytes &&
+        !(block = alloc_fast_by(mem_this_front, handle, size)))
+        block = mem_alloc_if_owned(handle, max_size(size, MALLOC_ALIGNMENT));
+    if (MEM_LIKELY(block)) {
+        countdown->n_bytes -= (long)n_counted;
+        return block;
+    }
+    mem_sampler_note_malloc(__builtin_return_address(0), size);
+    return mem_route_alloc(size, NULL);
+}
+
 /* The fast path serves no heap that is retired or closed, and aligns as malloc must. */
 void *mem_route_chosen(size_t size, int handle)
 {
     void *block = alloc_fast(handle, size);
-    return MEM_LIKELY(block) ? block : alloc_chosen_slowly(size, handle);
+    if (MEM_LIKELY(block))
+        return block;
+    return has_sampled() ? alloc_chosen_counted(size, handle) : alloc_chosen_slowly(size, handle);
 }
 
 void *mem_route_zeroed(size_t size, const void *caller)
 {
     if (size < MOST_SIMPLY_ZEROED && is_bound_by_choice(caller)) {
+        if (has_sampled())
+            mem_outer_caller = caller;
         void *block = mem_route_chosen(size, chosen_handle());
         return block != NULL ? memset(block, 0, size) : NULL;
     }
@@ -164,6 +188,12 @@ void *mem_route_zeroed(size_t size, const void *caller)
 
 static MEM_NOINLINE void *route_aligned(size_t size, size_t alignment)
 {
+    if (has_sampled()) {
+        void *block = mem_malloc_aligned_counted(size, alignment);
+        if (block != NULL)
+            return block;
+        mem_sampler_note_malloc(__builtin_return_address(0), size);
+    }
     return route(size, max_size(alignment, MALLOC_ALIGNMENT), false, NULL);
 }
 
@@ -264,6 +294,8 @@ static void *resize(void *block, size_t size, const void *caller)
 
 void *mem_route_resize(void *block, size_t size, const void *caller)
 {
+    if (has_sampled())
+        mem_sampler_note_malloc(caller, size);
     void *resized = resize(block, size, caller);
     return resized != NULL ? resized : fail(size, MALLOC_ALIGNMENT);
 }

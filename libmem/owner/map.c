@@ -203,7 +203,8 @@ void mem_owner_remove(const struct mem_region *region)
 
 static page_entry with_last_object(page_entry entry, uintptr_t last_object)
 {
-    return make_entry(entry_handle(entry), last_object, entry_bin_offset(entry));
+    page_entry diversion = entry ^ without_diversion(entry, (const void *)last_object);
+    return make_entry(entry_handle(entry), last_object, entry_bin_offset(entry)) ^ diversion;
 }
 
 void mem_map_add_slab(const struct mem_region *region, struct mem_slab slab, size_t object_size,
@@ -239,14 +240,15 @@ size_t mem_map_loose_bin(const struct mem_region *region, const void *address)
 {
     if (!region->is_paged || (uintptr_t)address % MEM_PAGE != 0)
         return 0;
-    page_entry entry = load_relaxed(*entry_for(address));
+    page_entry entry = without_diversion(load_relaxed(*entry_for(address)), address);
     return entry_last_object(entry) == (uint16_t)(uintptr_t)address ? entry_bin_offset(entry) : 0;
 }
 
 static bool is_hidden(page_entry entry, const void *object)
 {
     return entry_bin_offset(entry) != 0 &&
-           (uint16_t)(entry_last_object(entry) - (uintptr_t)object) >= MEM_PAGE;
+           (uint16_t)(entry_last_object(without_diversion(entry, object)) - (uintptr_t)object) >=
+               MEM_PAGE;
 }
 
 bool mem_map_hides_object(const struct mem_region *region, const void *object)
@@ -259,6 +261,19 @@ void mem_map_show_objects(const struct mem_region *region, const void *last)
     _Atomic page_entry *entry = region->is_paged ? entry_for(last) : NULL;
     if (entry && is_hidden(load_relaxed(*entry), last))
         store_relaxed(*entry, with_last_object(load_relaxed(*entry), (uintptr_t)last));
+}
+
+void mem_map_divert_page(const struct mem_region *region, const void *block, bool is_diverted)
+{
+    if (!region->is_paged)
+        return;
+    _Atomic page_entry *place = entry_for(block);
+    page_entry entry = load_relaxed(*place);
+    size_t n_pages = (size_t)((const char *)block - region->start) / MEM_PAGE + 1;
+    if (entry_bin_offset(entry) != 0)
+        store_relaxed(*place, without_diversion(entry, block) ^ (is_diverted ? DIVERSION : 0));
+    else if (region->entries && region->shortcut == MEM_QUICK_SHORTCUT)
+        store_relaxed(*place, make_entry(region->heap->handle, is_diverted ? 0 : 2 * n_pages, 0));
 }
 
 /* Writes only to entries that are set, so that untouched parts of a leaf stay so. */

@@ -91,6 +91,9 @@ void mem_map_add_loose(const struct mem_region *region, const void *object, size
 void mem_map_show_objects(const struct mem_region *region, const void *last);
 void mem_map_hide_objects(const struct mem_region *region, const char *start, size_t size);
 
+/* Sends all frees in a live block's page to the slow path, or ends that. */
+void mem_map_divert_page(const struct mem_region *region, const void *block, bool is_diverted);
+
 /* Clears those entries for the pages of a range. */
 void mem_map_clear_objects(const struct mem_region *region, const char *start, size_t size);
 

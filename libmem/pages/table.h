@@ -70,6 +70,16 @@ MEM_INLINE size_t entry_bin_offset(page_entry entry)
     return (size_t)(entry >> 48);
 }
 
+/* While a slab's page holds a sample, its last object is shown as so far away that the fast paths
+ * take no address in the page for an object. */
+#define DIVERSION ((page_entry)0x8000 << 32)
+
+MEM_INLINE page_entry without_diversion(page_entry entry, const void *address)
+{
+    uint16_t distance = (uint16_t)(entry_last_object(entry) - (uintptr_t)address + 0x4000);
+    return distance >= 0x8000 ? entry ^ DIVERSION : entry;
+}
+
 struct mem_chunk {
     _Atomic(struct mem_region *) region;
     atomic_int handle;

@@ -1,4 +1,5 @@
 /* Compaction. The free list does the moving, and asks about each block first. */
+#include "profile/samples.h"
 #include "reclaim/shortage.h"
 #include "region/block.h"
 #include "region/pages.h"
@@ -13,6 +14,7 @@ static bool may_move_block(void *context, struct mem_span block, void *to)
         return false;
     heap_trace(heap, MEM_EVENT_RESIZE, .block = to, .old_block = block.start,
                .size = (long)mem_trailer_read(heap, block).last_size);
+    sample_move(heap, block.start, to);
     region_note_holes(region, block.start, block.size + sizeof(void *));
     return true;
 }

@@ -19,7 +19,13 @@
 void *mem_alloc_slowly(int handle, long n_bytes, const char *call);
 void mem_free_slowly(void *block, const char *call);
 
-/* For libmem-malloc: as much of the first as is safe while another thread may close the heap. */
+/* counted.c: the first, and resizing, for a process that has turned sampling on. */
+void *mem_alloc_counted(int handle, long n_bytes, const char *call, const void *caller);
+void *mem_resize_counted(struct mem_region *region, void *block, long n_bytes, const char *call,
+                         const void *caller);
+
+/* For libmem-malloc: as much of mem_alloc_slowly as is safe while another thread may close the
+ * heap. */
 void *mem_alloc_if_owned(int handle, size_t size);
 
 #if MEM_HAS_OS
@@ -89,14 +95,15 @@ MEM_INLINE void *alloc_fast_in_last_heap(struct mem_front *self, int handle, siz
     return block;
 }
 
-MEM_INLINE void *alloc_fast(int handle, size_t size)
+MEM_INLINE void *alloc_fast_by(struct mem_front *self, int handle, size_t size)
 {
-    struct mem_front *self = mem_this_front;
     if (MEM_UNLIKELY(!self))
         return NULL;
     return is_last_heap(self, handle) ? alloc_fast_in_last_heap(self, handle, size)
                                       : cache_pop((struct mem_thread *)self, handle, size);
 }
+
+#define alloc_fast(handle, size) alloc_fast_by(mem_uncounted_front, handle, size)
 
 /* A bump heap ignores frees. */
 MEM_INLINE bool free_in_last_heap(struct mem_front *self, page_entry page, void *block)

@@ -4,6 +4,7 @@
  *
  * bare.c has the same for a build without an OS.
  */
+#include "profile/sampler.h"
 #include "reclaim/ageing.h"
 #include "reclaim/batches.h"
 #include "reclaim/keep.h"
@@ -216,10 +217,23 @@ MEM_INLINE bool free_directly(struct mem_region *region, void *block)
     return is_freed;
 }
 
+/* Ends the block's sample, if it has one. True if its page's diversion was all that kept it from
+ * this thread's cache, where it then is. */
+static MEM_NOINLINE bool free_beside_samples(void *block)
+{
+    mem_sample_note_free(block);
+    page_entry page;
+    return mem_this_thread && find_entry(block, &page) && entry_bin_offset(page) != 0 &&
+           without_diversion(page, block) != page &&
+           cache_push(mem_this_thread, without_diversion(page, block), block);
+}
+
 /* A thread whose fast paths serve every call still looks at the clock now and then. A sweep may
  * release the region of a block that is not live. */
 static MEM_NOINLINE struct mem_region *poll_before_free(struct mem_region *region, void *block)
 {
+    if (has_sampled())
+        (void)mem_sampler_follow();
     if (region)
         mem_thread_equip(region->heap, DEMAND_POLL);
     return mem_thread_restart_count(mem_this_thread) && poll_ageing() ? region_at(block) : region;
@@ -228,6 +242,8 @@ static MEM_NOINLINE struct mem_region *poll_before_free(struct mem_region *regio
 MEM_NOINLINE void mem_free_slowly(void *block, const char *call)
 {
     if (!block)
+        return;
+    if (has_sampled() && free_beside_samples(block))
         return;
     struct mem_front *self = mem_this_front;
     page_entry page;

@@ -29,6 +29,9 @@
  * touch the thread's stock and any heap that it owns. A paused thread uses locks instead. It stays
  * paused for a good many calls, so that one fence serves all takers that come meanwhile.
  *
+ * While sampling is on, each request must be counted, and the fast paths do not count. So they are
+ * closed to requests, by `mem_uncounted_front` and `home_limit`. Frees go on using them.
+ *
  * tests/model/ checks models of this, and that they fail without any one part.
  */
 #ifndef MEM_FRONT_H
@@ -45,18 +48,29 @@ enum { NOT_BUSY = 0, BUSY_HOME = -1, BUSY_PRIVATELY = -2 };
 #define NO_HOME      (-1)
 #define NO_LAST_HEAP UINT64_MAX
 
+/* The option MEM_SAMPLE_BYTES. */
+extern atomic_long mem_sample_bytes;
+
+/* What a thread may ask for until its next sample, and the option's value when that was drawn. */
+struct mem_countdown {
+    long n_bytes, mean;
+    uint64_t random;
+};
+
 /* The start of a thread's record, with all that the fast paths read first. */
 struct mem_front {
     atomic_int busy;
-    atomic_int home_handle;   /* that of malloc's heap while it has a cache for it, or NO_HOME */
-    atomic_size_t home_limit; /* sizes below this are in that cache's fine table */
-    atomic_bool is_running;   /* false while it is paused */
+    atomic_int home_handle;      /* that of malloc's heap while it has a cache for it, or NO_HOME */
+    atomic_size_t home_limit;    /* sizes below this are in that cache's fine table */
+    atomic_size_t counted_limit; /* takes the place of that limit while sampling is on */
+    atomic_bool is_running;      /* false while it is paused */
 
     /* Only the thread itself uses these. */
     int frees_until_poll;       /* so that pages age even while the fast paths serve every call */
     uint64_t last_handle;       /* of the owned heap that it used last, or NO_LAST_HEAP */
     struct mem_heap *last_heap; /* that heap; good only while the thread is running */
     unsigned n_sections;        /* how many private sections it is in */
+    struct mem_countdown countdown;
 
     /* These change under the pause lock, as `is_running` does. */
     atomic_int calls_until_resuming;
@@ -66,9 +80,13 @@ struct mem_front {
 /* NULL until a thread has made a few calls, and again once it has run its destructors. */
 extern MEM_THREAD_LOCAL struct mem_front *mem_this_front;
 
+/* The same, but NULL once the thread knows that sampling is on. */
+extern MEM_THREAD_LOCAL struct mem_front *mem_uncounted_front;
+
 static inline void set_this_front(struct mem_front *front)
 {
     mem_this_front = front;
+    mem_uncounted_front = load_relaxed(mem_sample_bytes) == 0 ? front : NULL;
     mem_this_holder.n_sections = front ? &front->n_sections : NULL;
 }
 

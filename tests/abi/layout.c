@@ -46,6 +46,8 @@ PIN(sizeof(struct mem_block) == 2 * WORD + 2 * sizeof(int));
 
 PIN(MEM_JSON == 1);
 PIN(MEM_PROMETHEUS == 2);
+PIN(MEM_PPROF == 3);
+PIN(MEM_SAMPLE_BYTES == 1);
 PIN_FIELD(mem_heap_info, handle, int, 0);
 PIN_FIELD(mem_heap_info, parent, int, 4);
 PIN_FIELD(mem_heap_info, flags, unsigned, 8);
