@@ -11,6 +11,7 @@
 #include "reclaim/keep.h"
 #include "reclaim/records.h"
 #include "serve/handler.h"
+#include "unwind/stack.h"
 
 #if MEM_HAS_OS
 
@@ -90,6 +91,7 @@ __attribute__((destructor(FIRST_USER_PRIORITY))) static void unload(void)
     (void)mem_stocks_drain_in(NULL);
     if (mem_handles_unload()) {
         mem_threads_unload();
+        mem_stack_unload();
         mem_pool_unload();
         mem_buffers_unload();
         mem_table_unload();
@@ -105,6 +107,7 @@ static void install_hooks(void)
     if (atomic_load_explicit(&is_installed, memory_order_relaxed) ||
         atomic_exchange(&is_installed, true))
         return;
+    mem_link_description();
     mem_on_closing = mem_recording_heap_closing;
     mem_os_prepare_heavy_fence();
     mem_os_install_hooks(end_thread, before_fork, after_fork_in_parent, after_fork_in_child);

@@ -14,6 +14,9 @@ void mem_process_prepare(void);
 /* options.c: sets the options that the environment names. */
 void mem_options_read(void);
 
+/* description.c: does nothing, but a linker takes from an archive only what is named. */
+void mem_link_description(void);
+
 /* recording.c: how memfit follows a program's heaps. The last runs with the registry locked. */
 void mem_recording_heap_opened(int handle, int source, long n_bytes, unsigned flags, int parm1,
                                const int *parm2, void *return_address);

@@ -11,6 +11,7 @@ int command_map(int argc, char **argv);
 int command_record(int argc, char **argv);
 int command_report(int argc, char **argv);
 int command_run(int argc, char **argv);
+int command_top(int argc, char **argv);
 
 /* What a recording holds beyond one process's calls of malloc. Each implies `threads`. */
 struct record_options {

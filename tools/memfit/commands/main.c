@@ -18,6 +18,7 @@ static const struct command {
     {"record", command_record, "write a program's allocations as a trace"},
     {"report", command_report, "name the lines that hold the peak, leak and allocate most"},
     {"run", command_run, "run a program with its malloc on a libmem heap"},
+    {"top", command_top, "show the heaps of a running process"},
 };
 
 enum { N_COMMANDS = sizeof commands / sizeof *commands };

@@ -6,6 +6,8 @@
 
 #include "environment.h"
 #include "launch/launch.h"
+#include "live/samples.h"
+#include "live/target.h"
 #include "options.h"
 #include "record/child.h"
 #include "record/heap_log.h"
@@ -25,6 +27,7 @@
 
 static const char help[] =
     "Usage: memfit record [OPTION]... -o FILE -- COMMAND [ARGUMENT...]\n"
+    "       memfit record --pid PID -o FILE\n"
     "\n"
     "Runs a dynamically linked program and writes its allocations as a .rep trace.\n"
     "The trace has all its threads and what it becomes by exec.\n"
@@ -36,6 +39,7 @@ static const char help[] =
     "      --heaps        follow the program's libmem heaps in place of malloc\n"
     "      --children     follow every process that the command starts\n"
     "      --threads      keep each call's thread, as the three above also do\n"
+    "      --pid PID      save the samples of a running process, for report\n"
     "  -h, --help         print this help\n"
     "\n"
     "Example:\n"
@@ -311,7 +315,7 @@ FILE *record_temporarily(const char *name, char *const command[], struct record_
 
 int command_record(int argc, char **argv)
 {
-    enum { OPTION_STACKS = 256, OPTION_HEAPS, OPTION_CHILDREN, OPTION_THREADS };
+    enum { OPTION_STACKS = 256, OPTION_HEAPS, OPTION_CHILDREN, OPTION_THREADS, OPTION_PID };
     static const struct option options[] = {
         {"output", required_argument, NULL, 'o'},
         {"stacks", no_argument, NULL, OPTION_STACKS},
@@ -319,10 +323,12 @@ int command_record(int argc, char **argv)
         {"heaps", no_argument, NULL, OPTION_HEAPS},
         {"children", no_argument, NULL, OPTION_CHILDREN},
         {"threads", no_argument, NULL, OPTION_THREADS},
+        {"pid", required_argument, NULL, OPTION_PID},
         {0},
     };
     struct recording recording = {0};
     const char *path = NULL;
+    pid_t pid = 0;
     for (int option; (option = getopt_long(argc, argv, "+:o:h", options, NULL)) != -1;) {
         switch (option) {
         case 'o':
@@ -340,6 +346,10 @@ int command_record(int argc, char **argv)
         case OPTION_THREADS:
             recording.options.threads = true;
             break;
+        case OPTION_PID:
+            if (!parse_pid("record", optarg, &pid))
+                return EXIT_USAGE;
+            break;
         case 'h':
             fputs(help, stdout);
             return EXIT_SUCCESS;
@@ -349,6 +359,10 @@ int command_record(int argc, char **argv)
     }
     if (path == NULL)
         return usage_error("record", "name the trace's file with -o");
+    if (pid != 0 && (optind != argc || recording.options.children))
+        return usage_error("record", "--pid takes one running process, and no command");
+    if (pid != 0)
+        return save_samples(pid, path) ? EXIT_SUCCESS : EXIT_FAILURE;
     if (optind == argc)
         return usage_error("record", "name a command to record, after --");
 

@@ -2,6 +2,7 @@
  * docs/traces.md has the grammar. */
 #include "reader.h"
 
+#include "trace/ledger.h"
 #include "util/zeroed.h"
 
 #include <ctype.h>
@@ -240,6 +241,33 @@ static bool read_failed(struct reader *reader, struct fields *fields)
     return !reader->has_failed;
 }
 
+static bool read_sampled(struct reader *reader, struct fields *fields)
+{
+    if (reader->options.take == NULL)
+        return refuse(reader, "these are samples of one moment, which only 'memfit report' reads; "
+                              "a replay needs the trace of a command");
+    reader->set->is_sampled = true;
+    reader->set->sample_bytes = (int64_t)take_number(fields, "size", INT64_MAX);
+    return !reader->has_failed;
+}
+
+static bool read_sample(struct reader *reader, struct fields *fields)
+{
+    uint32_t stack = take_stack(fields);
+    struct cost cost = {.bytes = (int64_t)take_number(fields, "size", INT64_MAX)};
+    cost.blocks = (int64_t)take_number(fields, "count", INT64_MAX);
+    if (reader->has_failed)
+        return false;
+    if (!reader->set->is_sampled || reader->state->has_ended || reader->trace->heap.handle == 0)
+        return refuse(reader, "a sample must follow #sampled and #heap");
+    if (cost.bytes > INT64_MAX - reader->live_bytes - reader->state->inherited_bytes ||
+        cost.blocks > INT64_MAX / 2 - reader->n_sampled_blocks)
+        return refuse(reader, "the samples add up to more than any machine can address");
+    reader->n_sampled_blocks += cost.blocks;
+    ledger_add(reader->trace->ledger, reader->set->sites, stack, cost, false);
+    return change_live_bytes(reader, cost.bytes);
+}
+
 /* Without this line before the first operation, a comment is only a comment. */
 static bool read_contents(struct reader *reader, struct fields *fields)
 {
@@ -276,7 +304,8 @@ bool read_annotation(struct reader *reader, char *text)
         {"pid", read_pid},           {"heap", read_heap},
         {"exit", read_exit},         {"freed", read_freed},
         {"resident", read_resident}, {"failed", read_failed},
-        {"name", read_name},
+        {"name", read_name},         {"sampled", read_sampled},
+        {"sample", read_sample},
     };
     if (*text == ' ')
         return true;

@@ -91,8 +91,8 @@ static bool append_request(struct reader *reader, struct trace_op op, struct blo
     block->size = op.size;
     block->origin = current_stack(reader);
     if (ledger != NULL)
-        block->origin =
-            ledger_add(ledger, reader->set->sites, block->origin, op.size, reader->is_inheriting);
+        block->origin = ledger_add(ledger, reader->set->sites, block->origin,
+                                   (struct cost){op.size, 1}, reader->is_inheriting);
     if (!name.is_null)
         live_give_name(live, op.id, name.number);
     append(reader, op);

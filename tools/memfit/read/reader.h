@@ -52,6 +52,7 @@ struct reader {
 
     struct oddity failures; /* requests that a heap of libmem's refused */
     int64_t largest_failure;
+    int64_t n_sampled_blocks;
 
     bool is_annotated; /* a "#memfit" line has been read */
     FILE *messages;

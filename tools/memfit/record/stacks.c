@@ -28,10 +28,10 @@ static bool is_same_file(const struct stat *a, const struct stat *b)
            a->st_mtim.tv_sec == b->st_mtim.tv_sec && a->st_mtim.tv_nsec == b->st_mtim.tv_nsec;
 }
 
-static struct library *library_at(struct stack_writer *writer, const char *path)
+static struct library *library_at(struct stack_writer *writer, const char *path, const char *source)
 {
     struct stat file = {0};
-    stat(path, &file);
+    stat(source, &file);
     for (size_t i = 0; i < writer->n_libraries; i++) {
         struct library *library = writer->libraries[i];
         if (is_same_file(&library->file, &file) && strcmp(library->path, path) == 0)
@@ -39,7 +39,7 @@ static struct library *library_at(struct stack_writer *writer, const char *path)
     }
     struct library *library = or_exit(malloc(sizeof *library));
     *library = (struct library){
-        .path = or_exit(strdup(path)), .file = file, .symbols = symbols_open(path)};
+        .path = or_exit(strdup(path)), .file = file, .symbols = symbols_open_as(path, source)};
     writer->libraries = with_room(writer->libraries, writer->n_libraries,
                                   &writer->libraries_capacity, sizeof(struct library *));
     return writer->libraries[writer->n_libraries++] = library;
@@ -86,7 +86,13 @@ void address_space_close(struct address_space *space)
 void add_library(struct stack_writer *writer, struct address_space *space, const char *path,
                  uint64_t bias, uint64_t start, uint64_t n_bytes)
 {
-    add_mapping(space, (struct mapping){start, n_bytes, bias, library_at(writer, path)});
+    add_library_from(writer, space, path, path, bias, start, n_bytes);
+}
+
+void add_library_from(struct stack_writer *writer, struct address_space *space, const char *path,
+                      const char *file, uint64_t bias, uint64_t start, uint64_t n_bytes)
+{
+    add_mapping(space, (struct mapping){start, n_bytes, bias, library_at(writer, path, file)});
     table_close(&space->known_stacks); /* its addresses may have been another's */
 }
 
@@ -98,7 +104,7 @@ static struct mapping mapping_of(struct stack_writer *writer, const struct addre
         if (address - space->mappings[i].start < space->mappings[i].n_bytes)
             return space->mappings[i];
     }
-    return (struct mapping){.library = library_at(writer, "")};
+    return (struct mapping){.library = library_at(writer, "", "")};
 }
 
 static bool contains_any(const char *text, const char *const parts[])
@@ -132,6 +138,7 @@ static enum frame_kind kind_of(const struct call_frame *frame)
                                            "memrealloc",
                                            "meminit",
                                            "memcompact",
+                                           "posix_memalign",
                                            "alloc_by_request",
                                            "alloc_in_any_heap",
                                            "alloc_in_last_heap",

@@ -31,6 +31,10 @@ void address_space_close(struct address_space *space);
 void add_library(struct stack_writer *writer, struct address_space *space, const char *path,
                  uint64_t bias, uint64_t start, uint64_t n_bytes);
 
+/* The same where the file that the process calls `path` is found as `file`. */
+void add_library_from(struct stack_writer *writer, struct address_space *space, const char *path,
+                      const char *file, uint64_t bias, uint64_t start, uint64_t n_bytes);
+
 /* Returns the stack's number. The innermost frames are left out as far as they are the recorder's,
  * which the first is, or libmem's. */
 uint32_t write_stack(struct stack_writer *writer, struct address_space *space,

@@ -6,6 +6,11 @@
 
 static const char *const list_keys[N_LISTS] = {"peak", "leaks", "calls", "growth"};
 
+static const char *key_of(const struct tally *tally, enum list list)
+{
+    return tally->set.is_sampled ? "live" : list_keys[list];
+}
+
 static json_t *json_of_cost(struct cost cost)
 {
     return json_pack("{sI sI}", "bytes", (json_int_t)cost.bytes, "blocks", (json_int_t)cost.blocks);
@@ -69,10 +74,13 @@ static json_t *json_of_owner(const struct owner *owner)
 
 static json_t *json_of_totals(const struct tally *tally)
 {
-    return json_pack("{so sI so sI}", "trace", json_of_text(tally->set.name), "peak_live_bytes",
-                     (json_int_t)tally->set.peak_live_bytes, "peak_resident_bytes",
-                     json_of_known(tally->set.peak_resident_bytes), "runtime_bytes",
-                     (json_int_t)tally->kept_by_runtime.bytes);
+    json_t *object = json_pack("{so sI so sI}", "trace", json_of_text(tally->set.name),
+                               "peak_live_bytes", (json_int_t)tally->set.peak_live_bytes,
+                               "peak_resident_bytes", json_of_known(tally->set.peak_resident_bytes),
+                               "runtime_bytes", (json_int_t)tally->kept_by_runtime.bytes);
+    if (tally->set.is_sampled)
+        json_object_set_new(object, "sample_bytes", json_integer(tally->set.sample_bytes));
+    return object;
 }
 
 void print_sites_as_json(FILE *out, const struct tally *tally, struct selection selection)
@@ -83,7 +91,7 @@ void print_sites_as_json(FILE *out, const struct tally *tally, struct selection 
     json_object_set_new(object, "owners", owners);
     for (enum list list = 0; list < N_LISTS; list++) {
         if (selection.lists[list])
-            json_object_set_new(object, list_keys[list],
+            json_object_set_new(object, key_of(tally, list),
                                 json_of_list(tally, list, selection.most_sites));
     }
     print_json_line(out, object);
@@ -113,7 +121,7 @@ void print_diff_as_json(FILE *out, const struct tally *old, const struct tally *
             json_array_append_new(array, site);
         }
         json_object_set_new(changes, "sites", array);
-        json_object_set_new(object, list_keys[list], changes);
+        json_object_set_new(object, key_of(new, list), changes);
         free(diff.changes);
     }
     print_json_line(out, object);

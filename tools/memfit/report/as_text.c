@@ -133,6 +133,8 @@ static void print_heading(FILE *out, const struct tally *tally, enum list list)
     if (list == LIST_CALLS)
         fprintf(out, "\n%s, of %s for %s in all\n", titles[list],
                 counted(total.blocks, "call").text, bytes.text);
+    else if (tally->set.is_sampled)
+        fprintf(out, "\nLive: about %s in %s\n", bytes.text, counted(total.blocks, "block").text);
     else if (list == LIST_PEAK && tally->n_owners > 1)
         fputs("\nAt each one's peak\n", out);
     else
@@ -194,6 +196,29 @@ static void print_owners(FILE *out, const struct tally *tally)
                 counted(tally->set.peak_live_bytes, "byte").text);
 }
 
+static void print_sampled_heaps(FILE *out, const struct tally *tally, size_t most_heaps)
+{
+    if (tally->set.sample_bytes > 1)
+        fprintf(out, "Estimated from one sample in %s.\n",
+                counted(tally->set.sample_bytes, "byte").text);
+    if (tally->owners->name == NULL)
+        return;
+    fprintf(out, "\n" COLUMNS "heap\n", "bytes", "blocks");
+    struct cost rest = {0};
+    for (size_t i = 0; i < tally->n_owners; i++) {
+        if (i < most_heaps) {
+            print_cost(out, tally->owners[i].costs[LIST_PEAK]);
+            print_line(out, "", tally->owners[i].name != NULL ? tally->owners[i].name : "");
+        } else {
+            add_cost(&rest, tally->owners[i].costs[LIST_PEAK]);
+        }
+    }
+    if (tally->n_owners > most_heaps) {
+        print_cost(out, rest);
+        fprintf(out, "%s\n", counted((int64_t)(tally->n_owners - most_heaps), "other").text);
+    }
+}
+
 static void print_resident_size(FILE *out, const struct trace_set *set)
 {
     if (set->peak_resident_bytes == 0)
@@ -213,7 +238,9 @@ void print_sites_as_text(FILE *out, const struct tally *tally, struct selection 
     print_line(out, "", tally->set.name);
     print_resident_size(out, &tally->set);
     bool has_owners = tally->n_owners > 1 || tally->owners->name != NULL;
-    if (has_owners)
+    if (tally->set.is_sampled)
+        print_sampled_heaps(out, tally, selection.most_sites);
+    else if (has_owners)
         print_owners(out, tally);
     for (enum list list = 0; list < N_LISTS; list++) {
         if (selection.lists[list] && (tally->set.has_stacks || !has_owners || list == LIST_GROWTH))
@@ -273,8 +300,9 @@ void print_diff_as_text(FILE *out, const struct tally *old, const struct tally *
             continue;
         int64_t before = weight_of(list, old->lists[list].total);
         int64_t after = weight_of(list, new->lists[list].total);
-        fprintf(out, "\n%s: %s %s, from %s to %s\n", titles[list], with_sign(after - before).text,
-                list == LIST_CALLS ? "calls" : "bytes", grouped(before).text, grouped(after).text);
+        fprintf(out, "\n%s: %s %s, from %s to %s\n", new->set.is_sampled ? "Live" : titles[list],
+                with_sign(after - before).text, list == LIST_CALLS ? "calls" : "bytes",
+                grouped(before).text, grouped(after).text);
         struct diff diff = diff_of(old, new, list);
         print_changes(out, list, diff, selection.most_sites);
         free(diff.changes);

@@ -4,6 +4,8 @@
 #include "commands/subject.h"
 #include "formats.h"
 #include "launch/launch.h"
+#include "live/samples.h"
+#include "live/target.h"
 #include "size.h"
 #include "trace/wrappers.h"
 #include "util/text.h"
@@ -17,6 +19,7 @@
 static const char help[] =
     "Usage: memfit report [OPTION]... TRACE\n"
     "       memfit report [OPTION]... -- COMMAND...\n"
+    "       memfit report [OPTION]... --pid PID\n"
     "       memfit report [OPTION]... --diff OLD NEW\n"
     "\n"
     "Prints the call sites that hold the peak, those whose blocks are never freed,\n"
@@ -28,6 +31,7 @@ static const char help[] =
     "      --calls           list the sites that allocate most often\n"
     "      --growth          list the sites whose live bytes keep rising\n"
     "      --diff            list the sites that grew and shrank from OLD to NEW\n"
+    "      --pid PID         list the sites that hold a running process's memory now\n"
     "  -n, --top N           list N sites, or all for 0; the default is 10, or all in JSON\n"
     "      --skip NAME       charge a wrapper's blocks to its callers; may be repeated\n"
     "      --fail-over SIZE  exit with 3 if the peak is larger than SIZE, such as 64M\n"
@@ -49,6 +53,7 @@ enum {
     OPTION_LIST = 256,
     OPTION_FORMAT = OPTION_LIST + N_LISTS,
     OPTION_DIFF = OPTION_FORMAT + N_FORMATS,
+    OPTION_PID,
     OPTION_SKIP,
     OPTION_FAIL_OVER,
     OPTION_HEAPS,
@@ -66,6 +71,7 @@ struct request {
     struct record_options recording;
     char **paths;
     int n_paths;
+    pid_t pid;
     char **command;
     char *command_name;
 };
@@ -109,6 +115,8 @@ static int take_option(struct request *request, int option, char **argv)
     case OPTION_DIFF:
         request->wants_diff = true;
         return KEEP_GOING;
+    case OPTION_PID:
+        return parse_pid("report", optarg, &request->pid) ? KEEP_GOING : EXIT_USAGE;
     case OPTION_SKIP:
         request->skipped[request->n_skipped++] = optarg;
         return KEEP_GOING;
@@ -155,11 +163,14 @@ static int settle(struct request *request)
 
     if (request->command != NULL && request->command[0] == NULL)
         return usage_error("report", "a command must follow --");
-    if (request->n_paths + (request->command != NULL) != 1 + request->wants_diff)
+    if (request->n_paths + (request->command != NULL) + (request->pid != 0) !=
+        1 + request->wants_diff)
         return usage_error("report",
                            request->wants_diff
                                ? "--diff takes the old trace, and the new one or a command after --"
                                : "name one trace, or a command after --");
+    if (request->pid != 0 && request->command != NULL)
+        return usage_error("report", "choose one of --pid and a command");
     if (request->format == FORMAT_PPROF && isatty(STDOUT_FILENO))
         return usage_error("report", "--pprof prints no text; send it to a file, with >heap.pb.gz");
     return KEEP_GOING;
@@ -177,6 +188,7 @@ static int parse_arguments(struct request *request, int argc, char **argv)
         {"folded", no_argument, NULL, OPTION_FORMAT + FORMAT_FOLDED},
         {"pprof", no_argument, NULL, OPTION_FORMAT + FORMAT_PPROF},
         {"diff", no_argument, NULL, OPTION_DIFF},
+        {"pid", required_argument, NULL, OPTION_PID},
         {"skip", required_argument, NULL, OPTION_SKIP},
         {"fail-over", required_argument, NULL, OPTION_FAIL_OVER},
         {"heaps", no_argument, NULL, OPTION_HEAPS},
@@ -225,9 +237,24 @@ static bool suits_request(const struct request *request, const struct tally *tal
     return !prints_stacks(request);
 }
 
-/* A NULL path stands for the command. Returns 0, or the status to exit with. The caller closes the
- * tally in either case. */
-static int read_tally(const struct request *request, const char *path, struct tally *tally)
+/* Samples have one list, which stands where the peak does. Returns 0, or the status to exit with.
+ */
+static int choose_live_list(struct request *request, const struct trace_set *set)
+{
+    bool *lists = request->selection.lists;
+    if (!lists[LIST_PEAK] && !lists[LIST_LEAKS]) {
+        complain_about(set->name, "samples tell only what was live at one moment; to see what "
+                                  "grows, save two with 'memfit record --pid' and use --diff");
+        return EXIT_FAILURE;
+    }
+    for (enum list list = 0; list < N_LISTS; list++)
+        lists[list] = list == LIST_PEAK;
+    return 0;
+}
+
+/* A NULL path stands for the command or the process. Returns 0, or the status to exit with. The
+ * caller closes the tally in either case. */
+static int read_tally(struct request *request, const char *path, struct tally *tally)
 {
     struct read_options options = tally_open(tally);
     options.follows_growth = request->selection.lists[LIST_GROWTH];
@@ -238,7 +265,12 @@ static int read_tally(const struct request *request, const char *path, struct ta
                               /* Whoever reads another format must find nothing else there. */
                               .owns_stdout = request->format != FORMAT_TEXT,
                               .name = request->command_name};
-    int status = subject_read(&subject, &tally->set, options);
+    int status = path != NULL || request->pid == 0 ? subject_read(&subject, &tally->set, options)
+                 : load_samples(request->pid, &tally->set, options, &request->command_name)
+                     ? 0
+                     : EXIT_FAILURE;
+    if (status == 0 && tally->set.is_sampled)
+        status = choose_live_list(request, &tally->set);
     if (status != 0)
         return status;
     tally_finish(tally);

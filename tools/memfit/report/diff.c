@@ -92,9 +92,11 @@ static bool match_in_order(struct sites old, struct sites new)
     return moved_together || keep_ranks;
 }
 
-static void add_changes(struct diff *diff, enum list list, struct sites old, struct sites new)
+/* Samples show only some of a function's sites, so their order tells nothing. */
+static void add_changes(struct diff *diff, enum list list, struct sites old, struct sites new,
+                        bool is_sampled)
 {
-    bool is_in_order = match_in_order(old, new);
+    bool is_in_order = !is_sampled && match_in_order(old, new);
     while (old.start < old.end || new.start < new.end) {
         int order = old.start == old.end   ? 1
                     : new.start == new.end ? -1
@@ -135,7 +137,8 @@ struct diff diff_of(const struct tally *old, const struct tally *new, enum list 
         bool is_old_first = after.start == after.end ||
                             (before.start < before.end && by_place(before.start, after.start) < 0);
         const struct site *model = is_old_first ? before.start : after.start;
-        add_changes(&diff, list, take_function(&before, model), take_function(&after, model));
+        add_changes(&diff, list, take_function(&before, model), take_function(&after, model),
+                    old->set.is_sampled || new->set.is_sampled);
     }
     qsort(diff.changes, diff.n_changes, sizeof *diff.changes, by_weight);
     free(all_old.start);

@@ -3,6 +3,7 @@
 #include "util/text.h"
 #include "util/zeroed.h"
 
+#include <libmem.h>
 #include <string.h>
 
 #define ORDER(a, b) (((a) > (b)) - ((a) < (b)))
@@ -45,6 +46,14 @@ static size_t count_accounts(const struct trace *trace)
     return trace->ledger == NULL ? 0 : trace->ledger->numbers.count;
 }
 
+/* Samples do not tell which line opened a heap. Those with no name go by their parent, if any. */
+static uint64_t sampled_owner_key(const struct trace_heap *heap)
+{
+    if (heap->name != NULL)
+        return hash_text(heap->name, FIRST_HASH);
+    return heap->source > MEM_OS ? (uint64_t)heap->source << 32 : (uint64_t)heap->handle;
+}
+
 static uint64_t owner_key(const struct trace *trace)
 {
     uint64_t place = trace->heap.stack != NO_STACK ? site_of(trace->sites, trace->heap.stack)
@@ -62,7 +71,8 @@ static void take_trace(void *context, struct trace *trace)
 {
     struct tally *tally = context;
     bool is_new;
-    uint32_t number = table_number(&tally->owner_numbers, owner_key(trace), &is_new);
+    uint64_t key = tally->set.is_sampled ? sampled_owner_key(&trace->heap) : owner_key(trace);
+    uint32_t number = table_number(&tally->owner_numbers, key, &is_new);
     tally->owners = with_room(tally->owners, number, &tally->capacity, sizeof *tally->owners);
     struct owner *owner = &tally->owners[number];
     if (is_new)
@@ -72,7 +82,9 @@ static void take_trace(void *context, struct trace *trace)
 
     for (size_t i = 0; i < count_accounts(trace); i++) {
         const struct account *account = &trace->ledger->accounts[i];
-        if (account->is_inherited)
+        if (tally->set.is_sampled) /* all are of one moment, so they add up */
+            charge(tally, LIST_PEAK, number, account->stack, account->live);
+        if (account->is_inherited || tally->set.is_sampled)
             continue;
         charge(tally, LIST_CALLS, number, account->stack, account->requested);
         charge(tally, LIST_LEAKS, number, account->stack, account->live);
@@ -106,12 +118,14 @@ static char *name_of(const struct owner *owner)
     char *name;
     size_t length;
     FILE *out = or_exit(open_memstream(&name, &length));
-    if (trace->heap.stack == NO_STACK && trace->heap.name == NULL) {
+    if (trace->heap.handle == 0 || (trace->heap.stack == NO_STACK && *program != '\0')) {
         fprintf(out, "%s (%s processes)", program, count.text);
     } else {
         fprintf(out, "%s heaps", count.text);
         if (trace->heap.name != NULL)
             fprintf(out, " like \"%s\"", trace->heap.name);
+        else if (trace->heap.stack == NO_STACK && trace->heap.source > MEM_OS)
+            fprintf(out, " under heap %d", trace->heap.source);
         fprintf(out, "%s%s", *program != '\0' ? " of " : "", program);
     }
     if (trace->heap.stack != NO_STACK)
@@ -123,13 +137,14 @@ static char *name_of(const struct owner *owner)
 static int by_peak(const void *left, const void *right)
 {
     const struct owner *a = left, *b = right;
-    return compare_peaks(&a->largest, &b->largest);
+    int order = ORDER(b->costs[LIST_PEAK].bytes, a->costs[LIST_PEAK].bytes);
+    return order != 0 ? order : compare_peaks(&a->largest, &b->largest);
 }
 
 static void finish_owner(struct tally *tally, struct owner *owner)
 {
     struct trace *trace = &owner->largest;
-    for (size_t i = 0; i < count_accounts(trace); i++) {
+    for (size_t i = 0; i < count_accounts(trace) && !tally->set.is_sampled; i++) {
         const struct account *account = &trace->ledger->accounts[i];
         charge(tally, LIST_PEAK, owner->number, account->stack,
                cost_at_peak(trace->ledger, account));

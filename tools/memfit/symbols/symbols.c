@@ -33,6 +33,11 @@ struct symbols {
 
 struct symbols *symbols_open(const char *path)
 {
+    return symbols_open_as(path, path);
+}
+
+struct symbols *symbols_open_as(const char *path, const char *file)
+{
     static const Dwfl_Callbacks callbacks = {.find_elf = dwfl_build_id_find_elf,
                                              .find_debuginfo = dwfl_standard_find_debuginfo};
     /* libdw would wait on the network for each library, and the recorded program with it. */
@@ -40,7 +45,7 @@ struct symbols *symbols_open(const char *path)
 
     struct symbols *symbols = or_exit(calloc(1, sizeof *symbols));
     symbols->path = or_exit(strdup(path));
-    int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    int fd = open(file, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
     if (fd < 0)
         return symbols;
     symbols->session = or_exit(dwfl_begin(&callbacks));

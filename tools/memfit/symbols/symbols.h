@@ -13,6 +13,8 @@ struct symbols;
 /* Opens the file at once, so it may be removed afterwards, and reads it when it is first asked.
  * A file that cannot be read gives offsets alone. Exits if memory runs out, as the next does. */
 struct symbols *symbols_open(const char *path);
+/* The same where the file that is called `path` is found as `file`. */
+struct symbols *symbols_open_as(const char *path, const char *file);
 void symbols_close(struct symbols *symbols);
 
 /* Fills in the calls at `offset`, which is an address less the file's load bias, innermost first.

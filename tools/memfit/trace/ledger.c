@@ -46,7 +46,7 @@ static void change(struct ledger *ledger, struct account *account, struct cost d
 }
 
 uint32_t ledger_add(struct ledger *ledger, const struct call_sites *sites, uint32_t stack,
-                    int64_t size, bool is_inherited)
+                    struct cost cost, bool is_inherited)
 {
     stack = stack == NO_STACK ? NO_STACK : sites->stacks[stack].first_alike;
     bool is_new;
@@ -60,8 +60,8 @@ uint32_t ledger_add(struct ledger *ledger, const struct call_sites *sites, uint3
                 ledger->growth, stack == NO_STACK ? NO_FRAME : site_of(sites, stack));
     }
     struct account *account = &ledger->accounts[number];
-    add_cost(&account->requested, (struct cost){size, 1});
-    change(ledger, account, (struct cost){size, 1});
+    add_cost(&account->requested, cost);
+    change(ledger, account, cost);
     if (ledger->growth != NULL && !is_inherited)
         growth_count_request(ledger->growth);
     return number;

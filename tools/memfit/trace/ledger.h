@@ -42,7 +42,7 @@ void ledger_destroy(struct ledger *ledger);
 
 /* Returns the block's account. `sites` may be NULL for NO_STACK. */
 uint32_t ledger_add(struct ledger *ledger, const struct call_sites *sites, uint32_t stack,
-                    int64_t size, bool is_inherited);
+                    struct cost cost, bool is_inherited);
 void ledger_remove(struct ledger *ledger, uint32_t account, int64_t size);
 
 /* What the account held when the trace first reached its peak. */

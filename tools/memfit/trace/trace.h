@@ -83,6 +83,8 @@ struct trace_set {
     struct call_sites *sites;
     struct store *store;
     bool has_stacks, has_heaps, has_children;
+    bool is_sampled;      /* it holds estimates of what was live at one moment, and no calls */
+    int64_t sample_bytes; /* the mean distance between those samples */
     bool has_running_processes;  /* the file ends before they do */
     bool lacks_processes;        /* the command that was just recorded ran some that were not */
     int64_t peak_live_bytes;     /* of all together, counting no byte twice */
