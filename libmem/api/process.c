@@ -126,10 +126,14 @@ void mem_process_prepare(void)
 
 /* Fork handlers that are registered later run before the locks are frozen, so they may wait for
  * threads that allocate. */
-__attribute__((constructor(FIRST_USER_PRIORITY))) static void load(void)
+__attribute__((constructor(FIRST_USER_PRIORITY))) static void load(int argc, char **argv,
+                                                                   char **environment)
 {
+    (void)argc, (void)argv;
     install_hooks();
+    mem_os_lend_environment(environment);
     mem_options_read();
+    mem_os_lend_environment(NULL);
 }
 
 #endif

@@ -5,11 +5,41 @@
 
 #include <fcntl.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
+#ifdef __GLIBC__
+#include <sys/auxv.h>
+
+static char **early_environment;
+
+/* The preload library starts before the C library has set `environ`. */
+static const char *early_setting(const char *name)
+{
+    size_t length = strlen(name);
+    for (char **entry = early_environment; *entry && !getauxval(AT_SECURE); entry++)
+        if (strncmp(*entry, name, length) == 0 && (*entry)[length] == '=')
+            return *entry + length + 1;
+    return NULL;
+}
+#endif
+
+void mem_os_lend_environment(char **environment)
+{
+#ifdef __GLIBC__
+    if (early_environment || !environ)
+        early_environment = environment;
+#endif
+    (void)environment;
+}
+
 const char *mem_os_setting(const char *name)
 {
+#ifdef __GLIBC__
+    if (early_environment)
+        return early_setting(name);
+#endif
 #ifdef __linux__
     return secure_getenv(name);
 #else

@@ -157,6 +157,9 @@ void mem_os_allow_cancellation(int state);
 /* An environment variable; NULL if it is unset or the program has gained privileges. */
 const char *mem_os_setting(const char *name);
 
+/* For a constructor: its third argument, which only glibc passes; and NULL again before it ends. */
+void mem_os_lend_environment(char **environment);
+
 /* Shares the memory of a file of just that size, or returns NULL. It keeps no descriptor, which the
  * program might close or reuse. */
 void *mem_os_map_file(const char *path, size_t n_bytes);
