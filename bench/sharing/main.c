@@ -14,7 +14,7 @@
 
 enum { EXIT_USAGE = 2, STEPS_IN_A_TURN = 256 };
 enum { CHURN_BLOCKS = 1024, BATCH_BLOCKS = 10000, PARCEL_BLOCKS = 64, RING_PARCELS = 64 };
-enum { LARGE_BLOCKS = 4, LEAST_LARGE = 256 << 10, LARGE_DOUBLINGS = 4 };
+enum { LARGE_BLOCKS = 4, LARGE_STEPS = 2048, LEAST_LARGE = 256 << 10, LARGE_DOUBLINGS = 4 };
 
 /* A few threads do more each, so that the count is as fine as with many. */
 enum { WARM_ROUNDS = 20, LEAST_ROUNDS = 2, LEAST_ROUNDS_OF_ALL = 32 };
@@ -90,7 +90,7 @@ static void hand_off(struct worker *self)
 /* Each doubling of the size is equally likely. Only the first byte is written. */
 static void large(struct worker *self)
 {
-    for (int step = 0; step < STEPS_IN_A_TURN; step++) {
+    for (int step = 0; step < LARGE_STEPS; step++) {
         void **slot = &self->blocks[random_slot(random_next(&self->random), LARGE_BLOCKS)];
         size_t size = (size_t)LEAST_LARGE
                       << random_slot(random_next(&self->random), LARGE_DOUBLINGS);

@@ -1,5 +1,5 @@
 /*
- * The bound on what all threads keep for themselves: 1 MiB each, and 32 MiB more between them.
+ * The bound on what all threads keep for themselves: 512 KiB each, and 32 MiB more between them.
  *
  * What counts is the room in a thread's bins and stock, so the fast paths count nothing. A thread
  * may borrow no more than it leaves for the others.
@@ -11,7 +11,7 @@
 
 #if MEM_HAS_OS
 
-#define OWN_BYTES    ((size_t)1 << 20)
+#define OWN_BYTES    ((size_t)512 << 10)
 #define SHARED_BYTES ((size_t)32 << 20)
 
 static atomic_size_t lent_bytes;

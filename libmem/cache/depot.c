@@ -7,8 +7,8 @@
  * starts at its own, and one that passes them on goes round, so no stripe is a lock that all share.
  *
  * A depot has only the room that its class has earned, by the rule of pages/allowance.h: objects
- * went back to the heap and were soon wanted again. All of a heap's together hold no more than 8
- * MiB and four times what it lately had live.
+ * went back to the heap and were soon wanted again. All of a heap's together take no more than 32
+ * MiB and four times what it has live. They empty as a program frees all that it has.
  *
  * A thread enters a stripe only while it is marked busy. So once all of a heap's caches have been
  * taken over, nobody is in its depots.
@@ -26,7 +26,7 @@ enum {
     LEAST_DEPOT_BYTES = N_STRIPES * LEAST_STRIPE_BYTES,
     LEAST_CEILING_WITH_DEPOTS = 16 << 20,
     CEILING_PER_DEPOTS = 4,
-    BYTES_WITHOUT_LIVE = 8 << 20,
+    BYTES_WITHOUT_LIVE = 32 << 20,
     HELD_PER_LIVE = 4,
 };
 
@@ -48,13 +48,26 @@ struct depot {
 };
 
 struct mem_depots {
+    size_t ceiling;
     atomic_size_t held_bytes;
-    mem_figure most_bytes;
-    atomic_bool was_full;
+    mem_figure binned_bytes; /* about the room in all bins, whose objects are not live either */
     struct depot of_class[MEM_CACHED_CLASSES + 1];
 };
 
 /* ---- Without the heap's lock ---- */
+
+static size_t most_held(const struct mem_heap *heap, struct mem_depots *depots)
+{
+    size_t waiting = load_relaxed(depots->binned_bytes) + load_relaxed(depots->held_bytes);
+    size_t taken = heap_taken(heap),
+           live = min_size(taken - min_size(waiting, taken), SIZE_MAX / 8);
+    return min_size(BYTES_WITHOUT_LIVE + HELD_PER_LIVE * live, depots->ceiling);
+}
+
+static bool are_full(const struct mem_heap *heap, struct mem_depots *depots)
+{
+    return load_relaxed(depots->held_bytes) >= most_held(heap, depots);
+}
 
 static size_t room_in(const struct stripe *stripe)
 {
@@ -99,10 +112,6 @@ static size_t give_to_depot(struct mem_cache *cache, unsigned size_class, void *
                             size_t count)
 {
     struct mem_depots *depots = cache->depots;
-    if (load_relaxed(depots->held_bytes) >= load_relaxed(depots->most_bytes)) {
-        store_relaxed(depots->was_full, true);
-        return 0;
-    }
     struct stripe *stripe = enter_stripe(cache, size_class, true);
     if (!stripe)
         return 0;
@@ -198,12 +207,13 @@ bool mem_cache_give(const struct mem_heap *heap, unsigned size_class, void *bloc
         struct mem_bin *bin = &cache->bins[size_class];
         bool is_large = size_class > MEM_SHARED_CLASSES;
         if (!is_large && bin->top == bin->limit && bin->depth != 0 &&
-            uses_depot(cache, bin, false)) {
+            uses_depot(cache, bin, false) && !are_full(heap, cache->depots)) {
             mem_bin_drop(bin, give_to_depot(cache, size_class, bin_bottom(bin), bin_batch(bin)));
             bin->has_overflowed = bin->has_missed = true;
         }
-        is_given = bin_push(bin, block) || (is_large && uses_depot(cache, bin, false) &&
-                                            give_large(cache, size_class, block));
+        is_given = bin_push(bin, block) ||
+                   (is_large && uses_depot(cache, bin, false) && !are_full(heap, cache->depots) &&
+                    give_large(cache, size_class, block));
     }
     mark_idle(&self->front);
     return is_given;
@@ -231,7 +241,7 @@ void mem_depots_note_flush(struct mem_heap *heap, unsigned size_class, size_t co
             memset(pages.start, 0, sizeof *heap->depots);
         heap->depots = (struct mem_depots *)pages.start;
         if (heap->depots)
-            store_relaxed(heap->depots->most_bytes, BYTES_WITHOUT_LIVE);
+            heap->depots->ceiling = heap_ceiling(heap) / CEILING_PER_DEPOTS;
         mem_heap_update(heap);
     }
     if (heap->depots)
@@ -281,17 +291,12 @@ static void widen(struct depot *depot, size_t depth, size_t object_size)
     give_memory(memory);
 }
 
-/* `kept` is the old bound, or as much of it as is to stay. */
-static void bound_depots(const struct mem_heap *heap, size_t kept)
+static void count_bins(const struct mem_heap *heap)
 {
-    size_t waiting = load_relaxed(heap->depots->held_bytes);
+    size_t binned = 0;
     for (const struct mem_cache *cache = heap->caches; cache; cache = cache->next)
-        waiting += cache->room_bytes;
-    size_t live = min_size(heap_taken(heap) - min_size(waiting, heap_taken(heap)), SIZE_MAX / 8);
-    size_t most = min_size(BYTES_WITHOUT_LIVE + HELD_PER_LIVE * live,
-                           heap_ceiling(heap) / CEILING_PER_DEPOTS);
-    store_relaxed(heap->depots->most_bytes, max_size(kept, most));
-    store_relaxed(heap->depots->was_full, false);
+        binned += cache->room_bytes;
+    store_relaxed(heap->depots->binned_bytes, binned);
 }
 
 void mem_depots_note_refill(struct mem_heap *heap, unsigned size_class, size_t count)
@@ -300,16 +305,16 @@ void mem_depots_note_refill(struct mem_heap *heap, unsigned size_class, size_t c
     struct depot *depot = heap->depots ? &heap->depots->of_class[size_class] : NULL;
     if (!depot || depot->allowance.returned == 0)
         return;
-    if (load_relaxed(heap->depots->was_full))
-        bound_depots(heap, load_relaxed(heap->depots->most_bytes));
     size_t size = bytes_of(heap, size_class, 1);
     allowance_note_wanted(&depot->allowance, align_up(count * size, MEM_PAGE) / MEM_PAGE);
     size_t bytes = min_size(allowed_bytes(&depot->allowance, LEAST_DEPOT_BYTES),
-                            load_relaxed(heap->depots->most_bytes));
+                            most_held(heap, heap->depots));
     /* Large objects get a place in every stripe, so that threads spread over them. */
     size_t depth = min_size(max_size(bytes / size / N_STRIPES, 1), INT32_MAX);
-    if (size <= bytes && depth * N_STRIPES > depot->room + depot->room / 2)
+    if (size <= bytes && depth * N_STRIPES > depot->room + depot->room / 2) {
         widen(depot, depth, size);
+        count_bins(heap);
+    }
 }
 
 static void drain_depot(struct mem_heap *heap, unsigned size_class, mem_object_giver *give,
@@ -342,7 +347,24 @@ void mem_depots_drain(struct mem_heap *heap, mem_object_giver *give, bool only_i
             drain_depot(heap, size_class, give, only_idle);
     }
     if (heap->depots)
-        bound_depots(heap, load_relaxed(heap->depots->most_bytes) / 4 * 3);
+        count_bins(heap);
+}
+
+/* Depots that have only just filled are left, since what they hold is still wanted. */
+static bool are_overfull(const struct mem_heap *heap)
+{
+    return load_relaxed(heap->depots->held_bytes) / 5 * 4 > most_held(heap, heap->depots);
+}
+
+void mem_depots_shed(struct mem_heap *heap, mem_object_giver *give)
+{
+    if (!heap->depots || !are_overfull(heap))
+        return;
+    count_bins(heap);
+    for (unsigned size_class = MEM_CACHED_CLASSES; size_class != 0 && are_full(heap, heap->depots);
+         size_class--)
+        if (heap->depots->of_class[size_class].room != 0)
+            drain_depot(heap, size_class, give, false);
 }
 
 void mem_depots_close(struct mem_heap *heap)

@@ -197,18 +197,20 @@ static MEM_NOINLINE void return_idle_pages(struct mem_heap *heap)
     schedule_sweep(heap);
 }
 
-/* Caches age by one epoch for each eighth that it grows. Its newest piece may be a quarter of what
- * it holds. */
-void mem_heap_shed_idle(struct mem_heap *heap, size_t own_bytes_before)
+/* It acts for each eighth that the heap grows. Below its old peak a heap may hold more, or a loop
+ * that needs that much would give up the same pages in each round. */
+void mem_heap_shed_idle(struct mem_heap *heap, size_t own_before, bool is_at_peak)
 {
     enum { STEPS_PER_DOUBLING = 8 };
     size_t own_bytes = load_relaxed(heap->growth->budget.own_bytes);
     size_t step = ((size_t)1 << highest_bit(own_bytes)) / STEPS_PER_DOUBLING;
-    if (heap->caches && own_bytes > LEAST_ALLOWANCE && own_bytes / step > own_bytes_before / step)
+    if (own_bytes <= LEAST_ALLOWANCE || own_bytes / step <= own_before / step)
+        return;
+    if (heap->caches && is_at_peak)
         mem_caches_age(heap, 1);
-    size_t needed = max_size(heap->high_bytes, heap_taken(heap));
-    if (heap_keep(heap) == USUAL_KEEP &&
-        own_bytes > needed + needed / 2 + 4 * (size_t)LEAST_ALLOWANCE)
+    size_t needed = max_size(heap->high_bytes, heap_taken(heap)) + LEAST_ALLOWANCE;
+    size_t spare = is_at_peak ? needed / 4 : needed / 4 * 3;
+    if (heap_keep(heap) == USUAL_KEEP && own_before > needed + spare + LEAST_ALLOWANCE)
         (void)mem_heap_age_pages(heap, LONGEST_AGE);
 }
 

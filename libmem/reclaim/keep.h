@@ -27,9 +27,9 @@ MEM_INLINE bool merges_before_growing(const struct mem_heap *heap)
     return heap_waiting(heap) > NEVER_MERGED + heap_taken(heap) / TAKEN_PER_MERGED;
 }
 
-/* For a heap that has just taken new pages: what lies idle is used or given back first, or else
+/* For a heap that has just grown: what lies idle is used or given back first, or else
  * phases that need different sizes would each add their own. */
-void mem_heap_shed_idle(struct mem_heap *heap, size_t own_bytes_before);
+void mem_heap_shed_idle(struct mem_heap *heap, size_t own_before, bool is_at_peak);
 #endif
 
 /* Releases the empty piece that was kept, if there is one. */

@@ -101,8 +101,9 @@ static void *serve_from_os(struct mem_heap *heap, struct mem_request *request)
             mem_pool_give(request->supply, request->supply.is_zero ? 0 : USUAL_KEEP);
         request->supply.start = NULL;
     }
-    if (request->has_new_pages || load_relaxed(budget->peak_held) != peak)
-        mem_heap_shed_idle(heap, own);
+    if (load_relaxed(budget->own_bytes) > own)
+        mem_heap_shed_idle(heap, own,
+                           request->has_new_pages || load_relaxed(budget->peak_held) != peak);
     return block;
 }
 

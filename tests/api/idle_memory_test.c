@@ -165,7 +165,7 @@ START_TEST(the_caches_of_sleeping_threads_have_a_bound)
         worker_run(&sleepers[i], fill_bins, &heap);
     }
     ck_assert_int_gt(gauge_of(heap, MEM_USED), N_SLEEPERS * 64L * KIB);
-    ck_assert_int_le(gauge_of(heap, MEM_USED), (N_SLEEPERS + 32L + 16) * MIB);
+    ck_assert_int_le(gauge_of(heap, MEM_USED), (N_SLEEPERS / 2 + 32L + 40) * MIB);
     for (int i = 0; i < N_SLEEPERS; i++)
         worker_stop(&sleepers[i]);
 }
