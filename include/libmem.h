@@ -15,10 +15,13 @@
 #include <limits.h>
 #include <stddef.h>
 
-/* A build without an OS, which is any but Unix, has no meminit, memdump, memtrim or errno. */
+/* A build without an OS, which is any but Unix and Windows, has no meminit, memdump, memtrim or
+ * errno, and no locks but those of its port. */
 #ifndef MEM_FREESTANDING
-#if (defined(__STDC_HOSTED__) && !__STDC_HOSTED__) || !(defined(__unix__) || defined(__APPLE__))
-#define MEM_FREESTANDING 1
+#if (defined(__STDC_HOSTED__) && !__STDC_HOSTED__) ||                                              \
+    !(defined(__unix__) || defined(__APPLE__) || defined(_WIN32))
+#define MEM_FREESTANDING   1
+#define LIBMEM_FOUND_NO_OS 1
 #endif
 #endif
 

@@ -9,7 +9,8 @@ TARGET_CC ?= $(if $(WANTS_CLANG),clang,$(CROSS)gcc)
 
 BARE := $(BUILD)/freestanding
 BARE_LIB := $(BARE)/libmem.a
-BARE_CC = $(TARGET_CC) -ffreestanding -ffunction-sections -fdata-sections $(TARGET_FLAGS)
+BARE_CC = $(TARGET_CC) -ffreestanding -DMEM_FREESTANDING -ffunction-sections -fdata-sections \
+    $(TARGET_FLAGS)
 bare_objects_of = $(patsubst %.c,$(BUILD)/obj/freestanding/%.o,$(1))
 
 .PHONY: freestanding

@@ -2,7 +2,7 @@
 #include "api/process.h"
 #include "profile/samples.h"
 
-#if MEM_HAS_OS
+#if MEM_UNIX
 
 #define IN_HEAP(field)   offsetof(struct mem_heap, field)
 #define IN_GROWTH(field) offsetof(struct mem_growth, field)
@@ -66,5 +66,9 @@ __attribute__((noinline)) void mem_link_description(void)
             ".popsection");
 #endif
 }
+
+#elif MEM_HAS_OS
+
+void mem_link_description(void) {}
 
 #endif

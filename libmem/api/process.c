@@ -20,7 +20,9 @@ static void end_thread(void *record)
     mem_thread_park(record);
     if (!mem_holds_a_lock())
         mem_release_records(USUAL_PARKED_RECORDS);
-    mem_background_update();
+    /* Windows holds the loader's lock here, so a thread that is still starting could not answer. */
+    if (!MEM_WINDOWS)
+        mem_background_update();
 }
 
 /* ---- fork ---- */
@@ -76,7 +78,7 @@ static void note_exit(void)
 /* Exit handlers run before this at an exit, and after it when a plugin is unloaded. */
 __attribute__((destructor)) static void tell_unloading_from_exit(void)
 {
-    atomic_store(&is_being_unloaded, !atomic_load(&is_exiting));
+    atomic_store(&is_being_unloaded, !atomic_load(&is_exiting) && !mem_os_is_exiting());
 }
 
 /* At an exit other threads may still be running, so nothing is unmapped. Nor is it while a heap is
@@ -95,6 +97,7 @@ __attribute__((destructor(FIRST_USER_PRIORITY))) static void unload(void)
         mem_pool_unload();
         mem_buffers_unload();
         mem_table_unload();
+        mem_os_commit_unload();
     }
     mem_unlock(&mem_registry_lock);
 }

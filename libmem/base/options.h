@@ -15,6 +15,14 @@
 #define MEM_HAS_OS 1
 #endif
 
+/* Which files of os/ are built. */
+#if MEM_HAS_OS && defined(_WIN32)
+#define MEM_WINDOWS 1
+#else
+#define MEM_WINDOWS 0
+#endif
+#define MEM_UNIX (MEM_HAS_OS && !MEM_WINDOWS)
+
 /* How many fixed heaps can be open. */
 #ifndef MEM_MAX_HEAPS
 #define MEM_MAX_HEAPS 412

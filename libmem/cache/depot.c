@@ -199,7 +199,7 @@ void *mem_cache_take(const struct mem_heap *heap, unsigned size_class, size_t si
 bool mem_cache_give(const struct mem_heap *heap, unsigned size_class, void *block)
 {
     struct mem_thread *self = mem_this_thread;
-    if (!self)
+    if (!self || is_absent(block))
         return false;
     struct mem_cache *cache;
     bool is_given = enter_cache(heap, self, &cache);

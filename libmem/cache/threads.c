@@ -13,7 +13,8 @@ enum { CALLS_FOR_RECORD = 8, RECORDS_PROBED = 2, MOST_RECORDS_PER_MAPPING = 256 
 enum { FREES_PER_POLL = 1024, FREES_PER_POLL_WHEN_SLOW = 4, SLOW_MILLISECONDS = 20 };
 
 /* Stays at the limit once a thread has had its record, so its last destructors get no other. */
-static MEM_THREAD_LOCAL unsigned char n_early_calls;
+static MEM_THREAD_DATA unsigned char n_early_calls;
+#define n_early_calls of_this_thread(n_early_calls)
 
 /* Stands for a released record, which can hold no link itself. */
 struct vacancy {

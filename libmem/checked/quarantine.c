@@ -2,6 +2,7 @@
 
 #include "checked/trailer.h"
 #include "heap/checksum.h"
+#include "os/commit.h"
 
 enum { FEWEST_ENTRIES = 16, MOST_ENTRIES = 1024, BYTES_PER_ENTRY = 4096, HELD_SHARE = 8 };
 
@@ -76,6 +77,8 @@ void mem_quarantine_add(struct mem_region *region, struct mem_span span, size_t 
 static uint32_t checksum_of(const struct freed_block *entry)
 {
     size_t size = min_size(entry->size, MEM_MOST_FILLED);
+    if (!is_committed(entry->block, size))
+        return 0;
     sanitizer_reveal(entry->block, size);
     uint32_t checksum = mem_checksum(entry->block, size);
     sanitizer_hide(entry->block, size);

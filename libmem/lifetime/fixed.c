@@ -27,6 +27,10 @@ static bool map_region(struct mem_region *draft, const struct mem_layout *layout
     enum mem_paging paging =
         layout->arena_size > LEAST_UNBARRED ? paging_for(USUAL_PAGES) : SMALL_PAGES;
     draft->start = mem_os_map_paged(draft->length, paging);
+    if (draft->start && !mem_pool_commit(draft->start, layout->base)) {
+        mem_os_unmap(draft->start, draft->length);
+        draft->start = NULL;
+    }
     draft->may_be_huge = paging != SMALL_PAGES;
     if (draft->start && paging == USUAL_PAGES)
         mem_os_advise_huge_pages(draft->start, layout->base + LEAST_UNBARRED, false);

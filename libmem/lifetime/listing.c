@@ -30,7 +30,7 @@ struct batch {
 };
 
 struct mem_cursor *mem_cursors;
-MEM_THREAD_LOCAL struct mem_cursor *mem_this_cursor;
+MEM_THREAD_DATA struct mem_cursor *mem_each_cursor;
 
 /* ---- Cursors ---- */
 

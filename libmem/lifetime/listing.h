@@ -33,7 +33,8 @@ void mem_cursors_pass(const struct mem_heap *heap);
 
 /* ---- For a visitor's calls on the heap that it is shown, which may close at any moment ---- */
 
-extern MEM_THREAD_LOCAL struct mem_cursor *mem_this_cursor;
+extern MEM_THREAD_DATA struct mem_cursor *mem_each_cursor;
+#define mem_this_cursor of_this_thread(mem_each_cursor)
 bool mem_is_visiting(int handle);
 
 #define is_being_visited(handle) (MEM_UNLIKELY(mem_this_cursor) && mem_is_visiting(handle))

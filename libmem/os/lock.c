@@ -13,7 +13,7 @@ static struct {
 static atomic_bool is_frozen;
 static atomic_bool is_fork_ready; /* the thread that froze the locks has done all that it had to */
 
-MEM_THREAD_LOCAL struct mem_holder mem_this_holder;
+MEM_THREAD_DATA struct mem_holder mem_each_holder;
 
 /* A lone thread counts too, since a callback may start a second while it holds a lock. */
 MEM_INLINE void count_holder(size_t number, unsigned change, bool is_alone)

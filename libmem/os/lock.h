@@ -57,7 +57,8 @@ struct mem_lock {
 #endif
 };
 
-extern MEM_THREAD_LOCAL struct mem_holder mem_this_holder;
+extern MEM_THREAD_DATA struct mem_holder mem_each_holder;
+#define mem_this_holder of_this_thread(mem_each_holder)
 
 void mem_lock(struct mem_lock *lock);
 bool mem_try_lock(struct mem_lock *lock);

@@ -1,7 +1,7 @@
 /* The file through which memfit follows a static program. */
 #include "os/os.h"
 
-#if MEM_HAS_OS
+#if MEM_UNIX
 
 #include <fcntl.h>
 #include <stdlib.h>

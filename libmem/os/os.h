@@ -3,6 +3,7 @@
  *
  *     Linux                  posix_*.c and linux.c
  *     POSIX (-DMEM_POSIX)    posix_*.c and portable.c
+ *     Windows                windows_*.c, which also supply commit.h
  *     no OS                  bare.h and bare.c, on the port's own functions
  *
  * Only mem_os_set_errno changes errno, and no function is a cancellation point. libmem(3) lists the
@@ -18,8 +19,11 @@
 #else
 
 #include <errno.h>
-#include <pthread.h>
 #include <stdatomic.h>
+
+#if MEM_UNIX
+#include <pthread.h>
+#endif
 
 #if defined(__linux__) && !defined(MEM_POSIX)
 #define MEM_LINUX 1
@@ -41,6 +45,14 @@
 #define MEM_THREAD_LOCAL _Thread_local __attribute__((tls_model("initial-exec")))
 #else
 #define MEM_THREAD_LOCAL _Thread_local
+#endif
+
+/* As that, for the files that Windows builds. Such a variable is reached only by of_this_thread. */
+#if MEM_WINDOWS && !defined(__clang__)
+#include "os/mingw_tls.h"
+#else
+#define MEM_THREAD_DATA          MEM_THREAD_LOCAL
+#define of_this_thread(variable) variable
 #endif
 
 #define MEM_CACHE_LINE 64
@@ -65,10 +77,18 @@ size_t mem_os_page_size(void);
 /* Which pages the system should back a range with. */
 enum mem_paging { SMALL_PAGES, USUAL_PAGES, HUGE_PAGES };
 
-/* Zeroed pages that cost nothing until they are touched, or NULL. The first gives small ones. */
+/* Zeroed pages that cost nothing until they are touched, or NULL. The first gives small ones.
+ * Those of the second are absent, where os/commit.h applies. */
 char *mem_os_map(size_t size);
 char *mem_os_map_paged(size_t size, enum mem_paging paging);
 void mem_os_unmap(void *start, size_t size);
+
+/* False where the range's addresses would be of no use until the rest of its mapping goes too. */
+#if MEM_WINDOWS
+bool mem_os_unmap_frees_addresses(const void *start, size_t size);
+#else
+#define mem_os_unmap_frees_addresses(start, size) true
+#endif
 
 /* False for a size that the system would refuse to malloc, though mem_os_map may grant it. */
 bool mem_os_could_commit(size_t size);
@@ -102,6 +122,12 @@ void mem_os_wake(atomic_int *word);
 
 #if MEM_LINUX
 #define mem_os_light_fence() atomic_signal_fence(memory_order_seq_cst)
+#elif MEM_WINDOWS
+extern atomic_bool mem_os_flush_works;
+#define mem_os_light_fence()                                                                       \
+    (atomic_load_explicit(&mem_os_flush_works, memory_order_relaxed)                               \
+         ? atomic_signal_fence(memory_order_seq_cst)                                               \
+         : atomic_thread_fence(memory_order_seq_cst))
 #else
 #define mem_os_light_fence() atomic_thread_fence(memory_order_seq_cst)
 #endif
@@ -120,7 +146,9 @@ void mem_os_heavy_fence(void);
 /* A sign of life, which a thread holds from the first call to the second. The third tells whether
  * it ended while it held it, and says no wherever that is not certain. */
 struct mem_life {
+#if MEM_UNIX
     pthread_mutex_t mutex;
+#endif
     bool is_held;
 };
 void mem_os_life_begin(struct mem_life *life);
@@ -140,6 +168,13 @@ void mem_os_install_hooks(void (*thread_exit)(void *value), void (*before_fork)(
                           void (*in_parent)(void), void (*in_child)(void));
 void mem_os_at_exit(void (*handler)(void));
 void mem_os_remove_hooks(void);
+
+/* For a destructor, where no exit handler can tell it that the process is ending. */
+#if MEM_WINDOWS
+bool mem_os_is_exiting(void);
+#else
+#define mem_os_is_exiting() false
+#endif
 
 /* Has `thread_exit` called with the value when this thread ends. It may call malloc. */
 bool mem_os_watch_thread(void *value);

@@ -1,7 +1,7 @@
 /* The rest of os.h with nothing but POSIX. Waiting polls, and both fences are real ones. */
 #include "os/os.h"
 
-#if MEM_HAS_OS && !MEM_LINUX
+#if MEM_UNIX && !MEM_LINUX
 
 char *mem_os_remap(void *start, size_t size, size_t new_size)
 {

@@ -1,7 +1,7 @@
 /* Memory from a POSIX system. */
 #include "os/os.h"
 
-#if MEM_HAS_OS
+#if MEM_UNIX
 
 #include <string.h>
 #include <sys/mman.h>

@@ -1,7 +1,7 @@
 /* A process on a POSIX system: its threads, its clock and its page size. */
 #include "os/os.h"
 
-#if MEM_HAS_OS
+#if MEM_UNIX
 
 #include <pthread.h>
 #include <sched.h>

@@ -1,7 +1,7 @@
 /* Threads on a POSIX system: telling that one has ended, starting one, and being unwound. */
 #include "os/os.h"
 
-#if MEM_HAS_OS
+#if MEM_UNIX
 
 #include <signal.h>
 #include <unwind.h>

@@ -1,5 +1,7 @@
 #include "pages/idle.h"
 
+#include "os/commit.h"
+
 #if MEM_HAS_OS
 
 #include <string.h>
@@ -122,7 +124,8 @@ static void discard_run(struct mem_sweep *sweep, struct expiry *run)
 {
     if (!run->start)
         return;
-    size_t size = (size_t)(run->end - run->start), n_discarded = mem_os_discard(run->start, size);
+    size_t size = (size_t)(run->end - run->start);
+    size_t n_discarded = give_back_pages(run->start, size, sweep->keeps_access);
     sweep->n_discarded += n_discarded;
     if (sweep->uncounts && n_discarded == size) {
         mem_idle_set(run->start, size, AGE_UNCOUNTED);

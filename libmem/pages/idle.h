@@ -40,6 +40,7 @@ struct mem_sweep {
     unsigned longest;    /* a longer time to live is cut to this */
     bool takes_unmarked; /* pages with no time to live go back too */
     bool uncounts;       /* pages that go back become AGE_UNCOUNTED */
+    bool keeps_access;   /* they stay committed, since they will be touched with no warning */
 
     bool has_pending; /* set if a page has time left */
     bool has_kept;    /* set if one is kept for ever */

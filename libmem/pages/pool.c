@@ -109,6 +109,11 @@ static struct mem_node *span_starting_at(const char *start, uint64_t kind)
     return node && node->key == (uintptr_t)start && node->bits & kind ? node : NULL;
 }
 
+static bool may_unmap(struct mem_span span)
+{
+    return (void)span, mem_os_unmap_frees_addresses(span.start, span.size);
+}
+
 static void unmap_span(struct mem_span span)
 {
     sanitizer_expose(span.start, span.size);
@@ -166,14 +171,20 @@ static struct mem_node *add_span(char *start, size_t size, uint64_t bits)
 static void add_cold_span(struct mem_span span, uint64_t kind)
 {
     struct mem_node *node = add_span(span.start, span.size, kind);
-    if (node && node->bits == kind && node->size >= LEAST_MAPPING)
+    if (node && node->bits == kind && node->size >= LEAST_MAPPING && may_unmap(span_of(node)))
         unmap_node(node);
 }
 
 /* Unmaps spans of at least `least` bytes, until `wanted` bytes are gone. */
 static void unmap_spans(size_t least, size_t wanted)
 {
-    for (struct mem_node *node; wanted != 0 && (node = mem_tree_find(pool.spans, 0, least, 0));) {
+    uint64_t from = 0;
+    for (struct mem_node *node;
+         wanted != 0 && (node = mem_tree_find(pool.spans, from, least, 0));) {
+        if (!may_unmap(span_of(node))) {
+            from = node->key + node->size;
+            continue;
+        }
         wanted -= min_size(node->size, wanted);
         unmap_node(node);
     }
@@ -268,13 +279,13 @@ struct mem_pages mem_pool_take(size_t size, enum mem_paging paging)
         if (mem_pool_free_bytes() > SPARE_BYTES + pool.taken_bytes / SPARE_SHARE)
             unmap_spans(LEAST_MAPPING, size);
         mem_unlock(&pool.lock);
-        return map_pages(size, paging);
+        return committed_or_none(map_pages(size, paging));
     }
     struct mem_pages pages = {.size = size, .may_be_huge = (node->bits & SPAN_MAY_BE_HUGE) != 0};
     pages.start = cut_node(node, size);
     mem_unlock(&pool.lock);
     sanitizer_expose(pages.start, size);
-    return pages;
+    return committed_or_none(pages);
 }
 
 /* A barred block that grows large is better copied once, to where it can have huge pages. */
@@ -289,7 +300,8 @@ char *mem_pool_grow(struct mem_pages pages, size_t new_size)
     mem_unlock(&pool.lock);
     if (added) {
         sanitizer_expose(added, n_more);
-        return pages.start;
+        struct mem_pages more = {added, n_more, pages.may_be_huge, false};
+        return committed_or_none(more).start ? pages.start : NULL;
     }
     if (pages.size < LEAST_REMAPPED || (n_more >= SUSPECT_BYTES && !mem_os_could_commit(n_more)))
         return NULL;
@@ -334,19 +346,23 @@ struct page_errand {
     struct mem_pages pages;
 };
 
-static void return_pages(struct mem_errand *errand)
+static void return_pages_now(struct mem_pages pages)
 {
-    struct mem_pages pages = ((struct page_errand *)errand)->pages;
     struct mem_span span = {pages.start, pages.size};
-    if (span.size >= LEAST_MAPPING) {
+    if (span.size >= LEAST_MAPPING && may_unmap(span)) {
         unmap_span(span);
         return;
     }
     sanitizer_hide(span.start, span.size);
-    (void)mem_os_discard(span.start, span.size);
+    (void)mem_os_decommit(span.start, span.size);
     mem_lock(&pool.lock);
     add_cold_span(span, kind_of_pages(pages));
     mem_unlock(&pool.lock);
+}
+
+static void return_pages(struct mem_errand *errand)
+{
+    return_pages_now(((struct page_errand *)errand)->pages);
 }
 
 void mem_pool_give(struct mem_pages pages, long keep)
@@ -360,6 +376,10 @@ void mem_pool_give(struct mem_pages pages, long keep)
     mem_unlock(&pool.lock);
     if (stays)
         return;
+    if (is_absent(pages.start)) { /* so there is no room for an errand */
+        return_pages_now(pages);
+        return;
+    }
     struct page_errand *errand = (struct page_errand *)pages.start;
     sanitizer_expose(errand, sizeof *errand);
     *errand = (struct page_errand){{NULL, return_pages}, pages};

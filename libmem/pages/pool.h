@@ -11,6 +11,7 @@
 #ifndef MEM_POOL_H
 #define MEM_POOL_H
 
+#include "os/commit.h"
 #include "pages/idle.h"
 
 #if MEM_HAS_OS
@@ -27,7 +28,7 @@ extern atomic_int mem_huge_page_option;
 /* What the library would choose, as that option changes it. */
 static inline enum mem_paging paging_for(enum mem_paging by_default)
 {
-    int option = load_relaxed(mem_huge_page_option);
+    int option = MEM_WINDOWS ? 0 : load_relaxed(mem_huge_page_option);
     return option < 0 ? by_default : option == 0 ? SMALL_PAGES : HUGE_PAGES;
 }
 
@@ -62,6 +63,19 @@ void mem_pool_sweep(uint64_t now);
 
 /* Gives back all free pages, and returns how many bytes they span. */
 size_t mem_pool_trim(void);
+
+/* As mem_os_commit, but the pool gives up its own pages before it fails. */
+#define mem_pool_commit(start, size)                                                               \
+    (mem_os_commit(start, size) || (mem_pool_trim() != 0 && mem_os_commit(start, size)))
+
+/* Pages that have been taken are committed. If they cannot be, they go back and `start` is NULL. */
+MEM_INLINE struct mem_pages committed_or_none(struct mem_pages pages)
+{
+    if (!pages.start || mem_pool_commit(pages.start, pages.size))
+        return pages;
+    mem_pool_give(pages, 0);
+    return small_pages(NULL, pages.size);
+}
 
 /* Unmaps its free spans, when addresses are short. */
 void mem_pool_unmap(void);

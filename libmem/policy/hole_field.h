@@ -3,6 +3,7 @@
 #define MEM_HOLE_FIELD_H
 
 #include "base/sanitizer.h"
+#include "os/commit.h"
 
 #include <stdint.h>
 
@@ -11,11 +12,12 @@ typedef uint32_t __attribute__((may_alias)) hole_field;
 
 static MEM_UNSANITIZED uint32_t peek(const hole_field *field)
 {
-    return *field;
+    return is_absent(field) ? 0 : *field;
 }
 
 static MEM_UNSANITIZED void poke(hole_field *field, size_t value)
 {
+    commit_for_write(field);
     *field = (uint32_t)value;
 }
 

@@ -21,7 +21,8 @@ static atomic_bool is_sweeping;
 
 /* Held while the thread is started or stopped. That calls malloc and waits, so it is no lock. */
 static atomic_bool is_changing;
-static MEM_THREAD_LOCAL bool is_changing_here;
+static MEM_THREAD_DATA bool is_changing_here;
+#define is_changing_here of_this_thread(is_changing_here)
 
 /* A thread has come or gone since the last change began. */
 static atomic_bool has_news;

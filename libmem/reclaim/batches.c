@@ -107,7 +107,8 @@ void mem_cache_drop(struct mem_heap *heap, struct mem_cache *cache)
 
 void mem_block_uncache(const struct mem_region *region, const void *address)
 {
-    if (region->heap->caches && mem_cached_class_at(region, address) != 0 && has_key(address))
+    if (region->heap->caches && mem_cached_class_at(region, address) != 0 && !is_absent(address) &&
+        has_key(address))
         (void)mem_caches_reclaim(region->heap, 0);
 }
 

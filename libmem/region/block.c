@@ -205,7 +205,7 @@ bool mem_block_give_back(struct mem_region *region, void *block)
         return false;
     size_t used_before = region->arena->used_bytes;
     unsigned size_class = object_class_at(region, block);
-    if (size_class != 0 && heap_has_caching(heap))
+    if (size_class != 0 && heap_has_caching(heap) && !is_absent(block))
         set_key(block);
     else
         mem_block_fasten(region, block);

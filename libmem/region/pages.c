@@ -23,6 +23,12 @@ static size_t arena_end(const struct mem_region *region)
  * of its blocks. So such a piece has a single age, which starts at its first free after a sweep. */
 #define has_one_age(region) ((region)->host != NULL)
 
+/* Such a piece is a live block to its host, so it stays committed. */
+static size_t discard_free(const struct mem_region *region, char *start, size_t size)
+{
+    return give_back_pages(start, size, has_one_age(region));
+}
+
 /* ---- Marking ---- */
 
 static void note_work_for_sweep(struct mem_region *region)
@@ -129,7 +135,7 @@ static void sweep_run(struct region_sweep *self)
     if (classes_in(region))
         mem_map_hide_objects(region, region->start + from, end - from);
     if (self->pages.takes_unmarked && !self->pages.uncounts)
-        self->pages.n_discarded += mem_os_discard(region->start + from, end - from);
+        self->pages.n_discarded += discard_free(region, region->start + from, end - from);
     else if (from < region->marked_end || self->pages.takes_unmarked)
         mem_idle_sweep(
             &self->pages, region->start + from,
@@ -244,6 +250,7 @@ static void give_up_range(struct mem_region *region, char *start, size_t size)
     struct mem_sweep sweep = AT_ONCE;
     sweep.takes_unmarked = true;
     sweep.uncounts = region->counts_pages;
+    sweep.keeps_access = start < region->arena->base;
     mem_idle_sweep(&sweep, start, size);
     note_uncounted(region, sweep.n_uncounted);
 }

@@ -12,6 +12,7 @@
 #define MEM_REGION_PAGES_H
 
 #include "heap/schedule.h"
+#include "region/commit.h"
 #include "region/request.h"
 
 #if MEM_HAS_OS
@@ -107,15 +108,30 @@ bool mem_region_count(struct mem_region *region, struct mem_request *request, ch
 /* A policy may do no more than free a block until this has succeeded. */
 bool mem_region_count_control(struct mem_region *region, struct mem_request *request);
 
+MEM_INLINE bool region_commit_for(struct mem_region *region, struct mem_request *request,
+                                  char *start, size_t size)
+{
+    if (region_commit(region, start, size))
+        return (void)region, (void)start, (void)size, true;
+    request->os_has_refused = true;
+    return false;
+}
+
 /* For a block that the policy has just made, and for the hole that may start after it. */
 MEM_INLINE bool region_count_pages(struct mem_region *region, struct mem_request *request,
                                    char *block, size_t size)
 {
-    return MEM_LIKELY(!region_has_uncounted(region)) ||
-           mem_region_count(region, request, block, size + region->policy->hole_margin);
+    return region_commit_for(region, request, block, size) &&
+           (MEM_LIKELY(!region_has_uncounted(region)) ||
+            mem_region_count(region, request, block, size + region->policy->hole_margin));
 }
 
-#define region_count_object mem_region_count
+MEM_INLINE bool region_count_object(struct mem_region *region, struct mem_request *request,
+                                    char *object, size_t size)
+{
+    return region_commit_for(region, request, object, size) &&
+           (!region_has_uncounted(region) || mem_region_count(region, request, object, size));
+}
 
 /* After that has failed and the block is gone again: gives back the pages that the policy touched.
  */

@@ -20,8 +20,9 @@ static void *ask_policy(struct mem_region *region, const struct mem_request *req
  * that is left is better spent on a new piece. */
 MEM_INLINE bool may_place_in(struct mem_region *region, struct mem_request *request)
 {
-    return !region_lacks_control(region) ||
-           (!request->is_last_try && mem_region_count_control(region, request));
+    return region_may_be_cut(region) &&
+           (!region_lacks_control(region) ||
+            (!request->is_last_try && mem_region_count_control(region, request)));
 }
 
 /* A refusal of an aligned request says little about the next request. A growing heap remembers it
@@ -49,7 +50,13 @@ void *mem_place_block(struct mem_heap *heap, struct mem_request *request, size_t
             continue;
         }
         size_t size = arena->used_bytes - used_before + (request->ref ? sizeof request->ref : 0);
-        if (!region_count_pages(region, request, block, size)) {
+        if (!region_commit_new(region, block, used_before)) {
+            request->os_has_refused = true;
+            continue;
+        }
+        /* A bump block's `size` has its padding too. */
+        if (!(MEM_COMMITS && policy_in(region)->rewind) &&
+            !region_count_pages(region, request, block, size)) {
             (void)policy_in(region)->free(arena, block);
             mem_region_undo_writes(region, block, size);
             continue;
@@ -96,7 +103,7 @@ static size_t take_from(struct mem_region *region, struct mem_request *request, 
     size_t n_taken = classes_in(region)->take(region->arena, size_class, end, count);
     heap_count(region->heap, region->arena, used_before);
     index_note_class(region, size_class, n_taken == count);
-    if (region_has_uncounted(region))
+    if (MEM_COMMITS || region_has_uncounted(region))
         n_taken = count_pages_of(region, request, size_class, end, n_taken);
     if (heap_has_caching(region->heap))
         give_keys(region, end, n_taken);

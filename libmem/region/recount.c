@@ -55,7 +55,7 @@ bool mem_region_count_control(struct mem_region *region, struct mem_request *req
 void mem_region_undo_writes(struct mem_region *region, char *block, size_t size)
 {
     for_each_uncounted(run, region, block, size + region->policy->hole_margin)(void)
-        mem_os_discard(run.start, run.size);
+        mem_os_decommit(run.start, run.size);
 }
 
 /* A free cannot fail, so this trades pages instead of charging: the hole's first page starts to
@@ -70,7 +70,7 @@ void mem_region_count_hole(struct mem_region *region, char *start, size_t size)
     struct mem_span other = {first.start + first.size, mem_os_page_size()};
     mem_idle_set(start, 1, AGE_UNMARKED);
     if (other.start + other.size <= start + size) {
-        (void)mem_os_discard(other.start, other.size);
+        (void)mem_os_decommit(other.start, other.size);
         mem_idle_set(other.start, other.size, AGE_UNCOUNTED);
     } else {
         region->uncounted_bytes -= other.size;

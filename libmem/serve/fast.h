@@ -52,12 +52,14 @@ MEM_INLINE void *take_by_shortcut(struct mem_heap *heap, size_t size)
         struct mem_arena *arena = arena_after(heap->direct);
         size_t used_before = arena->used_bytes;
         if (MEM_UNLIKELY(size - MEM_ALIGN > INT32_MAX / 2) ||
+            !is_committed(arena->base + used_before, size + MEM_ALIGN) ||
             !(block = bump_place(arena, align_up(used_before, MEM_ALIGN), size)))
             return NULL;
         heap_count(heap, arena, used_before);
     } else if (MEM_BUILT(MEM_GENERAL) && MEM_LIKELY(size - 1 < QUICK_MOST_BYTES) &&
                !(block = quick_pop(&growth->quick, size))) {
         if (growth->shortcut != MEM_QUICK_SHORTCUT ||
+            !is_committed(quick_tail(arena_after(heap->direct)), align_up(size, GRANULE)) ||
             !(block = quick_cut_tail(arena_after(heap->direct), size)))
             return NULL;
         add_relaxed(heap->taken_bytes, align_up(size, GRANULE));

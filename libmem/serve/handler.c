@@ -21,7 +21,7 @@ enum { LONGEST_WAIT = 1000, LONGEST_WAIT_AFTER_STALL = 100, LONGEST_TURN = 10000
 enum { SAME_STACK_BYTES = 4096 };
 
 /* The turns that this thread is in. They are not on its stack, which a longjmp would leave. */
-static MEM_THREAD_LOCAL struct {
+static MEM_THREAD_DATA struct {
     uint32_t number; /* of the thread */
     struct note {
         int handle;      /* 0 for none */
@@ -29,6 +29,7 @@ static MEM_THREAD_LOCAL struct {
         uint32_t frame;  /* the low bits of the address at which the turn began */
     } notes[MOST_NOTED]; /* the newest first */
 } own_turns;
+#define own_turns of_this_thread(own_turns)
 
 /* Threads are numbered as they come. Those up to `last_before_fork`, but one, ended in a fork. */
 static _Atomic uint32_t n_numbered;

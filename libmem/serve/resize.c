@@ -144,6 +144,8 @@ static char *resize_in_arena(struct mem_request *request, const struct mem_live_
             return NULL;
         way = STAY;
     }
+    if (room > block->span.size && !region_may_be_cut(region))
+        return NULL;
     /* A slide would write to its new pages before they could be charged for. */
     if (way == SLIDE)
         start = policy->slide && !region_has_uncounted(region) ? policy->slide(arena, start, room)
@@ -154,7 +156,8 @@ static char *resize_in_arena(struct mem_request *request, const struct mem_live_
         return NULL;
     size_t n_added = arena->used_bytes - min_size(used_before, arena->used_bytes);
     size_t ref_bytes = block->span.size % MEM_ALIGN; /* what a movable block hides at its end */
-    if (n_added != 0 && !region_count_pages(region, request, old_end, n_added + ref_bytes)) {
+    if (n_added != 0 && way != SLIDE &&
+        !region_count_pages(region, request, old_end, n_added + ref_bytes)) {
         (void)policy->resize(arena, start, block->span.size);
         mem_region_undo_writes(region, old_end, n_added + ref_bytes);
         return NULL;
@@ -265,6 +268,10 @@ static void *attempt_in_bump(struct mem_heap *heap, struct mem_request *request)
     if (!is_open_region(region) || size > MEM_MAX_REQUEST ||
         !policy_of(heap)->resize(arena, block, size)) {
         resizing->old_size = sanitizer_visible(block, resizing->old_size);
+        return mem_take_block(heap, request, size);
+    }
+    if (!region_commit(region, block, size)) {
+        (void)policy_of(heap)->resize(arena, block, resizing->old_size);
         return mem_take_block(heap, request, size);
     }
     heap_count(heap, arena, used_before);

@@ -9,6 +9,7 @@
 #include "reclaim/batches.h"
 #include "reclaim/keep.h"
 #include "region/block.h"
+#include "region/commit.h"
 #include "serve/fast.h"
 #include "serve/serve.h"
 #include "source/source.h"
@@ -70,7 +71,9 @@ MEM_INLINE void *ask_direct_region(struct mem_heap *heap, size_t size)
 {
     struct mem_arena *arena = arena_after(heap->direct);
     size_t used_before = arena->used_bytes;
-    void *block = heap->direct->policy->alloc(arena, size);
+    void *block = region_may_be_cut(heap->direct) ? heap->direct->policy->alloc(arena, size) : NULL;
+    if (block && !region_commit_new(heap->direct, block, used_before))
+        block = NULL;
     if (block)
         sanitizer_show(block, size);
     heap_count(heap, arena, used_before);

@@ -83,7 +83,8 @@ struct mem_pages mem_memory_take(size_t size, enum mem_paging paging)
         start = list && *list ? pop_stocked(stock_of(self), list, size) : NULL;
         private_end(self);
     }
-    return MEM_LIKELY(start) ? small_pages(start, size) : take_shared(size, paging);
+    return MEM_LIKELY(start) ? committed_or_none(small_pages(start, size))
+                             : take_shared(size, paging);
 }
 
 MEM_INLINE bool put_in_stock(struct mem_stock *stock, char *start, size_t size, long keep)

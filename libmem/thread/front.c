@@ -6,8 +6,8 @@
 enum { CALLS_WHILE_PAUSED = 256 };
 
 atomic_long mem_sample_bytes;
-MEM_THREAD_LOCAL struct mem_front *mem_this_front;
-MEM_THREAD_LOCAL struct mem_front *mem_uncounted_front;
+MEM_THREAD_DATA struct mem_front *mem_each_uncounted_front;
+MEM_THREAD_DATA struct mem_front *mem_each_front;
 
 /* One for all threads, since the fence under it stops them all anyway. A record could not hold it,
  * because its pages may be given back while another thread looks at it. */

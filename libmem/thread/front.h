@@ -78,10 +78,12 @@ struct mem_front {
 };
 
 /* NULL until a thread has made a few calls, and again once it has run its destructors. */
-extern MEM_THREAD_LOCAL struct mem_front *mem_this_front;
+extern MEM_THREAD_DATA struct mem_front *mem_each_front;
+#define mem_this_front of_this_thread(mem_each_front)
 
 /* The same, but NULL once the thread knows that sampling is on. */
-extern MEM_THREAD_LOCAL struct mem_front *mem_uncounted_front;
+extern MEM_THREAD_DATA struct mem_front *mem_each_uncounted_front;
+#define mem_uncounted_front of_this_thread(mem_each_uncounted_front)
 
 static inline void set_this_front(struct mem_front *front)
 {

@@ -113,7 +113,8 @@ void *mem_carve_slide(struct blocks *self, const struct hole_index *index, void 
     MEM_ASSERT(is_live_block(self, address));
     struct run block = run_of(self, address), before = hole_before(self, block);
     size_t length = granules_for(size);
-    if (before.length + block.length + free_run_after(self, block).length < length)
+    if (before.length + block.length + free_run_after(self, block).length < length ||
+        !mem_os_commit(granule_address(self, before.at), max_size(length, block.length) * GRANULE))
         return NULL;
     if (before.length > 0) {
         void *to = index->cut(self, before, before.length);

@@ -10,7 +10,9 @@ static MEM_UNSANITIZED void **movable_read_ref(const struct blocks *self, struct
 
 static MEM_UNSANITIZED void movable_write_ref(struct blocks *self, struct run block, void **ref)
 {
-    ((void ***)granule_address(self, run_end(block)))[-1] = ref;
+    void ***place = (void ***)granule_address(self, run_end(block)) - 1;
+    commit_for_write(place);
+    *place = ref;
 }
 
 void **mem_movable_ref_of(const struct mem_arena *arena, const void *address)

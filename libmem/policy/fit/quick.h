@@ -99,6 +99,12 @@ MEM_ALWAYS_INLINE void *quick_pop(struct quick_lists *lists, size_t size)
     return quick_pop_from(lists, list + lowest_bit64(longer));
 }
 
+MEM_ALWAYS_INLINE void *quick_tail(const struct mem_arena *arena)
+{
+    const struct blocks *self = (const struct blocks *)arena;
+    return granule_address(self, self->tail);
+}
+
 /* NULL if the tail is too short. */
 MEM_ALWAYS_INLINE void *quick_cut_tail(struct mem_arena *arena, size_t size)
 {
