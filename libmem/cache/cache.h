@@ -304,7 +304,7 @@ typedef void mem_object_giver(struct mem_heap *heap, unsigned size_class, void *
                               size_t count);
 void mem_depots_drain(struct mem_heap *heap, mem_object_giver *give, bool only_idle);
 
-/* Empties depots, those of the largest objects first, until they are within their bound. */
+/* Empties depots until they are within their bound. */
 void mem_depots_shed(struct mem_heap *heap, mem_object_giver *give);
 
 /* For a heap with no caches. mem_heap_update must follow. */

@@ -350,21 +350,23 @@ void mem_depots_drain(struct mem_heap *heap, mem_object_giver *give, bool only_i
         count_bins(heap);
 }
 
-/* Depots that have only just filled are left, since what they hold is still wanted. */
-static bool are_overfull(const struct mem_heap *heap)
+static void drain_while_full(struct mem_heap *heap, mem_object_giver *give, bool only_idle)
 {
-    return load_relaxed(heap->depots->held_bytes) / 5 * 4 > most_held(heap, heap->depots);
+    for (unsigned size_class = 1; size_class <= MEM_CACHED_CLASSES && are_full(heap, heap->depots);
+         size_class++)
+        if (heap->depots->of_class[size_class].room != 0)
+            drain_depot(heap, size_class, give, only_idle);
 }
 
+/* What nobody takes goes first. The rest is still wanted, unless there is far too much of it. */
 void mem_depots_shed(struct mem_heap *heap, mem_object_giver *give)
 {
-    if (!heap->depots || !are_overfull(heap))
+    if (!heap->depots || !are_full(heap, heap->depots))
         return;
     count_bins(heap);
-    for (unsigned size_class = MEM_CACHED_CLASSES; size_class != 0 && are_full(heap, heap->depots);
-         size_class--)
-        if (heap->depots->of_class[size_class].room != 0)
-            drain_depot(heap, size_class, give, false);
+    drain_while_full(heap, give, true);
+    if (load_relaxed(heap->depots->held_bytes) / 5 * 4 > most_held(heap, heap->depots))
+        drain_while_full(heap, give, false);
 }
 
 void mem_depots_close(struct mem_heap *heap)

@@ -208,7 +208,8 @@ void mem_heap_shed_idle(struct mem_heap *heap, size_t own_before, bool is_at_pea
         return;
     if (heap->caches && is_at_peak)
         mem_caches_age(heap, 1);
-    size_t needed = max_size(heap->high_bytes, heap_taken(heap)) + LEAST_ALLOWANCE;
+    size_t needed = max_size(is_at_peak ? heap->high_bytes : heap->peak_bytes, heap_taken(heap)) +
+                    LEAST_ALLOWANCE;
     size_t spare = is_at_peak ? needed / 4 : needed / 4 * 3;
     if (heap_keep(heap) == USUAL_KEEP && own_before > needed + spare + LEAST_ALLOWANCE)
         (void)mem_heap_age_pages(heap, LONGEST_AGE);
