@@ -3,6 +3,7 @@
 #include "profile/chance.h"
 #include "support/profile.h"
 #include "support/trees.h"
+#include "unwind/frames.h"
 
 #include <alloca.h>
 #include <sys/wait.h>
@@ -177,7 +178,7 @@ START_TEST(a_stack_starts_at_the_call_and_goes_on_outwards)
         ck_assert_uint_eq(at[i].first_address, at[0].first_address);
     }
     ck_assert_int_ge(at[0].most_frames, 1);
-#if defined(__x86_64__) || defined(__i386__) || defined(__aarch64__)
+#if MEM_LINUX && defined(MEM_DWARF_SP)
     ck_assert_uint_lt(at[0].first_address - (uintptr_t)alloc_at_depth, 1000);
     ck_assert_int_eq(at[1].most_frames, at[0].most_frames + 20);
     ck_assert_int_eq(at[2].most_frames, 64);
