@@ -7,6 +7,7 @@
 #include "profile/samples.h"
 #include "reclaim/ageing.h"
 #include "reclaim/keep.h"
+#include "serve/fast.h"
 #include "source/stocked.h"
 
 #if MEM_HAS_OS
@@ -61,7 +62,7 @@ MEM_INLINE void list_as_young(struct mem_stock *stock, struct mem_branch *branch
                               struct mem_heap *heap)
 {
     link_sibling(&branch->first_young, heap);
-    store_relaxed(heap->growth->stock, stock);
+    store_relaxed(growth_after(heap)->stock, stock);
     handle_open_growing(heap);
 }
 
@@ -90,7 +91,7 @@ MEM_INLINE struct mem_branch *branch_for_source(struct mem_stock *stock, int sou
  * closing took its pieces, so only its counters start anew. */
 MEM_INLINE void renew(struct mem_heap *heap, struct mem_heap *parent, size_t limit)
 {
-    struct mem_growth *growth = heap->growth;
+    struct mem_growth *growth = growth_after(heap);
     growth->parent = parent;
     store_relaxed(growth->budget.held, STOCKED_CELL);
     store_relaxed(growth->budget.peak_held, STOCKED_CELL);
@@ -103,7 +104,7 @@ MEM_INLINE void renew(struct mem_heap *heap, struct mem_heap *parent, size_t lim
     heap->allowance = (struct mem_allowance){0, 0};
     store_relaxed(heap->failed_requests, 0);
     heap_forget_chooser(heap);
-    if (MEM_UNLIKELY(load_relaxed(growth->budget.limit) != limit)) {
+    if (MEM_UNLIKELY(!atomic_equals(&growth->budget.limit, limit))) {
         store_relaxed(growth->budget.limit, limit);
         mem_heap_update(heap);
         growth->is_as_opened = true;
@@ -221,9 +222,10 @@ static MEM_NOINLINE bool drop_extras(struct mem_heap *heap)
  * need no test here: see mem_heap_update. */
 MEM_INLINE bool needs_no_checks(struct mem_heap *heap, const struct mem_front *self)
 {
-    return load_relaxed(heap->growth->owner) == self && load_relaxed(heap->n_guests) == 0 &&
+    const struct mem_growth *growth = growth_after(heap);
+    return atomic_equals(&growth->owner, self) && load_relaxed(heap->n_guests) == 0 &&
            !heap->error.what && !heap_may_be_chosen(heap) &&
-           (MEM_LIKELY(!load_relaxed(heap->growth->has_extras)) || drop_extras(heap));
+           (MEM_LIKELY(!load_relaxed(growth->has_extras)) || drop_extras(heap));
 }
 
 /* Closes a young tree, children first. False at the first heap that must be closed with locks. */
@@ -236,8 +238,8 @@ MEM_INLINE bool close_tree(struct mem_front *self, struct mem_heap *top)
             continue;
         if (branch)
             drop_branch(stock, branch);
-        next = heap == top ? NULL : heap->growth->parent;
-        unlink_sibling(heap->growth);
+        next = heap == top ? NULL : growth_after(heap)->parent;
+        unlink_sibling(growth_after(heap));
         handle_close_growing(heap->handle);
         stock->n_closed++;
         self->last_handle = NO_LAST_HEAP;
@@ -270,7 +272,7 @@ bool mem_close_young(int handle)
         return false;
     struct mem_heap *heap =
         self->last_handle == (unsigned)handle ? self->last_heap : heap_of(handle);
-    bool is_closed = heap && heap->growth && load_relaxed(heap->growth->stock) == stock_of(self) &&
+    bool is_closed = heap && heap->growth && atomic_equals(&heap->growth->stock, stock_of(self)) &&
                      close_tree(self, heap);
     private_end(self);
     if (self->frees_until_poll < 0 && mem_thread_restart_count((struct mem_thread *)self))
