@@ -75,6 +75,7 @@ struct mem_thread {
     atomic_size_t room_bytes; /* in its caches and its stock: see bound.c */
     uint64_t last_poll;
     struct mem_stock stock;
+    struct mem_thread *next, **link, *next_parked; /* guarded by the list of threads */
     _Alignas(MEM_CACHE_LINE) struct mem_cache home;
 
     /* A slot's handle is one that does not belong there while its cache is absent or being taken.
@@ -83,9 +84,7 @@ struct mem_thread {
     _Atomic(struct mem_cache *) slot_caches[CACHE_SLOTS];
     struct cache_demand demands[CACHE_SLOTS];
 
-    /* Guarded by the list of threads. */
-    struct mem_thread *next, **link, *next_parked;
-    struct mem_life life;
+    struct mem_life life; /* guarded by the list of threads */
 };
 
 #define mem_this_thread      ((struct mem_thread *)mem_this_front)

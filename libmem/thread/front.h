@@ -69,8 +69,8 @@ struct mem_front {
     int frees_until_poll;       /* so that pages age even while the fast paths serve every call */
     uint64_t last_handle;       /* of the owned heap that it used last, or NO_LAST_HEAP */
     struct mem_heap *last_heap; /* that heap; good only while the thread is running */
-    unsigned n_sections;        /* how many private sections it is in */
     struct mem_countdown countdown;
+    unsigned n_sections; /* how many private sections it is in */
 
     /* These change under the pause lock, as `is_running` does. */
     atomic_int calls_until_resuming;
