@@ -29,7 +29,7 @@
 #include <stdio.h>
 #endif
 
-#define LIBMEM_VERSION "1.1.0"
+#define LIBMEM_VERSION "1.2.0"
 
 /* Policies. `flags` holds exactly one; parm1 and parm2 are ignored unless named here. */
 #define MEM_BUDDY     0x1   /* O(log n). parm1: smallest page, a power of two; 0 means 16 */

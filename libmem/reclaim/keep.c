@@ -25,6 +25,7 @@ enum {
     HELD_PER_KEPT_PIECE = 4,
     WARM_AFTER_CLOSING = 4 << 20,
     LEAST_ALLOWANCE = 1 << 20,
+    LEAST_ALLOWANCE_OF_MALLOC = 8 << 20, /* there is only one such heap */
     TAKEN_PER_IDLE = 8, /* more is allowed to a large heap, so that its sweeps are few */
     ALLOWANCE_IF_NONE_KEPT = 32 << 10, /* so that not every free is a sweep */
     TAKEN_PER_WAITING_AT_MOST = 4,
@@ -181,6 +182,11 @@ static MEM_NOINLINE void settle_pieces(struct mem_heap *heap)
 
 #if MEM_HAS_OS
 
+MEM_INLINE size_t least_allowance(const struct mem_heap *heap)
+{
+    return heap->handle == load_relaxed(mem_home_handle) ? LEAST_ALLOWANCE_OF_MALLOC : LEAST_ALLOWANCE;
+}
+
 /* Waiting blocks may pin many pages, as when a large table is freed in no order. Caches cost more
  * to take, so they go only each time that the heap has halved. */
 static MEM_NOINLINE void return_idle_pages(struct mem_heap *heap)
@@ -191,7 +197,7 @@ static MEM_NOINLINE void return_idle_pages(struct mem_heap *heap)
         mem_quick_lists_merge(heap);
         settle_pieces(heap);
     }
-    allowance_note_returned(&heap->allowance, LEAST_ALLOWANCE, heap_idle(heap));
+    allowance_note_returned(&heap->allowance, least_allowance(heap), heap_idle(heap));
     (void)mem_heap_age_pages(heap, LONGEST_AGE);
     heap_forget_idle(heap, SIZE_MAX);
     schedule_sweep(heap);
@@ -208,10 +214,9 @@ void mem_heap_shed_idle(struct mem_heap *heap, size_t own_before, bool is_at_pea
         return;
     if (heap->caches && is_at_peak)
         mem_caches_age(heap, 1);
-    size_t needed = max_size(is_at_peak ? heap->high_bytes : heap->peak_bytes, heap_taken(heap)) +
-                    LEAST_ALLOWANCE;
-    size_t spare = is_at_peak ? needed / 4 : needed / 4 * 3;
-    if (heap_keep(heap) == USUAL_KEEP && own_before > needed + spare + LEAST_ALLOWANCE)
+    size_t needed = max_size(is_at_peak ? heap->high_bytes : heap->peak_bytes, heap_taken(heap));
+    size_t spare = max_size(is_at_peak ? needed / 4 : needed / 2, 2 * least_allowance(heap));
+    if (heap_keep(heap) == USUAL_KEEP && own_before > needed + spare)
         (void)mem_heap_age_pages(heap, LONGEST_AGE);
 }
 
@@ -222,7 +227,7 @@ MEM_INLINE void settle_pages(struct mem_heap *heap)
     size_t idle = heap->high_bytes - taken;
     if (heap_keep(heap) == USUAL_KEEP) {
         size_t waiting = heap->growth ? heap_waiting(heap) : 0;
-        if (idle > allowed_bytes(&heap->allowance, LEAST_ALLOWANCE + taken / TAKEN_PER_IDLE) ||
+        if (idle > allowed_bytes(&heap->allowance, least_allowance(heap) + taken / TAKEN_PER_IDLE) ||
             waiting > LEAST_ALLOWANCE + taken / TAKEN_PER_WAITING_AT_MOST)
             return_idle_pages(heap);
     } else if (heap_keep(heap) == 0 && idle != 0 &&
