@@ -64,6 +64,7 @@ if(WIN32 AND NOT MEM_FREESTANDING)
   target_compile_features(mem-dll PRIVATE c_std_11
     INTERFACE "$<$<BOOL:$<CXX_COMPILER_ID>>:cxx_std_17>")
   target_link_libraries(mem-dll PRIVATE mem)
+  target_link_options(mem-dll PRIVATE "$<$<BOOL:${MINGW}>:-static-libgcc>")
   set_property(TARGET mem-dll PROPERTY OUTPUT_NAME mem)
   add_library(libmem::mem_dll ALIAS mem-dll)
   return()

@@ -19,7 +19,7 @@
 #include "region/layout.h"
 #include "serve/serve.h"
 
-void (*mem_on_closing)(int handle);
+mem_closing_hook *mem_on_closing;
 
 /* The first error in any of the heaps that a call closes. */
 struct closing {

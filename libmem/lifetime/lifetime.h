@@ -31,7 +31,8 @@ bool mem_region_add_fixed(const struct mem_region *draft, const struct mem_layou
 /* ---- close.c ---- */
 
 /* Hears of each heap just before it is destroyed, with the registry locked. May be NULL. */
-extern void (*mem_on_closing)(int handle);
+typedef void mem_closing_hook(int handle);
+extern mem_closing_hook *mem_on_closing;
 
 int mem_destroy(const char *call, int handle);
 void mem_reset(const char *call, struct mem_heap *heap);

@@ -39,7 +39,7 @@ enum {
 };
 
 typedef unsigned long WIN32_CALL win32_thread_body(void *argument);
-typedef void win32_function(void);
+typedef void WIN32_CALL win32_function(void);
 
 /* clang-format off */
 WIN32_IMPORT void *WIN32_CALL VirtualAlloc(void *start, size_t size, unsigned long action, unsigned long protection);

@@ -170,8 +170,7 @@ void mem_os_join_thread(void) {}
 
 static _Atomic(void (*)(void)) unwind_handler;
 
-__attribute__((used)) int mem_os_pass_guard(void *exception, void *frame, void *registers,
-                                            void *dispatch)
+static int pass_guard(void *exception, void *frame, void *registers, void *dispatch)
 {
     enum { CONTINUE_SEARCH = 1 };
     (void)exception, (void)frame, (void)registers, (void)dispatch;
@@ -182,7 +181,7 @@ __attribute__((used)) int mem_os_pass_guard(void *exception, void *frame, void *
 __attribute__((noinline)) void mem_os_call_guarded(void (*run)(void *context), void *context,
                                                    void (*on_unwind)(void))
 {
-    __asm__(".seh_handler mem_os_pass_guard, @unwind");
+    __asm__(".seh_handler %c0, @unwind" : : "i"(pass_guard));
     atomic_store(&unwind_handler, on_unwind);
     run(context);
     __asm__ volatile("nop"); /* the call must return to the body, and not to the epilogue */
