@@ -116,6 +116,30 @@ START_TEST(unwinding_from_a_handler_ends_its_turn)
 }
 END_TEST
 
+/* ---- Writing to the C runtime's streams ---- */
+
+START_TEST(names_and_samples_are_exported)
+{
+    static char folder[MAX_PATH], path[MAX_PATH], text[4 * KIB];
+    ck_assert(GetTempPathA(sizeof folder, folder) && GetTempFileNameA(folder, "mem", 0, path));
+    FILE *out = fopen(path, "w+bD");
+    int heap = open_heap(GENERAL, 0, MIB);
+    ck_assert(out && memname(heap, "level") == 0 && memoption(MEM_SAMPLE_BYTES, 1) == 0);
+    ck_assert_int_eq(memexport(heap, MEM_PPROF, out), 0);
+    long without_samples = ftell(out);
+    (void)must_alloc(heap, KIB);
+    ck_assert_int_eq(memexport(heap, MEM_PPROF, out), 0);
+    ck_assert_int_gt(ftell(out), 2 * without_samples);
+
+    ck_assert(memexport(heap, MEM_JSON, out) == 0 && memdump(heap, out) == 0);
+    rewind(out);
+    size_t length = fread(text, 1, sizeof text, out);
+    ck_assert(memmem(text, length, "\"level\"", strlen("\"level\"")));
+    ck_assert(memmem(text, length, ", 1048576 bytes\n", strlen(", 1048576 bytes\n")));
+    ck_assert_int_eq(fclose(out), 0);
+}
+END_TEST
+
 /* ---- The DLL ---- */
 
 #define IN_DLL(name) ((__typeof__(name) *)(void (*)(void))GetProcAddress(dll, #name))
@@ -175,6 +199,7 @@ Suite *test_suite(void)
     tcase_add_test(tests, a_record_outlives_the_fiber_that_earned_it);
     tcase_add_test(tests, the_background_thread_decommits_and_ends);
     tcase_add_test(tests, unwinding_from_a_handler_ends_its_turn);
+    tcase_add_test(tests, names_and_samples_are_exported);
     tcase_add_test(tests, an_unloaded_dll_leaves_nothing);
     tcase_add_test(tests, the_background_thread_keeps_its_dll_loaded);
     return suite;
