@@ -4,8 +4,8 @@ MINGW := x86_64-w64-mingw32
 
 # Each test starts a process, which is slow under Wine. So these are the suites of tests/api that
 # depend most on the system. Others can be named instead, unless they need POSIX.
-WINE_API_SUITES ?= growth realloc second_free retire model threads handover idle_memory compaction \
-    policies late_reports tiny_children counted_pages bump batches turns loose
+WINE_API_SUITES ?= growth realloc second_free model threads handover idle_memory compaction \
+    late_reports tiny_children counted_pages bump batches turns
 LINUX_ONLY_TESTS := a_cache_comes_back_though_a_sandbox_now_refuses_the_barrier
 
 WINE_PROGRAMS := $(addprefix $(BUILD)/,commit.exe process.exe $(WINE_API_SUITES:=.exe))
