@@ -69,7 +69,7 @@ struct cache_demand {
 
 /* Never unmapped while the library is loaded, so it can be read however its thread has ended. The
  * pages of one that no thread needs are given back, and it may then hold zeros. */
-struct mem_thread {
+struct mem_thread { /* NOLINT(clang-analyzer-optin.performance.Padding): grouped by cache line */
     struct mem_front front;
     atomic_uint n_caches;
     atomic_size_t room_bytes; /* in its caches and its stock: see bound.c */
