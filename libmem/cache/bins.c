@@ -48,7 +48,7 @@ void mem_bins_init(const struct mem_heap *heap, struct mem_cache *cache)
     memset(cache->loose_offsets, 0, sizeof cache->loose_offsets);
     cache->reserve = cache->reserve_end = NULL;
     cache->chunks = NULL;
-    cache->room_bytes = 0;
+    cache->room_bytes = cache->spare_bytes = 0;
     cache->is_cramped = false;
     cache->own_stripe = cache->next_stripe =
         heap->caches ? (uint8_t)(heap->caches->own_stripe + 1) : 0;
@@ -57,7 +57,8 @@ void mem_bins_init(const struct mem_heap *heap, struct mem_cache *cache)
 
 void mem_bins_close(struct mem_cache *cache)
 {
-    mem_thread_repay(cache->owner, cache->room_bytes);
+    mem_thread_repay(cache->owner, cache->room_bytes - cache->spare_bytes);
+    mem_spares_repay(cache->spare_bytes);
     for (struct stack_chunk *chunk = cache->chunks, *next; chunk; chunk = next) {
         next = chunk->next;
         mem_pool_give(small_pages(chunk, chunk->size), USUAL_KEEP);
@@ -99,7 +100,9 @@ static bool deepen(struct mem_cache *cache, struct mem_bin *bin, size_t depth, s
                    size_t taken_for_large)
 {
     size_t more = (depth - bin->depth) * size;
-    if (!mem_thread_borrow(cache->owner, more, taken_for_large)) {
+    if (taken_for_large != 0 && mem_spares_borrow(more, taken_for_large)) {
+        cache->spare_bytes += more;
+    } else if (!mem_thread_borrow(cache->owner, more)) {
         cache->is_cramped |= bin->depth == 0 && size <= MOST_FINE_SIZE;
         bin->n_misses = 0;
         return false;

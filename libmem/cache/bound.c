@@ -5,7 +5,8 @@
  * may borrow no more than it leaves for the others.
  *
  * That would not hold a spare for each large block that a program keeps replacing. So bins of
- * blocks over 1 MiB may go further, by twice what their heap has live.
+ * blocks over 1 MiB first draw on another account, of up to twice what their heap has live. It is
+ * kept apart, or one such spare would leave small classes without bins.
  */
 #include "cache/cache.h"
 
@@ -14,7 +15,7 @@
 #define OWN_BYTES    ((size_t)512 << 10)
 #define SHARED_BYTES ((size_t)32 << 20)
 
-static atomic_size_t lent_bytes;
+static atomic_size_t lent_bytes, spare_bytes;
 
 static size_t borrowed_of(size_t room)
 {
@@ -22,15 +23,11 @@ static size_t borrowed_of(size_t room)
 }
 
 /* A thread that takes one of its caches may repay while it borrows for another. */
-bool mem_thread_borrow(struct mem_thread *thread, size_t size, size_t taken_for_large)
+bool mem_thread_borrow(struct mem_thread *thread, size_t size)
 {
     size_t before = atomic_fetch_add(&thread->room_bytes, size);
     size_t borrowed = borrowed_of(before + size), more = borrowed - borrowed_of(before);
-    if (more == 0)
-        return true;
-    size_t lent = atomic_fetch_add(&lent_bytes, more);
-    size_t live = taken_for_large - min_size(lent, taken_for_large);
-    if ((lent + more + borrowed) / 2 <= SHARED_BYTES / 2 + live)
+    if (more == 0 || atomic_fetch_add(&lent_bytes, more) + more + borrowed <= SHARED_BYTES)
         return true;
     mem_thread_repay(thread, size);
     return false;
@@ -42,6 +39,22 @@ void mem_thread_repay(struct mem_thread *thread, size_t size)
     size_t less = borrowed_of(before) - borrowed_of(before - size);
     if (less != 0)
         (void)atomic_fetch_sub(&lent_bytes, less);
+}
+
+bool mem_spares_borrow(size_t size, size_t taken)
+{
+    size_t before = atomic_fetch_add(&spare_bytes, size);
+    size_t live = taken - min_size(before + load_relaxed(lent_bytes), taken);
+    if ((before + size) / 2 <= live)
+        return true;
+    mem_spares_repay(size);
+    return false;
+}
+
+void mem_spares_repay(size_t size)
+{
+    if (size != 0)
+        (void)atomic_fetch_sub(&spare_bytes, size);
 }
 
 #endif

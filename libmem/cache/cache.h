@@ -56,6 +56,7 @@ struct mem_cache {
     struct mem_thread *owner;
     struct mem_cache *next, **link; /* *link points at this cache */
     size_t room_bytes;              /* what its bins hold when they are full */
+    size_t spare_bytes;             /* the part of that from mem_spares_borrow */
     bool is_cramped; /* the bound on all caches has left a small class without a stack */
     void **reserve, **reserve_end; /* room for more stacks */
     struct stack_chunk *chunks;
@@ -277,10 +278,13 @@ MEM_INLINE size_t cache_object_size(const void *block, int *handle)
 
 /* ---- bound.c: these need no lock ---- */
 
-/* Lets a thread keep this many more bytes, unless all threads together keep too much. For a
- * bin of large objects, the last is what their heap has taken; and else 0. */
-bool mem_thread_borrow(struct mem_thread *thread, size_t size, size_t taken_for_large);
+/* Lets a thread keep this many more bytes, unless all threads together keep too much. */
+bool mem_thread_borrow(struct mem_thread *thread, size_t size);
 void mem_thread_repay(struct mem_thread *thread, size_t size);
+
+/* The same for a spare block of over 1 MiB, in a heap that has `taken` bytes. */
+bool mem_spares_borrow(size_t size, size_t taken);
+void mem_spares_repay(size_t size);
 
 /* ---- depot.c: what else needs no heap's lock ---- */
 

@@ -56,12 +56,31 @@ struct mem_depots {
 
 /* ---- Without the heap's lock ---- */
 
-static size_t most_held(const struct mem_heap *heap, struct mem_depots *depots)
+/* The bound, once they hold `held` bytes. */
+static size_t most_beside(const struct mem_heap *heap, struct mem_depots *depots, size_t held)
 {
-    size_t waiting = load_relaxed(depots->binned_bytes) + load_relaxed(depots->held_bytes);
+    size_t waiting = load_relaxed(depots->binned_bytes) + held;
     size_t taken = heap_taken(heap),
            live = min_size(taken - min_size(waiting, taken), SIZE_MAX / 8);
     return min_size(BYTES_WITHOUT_LIVE + HELD_PER_LIVE * live, depots->ceiling);
+}
+
+static size_t most_held(const struct mem_heap *heap, struct mem_depots *depots)
+{
+    return most_beside(heap, depots, load_relaxed(depots->held_bytes));
+}
+
+static size_t bytes_of(const struct mem_heap *heap, unsigned size_class, size_t count)
+{
+    return count * classes_of(heap)->size_of(&heap->config, size_class);
+}
+
+/* One large object could take them far past the bound, which its free also lowers. */
+static bool have_room_for(const struct mem_heap *heap, struct mem_depots *depots,
+                          unsigned size_class)
+{
+    size_t held = load_relaxed(depots->held_bytes) + bytes_of(heap, size_class, 1);
+    return held <= most_beside(heap, depots, held);
 }
 
 static bool are_full(const struct mem_heap *heap, struct mem_depots *depots)
@@ -211,9 +230,9 @@ bool mem_cache_give(const struct mem_heap *heap, unsigned size_class, void *bloc
             mem_bin_drop(bin, give_to_depot(cache, size_class, bin_bottom(bin), bin_batch(bin)));
             bin->has_overflowed = bin->has_missed = true;
         }
-        is_given = bin_push(bin, block) ||
-                   (is_large && uses_depot(cache, bin, false) && !are_full(heap, cache->depots) &&
-                    give_large(cache, size_class, block));
+        is_given = bin_push(bin, block) || (is_large && uses_depot(cache, bin, false) &&
+                                            have_room_for(heap, cache->depots, size_class) &&
+                                            give_large(cache, size_class, block));
     }
     mark_idle(&self->front);
     return is_given;
@@ -224,11 +243,6 @@ bool mem_cache_give(const struct mem_heap *heap, unsigned size_class, void *bloc
 static size_t depots_bytes(void)
 {
     return align_up(sizeof(struct mem_depots), mem_os_page_size());
-}
-
-static size_t bytes_of(const struct mem_heap *heap, unsigned size_class, size_t count)
-{
-    return count * classes_of(heap)->size_of(&heap->config, size_class);
 }
 
 /* One thread alone never waits for the heap's lock, and so needs no depots. */

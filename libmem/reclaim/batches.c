@@ -55,7 +55,6 @@ bool mem_batch_accept(struct mem_heap *heap, unsigned size_class, void *object)
         if (bin->depth != 0 || size_class > MEM_SHARED_CLASSES)
             mem_depots_note_flush(heap, size_class, max_size(bin_batch(bin), 1));
         flush_bin(heap, cache, size_class, bin_batch(bin));
-        mem_depots_shed(heap, mem_objects_give_back);
     }
     return bin_push(bin, object);
 }

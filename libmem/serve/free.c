@@ -1,5 +1,6 @@
 /* Freeing a block that needs more than its policy: an object, a block with a trailer, one of a heap
  * that is traced or retired, or no live block at all. */
+#include "cache/cache.h"
 #include "reclaim/ageing.h"
 #include "reclaim/batches.h"
 #include "reclaim/keep.h"
@@ -63,6 +64,9 @@ int mem_request_free(void *block, const char *call, bool is_traced)
 #endif
     mem_heap_enter(heap, call);
     free_locked(region, block, size_class, is_traced);
+#if MEM_HAS_OS
+    mem_depots_shed(heap, mem_objects_give_back); /* their bound falls with what is live */
+#endif
     int finished = handle_if_finished(heap);
     int result = mem_heap_leave(heap, call, EINVAL);
     if (finished != 0)

@@ -197,7 +197,8 @@ static bool try_sizes(const struct growing *growing, size_t arena_size, unsigned
 
     size_t least =
         piece_for_arena(growing, arena_size, capacity_for(growing, arena_size + REGION_HEADER));
-    for (size_t room = budget_room(&heap->growth->budget); capacity > least;) {
+    for (size_t room = budget_room(&heap->growth->budget);
+         capacity > least && !request_awaits_pages(growing->request);) {
         capacity = max_size(capacity_within(growing, capacity > room ? room : capacity / 2), least);
         if (take_piece(growing, &draft, capacity, SMALL_PAGES))
             return add_ordinary_piece(growing, &draft);

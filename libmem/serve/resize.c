@@ -80,7 +80,9 @@ static bool resize_piece(struct mem_request *request, struct mem_region **piece,
     size_t base = (size_t)(arena.base - draft.start), before = draft.capacity;
     size_t capacity =
         mem_source_capacity(heap->growth->source, true, base + align_up(room, MEM_ALIGN));
-    if (!is_resizable_piece(&draft) || capacity == before || capacity > MEM_MAX_ARENA)
+    /* An aligned block may end before its piece does, and so grow within the same capacity. */
+    if (!is_resizable_piece(&draft) || (capacity == before && room <= arena.size) ||
+        capacity > MEM_MAX_ARENA)
         return false;
     if (capacity > before && (blocker = mem_budget_charge(heap, capacity - before))) {
         request->blocker = blocker;
@@ -89,7 +91,7 @@ static bool resize_piece(struct mem_request *request, struct mem_region **piece,
 
     mem_index_remove(*piece);
     mem_region_close(*piece);
-    char *start = resize_in_source(request, &draft, capacity);
+    char *start = capacity == before ? draft.start : resize_in_source(request, &draft, capacity);
     if (start) {
         draft.length += capacity - before;
         draft.capacity = capacity;
@@ -220,7 +222,9 @@ static char *move_block(struct resizing *resizing, struct mem_live_block *block,
     moved = mem_take_block(heap, &resizing->request, size);
     resizing->request.headroom = 0;
     resizing->needs_copy = moved != NULL;
-    return !moved && slides_last ? refit(&resizing->request, block, size, room, SLIDE) : moved;
+    if (moved || !slides_last || request_awaits_pages(&resizing->request))
+        return moved;
+    return refit(&resizing->request, block, size, room, SLIDE);
 }
 
 static void *attempt_growth(struct mem_heap *heap, struct mem_request *request)
@@ -238,7 +242,7 @@ static void *attempt_growth(struct mem_heap *heap, struct mem_request *request)
     resizing->needs_copy = !grown;
     if (!grown && heap_has(heap, MEM_HEADROOM))
         grown = move_block(resizing, &block, size, 2 * size);
-    if (!grown)
+    if (!grown && !request_awaits_pages(request))
         grown = move_block(resizing, &block, size, size);
     if (grown && resizing->follows_ref)
         *request->ref = grown;

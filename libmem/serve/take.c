@@ -51,12 +51,13 @@ static size_t take_objects(struct mem_heap *heap, struct mem_request *request, u
 }
 
 #if MEM_HAS_OS
-/* Only where the page table can show it is a loose object worth its rounding. */
+/* A loose object is worth its rounding only where the page table can show it, and where the program
+ * lets free pages stay. */
 static void *take_loose(struct mem_heap *heap, struct mem_request *request, unsigned size_class)
 {
     size_t room = classes_of(heap)->size_of(&heap->config, size_class), asked = request->alignment;
     struct mem_cache *cache = mem_cache_visit(heap);
-    if (!cache || room > heap_ceiling(heap) / CEILING_PER_LOOSE_OBJECT ||
+    if (!cache || heap_keep(heap) == 0 || room > heap_ceiling(heap) / CEILING_PER_LOOSE_OBJECT ||
         !(heap->growth ? heap_takes_from_os(heap) : heap->regions->is_paged))
         return NULL;
     size_t size = (size_t)request->n_bytes;

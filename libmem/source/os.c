@@ -95,7 +95,7 @@ MEM_INLINE bool put_in_stock(struct mem_stock *stock, char *start, size_t size, 
         return false;
     size_t n_bytes = stock->n_bytes[is_cell ? IN_CELLS : IN_SPANS] + size;
     if (!is_cell && n_bytes > stock_span_limit(stock) && !stock->has_borrowed)
-        stock->has_borrowed = mem_thread_borrow(thread_of(stock), STOCK_BORROWED_BYTES, 0);
+        stock->has_borrowed = mem_thread_borrow(thread_of(stock), STOCK_BORROWED_BYTES);
     if (n_bytes > (is_cell ? STOCK_CELL_BYTES : stock_span_limit(stock)))
         return false;
     push_stocked(list, start, size, keep);

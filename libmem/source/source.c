@@ -1,5 +1,6 @@
 #include "source/source.h"
 
+#include "budget/budget.h"
 #include "owner/owner.h"
 #include "pages/cells.h"
 
@@ -39,14 +40,20 @@ size_t mem_source_header_bytes(const struct mem_heap *source, size_t length)
                   : mem_source_capacity(NULL, false, max_size(length, STOCKED_CELL));
 }
 
-static struct mem_pages take_from_os(struct mem_request *request, size_t size,
-                                     enum mem_paging paging)
+/* A piece that waits is charged twice, which an ancestor's memfailafter would count as two. */
+static void consider_waiting(const struct mem_heap *heap, struct mem_request *request, size_t size,
+                             enum mem_paging paging)
 {
     if (request->defers_mapping && request->supply.size == 0 && size > LARGEST_STOCKED_SPAN &&
-        !mem_pool_has(size, paging)) {
+        !mem_pool_has(size, paging) && mem_budget_allows_credit(parent_of(heap))) {
         request->supply.size = size;
         request->paging = paging;
     }
+}
+
+static struct mem_pages take_from_os(struct mem_request *request, size_t size,
+                                     enum mem_paging paging)
+{
     if (request_awaits_pages(request))
         return small_pages(NULL, 0);
     struct mem_pages memory = request->supply;
@@ -65,6 +72,7 @@ bool mem_source_take_piece(struct mem_region *draft, struct mem_request *request
 {
     struct mem_heap *source = draft->heap->growth->source;
     if (!source) {
+        consider_waiting(draft->heap, request, draft->capacity, paging);
         struct mem_pages memory = take_from_os(request, draft->capacity, paging);
         draft->start = memory.start;
         draft->length = draft->capacity;
