@@ -7,6 +7,7 @@ The shared library binds its own calls directly, and is marked never to be unloa
 since heaps and threads may outlive a
 .C dlclose .
 The C++ interface is a header alone.
+One folder holds all that a system must supply, for Linux, plain POSIX, Windows and no OS at all.
 .FIGURE
 .PS
 right

@@ -314,6 +314,11 @@ A fixed arena under 32\ KiB has no slabs.
 A small request gets an object once its class is worth a slab, and a plain block until then or if no slab can be made.
 A large one gets a plain block.
 An empty slab goes back to the list and merges with its neighbours.
+.LEAD "Loose objects"
+No slab holds a block of over 1\ MiB, or one that is aligned beyond a page.
+So that a thread can cache those too, up to 32\ MiB, such a request is rounded up to a class and starts at a page,
+for which the page table names that class.
+To the list it is a plain block, and to the fast paths an object.
 .LEAD "Quick lists"
 A slab for each class would waste most of a small heap, so a growing heap that no thread caches makes none.
 There a freed block of up to 1\ KiB waits, unmerged, in a list for its exact length.

@@ -23,7 +23,8 @@ It must hold as it is, and must fail without any one of the barrier, the wait, t
 .LEAD Bounds
 Tests count the steps of each policy's calls among few blocks and among 100,000, and hold them to the costs given here.
 .LEAD "Other machines and real programs"
-The suites also run under AddressSanitizer and UBSan, with clang, on the amalgamation, on the POSIX back end, on musl, on 32-bit x86 and on emulated AArch64,
+The suites also run under AddressSanitizer and UBSan, with clang, on the amalgamation, on the POSIX back end, on musl, on 32-bit x86 and on emulated AArch64.
+Some run as Windows programs under Wine,
 and the freestanding library runs on emulated ARM and RISC-V processors and as WebAssembly.
 Programs such as sqlite3, perl, gcc and git run on the preload library, and must print what they print on glibc.
 Other tests pin the exported names and the layouts of structs, and build programs against an installed copy.

@@ -34,8 +34,10 @@ so one locking serves many calls.
 A batch may also pass from a thread that frees to one that allocates through a
 .I depot ,
 without that lock.
+A depot is several stacks, and a thread that finds one in use goes on to the next, so none is a lock that all share.
 A bin starts with no depth at all, and deepens as it keeps missing, up to a share of its heap.
-A thread's bins have room for a megabyte, and borrow more from 32 that all threads share.
+A thread's bins have room for half a megabyte, and borrow more from 32 that all threads share.
+Spares of blocks over a megabyte may add twice what their heap has live.
 A freed object starts with a key that depends on its address, as in glibc, so a second free is noticed without a lock.
 Heaps with
 .C MEM_CHECKED
