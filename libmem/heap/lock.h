@@ -73,6 +73,7 @@ MEM_INLINE bool heap_is_entered_privately(const struct mem_heap *heap)
 MEM_INLINE void heap_leave_privately(const struct mem_heap *heap)
 {
     sanitizer_resume();
+    /* NOLINTNEXTLINE(clang-analyzer-core.NullDereference): only a growing heap is entered so */
     heap->growth->is_entered_privately = false;
     private_end(mem_this_front);
 }

@@ -184,7 +184,8 @@ static MEM_NOINLINE void settle_pieces(struct mem_heap *heap)
 
 MEM_INLINE size_t least_allowance(const struct mem_heap *heap)
 {
-    return heap->handle == load_relaxed(mem_home_handle) ? LEAST_ALLOWANCE_OF_MALLOC : LEAST_ALLOWANCE;
+    return heap->handle == load_relaxed(mem_home_handle) ? LEAST_ALLOWANCE_OF_MALLOC
+                                                         : LEAST_ALLOWANCE;
 }
 
 /* Waiting blocks may pin many pages, as when a large table is freed in no order. Caches cost more
@@ -227,7 +228,8 @@ MEM_INLINE void settle_pages(struct mem_heap *heap)
     size_t idle = heap->high_bytes - taken;
     if (heap_keep(heap) == USUAL_KEEP) {
         size_t waiting = heap->growth ? heap_waiting(heap) : 0;
-        if (idle > allowed_bytes(&heap->allowance, least_allowance(heap) + taken / TAKEN_PER_IDLE) ||
+        if (idle >
+                allowed_bytes(&heap->allowance, least_allowance(heap) + taken / TAKEN_PER_IDLE) ||
             waiting > LEAST_ALLOWANCE + taken / TAKEN_PER_WAITING_AT_MOST)
             return_idle_pages(heap);
     } else if (heap_keep(heap) == 0 && idle != 0 &&

@@ -14,9 +14,11 @@ static struct mem_span uncounted_from(const struct mem_region *region, char *sta
                        : (struct mem_span){NULL, 0};
 }
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): `run` is the name of a variable */
 #define for_each_uncounted(run, region, from, n_bytes)                                             \
     for (struct mem_span run = uncounted_from(region, from, (from) + (n_bytes)); run.size != 0;    \
          run = uncounted_from(region, run.start + run.size, (from) + (n_bytes)))
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 static void set_counted(struct mem_region *region, struct mem_span run)
 {
