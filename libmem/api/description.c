@@ -4,8 +4,10 @@
 
 #if MEM_UNIX
 
-#define IN_HEAP(field)   offsetof(struct mem_heap, field)
-#define IN_GROWTH(field) offsetof(struct mem_growth, field)
+/* An offset, which compiles only if the field has the size of what memfit reads there. */
+#define FIELD(owner, field, read_as)                                                               \
+    (offsetof(struct owner, field) +                                                               \
+     0 * sizeof(char[sizeof(__typeof__(((struct owner *)0)->field)) == sizeof(read_as) ? 1 : -1]))
 
 /* Only the note names it, which a compiler cannot see. A global name is one that link-time
  * optimization does not change. */
@@ -21,33 +23,33 @@ __attribute__((used, visibility("hidden"))) const struct mem_description __libme
         .n_slots = MEM_MAX_HEAPS,
         .measures =
             {
-                [MEM_TABLE_ENTRIES] = offsetof(struct handle_table, entries),
-                [MEM_TABLE_MASK] = offsetof(struct handle_table, mask),
+                [MEM_TABLE_ENTRIES] = FIELD(handle_table, entries, void *),
+                [MEM_TABLE_MASK] = FIELD(handle_table, mask, unsigned),
                 [MEM_ENTRY_BYTES] = sizeof(struct handle_entry),
-                [MEM_ENTRY_HANDLE] = offsetof(struct handle_entry, handle),
-                [MEM_ENTRY_HEAP] = offsetof(struct handle_entry, heap),
+                [MEM_ENTRY_HANDLE] = FIELD(handle_entry, handle, int),
+                [MEM_ENTRY_HEAP] = FIELD(handle_entry, heap, void *),
                 [MEM_FIRST_SLOT_HANDLE] = FIRST_FIXED_HANDLE,
                 [MEM_SLOT_BYTES] = sizeof(struct mem_slot),
-                [MEM_SLOT_HEAP] = offsetof(struct mem_slot, heap),
-                [MEM_SLOT_NAME] = offsetof(struct mem_slot, name),
+                [MEM_SLOT_HEAP] = FIELD(mem_slot, heap, void *),
+                [MEM_SLOT_NAME] = FIELD(mem_slot, name, void *),
                 [MEM_HEAP_BYTES] = sizeof(struct mem_heap),
-                [MEM_HEAP_HANDLE] = IN_HEAP(handle),
-                [MEM_HEAP_FLAGS] = IN_HEAP(flags),
-                [MEM_HEAP_IS_RETIRED] = IN_HEAP(is_retired),
-                [MEM_HEAP_REGIONS] = IN_HEAP(regions),
-                [MEM_HEAP_TAKEN] = IN_HEAP(taken_bytes),
-                [MEM_HEAP_WITHHELD] = IN_HEAP(withheld_bytes),
-                [MEM_HEAP_FAILED] = IN_HEAP(failed_requests),
+                [MEM_HEAP_HANDLE] = FIELD(mem_heap, handle, int),
+                [MEM_HEAP_FLAGS] = FIELD(mem_heap, flags, unsigned),
+                [MEM_HEAP_IS_RETIRED] = FIELD(mem_heap, is_retired, char),
+                [MEM_HEAP_REGIONS] = FIELD(mem_heap, regions, void *),
+                [MEM_HEAP_TAKEN] = FIELD(mem_heap, taken_bytes, size_t),
+                [MEM_HEAP_WITHHELD] = FIELD(mem_heap, withheld_bytes, size_t),
+                [MEM_HEAP_FAILED] = FIELD(mem_heap, failed_requests, size_t),
                 [MEM_GROWTH_BYTES] = sizeof(struct mem_growth),
-                [MEM_GROWTH_PARENT] = IN_GROWTH(parent),
-                [MEM_GROWTH_NAME] = IN_GROWTH(name),
-                [MEM_GROWTH_WAITING] = IN_GROWTH(quick.n_bytes),
-                [MEM_GROWTH_LIMIT] = IN_GROWTH(budget.limit),
-                [MEM_GROWTH_HELD] = IN_GROWTH(budget.held),
-                [MEM_GROWTH_PEAK_HELD] = IN_GROWTH(budget.peak_held),
-                [MEM_GROWTH_OWN] = IN_GROWTH(budget.own_bytes),
-                [MEM_REGION_NEXT] = offsetof(struct mem_region, next),
-                [MEM_REGION_CAPACITY] = offsetof(struct mem_region, capacity),
+                [MEM_GROWTH_PARENT] = FIELD(mem_growth, parent, void *),
+                [MEM_GROWTH_NAME] = FIELD(mem_growth, name, void *),
+                [MEM_GROWTH_WAITING] = FIELD(mem_growth, quick.n_bytes, uint32_t),
+                [MEM_GROWTH_LIMIT] = FIELD(mem_growth, budget.limit, size_t),
+                [MEM_GROWTH_HELD] = FIELD(mem_growth, budget.held, size_t),
+                [MEM_GROWTH_PEAK_HELD] = FIELD(mem_growth, budget.peak_held, size_t),
+                [MEM_GROWTH_OWN] = FIELD(mem_growth, budget.own_bytes, size_t),
+                [MEM_REGION_NEXT] = FIELD(mem_region, next, void *),
+                [MEM_REGION_CAPACITY] = FIELD(mem_region, capacity, size_t),
             },
 };
 

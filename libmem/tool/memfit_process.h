@@ -45,8 +45,8 @@ enum mem_measure {
     MEM_GROWTH_BYTES,
     MEM_GROWTH_PARENT, /* pointers */
     MEM_GROWTH_NAME,
-    MEM_GROWTH_WAITING, /* size_t, as are the next four */
-    MEM_GROWTH_LIMIT,
+    MEM_GROWTH_WAITING, /* a uint32_t */
+    MEM_GROWTH_LIMIT,   /* size_t, as are the next three */
     MEM_GROWTH_HELD,
     MEM_GROWTH_PEAK_HELD,
     MEM_GROWTH_OWN,

@@ -109,7 +109,8 @@ exits 0 top --json "$pid"
 check test "$(heaps_in out)" = "$(heaps_in exported)"
 exits 0 top "$pid"
 check test "$(cut -c 63- out | sed 1,2d | head -n 4 | tr '\n' /)" = \
-    "$(printf 'server/  tenant/    plugin (retired)/  "odd"?[2J\357\277\275/')"
+    "$(printf 'server/  tenant/    plugin (retired)/  "odd"?[2J?\357\277\275/')"
+shows '^ +112 .*"odd"'
 shows '^ +6\.0M +6\.0M +6\.0M +8\.0M +1 +[0-9]+ general +tenant$'
 shows ' 2\.0M +2\.0M +2\.0M +0 +100 best-fit +a pool .* sixty-four bytes$'
 exits 0 report --pid "$pid"

@@ -42,7 +42,7 @@ static int open_named(int source, const char *name, long limit)
 static __attribute__((noinline)) void plant_tree(void)
 {
     int server = open_named(MEM_OS, "server", 64 << 20);
-    int small = open_named(server, "\"odd\"\033[2J\xff", 1 << 20);
+    int small = open_named(server, "\"odd\"\033[2J\xc2\x9b\xff", 1 << 20);
     int large = open_named(server, "tenant", 8 << 20);
     int plugin = open_named(large, "plugin", MEM_NO_LIMIT);
     int pool = meminit(1 << 20, MEM_FREELIST | MEM_BEST_FIT | MEM_TAGGED, 0, NULL);
@@ -51,6 +51,8 @@ static __attribute__((noinline)) void plant_tree(void)
     for (int i = 0; i < 3; i++)
         kept = memalloc(large, 3 << 20); /* site: table */
     kept = memalloc(small, 100);
+    memkeep(small, 3600000);
+    memfree(memalloc(small, 200)); /* it waits in a quick list, and is not counted as used */
     kept = memalloc(plugin, 100);
     kept = memalloc(pool, 900000); /* site: pool */
     memretire(plugin);

@@ -106,7 +106,7 @@ static void take_growth(struct live_heap *heap, struct image growth)
     info->limit = figure_in(growth, MEM_GROWTH_LIMIT);
     info->held = figure_in(growth, MEM_GROWTH_HELD);
     info->peak_held = more(info->held, less(figure_in(growth, MEM_GROWTH_PEAK_HELD), info->held));
-    info->used = more(less(info->used, figure_in(growth, MEM_GROWTH_WAITING)),
+    info->used = more(less(info->used, int_in(growth, MEM_GROWTH_WAITING) & INT_MAX),
                       less(info->held, figure_in(growth, MEM_GROWTH_OWN)));
 }
 

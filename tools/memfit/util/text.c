@@ -11,9 +11,11 @@
 
 #define REPLACEMENT_CHARACTER "\xEF\xBF\xBD"
 
-enum { DELETE = 0x7F, DIGITS_PER_GROUP = 3 };
+/* Terminals obey the characters from DELETE to LAST_CONTROL as they do those below a space. */
+enum { DELETE = 0x7F, LAST_CONTROL = 0x9F, DIGITS_PER_GROUP = 3 };
 
-static void write_text(FILE *out, const char *text, void (*write_ascii)(FILE *, int))
+/* `write_low` gets every character up to LAST_CONTROL. */
+static void write_text(FILE *out, const char *text, void (*write_low)(FILE *, int))
 {
     for (const uint8_t *bytes = (const uint8_t *)text; *bytes != '\0';) {
         int32_t length = 0;
@@ -21,38 +23,40 @@ static void write_text(FILE *out, const char *text, void (*write_ascii)(FILE *, 
         U8_NEXT(bytes, length, -1, c);
         if (c < 0)
             fputs(REPLACEMENT_CHARACTER, out);
-        else if (length == 1)
-            write_ascii(out, c);
+        else if (c <= LAST_CONTROL)
+            write_low(out, c);
         else
             fwrite(bytes, 1, (size_t)length, out);
         bytes += length;
     }
 }
 
-static void write_any_ascii(FILE *out, int c)
+static void write_as_is(FILE *out, int c)
 {
+    if (c > DELETE)
+        putc(0xC2, out); /* its first byte in UTF-8 */
     putc(c, out);
 }
 
-static void write_script_ascii(FILE *out, int c)
+static void write_for_script(FILE *out, int c)
 {
-    if (c == DELETE || strchr("<>&", c) != NULL)
+    if (c >= DELETE || strchr("<>&", c) != NULL)
         fprintf(out, "\\u%04x", c);
     else
         putc(c, out);
 }
 
-static void write_plain_ascii(FILE *out, int c)
+static void write_for_terminal(FILE *out, int c)
 {
-    putc(c < ' ' || c == DELETE ? '?' : c, out);
+    putc(c < ' ' || c >= DELETE ? '?' : c, out);
 }
 
-static void write_html_ascii(FILE *out, int c)
+static void write_for_html(FILE *out, int c)
 {
     if (strchr("<>&\"'", c) != NULL)
         fprintf(out, "&#%d;", c);
     else
-        write_plain_ascii(out, c);
+        write_for_terminal(out, c);
 }
 
 char *valid_text(const char *text)
@@ -60,7 +64,7 @@ char *valid_text(const char *text)
     char *valid = NULL;
     size_t length;
     FILE *out = or_exit(open_memstream(&valid, &length));
-    write_text(out, text, write_any_ascii);
+    write_text(out, text, write_as_is);
     return or_exit(fclose(out) == 0 ? valid : NULL);
 }
 
@@ -68,19 +72,19 @@ void write_json_string(FILE *out, const char *text)
 {
     json_t *string = json_of_text(text);
     char *quoted = or_exit(json_dumps(string, JSON_ENCODE_ANY));
-    write_text(out, quoted, write_script_ascii);
+    write_text(out, quoted, write_for_script);
     free(quoted);
     json_decref(string);
 }
 
 void write_html_text(FILE *out, const char *text)
 {
-    write_text(out, text, write_html_ascii);
+    write_text(out, text, write_for_html);
 }
 
 void write_plain_text(FILE *out, const char *text)
 {
-    write_text(out, text, write_plain_ascii);
+    write_text(out, text, write_for_terminal);
 }
 
 void complain_about(const char *name, const char *format, ...)
