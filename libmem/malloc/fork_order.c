@@ -12,18 +12,22 @@
 #include "api/process.h"
 #include "malloc/family.h"
 #include "malloc/loaded_symbol.h"
+#include "malloc/suspend.h"
 #include "os/lock.h"
 
 #ifdef __GLIBC__
 
 typedef __typeof__(mem_register_atfork) registrar;
 
+/* No budget may refuse the list of handlers: glibc would then forget them all, and ours too. */
 static int register_through(registrar *in_glibc, void (*prepare)(void), void (*parent)(void),
                             void (*child)(void), void *library)
 {
     bool held_up_fork = mem_this_holder.holds_up_fork;
     mem_this_holder.holds_up_fork = true;
+    struct mem_choice *choice = suspend_choice();
     int error = in_glibc(prepare, parent, child, library);
+    resume_choice(choice);
     mem_this_holder.holds_up_fork = held_up_fork;
     return error;
 }

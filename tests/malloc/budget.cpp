@@ -128,6 +128,14 @@ void keys()
     EXPECT(pthread_join(thread, nullptr) == 0 && is_destructor_bound);
 }
 
+void fork_handlers()
+{
+    choose_budget();
+    for (int i = 0; i < 200; i++) // glibc allocates for all but the first 48.
+        EXPECT(pthread_atfork(nullptr, nullptr, nullptr) == 0);
+    expect_budget_untouched();
+}
+
 void loader(const char *path)
 {
     choose_budget();
@@ -169,6 +177,8 @@ int main(int argc, char **argv)
         threads();
     else if (scenario == "keys")
         keys();
+    else if (scenario == "atfork")
+        fork_handlers();
     else if (scenario == "loader" && argc > 2)
         loader(argv[2]);
     else if (scenario == "foreign")

@@ -10,7 +10,7 @@ passes() {
     is_silent
 }
 
-for scenario in threads keys process loader; do
+for scenario in threads keys atfork process loader; do
     set -- $scenario "$programs/thread_data.so"
     passes "$programs/budget-shared" "$@"
     passes "$programs/budget-archive" "$@"
