@@ -85,12 +85,23 @@ static int run_out(struct mem_trace_printer *printer)
     return memalloc(heap, 6000) != NULL;
 }
 
+static int use_tree(int is_fixed)
+{
+    int root = is_fixed ? meminit(64 << 20, MEM_TLSF, 0, NULL)
+                        : meminit_from(MEM_OS, MEM_NO_LIMIT, MEM_GENERAL, 0, NULL);
+    int child = meminit_from(root, MEM_NO_LIMIT, MEM_TLSF, 0, NULL);
+    int grandchild = meminit_from(child, MEM_NO_LIMIT, MEM_TLSF, 0, NULL);
+    return !memalloc(root, 1000) || !memalloc(child, 5000000) || !memalloc(grandchild, 2000000);
+}
+
 int main(int argc, char **argv)
 {
     if (argc > 2 && strcmp(argv[1], "tenants") == 0)
         return use_tenants(strtol(argv[2], NULL, 10), argc > 3);
     if (argc > 1 && strcmp(argv[1], "pieces") == 0)
         return use_pieces();
+    if (argc > 1 && strcmp(argv[1], "tree") == 0)
+        return use_tree(argc > 2);
     struct mem_trace_printer printer = {print_among_noise, NULL};
     if (argc > 1 && strcmp(argv[1], "full") == 0)
         return run_out(&printer);

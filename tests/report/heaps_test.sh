@@ -41,6 +41,14 @@ done
 exits 0 "$memfit" compare --policy tlsf --only 'tenant 5' named.rep
 shows '^heap [0-9]+ "tenant 5"'
 
+# The total counts every block of a growing tree, and a fixed heap's descendants once.
+for linkage in archive static; do
+    exits 3 report --heaps --json --fail-over 6M -- "$programs/heaps-$linkage" tree
+    shows '"peak_live_bytes": 7001000, "peak_resident'
+done
+exits 0 report --heaps --json --fail-over 10M -- "$programs/heaps-archive" tree fixed
+shows '"peak_live_bytes": [789][0-9]{6}, "peak_resident'
+
 "$programs/heaps-archive" print >serial.log
 exits 0 report serial.log
 check test "$(grep -v -c 'no call stacks' err)" -eq 0

@@ -173,6 +173,7 @@ static bool read_fork(struct reader *reader, struct fields *fields)
 static bool read_pid(struct reader *reader, struct fields *fields)
 {
     reader->trace->process = (int)take_number(fields, "pid", INT_MAX);
+    place_heap(reader);
     return !reader->has_failed;
 }
 
@@ -198,6 +199,14 @@ static bool read_heap(struct reader *reader, struct fields *fields)
     reader->trace->heap = heap;
     copy_slab_sizes(reader, sizes);
     name_process(reader, process->process, process->program);
+    place_heap(reader);
+    return true;
+}
+
+static bool read_apart(struct reader *reader, struct fields *fields)
+{
+    (void)fields;
+    reader->has_children_apart = true;
     return true;
 }
 
@@ -305,7 +314,7 @@ bool read_annotation(struct reader *reader, char *text)
         {"exit", read_exit},         {"freed", read_freed},
         {"resident", read_resident}, {"failed", read_failed},
         {"name", read_name},         {"sampled", read_sampled},
-        {"sample", read_sample},
+        {"sample", read_sample}, {"apart", read_apart},
     };
     if (*text == ' ')
         return true;

@@ -6,7 +6,6 @@
 #include "util/status_line.h"
 #include "util/text.h"
 
-#include <libmem.h>
 #include <stdlib.h>
 
 enum { OPS_PER_STATUS = 1 << 22 };
@@ -50,11 +49,11 @@ static void append(struct reader *reader, struct trace_op op)
                  trace->n_threads > 1 ? &reader->state->last_thread_number : NULL);
 }
 
-/* What counts towards the set's peak. A child heap's pieces are blocks of its parent already. */
+/* What counts towards the set's peak. */
 static int64_t own_bytes(const struct reader *reader)
 {
     const struct part_state *state = reader->state;
-    if (reader->trace->heap.source > MEM_OS)
+    if (state->is_in_parent)
         return 0;
     return state->live_bytes > state->inherited_bytes ? state->live_bytes - state->inherited_bytes
                                                       : 0;

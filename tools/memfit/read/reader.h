@@ -19,6 +19,7 @@ struct part_state {
     uint64_t first_thread, last_thread;
     uint32_t last_thread_number;
     bool has_ended;
+    bool is_in_parent;    /* its memory is blocks of another heap of the file */
     uint64_t forked_from; /* a trace's number; 0 for none */
     LIST_ENTRY(part_state) link;
 };
@@ -38,6 +39,7 @@ struct reader {
     LIST_HEAD(, part_state) unfinished;
     struct table parts;       /* those that have not ended, by number */
     struct table kept_forks;  /* by the numbers of their parents */
+    struct table fixed_trees; /* the open heaps that are fixed, or under one that is */
     struct part_state ended;  /* stands for any that has */
     struct part_state *state; /* the one that operations go to, and its trace */
     struct trace *trace;
@@ -54,6 +56,7 @@ struct reader {
     int64_t largest_failure;
     int64_t n_sampled_blocks;
 
+    bool has_children_apart; /* a growing heap's children are not among its blocks */
     bool is_annotated; /* a "#memfit" line has been read */
     FILE *messages;
     bool has_failed;
@@ -131,6 +134,9 @@ void select_trace(struct reader *reader, uint64_t number);
 
 /* Starts a trace whose first operations allocate the blocks that are live in the current one. */
 bool fork_trace(struct reader *reader);
+
+/* Notes where the current heap's memory comes from, once its process is known. */
+void place_heap(struct reader *reader);
 
 bool free_all_blocks(struct reader *reader);
 

@@ -6,6 +6,7 @@
 #include "trace/store.h"
 #include "util/zeroed.h"
 
+#include <libmem.h>
 #include <string.h>
 
 static void select_part(struct reader *reader, struct part_state *part)
@@ -45,6 +46,7 @@ bool fork_trace(struct reader *reader)
     start_trace(reader);
     reader->state->forked_from = parent->trace.number;
     reader->state->inherited_bytes = parent->live_bytes;
+    reader->state->is_in_parent = parent->is_in_parent;
 
     reader->is_inheriting = true;
     const struct ledger *ledger = parent->trace.ledger;
@@ -58,6 +60,24 @@ bool fork_trace(struct reader *reader)
     reader->is_inheriting = false;
     reader->trace->n_inherited_ops = reader->trace->n_ops;
     return !reader->has_failed;
+}
+
+static uint64_t heap_key(const struct trace *trace, int handle)
+{
+    return (uint64_t)trace->process << 32 | (uint32_t)handle;
+}
+
+void place_heap(struct reader *reader)
+{
+    const struct trace *trace = reader->trace;
+    struct part_state *state = reader->state;
+    if (trace->heap.handle == 0 || reader->set->is_sampled)
+        return;
+    if (state->forked_from == 0 && trace->n_ops == 0 && trace->heap.source > MEM_OS)
+        state->is_in_parent = !reader->has_children_apart ||
+                              table_find(&reader->fixed_trees, heap_key(trace, trace->heap.source));
+    if (trace->heap.source == 0 || state->is_in_parent)
+        table_enter(&reader->fixed_trees, heap_key(trace, trace->heap.handle), &(bool){0});
 }
 
 static void label_trace(struct trace *trace)
@@ -162,6 +182,7 @@ bool end_trace(struct reader *reader, bool frees_blocks)
     part->has_ended = true;
     live_close(&part->live);
     table_remove(&reader->parts, part->trace.number);
+    table_remove(&reader->fixed_trees, heap_key(&part->trace, part->trace.heap.handle));
     select_part(reader, &reader->ended);
     if (is_kept && part->forked_from != 0 && frees_blocks && part->trace.heap.handle == 0)
         keep_largest_fork(reader, part);
@@ -188,6 +209,7 @@ void finish_traces(struct reader *reader, bool is_read)
     }
     table_close(&reader->parts);
     table_close(&reader->kept_forks);
+    table_close(&reader->fixed_trees);
     if (is_read && !reader->has_handed_on)
         hand_on(reader, &(struct trace){.name = set->name, .largest_alignment = 1});
 

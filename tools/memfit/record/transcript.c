@@ -208,6 +208,8 @@ static void write_contents(struct transcript *transcript)
                     options & RECORDS_STACKS ? " stacks" : "",
                     options & RECORDS_HEAPS ? " heaps" : "",
                     options & RECORDS_CHILDREN ? " children" : "");
+    if (options & RECORDS_HEAPS)
+        output_annotate(&transcript->output, NULL, 0, "apart");
 }
 
 static struct process *start_program(struct transcript *transcript, uint64_t pid, const char *name)
