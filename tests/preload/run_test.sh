@@ -68,6 +68,18 @@ prints 3
 exits 0 "$memfit" run --size 4M -- "$memfit" run -- "$subject" fill 1000 100
 prints 100
 
+# The budget holds for a child with a new environment, which keeps what it was given.
+for change in -i --unset=LD_PRELOAD LD_PRELOAD=; do
+    exits 0 "$memfit" run --size 4M -- env "$change" "$subject" fill 1000 100
+    prints 3
+done
+exits 0 "$memfit" run --size 4M -- "$subject" bare-shell system "'$subject' fill 1000 100"
+prints 3
+exits 0 "$memfit" run --size 4M -- env -i WORD=kept sh -c 'echo "$WORD $MEMFIT_SIZE ${TMPDIR-}"'
+prints 'kept 4194304 '
+exits 0 "$memfit" run --size 4M -- env -i "$memfit" run -- "$subject" fill 1000 100
+prints 100
+
 exits 0 "$memfit" run -- "$build/tests/preload/own_heaps"
 prints "$(printf 'handles 100 101\naligned 1\nowner -1\nrefused 1')"
 says '^libmem: memfree: '
@@ -75,11 +87,12 @@ says '^libmem: memfree: '
 exits 0 sh -c 'nm -D --defined-only --format=just-symbols "$0" | grep -v "^_Z[nd][wal]"' "$library"
 prints "$(printf '%s\n' _Exit __libc_calloc __libc_free __libc_mallinfo __libc_mallinfo2 \
     __libc_malloc __libc_mallopt __libc_memalign __libc_pvalloc __libc_realloc __libc_reallocarray \
-    __libc_valloc __register_atfork _exit aligned_alloc calloc cfree dallocx free \
+    __libc_valloc __register_atfork _exit aligned_alloc calloc cfree dallocx execl execle \
+    execlp execv execve execveat execvp execvpe fexecve free \
     free_aligned_sized free_sized mallinfo mallinfo2 malloc malloc_info malloc_stats malloc_trim \
     malloc_usable_size mallocx mallopt \
-    memalign nallocx posix_memalign pvalloc rallocx realloc reallocarray sallocx sdallocx valloc \
-    xallocx)"
+    memalign nallocx popen posix_memalign posix_spawn posix_spawnp pvalloc rallocx realloc \
+    reallocarray sallocx sdallocx system valloc xallocx)"
 
 # The size that compare recommends holds with the parm1 that it found, and not without.
 "$memfit" compare --json -p fibonacci -- "$subject" fill 96 1 >advice 2>/dev/null
@@ -137,6 +150,8 @@ for size in 3145728 3072k 3M 3mb 3MiB; do
 done
 exits 0 preloaded MEMFIT_POLICY= MEMFIT_SIZE= MEMFIT_STATS=0 "$subject" family
 is_silent
+exits 0 preloaded MEMFIT_SIZE=4M env -i env
+prints ''
 for setting in POLICY=best SIZE=0 SIZE=-8M SIZE=M SIZE=1.5M SIZE=8Mx SIZE=100 SIZE=99999999999T \
     SIZE=99999999999999999999 STATS=perhaps PARM1=32 PARM1=some CHECKED=yes SLAB_SIZES=16; do
     exits 2 preloaded "MEMFIT_$setting" "$subject" known

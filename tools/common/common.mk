@@ -12,11 +12,12 @@ $(BUILD)/obj/preloaded/%.o: %.c $(BUILD)/settings
 # For the linter, which names objects as the other folders do.
 $(BUILD)/obj/tools/preload/%.o $(BUILD)/obj/tools/record/%.o: \
     OWN_FLAGS = -Itools/common -Ilibmem/tool
-$(call objects_of,$(patsubst %,tools/common/%.c,interpose plain_jemalloc side_stack)): \
+$(call objects_of,$(patsubst %,tools/common/%.c,exec inherit interpose plain_jemalloc side_stack)): \
     OWN_FLAGS = -Ilibmem/tool
 
 INTERPOSE_OBJECTS := $(PLAIN_FAMILY) \
     $(call preload_objects_of,$(addprefix common/,interpose other_allocators plain_jemalloc))
+FOLLOW_OBJECTS := $(call preload_objects_of,$(addprefix common/,exec inherit shell))
 
 # Links one of them, which shows only the names in its exports.map.
 LINK_PRELOADED = $(CC) $(CFLAGS) $(LDFLAGS) -shared $(filter %.o,$^) $(filter %.a,$^) -o $@ \

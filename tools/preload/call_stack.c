@@ -123,7 +123,8 @@ static void name_frames(const struct frame frames[], int n_frames)
         *word++ = addresses[i];
     }
     char *no_environment[] = {NULL};
-    execve(memfit_path, (char **)words, no_environment);
+    /* Our own execve would put it under the budget. */
+    syscall(SYS_execve, memfit_path, words, no_environment);
     for (word = words + N_FIRST_WORDS; *word != NULL; word += 2)
         write_line(STDERR_FILENO, "    at %s+%s", word[0], word[1]);
 }

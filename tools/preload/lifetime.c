@@ -2,6 +2,7 @@
  * What libmem-preload.so does as the program starts and ends. Shells leave by _exit, which runs no
  * destructors, so that is interposed too.
  */
+#include "children.h"
 #include "heap.h"
 #include "interpose.h"
 #include "jemalloc_api.h"
@@ -22,7 +23,12 @@ static _Atomic pid_t unfinished_pid;
 
 void library_start(void)
 {
+    static bool has_started;
+    if (has_started)
+        return;
+    has_started = true;
     mem_process_heap_start();
+    follow_children();
     look_up_plain_family();
     if (calls_other_allocator())
         write_line(

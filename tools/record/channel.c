@@ -1,5 +1,6 @@
 #include "channel.h"
 
+#include "follow.h"
 #include "interpose.h"
 
 #include <errno.h>

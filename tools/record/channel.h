@@ -36,13 +36,6 @@ void lock_ring(void);
 uint64_t append(struct event event, const void *payload, size_t n_payload_bytes);
 void unlock_ring(void);
 
-/* For the calls that start a program. All are safe after vfork. */
-void note_child(void);
-void note_exec(void);
-void note_failed_exec(void);
-void note_spawning(void);
-void note_spawned(pid_t pid);
-
 /* Returns when memfit has taken all that was noted. */
 void wait_until_read(void);
 

@@ -2,8 +2,8 @@
 
 RECORD_SO := $(BUILD)/libmem-record.so
 RECORD_STACKS_SO := $(BUILD)/libmem-record-stacks.so
-RECORDER_OBJECTS := $(INTERPOSE_OBJECTS) $(call preload_objects_of,$(addprefix record/, \
-    channel exec heaps inherit jemalloc recorder shell))
+RECORDER_OBJECTS := $(INTERPOSE_OBJECTS) $(FOLLOW_OBJECTS) $(call preload_objects_of,$(addprefix record/, \
+    channel heaps jemalloc recorder))
 
 # libunwind has the calls behind C++ exceptions too, so the compiler's own must be found first.
 UNWIND_LIBS ?= -Wl,--no-as-needed -lgcc_s -lunwind

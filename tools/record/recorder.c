@@ -79,7 +79,9 @@ static void start_recording(const char *setting)
     if (!join_session(setting))
         return;
     pthread_atfork(prepare_fork, resume_parent, resume_child); /* musl's calls malloc */
-    remember_environment(setting);
+    static const char *const variables[] = {RECORD_VARIABLE, NULL};
+    if (records(RECORDS_CHILDREN))
+        remember_environment(variables);
     if (!records(RECORDS_HEAPS) && calls_other_allocator())
         session->has_other_allocator = true;
     if (!open_ring())

@@ -2,11 +2,10 @@
  * The calls that start a program. One that is static, or is given no environment, never loads the
  * recorder, so only its starter can tell memfit that the trace lacks it. The C library's own calls
  * among these cannot be interposed, which is why the whole family is here.
- * When children are followed, an environment that lacks the recorder is given it back.
+ * When children are followed, an environment that lacks the library is given it back.
  */
-#include "channel.h"
+#include "follow.h"
 #include "interpose.h"
-#include "recorder.h"
 
 #include <errno.h>
 #include <spawn.h>
@@ -36,7 +35,7 @@ void look_up_exec_family(void)
 #define FOLLOW_ENVIRONMENT(envp)                                                                   \
     library_start();                                                                               \
     char *room[words_for_environment(envp)];                                                       \
-    (envp) = environment_with_recorder(envp, room)
+    (envp) = environment_with_library(envp, room)
 
 static int failed_with(long result)
 {

@@ -1,10 +1,9 @@
 /*
  * system and popen start their shell by calls that cannot be interposed, with whatever the program
  * has left of its environment. Other threads may be reading that, so it is the command that brings
- * the recorder back: it sets the variables and starts the shell again.
+ * the library back: it sets the variables and starts the shell again.
  */
-#include "channel.h"
-#include "recorder.h"
+#include "follow.h"
 
 #include <paths.h>
 #include <stdio.h>
@@ -42,14 +41,18 @@ static char *command_with(char *const entries[], const char *command)
         return NULL;
     fputs("export", out);
     for (; *entries != NULL; entries++) {
-        if (loads_recorder(*entries))
+        if (loads_library(*entries))
             write_quoted(out, *entries);
     }
     fputs("; exec " _PATH_BSHELL " -c --", out);
     write_quoted(out, command);
     fputs(" sh", out);
-    fclose(out);
-    return text;
+    /* Part of a command is another command. */
+    bool is_whole = !ferror(out);
+    if (fclose(out) == 0 && is_whole)
+        return text;
+    free(text);
+    return NULL;
 }
 
 /* Returns NULL if the command will do as it is. */
@@ -61,7 +64,7 @@ static char *prepare(const char *command)
     if (command != NULL) {
         note_child();
         note_spawning();
-        char *const *entries = environment_with_recorder(environ, room);
+        char *const *entries = environment_with_library(environ, room);
         followed = entries != environ ? command_with(entries, command) : NULL;
     }
     leave();
