@@ -64,6 +64,10 @@ struct mem_process_heap mem_process_heap_open(void);
 /* Calls that, unless it has been called. */
 void mem_process_heap_start(void);
 
+/* Makes a new fixed heap return free pages as a general one does by default: after a second, or at
+ * once beyond its allowance. No time that memkeep takes does that. */
+void mem_keep_as_usual(int handle);
+
 #pragma GCC visibility pop
 
 #endif

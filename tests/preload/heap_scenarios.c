@@ -248,10 +248,20 @@ static void resized_pages(char **unused)
     await_absence(moved);
 }
 
+/* It goes back at once, since the program may now sleep. */
+static void large_free(char **unused)
+{
+    (void)unused;
+    char *volatile block = malloc(32 * (size_t)MEBIBYTE);
+    EXPECT(block != NULL);
+    block[2 * MEBIBYTE] = FILLING;
+    free(block);
+    EXPECT(count_present(block + 2 * MEBIBYTE, 1) == 0);
+}
+
 /* A buffer that may be wanted again keeps its pages, until the program says otherwise. */
 static void idle_pages(char **unused)
 {
-    (void)unused;
     enum { BUFFER = 2 * MEBIBYTE };
     char *volatile block = malloc(BUFFER);
     EXPECT(block != NULL);
@@ -259,13 +269,7 @@ static void idle_pages(char **unused)
     free(block);
     EXPECT(count_present(block + BUFFER / 2, 1) == 1);
     EXPECT(malloc_trim(0) == 1 && count_present(block + BUFFER / 2, 1) == 0);
-
-    /* A large one goes back at once, since the program may now sleep. */
-    block = malloc(16 * (size_t)BUFFER);
-    EXPECT(block != NULL);
-    block[BUFFER] = FILLING;
-    free(block);
-    EXPECT(count_present(block + BUFFER, 1) == 0);
+    large_free(unused);
 }
 
 static void free_twice(char **unused)
@@ -326,6 +330,7 @@ const struct scenario heap_scenarios[] = {
     {"small-pages", small_pages},
     {"resized-pages", resized_pages},
     {"idle-pages", idle_pages},
+    {"large-free", large_free},
     {"free-twice", free_twice},
     {"free-stranger", free_stranger},
     {"fork", fork_among_threads},

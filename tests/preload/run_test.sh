@@ -53,6 +53,7 @@ for policy in general tlsf best-fit first-fit next-fit worst-fit buddy fibonacci
     exits 0 "$@" --size 12M -- "$subject" refill $((9 / share))
     exits 0 "$@" -- sh -c "$in_40_megabytes" "$subject" refill $((22 / share))
     exits 0 "$@" -- "$subject" idle-pages
+    exits 0 "$@" --size 200M -- "$subject" large-free
     exits $aborted "$@" -- "$subject" free-twice
     says 'libmem: memfree: '
     exits $aborted "$@" -- "$subject" free-stranger

@@ -16,7 +16,6 @@
 #include <unistd.h>
 
 enum {
-    KEEP_MILLISECONDS = 1000, /* as a general heap does by itself */
     SMALLEST_REGION = 4096,
     SIZES_PER_DOUBLING = 4,
     /* Under a budget slabs are small, so that one of every size leaves most of it free. */
@@ -166,9 +165,9 @@ struct mem_process_heap mem_process_heap_open(void)
     }
     if (settings.policy->largest_alignment != LONG_MAX)
         heap.spare_for = spare_for;
-    /* Any other heap returns pages by itself, and with a time it would keep any number of them. */
+    /* Any other heap returns pages by itself. */
     if (settings.budget != 0 && settings.policy->flags != MEM_GENERAL)
-        (void)memkeep(heap.root, KEEP_MILLISECONDS);
+        mem_keep_as_usual(heap.root);
     if (settings.is_checked)
         keep_origins(heap.handle);
     if (settings.is_checked && heap.root != heap.handle)
