@@ -20,7 +20,7 @@ static const struct {
      3, 20, 1, ""},
     {"--7-- malloc(8) = 0x40\n--7-- realloc(0x40,0) = 0x0\n--7-- malloc(5) = 0x40\n", 3, 8, 1, ""},
     {"--7-- malloc(8) = 0x40\n--7-- realloc(0x40,99999) = 0x0\n--7-- malloc(5) = 0x80\n", 3, 13, 1,
-     ""},
+     "line 2: warning: a heap refused 1 request, for up to 99,999 bytes"},
     {"--7-- memalign(al 64, size 200) = 0x40\n--7-- malloc_usable_size(0x40) = 200\n", 1, 200, 64,
      ""},
     {"--7-- memalign(alignment 32, size 7) = 0x40\n--7-- reallocarray(0x40,3,4) = 0x80\n", 2, 12,
@@ -54,6 +54,10 @@ static const struct {
      100, 64, ""},
     {"--7-- malloc(1) = 0x40\n--7--  = 0x1000\n", 1, 1, 1,
      "line 2: warning: Valgrind gives this block no size"},
+    /* A run that was refused memory, or a log that starts late, shows less than is needed. */
+    {"= Start\n+ 0x40 0x8\n+ (nil) 0x100\n! 0x40 0x200\n", 3, 8, 1, "a heap refused 2 requests, for up to 512 bytes"},
+    {"= Start\n+ 0x40 0x8\n+ (nil) 0x7fffffffffffffff\n", 2, 8, 1, ""},
+    {"= Start\n+ 0x40 0x8\n- 0x80\n", 2, 8, 1, "line 3: warning: the block is older than the log"},
     /* Short logs reach the file whole, one process after the other. */
     {"= Start\n+ 0x40 0x8\n- 0x40\n= Start\n+ 0x40 0x8\n", 3, 8, 1,
      "line 4: warning: the log starts again, as when a forked child"},

@@ -35,7 +35,15 @@ done
 exits 0 "$memfit" run --size 1M -- "$program"
 prints refused
 exits 0 "$memfit" run -- "$build/tests/preload/own_malloc"
+says 'has a malloc of its own'
 exits 0 "$memfit" record -o trace.rep -- "$build/tests/preload/own_malloc"
+says 'has a malloc of its own'
+
+# A run that was refused memory does not show all that it needs.
+exits 0 "$memfit" record -o trace.rep -- prlimit --as=100000000 "$subject" fill 200000000 1
+says 'it ran out of memory'
+exits 0 "$memfit" record -o trace.rep -- "$subject" absurd
+is_silent
 
 # mimalloc's are not followed, but pointed out; having it as malloc is no cause.
 program=$build/tests/preload/mimalloc_calls

@@ -1,5 +1,6 @@
 #include "other_allocators.h"
 
+#include <dlfcn.h>
 #include <link.h>
 #include <stdint.h>
 #include <string.h>
@@ -70,3 +71,26 @@ bool calls_other_allocator(void)
     }
     return false;
 }
+
+#ifdef __GLIBC__
+
+bool defines_own_malloc(void)
+{
+    void *address = dlsym(RTLD_DEFAULT, "malloc"), *file = NULL, *symbol = NULL;
+    Dl_info info;
+    dladdr1(address, &info, &file, RTLD_DL_LINKMAP);
+    if (file == NULL || ((struct link_map *)file)->l_prev != NULL)
+        return false;
+    /* A program that is not relocatable has a stub, which stands for the function's address. */
+    dladdr1(address, &info, &symbol, RTLD_DL_SYMENT);
+    return symbol != NULL && ((ElfW(Sym) *)symbol)->st_shndx != SHN_UNDEF;
+}
+
+#else
+
+bool defines_own_malloc(void)
+{
+    return false;
+}
+
+#endif

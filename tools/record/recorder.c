@@ -11,6 +11,7 @@
 #include "environment.h"
 #include "interpose.h"
 #include "other_allocators.h"
+#include "policies.h"
 #include "stack.h"
 
 #include <errno.h>
@@ -19,6 +20,7 @@
 #include <pthread.h>
 #include <stdlib.h>
 #include <sys/auxv.h>
+#include <sys/param.h>
 
 static struct {
     void *(*malloc)(size_t);
@@ -84,6 +86,8 @@ static void start_recording(const char *setting)
         remember_environment(variables);
     if (!records(RECORDS_HEAPS) && calls_other_allocator())
         session->has_other_allocator = true;
+    if (!records(RECORDS_HEAPS) && defines_own_malloc())
+        session->has_own_malloc = true;
     if (!open_ring())
         return;
     const char *path = (const char *)getauxval(AT_EXECFN);
@@ -142,11 +146,20 @@ void note_request(struct event event, size_t alignment)
     note(event, stack, n_frames * sizeof *stack);
 }
 
+/* No machine would have room for an absurd size, and programs try them on purpose. */
+static void note_failure(size_t size)
+{
+    if (errno == ENOMEM && size != 0 && (uint64_t)size < MIN((uint64_t)LARGEST_REGION, PTRDIFF_MAX))
+        session->has_failed_request = true;
+}
+
 void *leave_with(void *block, size_t size, size_t alignment)
 {
     if (block != NULL && is_recorded_call())
         note_request((struct event){.kind = EVENT_ALLOC, .address = (uintptr_t)block, .size = size},
                      alignment);
+    else if (block == NULL && is_recorded_call())
+        note_failure(size);
     depth--;
     return block;
 }
@@ -158,7 +171,7 @@ void *malloc(size_t size)
 
 void *calloc(size_t count, size_t size)
 {
-    return enter() ? leave_with(next.calloc(count, size), count * size, 0) : NULL;
+    return enter() ? leave_with(next.calloc(count, size), product(count, size), 0) : NULL;
 }
 
 void *memalign(size_t alignment, size_t size)
@@ -212,6 +225,8 @@ bool enter_resize(struct resize *resize, void *old_block)
 
 void leave_resize(const struct resize *resize, bool is_done, void *block, size_t size)
 {
+    if (resize->is_recorded && !is_done && block == NULL)
+        note_failure(size);
     if (resize->is_recorded) {
         struct event event = {.kind = block != NULL ? EVENT_REALLOC : EVENT_FREE,
                               .old_address = (uintptr_t)resize->old_block,

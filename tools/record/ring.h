@@ -39,7 +39,7 @@ struct session {
 
     _Atomic int32_t spare_rings[N_SPARE_RINGS];
     _Atomic uint32_t has_children, has_heaps; /* that are not followed */
-    _Atomic uint32_t has_other_allocator;
+    _Atomic uint32_t has_other_allocator, has_own_malloc, has_failed_request;
     _Atomic uint32_t has_lost_process; /* one found no ring, or never loaded the recorder */
 
     /* The segments are closed to other users. A process that has become one asks for them, and

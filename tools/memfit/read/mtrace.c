@@ -24,7 +24,8 @@ struct log_state {
     uint64_t restart_line; /* of the first '= Start' while has_started, or 0 */
     uint64_t realloc_line; /* of a '<' that waits for its '>', or 0 */
     struct block_name realloc_address;
-    struct oddity clashes; /* addresses handed out while live */
+    struct table empty_blocks; /* by address; a trace has no block for a request of 0 bytes */
+    struct oddity unknown, clashes; /* addresses handed out while live */
     struct table callers;  /* from the hash of one's text to its stack */
 };
 
@@ -140,13 +141,18 @@ static bool add_request(struct reader *reader, struct log_state *state, const st
     state->realloc_line = 0;
     if (call->sign == '!' || call->address.is_null) {
         uint64_t refused_size;
-        return read_number(reader, call->size, HEXADECIMAL, "size", &refused_size) &&
-               add_nothing(reader);
+        if (!read_number(reader, call->size, HEXADECIMAL, "size", &refused_size))
+            return false;
+        count_malloc_failure(reader, refused_size);
+        return add_nothing(reader);
     }
     int64_t size;
     reader->stack = stack_of(reader, state, call->caller);
-    return read_size(reader, call->size, HEXADECIMAL, &size) &&
-           free_clashing_block(reader, state, call->address, id) &&
+    if (!read_size(reader, call->size, HEXADECIMAL, &size))
+        return false;
+    if (size == 0)
+        table_enter(&state->empty_blocks, call->address.number, &(bool){0});
+    return free_clashing_block(reader, state, call->address, id) &&
            add_realloc(reader, id, call->address, size);
 }
 
@@ -179,6 +185,10 @@ static bool read_log_line(struct reader *reader, struct log_state *state)
 
     if (call.size != NULL)
         return add_request(reader, state, &call);
+    if (table_find(&state->empty_blocks, call.address.number) != NULL)
+        table_remove(&state->empty_blocks, call.address.number);
+    else if (!call.address.is_null && find_block(reader, call.address) == NO_ID)
+        count_oddity(reader, &state->unknown);
     if (call.sign == '-')
         return add_free(reader, find_block(reader, call.address));
     state->realloc_line = reader->lines.number;
@@ -195,6 +205,7 @@ bool read_mtrace(struct reader *reader)
     } while (!is_cut_off && (is_well_formed = read_log_line(reader, &state)) && next_line(reader));
 
     table_close(&state.callers);
+    table_close(&state.empty_blocks);
 
     /* A child inherits the log and its buffer, and both write that in pieces that ignore lines. */
     if (!is_well_formed && state.has_started && reader->n_ops > 0)
@@ -209,6 +220,9 @@ bool read_mtrace(struct reader *reader)
                 "may be mixed; " FORK_ADVICE);
     }
     warn_of(reader, &state.clashes, "the address is still live, so its block is taken as freed");
+    warn_of(reader, &state.unknown,
+            "the block is older than the log, or was freed before, so the program may need more "
+            "than the log shows");
     if (is_cut_off)
         warn_at(reader, reader->lines.number, "the last line has no newline, so it is dropped");
     else if (state.realloc_line != 0)

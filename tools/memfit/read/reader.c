@@ -1,6 +1,7 @@
 /* The text side of a reader: lines, numbers and messages. */
 #include "reader.h"
 
+#include "policies.h"
 #include "util/status_line.h"
 #include "util/text.h"
 
@@ -66,6 +67,13 @@ void count_failure(struct reader *reader, int64_t size)
     count_oddity(reader, &reader->failures);
     if (size > reader->largest_failure)
         reader->largest_failure = size;
+}
+
+/* No heap would be enough for an absurd size, and programs try them on purpose. */
+void count_malloc_failure(struct reader *reader, uint64_t size)
+{
+    if (size != 0 && size < LARGEST_REGION)
+        count_failure(reader, (int64_t)size);
 }
 
 void warn_of_failures(struct reader *reader)

@@ -52,7 +52,7 @@ struct reader {
     uint32_t stack;
     bool is_rewinding, is_inheriting;
 
-    struct oddity failures; /* requests that a heap of libmem's refused */
+    struct oddity failures; /* requests that a heap refused */
     int64_t largest_failure;
     int64_t n_sampled_blocks;
 
@@ -103,6 +103,7 @@ void warn_of(struct reader *reader, const struct oddity *oddity, const char *tex
 
 /* A program that was refused memory did not show all that it needs. */
 void count_failure(struct reader *reader, int64_t size);
+void count_malloc_failure(struct reader *reader, uint64_t size);
 void warn_of_failures(struct reader *reader);
 
 enum number_base { DECIMAL = 10, HEXADECIMAL = 16 };
