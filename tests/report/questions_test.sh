@@ -92,4 +92,14 @@ sed -n '/^  memfit run/,$p' out | sed '1s/.* -- //' >pasted.sh
 check test "$(tr -d '\n -~' <pasted.sh)" = ''
 check sh pasted.sh
 check test -f "$word"
+# So it does with UTF-8 that a terminal would swallow or change; letters stay readable.
+letter=$(printf '\303\251')
+word=$letter$(printf '\302\205\302\240\342\200\213')
+exits 0 "$memfit" compare -p tlsf -- touch "$word"
+rm "$word"
+check test "$(grep -c "$(printf '\302\205')" out)" -eq 0
+sed -n 's/^  memfit run.* -- //p' out >pasted.sh
+check test "$(tr -d '\n -~' <pasted.sh)" = "$letter"
+check sh pasted.sh
+check test -f "$word"
 finish

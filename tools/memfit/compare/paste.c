@@ -4,10 +4,11 @@
 #include "util/allocate.h"
 #include "util/text.h"
 
-#include <ctype.h>
 #include <err.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unicode/uchar.h>
+#include <unicode/utf8.h>
 
 enum { SIZES_PER_LINE = 10 };
 
@@ -53,14 +54,9 @@ static void print_in_octal(FILE *out, const char *bytes, size_t n_bytes)
 }
 
 /* A newline stays as it is, since the shell would drop it from what printf prints. */
-static size_t count_unprintable(const char *text, bool is_utf8)
+static bool survives_pasting(UChar32 c)
 {
-    size_t count = 0;
-    for (unsigned char c; (c = (unsigned char)text[count]) != '\0' && c != '\n'; count++) {
-        if (isascii(c) ? isprint(c) : is_utf8)
-            break;
-    }
-    return count;
+    return c == ' ' || c == '\n' || (c > 0 && u_isgraph(c));
 }
 
 static void print_shell_word(FILE *out, const char *word)
@@ -71,19 +67,19 @@ static void print_shell_word(FILE *out, const char *word)
         fputs(word, out);
         return;
     }
-    char *valid = valid_text(word);
-    bool is_utf8 = strcmp(valid, word) == 0;
-    free(valid);
     putc('\'', out);
     while (*word != '\0') {
-        size_t n_bytes = count_unprintable(word, is_utf8);
-        if (n_bytes > 0)
-            print_in_octal(out, word, n_bytes);
+        const uint8_t *bytes = (const uint8_t *)word;
+        int32_t length = 0;
+        UChar32 c;
+        U8_NEXT(bytes, length, -1, c);
+        if (!survives_pasting(c))
+            print_in_octal(out, word, (size_t)length);
         else if (*word == '\'')
             fputs("'\\''", out);
         else
-            putc(*word, out);
-        word += n_bytes > 0 ? n_bytes : 1;
+            fwrite(word, 1, (size_t)length, out);
+        word += length;
     }
     putc('\'', out);
 }
