@@ -55,7 +55,8 @@ static const struct {
     {"--7-- malloc(1) = 0x40\n--7--  = 0x1000\n", 1, 1, 1,
      "line 2: warning: Valgrind gives this block no size"},
     /* A run that was refused memory, or a log that starts late, shows less than is needed. */
-    {"= Start\n+ 0x40 0x8\n+ (nil) 0x100\n! 0x40 0x200\n", 3, 8, 1, "a heap refused 2 requests, for up to 512 bytes"},
+    {"= Start\n+ 0x40 0x8\n+ (nil) 0x100\n! 0x40 0x200\n", 3, 8, 1,
+     "a heap refused 2 requests, for up to 512 bytes"},
     {"= Start\n+ 0x40 0x8\n+ (nil) 0x7fffffffffffffff\n", 2, 8, 1, ""},
     {"= Start\n+ 0x40 0x8\n- 0x80\n", 2, 8, 1, "line 3: warning: the block is older than the log"},
     /* Short logs reach the file whole, one process after the other. */

@@ -6,9 +6,9 @@
 
 void follow_children(void)
 {
-    static const char *const variables[] = {
-        PROGRAM_VARIABLE, POLICY_VARIABLE, SIZE_VARIABLE, PARM1_VARIABLE, SLAB_SIZES_VARIABLE,
-        CHECKED_VARIABLE, STATS_VARIABLE, STDERR_VARIABLE, NULL};
+    static const char *const variables[] = {PROGRAM_VARIABLE, POLICY_VARIABLE,     SIZE_VARIABLE,
+                                            PARM1_VARIABLE,   SLAB_SIZES_VARIABLE, CHECKED_VARIABLE,
+                                            STATS_VARIABLE,   STDERR_VARIABLE,     NULL};
     look_up_exec_family();
     look_up_shell_calls();
     remember_environment(variables);

@@ -36,7 +36,8 @@ void library_start(void)
             "warning: the program calls mimalloc's or tcmalloc's own functions. Their blocks "
             "are outside the heap, and passing one between them and malloc's family crashes");
     if (defines_own_malloc())
-        write_line(STDERR_FILENO, "warning: the program has a malloc of its own. Only what that passes on to the C library's is in the heap");
+        write_line(STDERR_FILENO, "warning: the program has a malloc of its own. Only what that "
+                                  "passes on to the C library's is in the heap");
     if (settings.wants_stats)
         prepare_stats();
     if (settings.wants_stats || settings.is_checked)

@@ -220,9 +220,11 @@ static void explain_gaps(struct recording *recording)
         complain_about(name, "warning: it calls mimalloc's or tcmalloc's own functions. What they "
                              "allocate is not in the trace, and what they free counts as live");
     if (session->has_failed_request)
-        complain_about(name, "warning: it ran out of memory, so it may need more than the trace shows");
+        complain_about(name,
+                       "warning: it ran out of memory, so it may need more than the trace shows");
     if (session->has_own_malloc)
-        complain_about(name, "warning: a program has a malloc of its own. Only what that passes on to the C library's is in the trace");
+        complain_about(name, "warning: a program has a malloc of its own. Only what that passes on "
+                             "to the C library's is in the trace");
     if (session->has_heaps)
         complain_about(name, "warning: it opened libmem heaps, whose blocks are not in the trace; "
                              "add --heaps to follow them");

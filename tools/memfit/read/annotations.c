@@ -314,7 +314,7 @@ bool read_annotation(struct reader *reader, char *text)
         {"exit", read_exit},         {"freed", read_freed},
         {"resident", read_resident}, {"failed", read_failed},
         {"name", read_name},         {"sampled", read_sampled},
-        {"sample", read_sample}, {"apart", read_apart},
+        {"sample", read_sample},     {"apart", read_apart},
     };
     if (*text == ' ')
         return true;

@@ -24,9 +24,9 @@ struct log_state {
     uint64_t restart_line; /* of the first '= Start' while has_started, or 0 */
     uint64_t realloc_line; /* of a '<' that waits for its '>', or 0 */
     struct block_name realloc_address;
-    struct table empty_blocks; /* by address; a trace has no block for a request of 0 bytes */
+    struct table empty_blocks;      /* by address; a trace has no block for a request of 0 bytes */
     struct oddity unknown, clashes; /* addresses handed out while live */
-    struct table callers;  /* from the hash of one's text to its stack */
+    struct table callers;           /* from the hash of one's text to its stack */
 };
 
 /* Cuts the last word off the first *length characters of `text`. */

@@ -57,7 +57,7 @@ struct reader {
     int64_t n_sampled_blocks;
 
     bool has_children_apart; /* a growing heap's children are not among its blocks */
-    bool is_annotated; /* a "#memfit" line has been read */
+    bool is_annotated;       /* a "#memfit" line has been read */
     FILE *messages;
     bool has_failed;
     struct lines lines;
