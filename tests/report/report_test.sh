@@ -59,6 +59,10 @@ check test "$(grep -c "from plugins (.*$(at host))" out)" -eq 2
 exits 0 report -- "$planted" descriptors
 is_silent
 
+# A parent that only waits still holds its blocks while its child runs.
+exits 0 report --children -- "$planted" family "$planted" 0
+shows '^Together they held at most 70,000 bytes'
+
 # Two programs follow the fork, each with an empty environment.
 exits 0 "$memfit" record --stacks --children -o job.rep -- "$planted" family "$planted" 2
 is_silent

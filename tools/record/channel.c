@@ -237,6 +237,17 @@ void wait_until_read(void)
     unlock_ring();
 }
 
+/* memfit may read this late, and then ends a process at its last event. Without this one, a parent
+ * that only waits would be gone before its children allocate. */
+void note_leaving(void)
+{
+    if (!records(RECORDS_CHILDREN) || !is_recorded_process() ||
+        pthread_mutex_trylock(&ring_lock) != 0)
+        return;
+    append((struct event){.kind = EVENT_LEAVING}, NULL, 0);
+    unlock_ring();
+}
+
 void note_child(void)
 {
     if (session != NULL && !records(RECORDS_CHILDREN))
@@ -245,6 +256,7 @@ void note_child(void)
 
 void note_exec(void)
 {
+    note_leaving();
     if (is_recorded_process())
         ring->n_open_execs++;
     if (is_recorded_process() || records(RECORDS_CHILDREN)) {

@@ -36,6 +36,9 @@ void lock_ring(void);
 uint64_t append(struct event event, const void *payload, size_t n_payload_bytes);
 void unlock_ring(void);
 
+/* Before an exit or exec. It is safe after vfork, and in a signal handler. */
+void note_leaving(void);
+
 /* Returns when memfit has taken all that was noted. */
 void wait_until_read(void);
 

@@ -30,6 +30,7 @@ static struct {
     void *(*memalign)(size_t, size_t);
     void *(*aligned_alloc)(size_t, size_t);
     int (*posix_memalign)(void **, size_t, size_t);
+    void (*_exit)(int);
 } next;
 
 static enum { UNSTARTED, LOOKING_UP, STARTED } phase;
@@ -108,6 +109,7 @@ void library_start(void)
     LOOK_UP(memalign);
     LOOK_UP(aligned_alloc);
     LOOK_UP(posix_memalign);
+    LOOK_UP(_exit);
     look_up_exec_family();
     look_up_shell_calls();
     look_up_jemalloc();
@@ -117,6 +119,25 @@ void library_start(void)
     const char *setting = early_getenv(RECORD_VARIABLE);
     if (setting != NULL)
         start_recording(setting);
+}
+
+__attribute__((destructor)) static void finish(void)
+{
+    note_leaving();
+}
+
+/* Shells leave by this, which runs no destructors. */
+void _exit(int status)
+{
+    library_start();
+    note_leaving();
+    for (;;)
+        next._exit(status);
+}
+
+void _Exit(int status)
+{
+    _exit(status);
 }
 
 bool enter(void)

@@ -61,6 +61,7 @@ enum event_kind {
     EVENT_OPEN,    /* payload: struct opening, then the stack */
     EVENT_NAME,    /* payload: what memname was given */
     EVENT_CLOSE,
+    EVENT_LEAVING, /* only keeps the process's end after what others did before it */
     EVENT_ALLOC,   /* payload: the stack */
     EVENT_REALLOC, /* payload: the stack */
     EVENT_FREE,
