@@ -23,7 +23,7 @@ $(ALL_SUITES): $(BUILD)/%: $(BUILD)/obj/%.o $(TEST_SUPPORT) $(LIB_A)
 	@mkdir -p $(@D)
 	$(LINK_C) $(filter %.o,$^) $(LIB_A) $(CHECK_LIBS) $(SUITE_FLAGS) -o $@
 
-FAKED_CALLS := mmap munmap madvise sysconf syscall clock_gettime
+FAKED_CALLS := mmap munmap mremap madvise sysconf syscall clock_gettime
 $(API_SUITES): $(call objects_of,tests/api/fake_os.c)
 $(API_SUITES): private SUITE_FLAGS = $(FAKED_CALLS:%=-Wl,--wrap=%)
 $(WATCHING_LOCKS:%=$(BUILD)/%): private SUITE_FLAGS += -Wl,--wrap=mem_lock

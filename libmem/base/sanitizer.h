@@ -74,6 +74,13 @@ void AnnotateIgnoreReadsEnd(const char *file, int line);
 #define sanitizer_resume()            ((void)0)
 #endif
 
+/* For a thread that is being cancelled: AddressSanitizer does not notice that its frames go. */
+#if defined(MEM_ASAN)
+#define sanitizer_forget_frames() __asan_handle_no_return()
+#else
+#define sanitizer_forget_frames() ((void)0)
+#endif
+
 /* How many of a block's `size` bytes are visible. */
 static inline size_t sanitizer_visible(const void *block, size_t size)
 {

@@ -1,4 +1,5 @@
 /* Threads on a POSIX system: telling that one has ended, starting one, and being unwound. */
+#include "base/sanitizer.h"
 #include "os/os.h"
 
 #if MEM_UNIX
@@ -120,6 +121,7 @@ mem_os_pass_guard(int version, _Unwind_Action actions, _Unwind_Exception_Class k
                   struct _Unwind_Exception *exception, struct _Unwind_Context *frame)
 {
     (void)version, (void)kind, (void)exception, (void)frame;
+    sanitizer_forget_frames();
     if (actions & _UA_CLEANUP_PHASE)
         atomic_load (&unwind_handler)();
     return _URC_CONTINUE_UNWIND;

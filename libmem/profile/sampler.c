@@ -101,7 +101,7 @@ void mem_sampler_set(long n_bytes)
 /* Leaves out the library's own frames. Without tables there is only the caller. */
 static struct mem_sample *sample_with_stack(const void *caller)
 {
-    uintptr_t frames[MOST_OWN_FRAMES + MEM_MOST_SAMPLE_FRAMES];
+    uintptr_t frames[MOST_OWN_FRAMES + MEM_MOST_SAMPLE_FRAMES] = {0};
     size_t n_frames = mem_stack_walk(frames, sizeof frames / sizeof *frames);
     for (size_t i = min_size(n_frames, MOST_OWN_FRAMES); i-- != 0;)
         if ((const void *)frames[i] == caller || is_outer_caller((const void *)frames[i]))

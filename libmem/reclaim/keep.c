@@ -5,6 +5,7 @@
  *     free pages in a region  memkeep's time, or else the heap's allowance for a second
  *     an empty piece          one, until the next sweep
  *     bins and stocks         cache/bound.c, until they lie unused for a while
+ *     objects in depots       cache/depot.c, likewise
  *     spans in the pool       memkeep's time, or else the pool's allowance for a second
  *
  * A shortage takes all of it that counts against the limit in the way: see shortage.h.

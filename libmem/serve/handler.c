@@ -2,6 +2,7 @@
  * One thread at a time runs a heap's handler: it has the heap's turn, and others wait. But the
  * handler may itself be waiting for one of them, at a mutex that the library cannot see. So they
  * give up when the turn is a second old, or a tenth of that if the heap has stalled so lately.
+ * Handlers that wait for each other form a cycle that it can see, and there one gives up at once.
  *
  * A turn ends too when an exception or a cancellation leaves the handler. Nothing tells of a
  * longjmp, so a turn counts as abandoned when its stack is used again, or after ten seconds.
@@ -42,8 +43,59 @@ static uint32_t this_thread(void)
     return own_turns.number;
 }
 
+/* On the stack of a thread that waits. It waits for one other, so a cycle is a chain to follow. */
+struct waiter {
+    const struct mem_heap *heap; /* NULL while it is not listed */
+    uint32_t thread, awaited;    /* 0 once that turn has ended */
+    struct waiter *next;
+};
+
+static struct mem_lock waiters_lock;
+static struct waiter *waiters;
+
+static void stop_waiting(struct waiter *self)
+{
+    if (!self->heap)
+        return;
+    mem_lock(&waiters_lock);
+    struct waiter **link = &waiters;
+    while (*link != self)
+        link = &(*link)->next;
+    *link = self->next;
+    mem_unlock(&waiters_lock);
+    self->heap = NULL;
+}
+
+static void release_waiters(const struct mem_heap *heap)
+{
+    mem_lock(&waiters_lock);
+    for (struct waiter *waiter = waiters; waiter; waiter = waiter->next)
+        waiter->awaited = waiter->heap == heap ? 0 : waiter->awaited;
+    mem_unlock(&waiters_lock);
+}
+
+/* With the heap locked, so that the other thread is still in its turn. False if it waits for this.
+ */
+static bool start_waiting(struct waiter *self, const struct mem_heap *heap)
+{
+    mem_lock(&waiters_lock);
+    uint32_t last = heap->turn.thread;
+    for (const struct waiter *waiter = waiters; waiter && last != this_thread();) {
+        bool is_next = waiter->thread == last;
+        last = is_next ? waiter->awaited : last;
+        waiter = is_next ? waiters : waiter->next;
+    }
+    if (last != this_thread()) {
+        *self = (struct waiter){heap, this_thread(), heap->turn.thread, waiters};
+        waiters = self;
+    }
+    mem_unlock(&waiters_lock);
+    return self->heap != NULL;
+}
+
 void mem_handlers_after_fork(void)
 {
+    waiters = NULL;
     last_before_fork = atomic_load(&n_numbered);
     fork_survivor = own_turns.number;
 }
@@ -76,7 +128,13 @@ static enum verdict try_for_turn(struct mem_turn *turn, unsigned round)
 /* There is no clock, but a port's yield usually takes a tick. To a port that cannot tell its tasks
  * apart, all are one. */
 enum { LONGEST_WAIT = 1000 };
-#define this_thread() ((uintptr_t)mem_port_task() ^ UINTPTR_MAX)
+struct waiter {
+    bool unused;
+};
+#define start_waiting(self, heap) true
+#define release_waiters(heap)     ((void)0)
+#define stop_waiting(self)        ((void)(self))
+#define this_thread()             ((uintptr_t)mem_port_task() ^ UINTPTR_MAX)
 
 static enum verdict try_for_turn(struct mem_turn *turn, unsigned round)
 {
@@ -90,9 +148,13 @@ static enum verdict try_for_turn(struct mem_turn *turn, unsigned round)
 
 static bool wait_for_turn(struct mem_heap *heap)
 {
+    struct waiter self = {0};
     for (unsigned round = 0;; round++) {
         heap_lock(heap);
+        stop_waiting(&self);
         enum verdict verdict = try_for_turn(&heap->turn, round);
+        if (verdict == WAIT && !start_waiting(&self, heap))
+            verdict = GIVE_UP;
         heap_unlock(heap);
         if (verdict != WAIT)
             return verdict == GO;
@@ -106,6 +168,7 @@ static void end_turn(struct mem_heap *heap, uintptr_t thread)
     heap_lock(heap);
     if (heap->turn.thread == thread)
         heap->turn.thread = 0;
+    release_waiters(heap);
     heap_unlock(heap);
 }
 

@@ -29,8 +29,9 @@ static long resident_where_blocks_were(int heap, long size)
 
 START_TEST(a_sparse_pieces_maps_stop_counting)
 {
-    /* Beside its own pages a block keeps one at its end, one of maps, and a share of headers. */
-    enum { BLOCK_PAGES = 4, MOST_BESIDE = 8 };
+    /* Beside its own pages a block keeps one at its end, one of maps, and a share of headers.
+     * With 32-bit words the maps also record lengths. */
+    enum { BLOCK_PAGES = 4, MOST_BESIDE = sizeof(void *) == 8 ? 8 : 12 };
     long page = getpagesize();
     int heap = open_growing(MEM_OS, _i, 0, MEM_NO_LIMIT);
     leave_sparse(heap, BLOCK_PAGES * page);

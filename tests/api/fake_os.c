@@ -14,6 +14,7 @@
 
 void *__real_mmap(void *hint, size_t length, int protection, int flags, int file, off_t offset);
 int __real_munmap(void *start, size_t length);
+void *__real_mremap(void *start, size_t length, size_t new_length, int flags, ...);
 int __real_madvise(void *start, size_t length, int advice);
 long __real_sysconf(int name);
 long __real_syscall(long number, ...);
@@ -74,6 +75,15 @@ int __wrap_munmap(void *start, size_t length)
     ADD(fake_os.n_calls, 1);
     ADD(fake_os.mapped_bytes, -(long)whole_pages(length));
     return __real_munmap(start, whole_pages(length));
+}
+
+/* The real kernel would move a range to where no larger page starts. */
+void *__wrap_mremap(void *start, size_t length, size_t new_length, int flags)
+{
+    if (fake_os.page_size == 0)
+        return __real_mremap(start, length, new_length, flags);
+    refuse(ENOMEM);
+    return MAP_FAILED;
 }
 
 int __wrap_madvise(void *start, size_t length, int advice)

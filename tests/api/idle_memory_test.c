@@ -103,7 +103,7 @@ START_TEST(a_loop_stops_calling_the_system)
     int heap = open_still(GENERAL);
     (void)must_alloc(heap, SMALL);
     long n_calls = 0;
-    for (int round = 0; round < 10; round++) {
+    for (int round = 0; round < 21; round++) {
         n_calls = fake_os.n_calls;
         struct table table = make_table(heap, sizes[_i], TABLE / 2);
         free_table(table, 1);

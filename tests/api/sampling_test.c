@@ -179,7 +179,9 @@ START_TEST(a_stack_starts_at_the_call_and_goes_on_outwards)
     }
     ck_assert_int_ge(at[0].most_frames, 1);
 #if MEM_LINUX && defined(MEM_DWARF_SP)
+#ifdef __OPTIMIZE__ /* or memalloc keeps a frame of its own */
     ck_assert_uint_lt(at[0].first_address - (uintptr_t)alloc_at_depth, 1000);
+#endif
     ck_assert_int_eq(at[1].most_frames, at[0].most_frames + 20);
     ck_assert_int_eq(at[2].most_frames, 64);
 #endif

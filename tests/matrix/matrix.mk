@@ -23,6 +23,8 @@ i686_SETTINGS := LDFLAGS='-Wl,--dynamic-linker=$(I686_LIBS)/ld-linux.so.2,-rpath
 aarch64_CC := aarch64-linux-gnu-gcc
 aarch64_SETTINGS := EMULATOR='qemu-aarch64 -L /usr/aarch64-linux-gnu'
 musl_CC := musl-gcc
+# The wrapper leaves out the index of the tables that stacks are read from.
+musl_SETTINGS := LDFLAGS=-Wl,--eh-frame-hdr
 
 # Debian's build of Check suits only the machine itself, so the others compile it from its source.
 # The features are what its own configuration finds on any Linux.
