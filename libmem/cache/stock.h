@@ -61,6 +61,8 @@ struct mem_stock {
     struct mem_branch roots; /* its parent and its credit stay 0 */
     struct mem_branch branches[STOCK_BRANCHES];
     int handles[STOCK_HANDLES];
+    char *place;   /* see mem_pool_take_near */
+    size_t n_near; /* spans that it has taken since it was drained */
 
     /* Guarded by the registry. */
     struct mem_stock *next_active, **active_link; /* the link is NULL while it is drained */

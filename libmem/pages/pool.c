@@ -16,6 +16,9 @@
 #define SPARE_BYTES ((size_t)4 << 20)
 #define SPARE_SHARE 8
 
+/* Enough for the pieces of a usual request. */
+#define PLACE_BYTES ((size_t)128 << 10)
+
 /* The least allowance. */
 #define ALWAYS_WARM ((size_t)4 << 20)
 
@@ -286,6 +289,46 @@ struct mem_pages mem_pool_take(size_t size, enum mem_paging paging)
     mem_unlock(&pool.lock);
     sanitizer_expose(pages.start, size);
     return committed_or_none(pages);
+}
+
+/* A place is in a long free span, and takes its turn among a few there. */
+static char *choose_place(void)
+{
+    static size_t n_chosen;
+    const struct mem_node *node = mem_tree_find(pool.spans, 0, 2 * PLACE_BYTES, SPAN_IS_BARRED);
+    if (!node)
+        return NULL;
+    return span_of(node).start + (1 + n_chosen++ % (node->size / PLACE_BYTES - 1)) * PLACE_BYTES;
+}
+
+/* A span that reaches across the place is split there. */
+static char *cut_near(char *place, size_t size)
+{
+    uintptr_t at = (uintptr_t)place;
+    struct mem_node *node = mem_tree_before(pool.spans, at);
+    if (node && node->bits & SPAN_IS_BARRED && node->key + node->size >= at + size) {
+        uint64_t bits = node->bits;
+        struct mem_span span = remove_span(node);
+        (void)add_span(span.start, (size_t)(place - span.start), bits);
+        (void)add_span(place + size, (size_t)(span.start + span.size - place) - size, bits);
+        count_taken(size, bits & SPAN_IS_WARM);
+        return place;
+    }
+    node = mem_tree_find(pool.spans, at, size, SPAN_IS_BARRED);
+    return node && node->key + size <= at + PLACE_BYTES ? cut_node(node, size) : NULL;
+}
+
+struct mem_pages mem_pool_take_near(char **place, size_t size)
+{
+    mem_lock(&pool.lock);
+    if (!*place)
+        *place = choose_place();
+    char *start = *place ? cut_near(*place, size) : NULL;
+    mem_unlock(&pool.lock);
+    if (!start)
+        return mem_pool_take(size, SMALL_PAGES);
+    sanitizer_expose(start, size);
+    return committed_or_none(small_pages(start, size));
 }
 
 /* A barred block that grows large is better copied once, to where it can have huge pages. */

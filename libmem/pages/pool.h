@@ -45,6 +45,11 @@ struct mem_pages {
 /* `start` is NULL if the OS refuses. Warm pages count for more than the paging. */
 struct mem_pages mem_pool_take(size_t size, enum mem_paging paging);
 
+/* The same for small pages that one thread will use again and again. Their records in the page
+ * table change each time, and must not share cache lines with another thread's; so they lie near a
+ * place of the thread's, which this chooses if it is NULL. */
+struct mem_pages mem_pool_take_near(char **place, size_t size);
+
 /* Whether that would need no system call just now. */
 bool mem_pool_has(size_t size, enum mem_paging paging);
 

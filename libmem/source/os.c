@@ -7,6 +7,9 @@
 
 _Static_assert(MEM_PAGE << (STOCK_SPAN_SIZES - 1) == LARGEST_STOCKED_SPAN, "a list for each size");
 
+/* A thread that takes more spans than this between two drains is not using them again. */
+enum { MOST_NEAR = 16 };
+
 /* The list that a stock has for this size, or NULL. */
 MEM_INLINE struct stocked **list_for(struct mem_stock *stock, size_t size)
 {
@@ -74,17 +77,17 @@ static void give_shared(struct mem_pages memory, long keep)
 
 struct mem_pages mem_memory_take(size_t size, enum mem_paging paging)
 {
-    char *start = NULL;
+    struct mem_pages memory = small_pages(NULL, size);
     struct mem_front *self = private_begin();
-    if (self) {
-        struct stocked **list = list_for(stock_of(self), size);
-        if (list && !*list)
-            (void)dismantle(stock_of(self), size);
-        start = list && *list ? pop_stocked(stock_of(self), list, size) : NULL;
+    struct mem_stock *stock = self ? stock_of(self) : NULL;
+    struct stocked **list = stock ? list_for(stock, size) : NULL;
+    if (list && (*list || dismantle(stock, size)))
+        memory = committed_or_none(small_pages(pop_stocked(stock, list, size), size));
+    else if (list && size >= mem_os_page_size() && !MEM_ONE_THREAD && stock->n_near++ < MOST_NEAR)
+        memory = mem_pool_take_near(&stock->place, size);
+    if (self)
         private_end(self);
-    }
-    return MEM_LIKELY(start) ? committed_or_none(small_pages(start, size))
-                             : take_shared(size, paging);
+    return MEM_LIKELY(memory.start) ? memory : take_shared(size, paging);
 }
 
 MEM_INLINE bool put_in_stock(struct mem_stock *stock, char *start, size_t size, long keep)
@@ -131,6 +134,7 @@ void mem_memory_unstock(struct mem_stock *stock)
     if (stock->has_borrowed)
         mem_thread_repay(thread_of(stock), STOCK_BORROWED_BYTES);
     stock->has_borrowed = false;
+    stock->n_near = 0;
 }
 
 void mem_memory_move(char *to, char *from, size_t size)
