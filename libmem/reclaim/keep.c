@@ -212,7 +212,7 @@ void mem_heap_shed_idle(struct mem_heap *heap, size_t own_before, bool is_at_pea
     enum { STEPS_PER_DOUBLING = 8 };
     size_t own_bytes = load_relaxed(heap->growth->budget.own_bytes);
     size_t step = ((size_t)1 << highest_bit(own_bytes)) / STEPS_PER_DOUBLING;
-    if (own_bytes <= LEAST_ALLOWANCE || own_bytes / step <= own_before / step)
+    if (own_bytes <= 2 * least_allowance(heap) || own_bytes / step <= own_before / step)
         return;
     if (heap->caches && is_at_peak)
         mem_caches_age(heap, 1);
