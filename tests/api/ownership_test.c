@@ -3,6 +3,7 @@
 #include "base/sanitizer.h"
 #include "os/lock.h"
 #include "support/trees.h"
+#include "thread/front.h"
 
 #include <unistd.h>
 
@@ -32,6 +33,22 @@ START_TEST(a_thread_that_resumes_has_forgotten_the_heap_that_it_lost)
         must_alloc(other, 16);
         ASSERT_MISUSE(memalloc(lost, SMALL));
     }
+    worker_stop(&taker);
+}
+END_TEST
+
+/* Or each of its calls would try the shortcuts, fail, and reach its cache only by a slow path. */
+START_TEST(so_has_one_that_gets_a_cache_for_it_instead)
+{
+    struct worker taker;
+    worker_start(&taker);
+    open_a_few_heaps();
+    int heap = open_growing(MEM_OS, GENERAL, 0, 64 * MIB);
+    memfree(must_alloc(heap, SMALL));
+    REQUIRE(mem_this_front->last_handle == (unsigned)heap);
+    worker_run(&taker, warm_cache, &heap);
+    warm_cache(&heap);
+    ck_assert(mem_this_front->last_handle != (unsigned)heap);
     worker_stop(&taker);
 }
 END_TEST
@@ -103,6 +120,7 @@ Suite *test_suite(void)
     Suite *suite = suite_create("ownership");
     TCase *tests = add_reporting_case(suite);
     tcase_add_test(tests, a_thread_that_resumes_has_forgotten_the_heap_that_it_lost);
+    tcase_add_test(tests, so_has_one_that_gets_a_cache_for_it_instead);
 
     /* Without the fence, or under Valgrind, no thread owns a heap. */
     if (MEM_TRACKS_BLOCKS || !mem_os_has_heavy_fence())
