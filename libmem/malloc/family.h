@@ -6,15 +6,6 @@
 
 #define MEM_EXPORTED __attribute__((visibility("default")))
 
-/* Not every C library declares these. */
-void *memalign(size_t alignment, size_t size);
-void *pvalloc(size_t size);
-void free_sized(void *block, size_t size);
-void free_aligned_sized(void *block, size_t alignment, size_t size);
-void cfree(void *block);
-size_t malloc_usable_size(void *block);
-int malloc_trim(size_t padding);
-
 /* glibc's second name for a call, by which a program that wraps malloc reaches the real one. */
 #ifdef __GLIBC__
 #if __has_attribute(copy)
