@@ -105,22 +105,22 @@ void *mem_take_cached(struct mem_heap *heap, struct mem_request *request, size_t
     if (!cache)
         return NULL;
     struct mem_bin *bin = &cache->bins[size_class];
+    if (bin_count(bin) != 0)
+        return bin_pop(bin, size);
+
     /* A large class takes one object at a time, and may pass it on with no bin. */
-    if (size_class > MEM_SHARED_CLASSES && bin_count(bin) == 0 &&
-        !mem_bin_adapt(heap, cache, size_class, false))
-        return take_for_no_bin(heap, request, size_class);
-    if (bin_count(bin) == 0 &&
-        (size_class > MEM_SHARED_CLASSES || mem_bin_adapt(heap, cache, size_class, false))) {
-        size_t n_wanted = size_class <= MEM_SHARED_CLASSES ? bin_batch(bin) : 1;
-        mem_depots_note_refill(heap, size_class, n_wanted);
-        void **end = bin->top + n_wanted;
-        size_t n_taken = take_objects(heap, request, size_class, end, n_wanted,
-                                      slab_bytes_for(heap, n_wanted * bin->size));
-        if (n_taken != n_wanted)
-            __builtin_memmove((void *)bin->top, (void *)(end - n_taken), n_taken * sizeof(void *));
-        bin->top += n_taken;
-        heap_update_peak(heap);
-    }
+    bool is_large = size_class > MEM_SHARED_CLASSES;
+    if (!mem_bin_adapt(heap, cache, size_class, false))
+        return is_large ? take_for_no_bin(heap, request, size_class) : NULL;
+    size_t n_wanted = is_large ? 1 : bin_batch(bin);
+    mem_depots_note_refill(heap, size_class, n_wanted);
+    void **end = bin->top + n_wanted;
+    size_t n_taken = take_objects(heap, request, size_class, end, n_wanted,
+                                  slab_bytes_for(heap, n_wanted * bin->size));
+    if (n_taken != n_wanted)
+        __builtin_memmove((void *)bin->top, (void *)(end - n_taken), n_taken * sizeof(void *));
+    bin->top += n_taken;
+    heap_update_peak(heap);
     return bin_pop(bin, size);
 }
 #endif
