@@ -151,9 +151,15 @@ struct mem_life {
 #endif
     bool is_held;
 };
+#ifdef __GLIBC__
 void mem_os_life_begin(struct mem_life *life);
 void mem_os_life_end(struct mem_life *life);
 bool mem_os_life_was_lost(struct mem_life *life);
+#else /* Only glibc calls free after a thread's destructors, so others do without. */
+#define mem_os_life_begin(life)    ((void)(life))
+#define mem_os_life_end(life)      ((void)(life))
+#define mem_os_life_was_lost(life) ((void)(life), false)
+#endif
 
 /* The library's one thread of its own, in which all signals are blocked. */
 bool mem_os_start_thread(void (*run)(void));

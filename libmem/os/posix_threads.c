@@ -10,8 +10,7 @@
 /* ---- Signs of life ---- */
 
 /* The kernel marks a robust mutex whose holder ends. Unlike a thread's id, that cannot come to mean
- * another thread, whichever way the process forks. Only glibc calls free after a thread's
- * destructors, so only it needs this. */
+ * another thread, whichever way the process forks. */
 #ifdef __GLIBC__
 
 #include <link.h>
@@ -54,24 +53,6 @@ bool mem_os_life_was_lost(struct mem_life *life)
         return false;
     mem_os_life_end(life);
     return true;
-}
-
-#else
-
-void mem_os_life_begin(struct mem_life *life)
-{
-    life->is_held = false;
-}
-
-void mem_os_life_end(struct mem_life *life)
-{
-    life->is_held = false;
-}
-
-/* NOLINTNEXTLINE(readability-non-const-parameter): the other form changes it */
-bool mem_os_life_was_lost(struct mem_life *life)
-{
-    return life->is_held;
 }
 
 #endif

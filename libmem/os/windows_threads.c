@@ -121,23 +121,6 @@ bool mem_os_watch_thread(void *value)
     return true;
 }
 
-/* No thread gets a record after its exit has been heard of, so none is lost. */
-void mem_os_life_begin(struct mem_life *life)
-{
-    life->is_held = false;
-}
-
-void mem_os_life_end(struct mem_life *life)
-{
-    life->is_held = false;
-}
-
-/* NOLINTNEXTLINE(readability-non-const-parameter): POSIX's form changes it */
-bool mem_os_life_was_lost(struct mem_life *life)
-{
-    return life->is_held;
-}
-
 /* ---- The library's own thread ---- */
 
 static _Atomic(void (*)(void)) own_work;
