@@ -24,8 +24,10 @@ enum {
     MOST_DEPTH_OF_LOOSE = 8,
     MOST_SEARCHED = 8,
     MOST_BYTES = 8 << 20,
+    MOST_SPARE_BYTES = 2 * MOST_LOOSE_SIZE, /* in one cache; the pool shares out any more better */
     CEILING_PER_BIN = 256,
     PEAK_PER_BIN = 4,
+    STRIPES_APART = 7, /* so that a few threads each have several stripes to themselves */
     FIRST_CHUNK = 4 << 10,
     LARGEST_CHUNK = 64 << 10,
 };
@@ -51,7 +53,7 @@ void mem_bins_init(const struct mem_heap *heap, struct mem_cache *cache)
     cache->room_bytes = cache->spare_bytes = 0;
     cache->is_cramped = false;
     cache->own_stripe = cache->next_stripe =
-        heap->caches ? (uint8_t)(heap->caches->own_stripe + 1) : 0;
+        heap->caches ? (uint8_t)(heap->caches->own_stripe + STRIPES_APART) : 0;
     cache->depots = heap->depots;
 }
 
@@ -96,13 +98,27 @@ static bool move_to_new_stack(struct mem_cache *cache, struct mem_bin *bin, size
     return true;
 }
 
-static bool deepen(struct mem_cache *cache, struct mem_bin *bin, size_t depth, size_t size,
-                   size_t taken_for_large)
+/* A spare of over 1 MiB draws on the second account first, or it would leave small classes without
+ * bins. The block that is about to be made counts as live. */
+static bool borrow_room(const struct mem_heap *heap, struct mem_cache *cache, size_t more,
+                        size_t size)
+{
+    bool is_loose = size > MOST_COARSE_SIZE;
+    if (!is_loose && mem_thread_borrow(cache->owner, more))
+        return true;
+    if (cache->spare_bytes + more <= MOST_SPARE_BYTES &&
+        mem_spares_borrow(more, heap_taken(heap) + size, is_loose)) {
+        cache->spare_bytes += more;
+        return true;
+    }
+    return is_loose && mem_thread_borrow(cache->owner, more);
+}
+
+static bool deepen(const struct mem_heap *heap, struct mem_cache *cache, struct mem_bin *bin,
+                   size_t depth, size_t size)
 {
     size_t more = (depth - bin->depth) * size;
-    if (taken_for_large != 0 && mem_spares_borrow(more, taken_for_large)) {
-        cache->spare_bytes += more;
-    } else if (!mem_thread_borrow(cache->owner, more)) {
+    if (!borrow_room(heap, cache, more, size)) {
         cache->is_cramped |= bin->depth == 0 && size <= MOST_FINE_SIZE;
         bin->n_misses = 0;
         return false;
@@ -143,8 +159,8 @@ static size_t most_depth(const struct mem_heap *heap, size_t size, size_t least,
     return min_size(max_size(bytes / size, least), turns ? MOST_DEPTH : PASSING_DEPTH);
 }
 
-/* Only a block that is wanted again after a free shows that a spare would be used. The bin deepens
- * as a request finds it empty, and the block that is about to be made counts as live. */
+/* Only a block that is wanted again after a free shows that a spare would be used. So the bin
+ * deepens as a request finds it empty. */
 static void adapt_large(const struct mem_heap *heap, struct mem_cache *cache, unsigned size_class,
                         bool turns)
 {
@@ -153,8 +169,7 @@ static void adapt_large(const struct mem_heap *heap, struct mem_cache *cache, un
     if (!turns || ++bin->n_misses < (bin->depth == 0 ? MISSES_BEFORE_STACK : 1))
         return;
     size_t size = classes_of(heap)->size_of(&heap->config, size_class);
-    if (bin->depth == MOST_DEPTH_OF_LOOSE ||
-        !deepen(cache, bin, bin->depth + 1u, size, heap_taken(heap) + size))
+    if (bin->depth == MOST_DEPTH_OF_LOOSE || !deepen(heap, cache, bin, bin->depth + 1u, size))
         bin->is_deepest = true;
     else if (bin->depth == 1)
         open_bin(heap, cache, size_class, (uint32_t)size);
@@ -177,7 +192,7 @@ static void adapt_small(const struct mem_heap *heap, struct mem_cache *cache, un
                        ? max_size(least, FIRST_BYTES / size)
                        : (size_t)bin->depth * (bin->depth * size < PASSING_BYTES ? DEEPENING : 2);
     depth = min_size(depth, most_depth(heap, size, least, turns));
-    if (depth < bin->depth + bin->depth / 2u + 1 || !deepen(cache, bin, depth, size, 0)) {
+    if (depth < bin->depth + bin->depth / 2u + 1 || !deepen(heap, cache, bin, depth, size)) {
         bin->is_deepest |= turns;
         bin->is_wide = true;
     } else if (is_new) {
@@ -211,13 +226,28 @@ static void *pop_aligned(struct mem_bin *bin, size_t size, size_t alignment)
     return NULL;
 }
 
+/* Where large objects are reused, the larger ones outlast the rest. So the fast paths look for a
+ * size in the bin that served it last. */
+static void send_size_to(struct mem_cache *cache, size_t size, size_t size_class)
+{
+    size_t step = size <= MOST_COARSE_SIZE ? COARSE_STEP : LOOSE_STEP;
+    uint16_t *offsets = size <= MOST_COARSE_SIZE ? cache->coarse_offsets : cache->loose_offsets;
+    if (align_up(size, step) <= cache->bins[size_class].size)
+        offsets[align_up(size, step) / step] = (uint16_t)(size_class * sizeof(struct mem_bin));
+}
+
 void *mem_cache_pop_suitable(struct mem_cache *cache, unsigned size_class, size_t size,
                              size_t alignment)
 {
-    void *object = NULL;
-    for (size_t i = size_class; !object && i <= last_suitable_class(size_class); i++)
-        object = pop_aligned(&cache->bins[i], size, alignment);
-    return object;
+    for (size_t i = size_class, last = last_suitable_class(size_class); i <= last; i++) {
+        void *object = pop_aligned(&cache->bins[i], size, alignment);
+        if (!object)
+            continue;
+        if (last != size_class)
+            send_size_to(cache, size, i);
+        return object;
+    }
+    return NULL;
 }
 
 void mem_bin_drop(struct mem_bin *bin, size_t count)

@@ -282,8 +282,8 @@ MEM_INLINE size_t cache_object_size(const void *block, int *handle)
 bool mem_thread_borrow(struct mem_thread *thread, size_t size);
 void mem_thread_repay(struct mem_thread *thread, size_t size);
 
-/* The same for a spare block of over 1 MiB, in a heap that has `taken` bytes. */
-bool mem_spares_borrow(size_t size, size_t taken);
+/* The same from the account that grows with a heap which has `taken` bytes. */
+bool mem_spares_borrow(size_t size, size_t taken, bool is_for_loose);
 void mem_spares_repay(size_t size);
 
 /* ---- depot.c: what else needs no heap's lock ---- */
@@ -300,6 +300,13 @@ bool mem_cache_give(const struct mem_heap *heap, unsigned size_class, void *bloc
  * that they learn how many to hold. */
 void mem_depots_note_flush(struct mem_heap *heap, unsigned size_class, size_t count);
 void mem_depots_note_refill(struct mem_heap *heap, unsigned size_class, size_t count);
+
+/* Fills some of the room that a class's depot has earned, so that the next refills of bins need no
+ * lock. `take` stores up to `count` objects and returns how many. */
+typedef size_t mem_object_taker(struct mem_heap *heap, unsigned size_class, void **objects,
+                                size_t count);
+void mem_depots_restock(struct mem_heap *heap, struct mem_cache *cache, unsigned size_class,
+                        mem_object_taker *take);
 
 /* Empties the depots, or only those that nobody has taken from since the last call, and passes
  * their objects to `give` if that is not NULL. A depot that a thread is in is left. */

@@ -28,6 +28,7 @@ enum {
     CEILING_PER_DEPOTS = 4,
     BYTES_WITHOUT_LIVE = 32 << 20,
     HELD_PER_LIVE = 4,
+    MOST_RESTOCKED_BYTES = 512 << 10,
 };
 
 struct stripe {
@@ -329,6 +330,23 @@ void mem_depots_note_refill(struct mem_heap *heap, unsigned size_class, size_t c
         widen(depot, depth, size);
         count_bins(heap);
     }
+}
+
+void mem_depots_restock(struct mem_heap *heap, struct mem_cache *cache, unsigned size_class,
+                        mem_object_taker *take)
+{
+    ASSERT_LOCKED(heap);
+    if (!uses_depot(cache, &cache->bins[size_class], false) || are_full(heap, cache->depots))
+        return;
+    struct stripe *stripe = enter_stripe(cache, size_class, true);
+    if (!stripe)
+        return;
+    size_t count = min_size(room_in(stripe), MOST_RESTOCKED_BYTES / stripe->size);
+    count = take(heap, size_class, stripe->objects + load_relaxed(stripe->count), count);
+    add_relaxed(stripe->count, (uint32_t)count);
+    stripe->was_taken_from = true;
+    (void)atomic_fetch_add(&cache->depots->held_bytes, count * stripe->size);
+    mem_leave(&stripe->is_entered);
 }
 
 static void drain_depot(struct mem_heap *heap, unsigned size_class, mem_object_giver *give,

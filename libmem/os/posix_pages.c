@@ -100,38 +100,38 @@ static bool discard_zeroes(void)
     return atomic_load(&answer) == ZEROES;
 }
 
-/* Reading an untouched page commits no memory; writing to it does. False if all was zero. */
-static bool zero_if_needed(char *start, size_t size)
+/* Reading an untouched page commits no memory; writing to it does. */
+static bool is_zero_range(const char *start, size_t size)
 {
-    bool is_needed = start[0] != 0 || memcmp(start, start + 1, size - 1) != 0;
-    if (is_needed)
-        memset(start, 0, size);
-    return is_needed;
+    return start[0] == 0 && memcmp(start, start + 1, size - 1) == 0;
 }
 
 /* A long run of zeros is probably untouched pages, each of which faults when it is read. So as many
  * again are given back unread, which keeps their mapping and all that the program has asked of it.
- */
+ * Pages that need zeros get them a run at a time, since memset is faster on a long range. */
 void mem_os_zero(void *block, size_t size, bool is_mapped)
 {
-    if (size < LEAST_SPARED_BYTES) {
-        memset(block, 0, size);
-        return;
-    }
     size_t page = mem_os_page_size(), zero_run = 0;
-    for (char *at = block, *end = at + size; at != end;) {
+    char *dirty = block, *end = dirty + size;
+    for (char *at = block; size >= LEAST_SPARED_BYTES && at != end;) {
         size_t length = min_size(page - (uintptr_t)at % page, (size_t)(end - at));
-        zero_run = zero_if_needed(at, length) ? 0 : zero_run + length;
-        at += length;
-        size_t unread = align_down(min_size(zero_run, (size_t)(end - at)), page);
-        if (!is_mapped || unread < LEAST_SPARED_BYTES)
+        if (!is_zero_range(at, length)) {
+            at += length;
+            zero_run = 0;
             continue;
-        is_mapped = discard_zeroes() && mem_os_discard(at, unread) == unread;
-        if (is_mapped) {
+        }
+        memset(dirty, 0, (size_t)(at - dirty));
+        at += length;
+        zero_run += length;
+        size_t unread = align_down(min_size(zero_run, (size_t)(end - at)), page);
+        if (is_mapped && unread >= LEAST_SPARED_BYTES &&
+            (is_mapped = discard_zeroes() && mem_os_discard(at, unread) == unread)) {
             at += unread;
             zero_run += unread;
         }
+        dirty = at;
     }
+    memset(dirty, 0, (size_t)(end - dirty));
 }
 
 #endif

@@ -11,8 +11,8 @@
 /* The least that is mapped or, unless the OS runs out, unmapped. That bounds the mappings. */
 #define LEAST_MAPPING ((size_t)1 << 20)
 
-/* Before the pool maps more, it unmaps free spans beyond this much and a share of what is in use.
- * They are the wrong size for what the program now wants. */
+/* If it can stretch none and has to map more, the pool unmaps free spans beyond this much and a
+ * share of what is in use. They are the wrong size for what the program now wants. */
 #define SPARE_BYTES ((size_t)4 << 20)
 #define SPARE_SHARE 8
 
@@ -43,6 +43,7 @@ enum {
     SPAN_IS_BARRED = 4,
     SPAN_MAY_BE_HUGE = 8,
     SPAN_KIND = SPAN_IS_BARRED | SPAN_MAY_BE_HUGE, /* it has one of the two */
+    SPAN_MAY_STRETCH = 16, /* the OS has not refused that since the span last grew */
 };
 
 struct node_batch {
@@ -170,6 +171,19 @@ static struct mem_node *add_span(char *start, size_t size, uint64_t bits)
     return node;
 }
 
+static void add_warm_span(struct mem_pages pages, long keep, uint64_t bits)
+{
+    unsigned age = AGE_FOR_EVER;
+    bits |= kind_of_pages(pages) | SPAN_IS_WARM;
+    if (keep > 0) {
+        /* Rounded up, and one more since the first sweep may come at once. */
+        age = (unsigned)min_size((keep_milliseconds(keep) - 1) / POOL_PERIOD + 2, LONGEST_AGE);
+        bits |= SPAN_IS_AGEING;
+    }
+    mem_idle_set(pages.start, pages.size, age);
+    (void)add_span(pages.start, pages.size, bits);
+}
+
 /* For a span whose pages have gone back. It may let go of the lock. */
 static void add_cold_span(struct mem_span span, uint64_t kind)
 {
@@ -216,15 +230,20 @@ static char *cut_node(struct mem_node *node, size_t size)
     return start;
 }
 
+#define kind_for(paging) ((paging) == SMALL_PAGES ? SPAN_IS_BARRED : SPAN_MAY_BE_HUGE)
+
 /* Small spans stay clear of huge pages, since barring each by itself would split mappings. */
-static struct mem_node *find_span(size_t size, enum mem_paging paging)
+static uint64_t warm_bits(size_t size, enum mem_paging paging)
 {
-    uint64_t wanted = paging == SMALL_PAGES ? SPAN_IS_BARRED : SPAN_MAY_BE_HUGE;
     bool takes_either =
         size >= LEAST_MAPPING && size < NEVER_BARRED && load_relaxed(mem_huge_page_option) < 0;
-    struct mem_node *node =
-        mem_tree_find(pool.spans, 0, size, takes_either ? SPAN_IS_WARM : SPAN_IS_WARM | wanted);
-    return node ? node : mem_tree_find(pool.spans, 0, size, wanted);
+    return takes_either ? SPAN_IS_WARM : SPAN_IS_WARM | kind_for(paging);
+}
+
+static struct mem_node *find_span(size_t size, enum mem_paging paging)
+{
+    struct mem_node *node = mem_tree_find(pool.spans, 0, size, warm_bits(size, paging));
+    return node ? node : mem_tree_find(pool.spans, 0, size, kind_for(paging));
 }
 
 /* Huge pages need whole, aligned ranges. */
@@ -274,16 +293,66 @@ bool mem_pool_has(size_t size, enum mem_paging paging)
     return has_span;
 }
 
+/* The longest warm span that may be stretched for a request, or NULL. */
+static struct mem_node *find_stretchable(size_t size, enum mem_paging paging)
+{
+    if (paging == HUGE_PAGES || size < LEAST_MAPPING || size >= SUSPECT_BYTES)
+        return NULL;
+    struct mem_node *longest = NULL, *node = NULL;
+    uint64_t bits = warm_bits(size, paging) | SPAN_MAY_STRETCH;
+    while ((node = mem_tree_find(pool.spans, node ? node->key : 0,
+                                 node ? node->size + 1 : LEAST_MAPPING, bits)))
+        longest = node;
+    return longest && longest->size < size ? longest : NULL;
+}
+
+/* Moves a span to where it can have the size, which costs far less than faulting in as many new
+ * pages. The OS refuses one that is parts of several mappings. This lets go of the lock meanwhile.
+ */
+static struct mem_pages stretch(struct mem_node *node, size_t size)
+{
+    struct mem_pages old = {span_of(node).start, node->size, node->bits & SPAN_MAY_BE_HUGE, false};
+    (void)remove_span(node);
+    mem_unlock(&pool.lock);
+    sanitizer_expose(old.start, old.size);
+    mem_table_forget(old.start, old.size);
+    char *start = mem_os_remap(old.start, old.size, size);
+    bool is_covered = start && mem_table_cover(start, size);
+    if (!start)
+        sanitizer_hide(old.start, min_size(old.size, MOST_HIDDEN));
+    else if (!is_covered)
+        mem_os_unmap(start, size);
+
+    mem_lock(&pool.lock);
+    if (start)
+        pool.idle_bytes -= min_size(old.size, pool.idle_bytes);
+    else
+        add_warm_span(old, USUAL_KEEP, 0);
+    if (is_covered) {
+        pool.taken_bytes += old.size;
+        count_taken(size - old.size, false);
+    }
+    return (struct mem_pages){is_covered ? start : NULL, size, old.may_be_huge, false};
+}
+
+/* For a size that no span has. It unlocks the pool. */
+static struct mem_pages take_new(size_t size, enum mem_paging paging)
+{
+    struct mem_pages pages = small_pages(NULL, size);
+    for (struct mem_node *node; !pages.start && (node = find_stretchable(size, paging));)
+        pages = stretch(node, size);
+    if (!pages.start && mem_pool_free_bytes() > SPARE_BYTES + pool.taken_bytes / SPARE_SHARE)
+        unmap_spans(LEAST_MAPPING, size);
+    mem_unlock(&pool.lock);
+    return pages.start ? pages : map_pages(size, paging);
+}
+
 struct mem_pages mem_pool_take(size_t size, enum mem_paging paging)
 {
     mem_lock(&pool.lock);
     struct mem_node *node = find_span(size, paging);
-    if (!node) {
-        if (mem_pool_free_bytes() > SPARE_BYTES + pool.taken_bytes / SPARE_SHARE)
-            unmap_spans(LEAST_MAPPING, size);
-        mem_unlock(&pool.lock);
-        return committed_or_none(map_pages(size, paging));
-    }
+    if (!node)
+        return committed_or_none(take_new(size, paging));
     struct mem_pages pages = {.size = size, .may_be_huge = (node->bits & SPAN_MAY_BE_HUGE) != 0};
     pages.start = cut_node(node, size);
     mem_unlock(&pool.lock);
@@ -370,19 +439,6 @@ static bool has_allowance_for(size_t size)
     return false;
 }
 
-static void add_warm_span(struct mem_pages pages, long keep)
-{
-    unsigned age = AGE_FOR_EVER;
-    uint64_t bits = kind_of_pages(pages) | SPAN_IS_WARM;
-    if (keep > 0) {
-        /* Rounded up, and one more since the first sweep may come at once. */
-        age = (unsigned)min_size((keep_milliseconds(keep) - 1) / POOL_PERIOD + 2, LONGEST_AGE);
-        bits |= SPAN_IS_AGEING;
-    }
-    mem_idle_set(pages.start, pages.size, age);
-    (void)add_span(pages.start, pages.size, bits);
-}
-
 /* It lies in the pages themselves. */
 struct page_errand {
     struct mem_errand errand;
@@ -415,7 +471,7 @@ void mem_pool_give(struct mem_pages pages, long keep)
     pool.taken_bytes -= pages.size;
     bool stays = keep == USUAL_KEEP ? has_allowance_for(pages.size) : keep != 0;
     if (stays)
-        add_warm_span(pages, keep);
+        add_warm_span(pages, keep, SPAN_MAY_STRETCH);
     mem_unlock(&pool.lock);
     if (stays)
         return;
@@ -442,7 +498,7 @@ static size_t sweep_spans(struct mem_sweep how, uint64_t bits)
     size_t n_discarded = 0;
     uint64_t from = 0;
     for (struct mem_node *node; (node = mem_tree_find(pool.spans, from, 0, bits));) {
-        uint64_t kind = node->bits & SPAN_KIND;
+        uint64_t kind = node->bits & SPAN_KIND, stretches = node->bits & SPAN_MAY_STRETCH;
         struct mem_span span = remove_span(node);
         struct mem_sweep sweep = how;
         mem_unlock(&pool.lock);
@@ -455,7 +511,8 @@ static size_t sweep_spans(struct mem_sweep how, uint64_t bits)
         pool.idle_bytes -= min_size(sweep.n_discarded, pool.idle_bytes);
         if (sweep.has_pending || sweep.has_kept)
             (void)add_span(span.start, span.size,
-                           kind | SPAN_IS_WARM | (sweep.has_pending ? SPAN_IS_AGEING : 0));
+                           kind | stretches | SPAN_IS_WARM |
+                               (sweep.has_pending ? SPAN_IS_AGEING : 0));
         else
             add_cold_span(span, kind);
         n_discarded += sweep.n_discarded;

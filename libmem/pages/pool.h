@@ -3,7 +3,8 @@
  * share mappings and pass warm pages on to each other.
  *
  * Free spans merge, and are found by first fit in a tree by address, warm ones first. Their pages
- * age as idle.h says, and a long span whose pages have all gone back is unmapped.
+ * age as idle.h says, and a long span whose pages have all gone back is unmapped. Where none is
+ * long enough, the longest warm one is stretched, so that only the difference has to be faulted in.
  *
  * Most mappings are barred from huge pages, or the kernel would fill in the pages that heaps give
  * up. A bar cannot be lifted, so spans without one are kept apart, for large requests.

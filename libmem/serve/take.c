@@ -93,6 +93,26 @@ static void *take_for_no_bin(struct mem_heap *heap, struct mem_request *request,
     return object;
 }
 
+/* For a bin or a depot, which fill upwards. */
+static size_t close_gap(void **objects, size_t n_wanted, size_t n_taken)
+{
+    if (n_taken != n_wanted)
+        __builtin_memmove((void *)objects, (void *)(objects + n_wanted - n_taken),
+                          n_taken * sizeof(void *));
+    return n_taken;
+}
+
+/* The heap does not grow for these. */
+static size_t take_for_depot(struct mem_heap *heap, unsigned size_class, void **objects,
+                             size_t count)
+{
+    size_t slab_bytes =
+        slab_bytes_for(heap, count * classes_of(heap)->size_of(&heap->config, size_class));
+    size_t n_taken = mem_place_objects(heap, &(struct mem_request){NULL}, size_class,
+                                       objects + count, count, slab_bytes);
+    return close_gap(objects, count, n_taken);
+}
+
 void *mem_take_cached(struct mem_heap *heap, struct mem_request *request, size_t size)
 {
     const struct mem_class_ops *classes = classes_of(heap);
@@ -114,12 +134,11 @@ void *mem_take_cached(struct mem_heap *heap, struct mem_request *request, size_t
         return is_large ? take_for_no_bin(heap, request, size_class) : NULL;
     size_t n_wanted = is_large ? 1 : bin_batch(bin);
     mem_depots_note_refill(heap, size_class, n_wanted);
-    void **end = bin->top + n_wanted;
-    size_t n_taken = take_objects(heap, request, size_class, end, n_wanted,
+    size_t n_taken = take_objects(heap, request, size_class, bin->top + n_wanted, n_wanted,
                                   slab_bytes_for(heap, n_wanted * bin->size));
-    if (n_taken != n_wanted)
-        __builtin_memmove((void *)bin->top, (void *)(end - n_taken), n_taken * sizeof(void *));
-    bin->top += n_taken;
+    bin->top += close_gap(bin->top, n_wanted, n_taken);
+    if (n_taken != 0 && !is_large)
+        mem_depots_restock(heap, cache, size_class, take_for_depot);
     heap_update_peak(heap);
     return bin_pop(bin, size);
 }
