@@ -17,7 +17,7 @@ $(BUILD)/obj/tests/%.o: OWN_FLAGS = -Ilibmem -Itests $(CHECK_CFLAGS) -Wno-conver
 
 # These look inside the library, and the suites see each lock that it takes.
 WATCHING_LOCKS := tests/api/depots_test tests/api/ownership_test tests/api/requests_test
-$(call objects_of,tests/support/caches.c $(WATCHING_LOCKS:=.c)): OWN_FLAGS += $(LIB_FLAGS)
+$(call objects_of,tests/support/caches.c tests/api/detours_test.c $(WATCHING_LOCKS:=.c)): OWN_FLAGS += $(LIB_FLAGS)
 
 $(ALL_SUITES): $(BUILD)/%: $(BUILD)/obj/%.o $(TEST_SUPPORT) $(LIB_A)
 	@mkdir -p $(@D)

@@ -38,6 +38,7 @@ long memcompact(int handle)
     if (!MEM_BUILT(MEM_FREELIST) || !heap)
         return -1;
     mem_heap_enter(heap, __func__);
+    heap_await_detours(heap);
     size_t n_moved = mem_heap_compact(heap);
     (void)mem_heap_leave(heap, __func__, EINVAL);
     return (long)n_moved;

@@ -31,7 +31,7 @@ static void take_caches_of(int handle)
 {
     struct mem_heap *heap = heap_of(handle);
     heap_lock(heap);
-    (void)mem_caches_reclaim(heap, 0);
+    (void)mem_caches_reclaim(heap);
     mem_heap_settle(heap);
     heap_unlock(heap);
 }

@@ -152,6 +152,8 @@ int memcheck(int handle)
     if (!is_exposed)
         heap_note_entry(heap);
     sanitizer_pause();
+    if (!is_exposed)
+        heap_await_detours(heap);
     heap->error.what = NULL; /* it may be damage itself, and verifying finds a real one again */
     mem_heap_verify(heap, is_exposed);
     struct mem_error error = heap_take_error(heap);

@@ -66,6 +66,7 @@ long memreap(int handle, unsigned int tag)
     if (tag == MEM_CHILD_TAG && has_children(heap))
         return mem_misuse(__func__, "tag 0x%x is that of heap %d's children", tag, handle);
     mem_heap_enter(heap, __func__);
+    heap_await_detours(heap);
     for (struct mem_region *region = heap->regions; region; region = region->next) {
         struct harvest harvest = {region, tag, NULL};
         (void)policy_in(region)->walk(region->arena, gather, &harvest);

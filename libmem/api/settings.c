@@ -38,7 +38,7 @@ int memonfull(int handle, int (*handler)(int handle, long n_bytes, void *context
  * on. */
 static void see_each_call(struct mem_heap *heap)
 {
-    (void)mem_caches_reclaim(heap, 0);
+    (void)mem_caches_reclaim(heap);
     (void)mem_quick_lists_close(heap);
 }
 

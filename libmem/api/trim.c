@@ -18,6 +18,7 @@ static size_t trim_locked(struct mem_heap *heap)
 static size_t trim_heap(struct mem_heap *heap)
 {
     mem_heap_enter(heap, "memtrim");
+    heap_await_detours(heap);
     size_t n_bytes = trim_locked(heap);
     (void)mem_heap_leave(heap, "memtrim", EINVAL);
     return n_bytes;

@@ -83,6 +83,7 @@ void mem_cache_attach(struct mem_heap *heap)
     atomic_store_explicit(&cache->epoch, atomic_load(&heap->epoch), memory_order_relaxed);
     cache->handle = heap->handle;
     cache->owner = self;
+    cache->taker = NULL;
     link_cache(&heap->caches, cache);
     mem_heap_update(heap);
     (void)atomic_fetch_add_explicit(&self->n_caches, 1, memory_order_relaxed);

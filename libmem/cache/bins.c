@@ -106,8 +106,9 @@ static bool borrow_room(const struct mem_heap *heap, struct mem_cache *cache, si
     bool is_loose = size > MOST_COARSE_SIZE;
     if (!is_loose && mem_thread_borrow(cache->owner, more))
         return true;
+    size_t taken = heap_taken(heap) - min_size(mem_depots_held(heap), heap_taken(heap));
     if (cache->spare_bytes + more <= MOST_SPARE_BYTES &&
-        mem_spares_borrow(more, heap_taken(heap) + size, is_loose)) {
+        mem_spares_borrow(more, taken + size, is_loose)) {
         cache->spare_bytes += more;
         return true;
     }

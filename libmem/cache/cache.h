@@ -54,6 +54,7 @@ struct mem_cache {
     int handle;
     uint8_t own_stripe, next_stripe; /* see depot.c */
     struct mem_thread *owner;
+    const struct mem_holder *taker; /* the thread that has hidden it, or NULL */
     struct mem_cache *next, **link; /* *link points at this cache */
     size_t room_bytes;              /* what its bins hold when they are full */
     size_t spare_bytes;             /* the part of that from mem_spares_borrow */
@@ -296,6 +297,9 @@ bool mem_cache_give(const struct mem_heap *heap, unsigned size_class, void *bloc
 
 /* All that follows needs the heap locked, unless it says otherwise. */
 
+/* The bytes in the heap's depots. */
+size_t mem_depots_held(const struct mem_heap *heap);
+
 /* Tell the depots that so many objects had to go back to the heap, and had to come from it. From
  * that they learn how many to hold. */
 void mem_depots_note_flush(struct mem_heap *heap, unsigned size_class, size_t count);
@@ -416,7 +420,7 @@ void mem_cache_publish(struct mem_cache *cache, bool is_shown);
 /* Takes from their threads the caches that have been unused for this many epochs, and returns them
  * as a list. Cramped ones go too, to start again with the bins that their threads need now.
  * mem_heap_update must follow. */
-struct mem_cache *mem_caches_take_over(struct mem_heap *heap, unsigned n_epochs);
+struct mem_cache *mem_caches_take_over(struct mem_heap *heap, unsigned n_epochs, bool may_detour);
 
 /* ---- threads.c: no lock may be held for the first three ---- */
 

@@ -246,6 +246,11 @@ static size_t depots_bytes(void)
     return align_up(sizeof(struct mem_depots), mem_os_page_size());
 }
 
+size_t mem_depots_held(const struct mem_heap *heap)
+{
+    return heap->depots ? load_relaxed(heap->depots->held_bytes) : 0;
+}
+
 /* One thread alone never waits for the heap's lock, and so needs no depots. */
 void mem_depots_note_flush(struct mem_heap *heap, unsigned size_class, size_t count)
 {

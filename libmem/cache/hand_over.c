@@ -1,10 +1,12 @@
 /*
  * Taking a cache from its thread, which may be asleep, running, or in that very cache. The steps
  * are those of thread/front.h. The wait for the owner ends, since it takes no lock while it is in
- * the cache, its next call on this heap waits for the lock, and its calls on other heaps do not
- * count. A cache is shown only with the heap locked, so never while it is being taken.
+ * the cache, its next call on this heap finds the cache hidden, and its calls on other heaps do not
+ * count. A cache is shown only with the heap locked and no thread on a detour, so never while it is
+ * being taken.
  */
 #include "cache/cache.h"
+#include "heap/detour.h"
 
 #if MEM_HAS_OS
 
@@ -14,32 +16,40 @@ static void wait_for_owner(const struct mem_cache *cache)
     mem_front_wait(&cache->owner->front, cache->handle, is_home ? BUSY_HOME : cache->handle);
 }
 
-static void move_cache(struct mem_cache **from, struct mem_cache **to)
+/* Returns whether the fence is needed. */
+static bool hide_caches(struct mem_heap *heap, unsigned n_epochs)
 {
-    struct mem_cache *cache = *from;
-    unlink_cache(cache);
-    link_cache(to, cache);
+    bool needs_fence = false;
+    for (struct mem_cache *cache = heap->caches; cache; cache = cache->next) {
+        if (atomic_load(&heap->epoch) - atomic_load(&cache->epoch) < n_epochs && !cache->is_cramped)
+            continue;
+        mem_cache_publish(cache, false);
+        cache->taker = &mem_this_holder;
+        needs_fence |= mem_front_needs_fence(&cache->owner->front);
+    }
+    return needs_fence;
 }
 
-struct mem_cache *mem_caches_take_over(struct mem_heap *heap, unsigned n_epochs)
+/* Hidden caches stay in the heap's list during a detour, so another thread may take them instead.
+ */
+struct mem_cache *mem_caches_take_over(struct mem_heap *heap, unsigned n_epochs, bool may_detour)
 {
     ASSERT_LOCKED(heap);
-    struct mem_cache *taken = NULL, *running = NULL;
-    for (struct mem_cache **link = &heap->caches; *link;) {
-        if (atomic_load(&heap->epoch) - atomic_load(&(*link)->epoch) < n_epochs &&
-            !(*link)->is_cramped) {
-            link = &(*link)->next;
-            continue;
-        }
-        mem_cache_publish(*link, false);
-        move_cache(link, mem_front_needs_fence(&(*link)->owner->front) ? &running : &taken);
-    }
-
-    if (running)
+    bool needs_fence = hide_caches(heap, n_epochs);
+    if (needs_fence) {
+        bool has_begun = may_detour && mem_detour_begin(heap);
         mem_os_heavy_fence();
-    while (running) {
-        wait_for_owner(running);
-        move_cache(&running, &taken);
+        mem_detour_end(heap, has_begun);
+    }
+    struct mem_cache *taken = NULL;
+    for (struct mem_cache *cache = heap->caches, *next; cache; cache = next) {
+        next = cache->next;
+        if (cache->taker != &mem_this_holder)
+            continue;
+        if (needs_fence)
+            wait_for_owner(cache);
+        unlink_cache(cache);
+        link_cache(&taken, cache);
     }
     return taken;
 }

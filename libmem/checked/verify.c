@@ -89,7 +89,7 @@ static bool has_sound_pages(const struct mem_region *region)
     char *end = region->start + region->length;
     for (struct mem_span run = {region->start, 0}; region->counts_pages; n_bytes += run.size) {
         char *from = run.start + run.size;
-        if ((run = mem_idle_find_uncounted(from, (size_t)(end - from))).size == 0)
+        if ((run = mem_idle_find(from, (size_t)(end - from), AGE_UNCOUNTED)).size == 0)
             break;
     }
     return n_bytes == region->uncounted_bytes && region->marked_end <= region->length;

@@ -73,7 +73,9 @@ struct mem_growth {
     atomic_bool may_be_owned;  /* see lock.h for these five */
     bool is_entered_privately; /* the thread that is in the heap holds no lock */
     uint8_t n_calls_in_a_row;  /* by the last caller */
-    struct mem_lock lock;      /* the heap's */
+    uint8_t n_detours;         /* see detour.h for these two */
+    bool is_awaited;
+    struct mem_lock lock; /* the heap's */
     _Atomic(struct mem_front *) owner;
     _Atomic(struct mem_front *) last_caller;
 #endif
@@ -192,22 +194,24 @@ MEM_INLINE const struct mem_policy *policy_of(const struct mem_heap *heap)
 }
 
 #if MEM_HAS_OS
-#define policy_in(region)         ((region)->policy)
-#define region_is_large(region)   ((region)->policy == &mem_large_policy)
-#define region_is_from_os(region) ((region)->is_from_os)
-#define heap_keep(heap)           load_relaxed((heap)->keep)
-#define heap_has_caching(heap)    ((heap)->has_caching)
-#define heap_has_caches(heap)     ((heap)->caches != NULL)
-#define heap_waiting(heap)        load_relaxed((heap)->growth->quick.n_bytes)
-#define heap_is_young(heap)       ((heap)->growth && load_relaxed((heap)->growth->stock))
+#define policy_in(region)             ((region)->policy)
+#define region_is_large(region)       ((region)->policy == &mem_large_policy)
+#define region_is_from_os(region)     ((region)->is_from_os)
+#define region_is_being_swept(region) ((region)->is_being_swept)
+#define heap_keep(heap)               load_relaxed((heap)->keep)
+#define heap_has_caching(heap)        ((heap)->has_caching)
+#define heap_has_caches(heap)         ((heap)->caches != NULL)
+#define heap_waiting(heap)            load_relaxed((heap)->growth->quick.n_bytes)
+#define heap_is_young(heap)           ((heap)->growth && load_relaxed((heap)->growth->stock))
 #else
-#define policy_in(region)         policy_of((region)->heap)
-#define region_is_large(region)   false
-#define region_is_from_os(region) false
-#define heap_keep(heap)           ((void)(heap), -1L)
-#define heap_has_caching(heap)    false
-#define heap_has_caches(heap)     false
-#define heap_waiting(heap)        0
+#define policy_in(region)             policy_of((region)->heap)
+#define region_is_large(region)       false
+#define region_is_from_os(region)     false
+#define region_is_being_swept(region) false
+#define heap_keep(heap)               ((void)(heap), -1L)
+#define heap_has_caching(heap)        false
+#define heap_has_caches(heap)         false
+#define heap_waiting(heap)            0
 #endif
 
 #define heap_ages_pages(heap) (heap_keep(heap) >= 0)
@@ -300,8 +304,8 @@ void mem_heap_update(struct mem_heap *heap);
 /* Sends direct requests to a region, if the heap and the region allow them. It may be NULL. */
 MEM_INLINE void heap_direct_to(struct mem_heap *heap, struct mem_region *region)
 {
-    bool is_allowed =
-        region && heap->allocates_directly && region->uncounted_bytes == 0 && !classes_in(region);
+    bool is_allowed = region && heap->allocates_directly && region->uncounted_bytes == 0 &&
+                      !classes_in(region) && !region->is_being_swept;
     heap->direct = is_allowed ? region : NULL;
     if (heap->growth)
         heap->growth->shortcut = is_allowed ? region->shortcut : MEM_NO_SHORTCUT;

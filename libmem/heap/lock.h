@@ -7,6 +7,8 @@
  * calls in a row owns it again.
  *
  * "With the heap locked" means either of the two ways. `owner` changes only under the real lock.
+ * Locking also waits for the threads that are on a detour, unless it is for a request: see
+ * detour.h.
  */
 #ifndef MEM_HEAP_LOCK_H
 #define MEM_HEAP_LOCK_H
@@ -84,7 +86,7 @@ MEM_INLINE void heap_note_caller(struct mem_heap *heap)
 {
     struct mem_growth *growth = heap->growth;
     struct mem_front *self = mem_this_front;
-    if (!growth || !load_relaxed(growth->may_be_owned) || !self)
+    if (!growth || !load_relaxed(growth->may_be_owned) || !self || growth->n_detours != 0)
         return;
     if (load_relaxed(growth->last_caller) != self && heap->regions)
         growth->n_calls_in_a_row = 0;
@@ -93,6 +95,15 @@ MEM_INLINE void heap_note_caller(struct mem_heap *heap)
         growth->n_calls_in_a_row++;
     else
         store_relaxed(growth->owner, self);
+}
+
+void mem_heap_await_detours(struct mem_heap *heap);
+
+/* With the heap locked. It may be unlocked meanwhile. */
+MEM_INLINE void heap_await_detours(struct mem_heap *heap)
+{
+    if (heap->growth && MEM_UNLIKELY(heap->growth->n_detours != 0))
+        mem_heap_await_detours(heap);
 }
 
 #define heap_is_locked(heap)                                                                       \
@@ -107,18 +118,25 @@ MEM_INLINE void heap_note_caller(struct mem_heap *heap)
 #define heap_leave_privately(heap)      ((void)0)
 #define heap_disown(heap)               ((void)0)
 #define heap_note_caller(heap)          ((void)0)
+#define heap_await_detours(heap)        ((void)0)
 #define heap_is_locked(heap)            true
 
 #endif
 
 #define ASSERT_LOCKED(heap) MEM_ASSERT(heap_is_locked(heap))
 
-MEM_INLINE void heap_lock_if(bool locking, struct mem_heap *heap)
+MEM_INLINE void heap_lock_for_request(bool locking, struct mem_heap *heap)
 {
     if (locking)
         mem_lock(heap->lock);
     heap_note_entry(heap);
     sanitizer_pause();
+}
+
+MEM_INLINE void heap_lock_if(bool locking, struct mem_heap *heap)
+{
+    heap_lock_for_request(locking, heap);
+    heap_await_detours(heap);
 }
 
 MEM_INLINE void heap_unlock_if(bool locking, const struct mem_heap *heap)

@@ -65,7 +65,7 @@ struct mem_heap *mem_schedule_next(uint64_t now, unsigned *n_periods)
     }
     mem_unlock(&schedule_lock);
     if (due)
-        heap_lock_if(false, due); /* what follows the taking of the lock */
+        heap_lock_for_request(false, due); /* what follows the taking of the lock */
     return due;
 }
 

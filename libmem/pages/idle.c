@@ -45,12 +45,18 @@ void mem_idle_set(const void *start, size_t size, unsigned age)
         memset(cursor.ages, (int)age, cursor.count);
 }
 
-void mem_idle_mark(const void *start, size_t size, unsigned age)
+size_t mem_idle_mark(const void *start, size_t size, unsigned age)
 {
-    for (struct age_cursor cursor = ages_of(start, size); next_ages(&cursor);)
-        for (size_t i = 0; i < cursor.count; i++)
-            if (cursor.ages[i] != AGE_UNCOUNTED)
+    size_t n_marked = 0;
+    for (struct age_cursor cursor = ages_of(start, size); next_ages(&cursor);) {
+        for (size_t i = 0; i < cursor.count; i++) {
+            if (cursor.ages[i] != AGE_UNCOUNTED) {
                 cursor.ages[i] = (uint8_t)age;
+                n_marked++;
+            }
+        }
+    }
+    return n_marked * mem_os_page_size();
 }
 
 /* Most of a large range is unmarked, and is passed over a word at a time. */
@@ -64,7 +70,8 @@ static size_t skip_unmarked(const uint8_t *ages, size_t i, size_t count)
     return i;
 }
 
-static struct mem_span find_run(char *start, size_t size, bool is_uncounted)
+/* The pages have the age, or if `is_other` is set, any mark but that. */
+static struct mem_span find_run(char *start, size_t size, unsigned wanted, bool is_other)
 {
     struct mem_span run = {NULL, 0};
     for (struct age_cursor cursor = ages_of(start, size); next_ages(&cursor);) {
@@ -72,7 +79,7 @@ static struct mem_span find_run(char *start, size_t size, bool is_uncounted)
             if (!run.start && (i = skip_unmarked(cursor.ages, i, cursor.count)) == cursor.count)
                 break;
             uint8_t age = cursor.ages[i];
-            if (age != AGE_UNMARKED && (age == AGE_UNCOUNTED) == is_uncounted) {
+            if (age != AGE_UNMARKED && (age == wanted) != is_other) {
                 run.start = run.start ? run.start : cursor.start + (i << cursor.page_shift);
                 run.size += (size_t)1 << cursor.page_shift;
             } else if (run.start) {
@@ -85,12 +92,12 @@ static struct mem_span find_run(char *start, size_t size, bool is_uncounted)
 
 struct mem_span mem_idle_find_marked(char *start, size_t size)
 {
-    return find_run(start, size, false);
+    return find_run(start, size, AGE_UNCOUNTED, true);
 }
 
-struct mem_span mem_idle_find_uncounted(char *start, size_t size)
+struct mem_span mem_idle_find(char *start, size_t size, unsigned age)
 {
-    return find_run(start, size, true);
+    return find_run(start, size, age, false);
 }
 
 /* ---- Sweeping ---- */
@@ -149,6 +156,8 @@ void mem_idle_sweep(struct mem_sweep *sweep, char *start, size_t size)
             enum page_fate fate = count_down(sweep, &cursor.ages[i]);
             if (fate == PAGE_STAYS) {
                 discard_run(sweep, &run);
+            } else if (fate == PAGE_EXPIRES && sweep->defers) {
+                cursor.ages[i] = AGE_LEAVING;
             } else if (fate == PAGE_EXPIRES) {
                 run.end = cursor.start + (i + 1) * page;
                 run.start = run.start ? run.start : run.end - page;

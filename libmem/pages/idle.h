@@ -30,7 +30,8 @@ static inline size_t keep_milliseconds(long keep)
 /* What an age can be, besides a time to live. */
 enum {
     AGE_UNMARKED = 0,
-    LONGEST_AGE = 253,
+    LONGEST_AGE = 252,
+    AGE_LEAVING = 253,   /* a sweep has found it too old, and will give it back on a detour */
     AGE_UNCOUNTED = 254, /* a growing heap has given the page up, and no limit counts it */
     AGE_FOR_EVER = 255,
 };
@@ -40,6 +41,7 @@ struct mem_sweep {
     unsigned longest;    /* a longer time to live is cut to this */
     bool takes_unmarked; /* pages with no time to live go back too */
     bool uncounts;       /* pages that go back become AGE_UNCOUNTED */
+    bool defers;         /* they only become AGE_LEAVING, for the caller to give back */
     bool keeps_access;   /* they stay committed, since they will be touched with no warning */
 
     bool has_pending; /* set if a page has time left */
@@ -47,14 +49,15 @@ struct mem_sweep {
     size_t n_discarded, n_uncounted;
 };
 
-/* These take each page that a range touches. The second leaves uncounted pages so. */
+/* These take each page that a range touches. The second leaves uncounted pages so, and returns
+ * the bytes in the others. */
 void mem_idle_set(const void *start, size_t size, unsigned age);
-void mem_idle_mark(const void *start, size_t size, unsigned age);
+size_t mem_idle_mark(const void *start, size_t size, unsigned age);
 
-/* The first run of marked pages that starts in a range, or of uncounted ones. Its size is 0 if
- * there is none. */
+/* The first run of marked pages that starts in a range, or of pages with the one age. Its size is 0
+ * if there is none. */
 struct mem_span mem_idle_find_marked(char *start, size_t size);
-struct mem_span mem_idle_find_uncounted(char *start, size_t size);
+struct mem_span mem_idle_find(char *start, size_t size, unsigned age);
 
 /* Sweeps the whole pages of a free range. */
 void mem_idle_sweep(struct mem_sweep *sweep, char *start, size_t size);

@@ -233,17 +233,14 @@ static char *cut_node(struct mem_node *node, size_t size)
 #define kind_for(paging) ((paging) == SMALL_PAGES ? SPAN_IS_BARRED : SPAN_MAY_BE_HUGE)
 
 /* Small spans stay clear of huge pages, since barring each by itself would split mappings. */
-static uint64_t warm_bits(size_t size, enum mem_paging paging)
-{
-    bool takes_either =
-        size >= LEAST_MAPPING && size < NEVER_BARRED && load_relaxed(mem_huge_page_option) < 0;
-    return takes_either ? SPAN_IS_WARM : SPAN_IS_WARM | kind_for(paging);
-}
-
 static struct mem_node *find_span(size_t size, enum mem_paging paging)
 {
-    struct mem_node *node = mem_tree_find(pool.spans, 0, size, warm_bits(size, paging));
-    return node ? node : mem_tree_find(pool.spans, 0, size, kind_for(paging));
+    uint64_t wanted = kind_for(paging);
+    bool takes_either =
+        size >= LEAST_MAPPING && size < NEVER_BARRED && load_relaxed(mem_huge_page_option) < 0;
+    struct mem_node *node =
+        mem_tree_find(pool.spans, 0, size, takes_either ? SPAN_IS_WARM : SPAN_IS_WARM | wanted);
+    return node ? node : mem_tree_find(pool.spans, 0, size, wanted);
 }
 
 /* Huge pages need whole, aligned ranges. */
@@ -299,7 +296,7 @@ static struct mem_node *find_stretchable(size_t size, enum mem_paging paging)
     if (paging == HUGE_PAGES || size < LEAST_MAPPING || size >= SUSPECT_BYTES)
         return NULL;
     struct mem_node *longest = NULL, *node = NULL;
-    uint64_t bits = warm_bits(size, paging) | SPAN_MAY_STRETCH;
+    uint64_t bits = kind_for(paging) | SPAN_MAY_STRETCH;
     while ((node = mem_tree_find(pool.spans, node ? node->key : 0,
                                  node ? node->size + 1 : LEAST_MAPPING, bits)))
         longest = node;
@@ -347,6 +344,28 @@ static struct mem_pages take_new(size_t size, enum mem_paging paging)
     return pages.start ? pages : map_pages(size, paging);
 }
 
+static void map_ahead(struct mem_errand *errand)
+{
+    char *start = map_covered(LEAST_MAPPING, SMALL_PAGES);
+    mem_lock(&pool.lock);
+    if (start)
+        (void)add_span(start, LEAST_MAPPING, SPAN_IS_BARRED);
+    errand->run = NULL;
+    mem_unlock(&pool.lock);
+}
+
+/* Short spans are taken with a heap locked. So that the next need not be mapped under that lock,
+ * this maps more once it has been let go. */
+static void keep_ahead(void)
+{
+    static struct mem_errand errand;
+    if (MEM_ONE_THREAD || mem_this_holder.n_held == 1 || errand.run ||
+        mem_tree_find(pool.spans, 0, LEAST_MAPPING / 2, SPAN_IS_BARRED))
+        return;
+    errand.run = map_ahead;
+    mem_after_unlocking(&errand);
+}
+
 struct mem_pages mem_pool_take(size_t size, enum mem_paging paging)
 {
     mem_lock(&pool.lock);
@@ -355,6 +374,7 @@ struct mem_pages mem_pool_take(size_t size, enum mem_paging paging)
         return committed_or_none(take_new(size, paging));
     struct mem_pages pages = {.size = size, .may_be_huge = (node->bits & SPAN_MAY_BE_HUGE) != 0};
     pages.start = cut_node(node, size);
+    keep_ahead();
     mem_unlock(&pool.lock);
     sanitizer_expose(pages.start, size);
     return committed_or_none(pages);
@@ -419,6 +439,7 @@ char *mem_pool_grow(struct mem_pages pages, size_t new_size)
         return NULL;
     char *grown = mem_os_remap(pages.start, pages.size, new_size);
     if (grown) {
+        (void)mem_table_cover(grown, new_size); /* or the caller would, with its heap locked */
         mem_lock(&pool.lock);
         count_taken(n_more, false);
         mem_unlock(&pool.lock);

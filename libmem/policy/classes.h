@@ -48,6 +48,9 @@ struct mem_class_ops {
     /* The class of the object, live or not, that starts at `address`. Needs no lock. */
     unsigned (*class_at)(const struct mem_arena *arena, const void *address);
 
+    /* NULL unless the policy writes to the start of a slab as it releases that. */
+    bool (*starts_slab)(const struct mem_arena *arena, const void *address);
+
     /* Makes an empty slab, of about `wanted` bytes if the policy has a choice. `take` must follow.
      */
     struct mem_slab (*add_slab)(struct mem_arena *arena, unsigned size_class, size_t wanted);

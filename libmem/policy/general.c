@@ -240,6 +240,14 @@ static unsigned class_around(const struct general *self, const void *address)
     return slabs->shape.n_classes ? frame_class(slabs, frame_of(slabs, address)) : 0;
 }
 
+static bool general_starts_slab(const struct mem_arena *arena, const void *address)
+{
+    const struct general *self = (const struct general *)arena;
+    const struct slabs *slabs = &self->slabs;
+    return class_around(self, address) != 0 &&
+           frame_start(slabs, slab_of(slabs, frame_of(slabs, address))) == address;
+}
+
 /* A released slab's record is cleared, so that the table's unused pages hold only zeros. */
 static size_t general_give(struct mem_arena *arena, unsigned size_class, void *const *objects,
                            size_t count, struct mem_slab *opened)
@@ -424,6 +432,7 @@ static const struct mem_class_ops general_classes = {
     .class_for = general_class_for,
     .loose_class_for = MEM_IF_OS(general_loose_class_for),
     .class_at = mem_slabs_class_at,
+    .starts_slab = MEM_IF_OS(general_starts_slab),
     .add_slab = general_add_slab,
     .take = mem_slabs_take,
     .give = general_give,

@@ -74,11 +74,11 @@ static void after_caches_have_gone(struct mem_heap *heap, bool spares_busy_depot
     mem_heap_update(heap);
 }
 
-bool mem_caches_reclaim(struct mem_heap *heap, unsigned n_epochs)
+static bool take_caches_back(struct mem_heap *heap, unsigned n_epochs, bool may_detour)
 {
     if (!heap->caches)
         return false;
-    for (struct mem_cache *cache = mem_caches_take_over(heap, n_epochs), *next; cache;
+    for (struct mem_cache *cache = mem_caches_take_over(heap, n_epochs, may_detour), *next; cache;
          cache = next) {
         next = cache->next;
         give_cache_back(heap, cache);
@@ -87,11 +87,21 @@ bool mem_caches_reclaim(struct mem_heap *heap, unsigned n_epochs)
     return true;
 }
 
+bool mem_caches_reclaim(struct mem_heap *heap)
+{
+    return take_caches_back(heap, 0, false);
+}
+
+void mem_caches_shed(struct mem_heap *heap, unsigned n_epochs)
+{
+    (void)take_caches_back(heap, n_epochs, true);
+}
+
 void mem_caches_age(struct mem_heap *heap, unsigned n_epochs)
 {
     enum { IDLE_EPOCHS = 2 };
     (void)atomic_fetch_add_explicit(&heap->epoch, n_epochs, memory_order_relaxed);
-    (void)mem_caches_reclaim(heap, IDLE_EPOCHS);
+    mem_caches_shed(heap, IDLE_EPOCHS);
 }
 
 void mem_cache_drop(struct mem_heap *heap, struct mem_cache *cache)
@@ -108,7 +118,7 @@ void mem_block_uncache(const struct mem_region *region, const void *address)
 {
     if (region->heap->caches && mem_cached_class_at(region, address) != 0 && !is_absent(address) &&
         has_key(address))
-        (void)mem_caches_reclaim(region->heap, 0);
+        (void)mem_caches_reclaim(region->heap);
 }
 
 void mem_caches_empty(struct mem_heap *heap)

@@ -15,9 +15,11 @@ struct mem_cache *mem_cache_visit(struct mem_heap *heap);
 /* Puts a live object in this thread's bin, which is flushed if need be. False if it has none. */
 bool mem_batch_accept(struct mem_heap *heap, unsigned size_class, void *object);
 
-/* Takes back the caches that have been unused for this many epochs, and all that is in the depots.
- * False if there were no caches. */
-bool mem_caches_reclaim(struct mem_heap *heap, unsigned n_epochs);
+/* Takes back all caches, and all that is in the depots. False if there were no caches. */
+bool mem_caches_reclaim(struct mem_heap *heap);
+
+/* The same for the caches that have been unused for this many epochs. It may take a detour. */
+void mem_caches_shed(struct mem_heap *heap, unsigned n_epochs);
 
 /* Ends epochs, and takes back the caches whose threads have let a whole one pass without a call. */
 void mem_caches_age(struct mem_heap *heap, unsigned n_epochs);
@@ -46,7 +48,7 @@ bool mem_quick_lists_close(struct mem_heap *heap);
 #else
 #define mem_quick_lists_close(heap)                ((void)(heap), false)
 #define mem_batch_accept(heap, size_class, object) false
-#define mem_caches_reclaim(heap, n_epochs)         false
+#define mem_caches_reclaim(heap)                   false
 #define mem_block_uncache(region, address)         ((void)0)
 #define mem_caches_empty(heap)                     ((void)0)
 #define mem_caches_close(heap)                     ((void)0)

@@ -106,7 +106,7 @@ static void release_piece(struct mem_region *piece)
 static bool may_release(const struct mem_region *piece)
 {
     const struct mem_heap *heap = piece->heap;
-    return piece->arena->used_bytes == 0 &&
+    return piece->arena->used_bytes == 0 && !region_is_being_swept(piece) &&
            (!heap_rewinds(heap) ||
             (!piece->next && (piece != heap->first_open || piece == heap->regions)));
 }
@@ -131,18 +131,6 @@ static void release_empty_but(struct mem_heap *heap, const struct mem_region *sp
         if (piece != spared && may_release(piece))
             release_piece(piece);
     }
-}
-
-bool mem_release_empty_pieces(struct mem_heap *heap)
-{
-    if (!heap->growth)
-        return false;
-    unsigned n_before = heap->n_regions;
-    mem_heap_settle(heap);
-    if (heap_rewinds(heap))
-        release_empty_but(heap, NULL);
-    mem_release_kept_piece(heap);
-    return heap->n_regions != n_before;
 }
 
 /* A large block's piece would suit few others, and the pool keeps its pages as well. */
@@ -179,6 +167,19 @@ static MEM_NOINLINE void settle_pieces(struct mem_heap *heap)
         schedule_sweep(heap);
 }
 
+bool mem_release_empty_pieces(struct mem_heap *heap)
+{
+    if (!heap->growth)
+        return false;
+    unsigned n_before = heap->n_regions;
+    if (!heap_has(heap, MEM_CHECKED) || !mem_quarantine_is_remembering(heap))
+        settle_pieces(heap);
+    if (heap_rewinds(heap))
+        release_empty_but(heap, NULL);
+    mem_release_kept_piece(heap);
+    return heap->n_regions != n_before;
+}
+
 /* ---- Free pages ---- */
 
 #if MEM_HAS_OS
@@ -194,7 +195,7 @@ MEM_INLINE size_t least_allowance(const struct mem_heap *heap)
 static MEM_NOINLINE void return_idle_pages(struct mem_heap *heap)
 {
     if (highest_bit(heap->high_bytes) != highest_bit(heap_taken(heap) | 1))
-        (void)mem_caches_reclaim(heap, 0);
+        mem_caches_shed(heap, 0);
     if (heap->growth) {
         mem_quick_lists_merge(heap);
         settle_pieces(heap);
@@ -202,6 +203,8 @@ static MEM_NOINLINE void return_idle_pages(struct mem_heap *heap)
     allowance_note_returned(&heap->allowance, least_allowance(heap), heap_idle(heap));
     (void)mem_heap_age_pages(heap, LONGEST_AGE);
     heap_forget_idle(heap, SIZE_MAX);
+    if (heap->growth)
+        settle_pieces(heap);
     schedule_sweep(heap);
 }
 
@@ -379,7 +382,7 @@ MEM_INLINE void report_late_writes(struct mem_heap *heap, const char *call)
 void mem_heap_enter(struct mem_heap *heap, const char *call)
 {
     if (!heap_enter_privately(heap)) {
-        heap_lock(heap);
+        heap_lock_for_request(heap_is_shared(heap), heap);
         heap_note_caller(heap);
     }
     report_late_writes(heap, call);

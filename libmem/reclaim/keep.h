@@ -44,7 +44,8 @@ void mem_release_all_pieces(struct mem_heap *heap);
 /* How long the pool of pages keeps what the heap gives back. */
 long mem_keep_for_pieces(const struct mem_heap *heap);
 
-/* Gives back what the call has left free, as far as the heap's settings want that. */
+/* Gives back what the call has left free, as far as the heap's settings want that. It may take a
+ * detour, as may mem_heap_shed_idle and mem_heap_leave. */
 void mem_heap_settle(struct mem_heap *heap);
 
 /* ---- Closing ---- */
@@ -61,8 +62,8 @@ void mem_release_young_heap(struct mem_stock *stock, struct mem_heap *heap,
 
 /* ---- Entering and leaving ---- */
 
-/* Lock a heap in order to change it. The first may enter it privately, the second takes the real
- * lock, and the third is for a caller that holds the registry. */
+/* Lock a heap in order to change it. The first may enter it privately, and waits for no detour. The
+ * second takes the real lock, and the third is for a caller that holds the registry. */
 void mem_heap_enter(struct mem_heap *heap, const char *call);
 void mem_heap_enter_locked(struct mem_heap *heap, const char *call);
 void mem_heap_enter_nested(struct mem_heap *heap);

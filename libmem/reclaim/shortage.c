@@ -14,7 +14,7 @@ bool mem_heap_reclaim(struct mem_heap *heap)
 {
     ASSERT_LOCKED(heap);
     bool has_any = heap_has(heap, MEM_CHECKED) ? mem_quarantine_flush(heap, mem_block_give_back)
-                                               : mem_caches_reclaim(heap, 0);
+                                               : mem_caches_reclaim(heap);
     has_any |= mem_quick_lists_close(heap);
     return mem_release_empty_pieces(heap) || has_any;
 }

@@ -45,7 +45,7 @@ MEM_INLINE bool region_commit_new(struct mem_region *region, char *block, size_t
 }
 
 #else
-#define region_may_be_cut(region)                     true
+#define region_may_be_cut(region)                     (!region_is_being_swept(region))
 #define region_commit(region, start, size)            true
 #define region_commit_new(region, block, used_before) true
 #endif

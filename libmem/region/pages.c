@@ -2,6 +2,7 @@
 #include "region/pages.h"
 
 #include "budget/budget.h"
+#include "heap/detour.h"
 #include "heap/slack.h"
 #include "owner/owner.h"
 
@@ -42,11 +43,12 @@ static void note_work_for_sweep(struct mem_region *region)
 static void set_marks(struct mem_region *region, size_t from, size_t end)
 {
     unsigned age = region_ages_pages(region) ? heap_time_to_live(region->heap) : AGE_FOR_EVER;
-    if (!has_one_age(region))
-        (region_has_uncounted(region) ? mem_idle_mark : mem_idle_set)(region->start + from,
-                                                                      end - from, age);
-    else if (!region->has_marks || age < region->age)
-        region->age = (uint8_t)age;
+    if (has_one_age(region))
+        region->age = (uint8_t)(region->has_marks ? min_size(age, region->age) : age);
+    else if (region_has_uncounted(region))
+        (void)mem_idle_mark(region->start + from, end - from, age);
+    else
+        mem_idle_set(region->start + from, end - from, age);
     region->marked_end = max_size(region->marked_end, end);
     region->has_marks = true;
 }
@@ -143,12 +145,25 @@ static void sweep_run(struct region_sweep *self)
                 from);
 }
 
+/* A free that ends a slab writes the new hole's links to the slab's first page. During a detour
+ * that page might be just about to go. */
+static bool must_spare(const struct region_sweep *self, const char *start)
+{
+    const struct mem_class_ops *classes = classes_in(self->region);
+    return self->pages.defers && classes && classes->starts_slab &&
+           classes->starts_slab(self->region->arena, start);
+}
+
 /* Holes that touch are joined, since a page may be spread over several. */
 static int extend_run(void *context, struct mem_span span, bool used)
 {
     struct region_sweep *self = context;
     if (used || span.size <= 2 * self->margin)
         return 0;
+    if (must_spare(self, span.start)) {
+        self->region->has_spared_pages = true;
+        return 0;
+    }
     if (span.start + self->margin != self->run.start + self->run.size) {
         sweep_run(self);
         self->run.start = span.start + self->margin;
@@ -201,15 +216,10 @@ static void note_uncounted(struct mem_region *region, size_t n_bytes)
     mem_budget_uncharge(region->heap, n_bytes);
 }
 
-/* The kernel would otherwise fill the gaps again, to make huge pages whole. They also came in
- * whole, so pages that no block has reached are in memory, and no free has marked those. */
 static void give_up_huge_pages(struct mem_region *region)
 {
-    if (!region->may_be_huge)
-        return;
-    mem_os_advise_huge_pages(region->start, region->length, false);
-    region->may_be_huge = false;
-    region->is_unswept = true;
+    if (region_forget_huge_pages(region))
+        mem_os_advise_huge_pages(region->start, region->length, false);
 }
 
 static struct region_sweep sweep_region(struct mem_region *region, struct mem_sweep how)
@@ -263,14 +273,35 @@ void mem_region_mark_hole(struct mem_region *region, char *start, size_t size)
         give_up_range(region, start + margin, size - 2 * margin);
 }
 
+/* Gives back the pages that are leaving, and returns how many bytes they span. */
+static size_t see_pages_off(struct mem_region *region)
+{
+    size_t n_bytes = 0;
+    region->is_being_swept = true;
+    if (region->heap->direct == region)
+        heap_direct_to(region->heap, NULL);
+    for (struct mem_leaving batch = {region->start, 0}; mem_leaving_discard(region, &batch);) {
+        note_uncounted(region, batch.n_uncounted);
+        n_bytes += batch.n_uncounted;
+    }
+    region->is_being_swept = false;
+    region->heap->growth->has_more_emptied |= region->arena->used_bytes == 0;
+    return n_bytes;
+}
+
 struct mem_sweep mem_heap_age_pages(struct mem_heap *heap, unsigned n_periods)
 {
     struct mem_sweep how = {n_periods, .longest = heap_time_to_live(heap)}, total = how;
     for (struct mem_region *region = heap->regions; region; region = region->next) {
-        if (!(region->has_marks || region->is_unswept) || !region_ages_pages(region))
+        total.has_pending |= region->is_being_swept;
+        if (!(region->has_marks || region->is_unswept) || !region_ages_pages(region) ||
+            region->is_being_swept)
             continue;
+        how.defers = region->counts_pages && mem_detour_is_allowed(heap);
         size_t n_discarded = sweep_region(region, how).pages.n_discarded;
-        if (n_discarded != 0)
+        if (how.defers)
+            n_discarded = see_pages_off(region);
+        else if (n_discarded != 0)
             give_up_huge_pages(region);
         total.n_discarded += n_discarded;
         total.has_pending |= region->has_marks || region->is_unswept;
@@ -313,6 +344,8 @@ bool mem_heap_uncount_pages(struct mem_heap *heap)
         if (!region->counts_pages)
             continue;
         give_up_huge_pages(region);
+        region->is_unswept |= region->has_spared_pages;
+        region->has_spared_pages = false;
         if (!region->has_marks && !region->is_unswept && !region->has_idle_control)
             continue;
         size_t before = region->uncounted_bytes;

@@ -87,8 +87,28 @@ MEM_INLINE void region_note_use(struct mem_region *region, const char *start, si
 
 /* ---- Giving pages up ---- */
 
-/* Counts down the free pages of the regions that age. */
+/* True if the caller must now bar the region from huge pages, or the kernel would fill its gaps
+ * again. They also came in whole, so pages that no block has reached are in memory, and no free has
+ * marked those. */
+static inline bool region_forget_huge_pages(struct mem_region *region)
+{
+    bool was_huge = region->may_be_huge;
+    region->may_be_huge = false;
+    region->is_unswept |= was_huge;
+    return was_huge;
+}
+
+/* Counts down the free pages of the regions that age. It may take detours. */
 struct mem_sweep mem_heap_age_pages(struct mem_heap *heap, unsigned n_periods);
+
+struct mem_leaving {
+    char *next;         /* where the search goes on */
+    size_t n_uncounted; /* by the last call */
+};
+
+/* leaving.c: gives back some more of the pages that are AGE_LEAVING, on a detour if it can. False
+ * if there were none. */
+bool mem_leaving_discard(struct mem_region *region, struct mem_leaving *leaving);
 
 /* For a shortage: gives up each free page that a limit counts. False if there was none. */
 bool mem_heap_uncount_pages(struct mem_heap *heap);

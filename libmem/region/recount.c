@@ -10,7 +10,7 @@ static struct mem_span uncounted_from(const struct mem_region *region, char *sta
 {
     const char *region_end = region->start + region->length;
     end = end < region_end ? end : region_end;
-    return start < end ? mem_idle_find_uncounted(start, (size_t)(end - start))
+    return start < end ? mem_idle_find(start, (size_t)(end - start), AGE_UNCOUNTED)
                        : (struct mem_span){NULL, 0};
 }
 

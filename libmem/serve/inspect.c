@@ -79,7 +79,7 @@ static int present_counted(void *context, struct mem_span span, bool used)
     for (char *end = span.start + span.size; result == 0 && span.start < end;) {
         struct mem_span gone =
             used ? (struct mem_span){NULL, 0}
-                 : mem_idle_find_uncounted(span.start, (size_t)(end - span.start));
+                 : mem_idle_find(span.start, (size_t)(end - span.start), AGE_UNCOUNTED);
         char *part_end = gone.size != 0 ? gone.start : end;
         if (part_end > span.start &&
             (size_t)(part_end - span.start) > withheld_per_hole(walk->heap))

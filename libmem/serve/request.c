@@ -45,6 +45,7 @@ static void *attempt(struct mem_heap *heap, struct mem_request *request)
 static MEM_NOINLINE void *attempt_after_squeezing(struct mem_heap *heap,
                                                   struct mem_request *request)
 {
+    heap_await_detours(heap);
     request->is_last_try = true;
     (void)mem_heap_squeeze(heap);
     void *block = attempt(heap, request);

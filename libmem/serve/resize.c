@@ -1,6 +1,7 @@
 /* Resizing a block: where it stands if the policy can, else sliding down, else as a new block. */
 #include "budget/budget.h"
 #include "heap/checksum.h"
+#include "heap/detour.h"
 #include "reclaim/batches.h"
 #include "reclaim/keep.h"
 #include "region/block.h"
@@ -37,6 +38,16 @@ static char *refit(struct mem_request *request, struct mem_live_block *block, si
 
 #if MEM_HAS_OS
 
+/* The last try must find the heap as the squeeze left it. */
+static bool grow_pages(struct mem_heap *heap, struct mem_pages *pages, size_t size,
+                       bool is_last_try)
+{
+    bool has_begun = !is_last_try && mem_detour_begin(heap);
+    bool has_grown = mem_memory_grow(pages, size, is_last_try);
+    mem_detour_end(heap, has_begun);
+    return has_grown;
+}
+
 /* Has the source resize the piece's memory, which no heap knows of meanwhile. Returns its start. */
 static char *resize_in_source(struct mem_request *request, struct mem_region *draft,
                               size_t capacity)
@@ -48,7 +59,7 @@ static char *resize_in_source(struct mem_request *request, struct mem_region *dr
             mem_pool_give((struct mem_pages){pages.start + capacity, pages.size - capacity,
                                              pages.may_be_huge, false},
                           mem_keep_for_pieces(draft->heap));
-        else if (!mem_memory_grow(&pages, capacity, request->is_last_try))
+        else if (!grow_pages(draft->heap, &pages, capacity, request->is_last_try))
             return NULL;
         draft->may_be_huge = pages.may_be_huge;
         return pages.start;

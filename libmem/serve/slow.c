@@ -52,7 +52,7 @@ MEM_INLINE enum entry enter_for_direct_call(struct mem_heap *heap)
     }
     if (heap->growth)
         mem_thread_equip(heap, DEMAND_DIRECT);
-    heap_lock_if(true, heap);
+    heap_lock_for_request(true, heap);
     heap_note_caller(heap);
     return BY_LOCK;
 }

@@ -30,7 +30,7 @@ static MEM_NOINLINE void resume(void)
 /* Quick lists would only hold blocks back, once requests no longer look at them. */
 static MEM_NOINLINE void give_cache(struct mem_heap *heap)
 {
-    heap_lock(heap);
+    heap_lock_for_request(heap_is_shared(heap), heap);
     mem_cache_attach(heap);
     /* A thread that was paused as it lost the heap would go on trying its shortcuts first. */
     if (mem_this_front->last_handle == (unsigned)heap->handle)

@@ -32,6 +32,13 @@ static size_t whole_pages(size_t length)
     return (length + page_size() - 1) / page_size() * page_size();
 }
 
+static void announce(const char *name)
+{
+    void (*before_call)(const char *) = READ(fake_os.before_call);
+    if (before_call)
+        before_call(name);
+}
+
 static int refuse(int error)
 {
     ADD(fake_os.n_refusals, 1);
@@ -47,6 +54,7 @@ long __wrap_sysconf(int name)
 void *__wrap_mmap(void *hint, size_t length, int protection, int flags, int file, off_t offset)
 {
     ADD(fake_os.n_calls, 1);
+    announce("mmap");
     if (READ(fake_os.maps_left) == 0) {
         refuse(ENOMEM);
         return MAP_FAILED;
@@ -73,6 +81,7 @@ int __wrap_munmap(void *start, size_t length)
 {
     REQUIRE((uintptr_t)start % page_size() == 0 && length > 0);
     ADD(fake_os.n_calls, 1);
+    announce("munmap");
     ADD(fake_os.mapped_bytes, -(long)whole_pages(length));
     return __real_munmap(start, whole_pages(length));
 }
@@ -80,16 +89,22 @@ int __wrap_munmap(void *start, size_t length)
 /* The real kernel would move a range to where no larger page starts. */
 void *__wrap_mremap(void *start, size_t length, size_t new_length, int flags)
 {
-    if (fake_os.page_size == 0)
-        return __real_mremap(start, length, new_length, flags);
-    refuse(ENOMEM);
-    return MAP_FAILED;
+    announce("mremap");
+    if (fake_os.page_size != 0) {
+        refuse(ENOMEM);
+        return MAP_FAILED;
+    }
+    void *moved = __real_mremap(start, length, new_length, flags);
+    if (moved != MAP_FAILED)
+        ADD(fake_os.mapped_bytes, (long)(new_length - length));
+    return moved;
 }
 
 int __wrap_madvise(void *start, size_t length, int advice)
 {
     REQUIRE((uintptr_t)start % page_size() == 0);
     ADD(fake_os.n_calls, 1);
+    announce("madvise");
     if (fake_os.ignores_madvise)
         return 0;
     if (fake_os.refuses_madvise)
@@ -101,6 +116,8 @@ int __wrap_madvise(void *start, size_t length, int advice)
 __attribute__((no_sanitize_address)) long __wrap_syscall(long number, ...)
 {
     ADD(fake_os.n_calls, 1);
+    if (number == SYS_membarrier)
+        announce("membarrier");
     if (number == SYS_membarrier && READ(fake_os.barrier_error))
         return refuse(READ(fake_os.barrier_error));
     long with[6];

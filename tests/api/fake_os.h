@@ -14,6 +14,9 @@ struct fake_os {
     atomic_int barrier_error; /* the errno with which membarrier fails, or 0 */
     atomic_llong stopped_at;  /* the milliseconds that every clock shows, or 0 while they run */
 
+    /* Runs before each mmap, munmap, mremap, madvise and membarrier, with the call's name. */
+    void (*_Atomic before_call)(const char *name);
+
     atomic_long mapped_bytes;
     atomic_long n_calls; /* to mmap, munmap, madvise and syscall */
     atomic_long n_refusals;
