@@ -21,11 +21,13 @@ MEM_INLINE void *alloc_block(int handle, long n_bytes, const char *call)
 
 #if MEM_HAS_OS
 
-/* The two calls keep the shortcuts in functions apart, or the caches' paths would pay for the
- * registers that those need. */
+/* The two calls are alloc_fast and free_fast with the home cache tried first. They keep the
+ * shortcuts in functions apart, or the caches' paths would pay for the registers that those need.
+ */
 static MEM_NOINLINE void *alloc_by_shortcut(int handle, long n_bytes, struct mem_front *self)
 {
-    void *block = alloc_fast_in_last_heap(self, handle, (size_t)n_bytes);
+    void *block = alloc_in_busy_last_heap(self, (size_t)n_bytes);
+    mark_idle(self);
     return MEM_LIKELY(block) ? block : alloc_past_fast_paths(handle, n_bytes, "memalloc");
 }
 
@@ -33,9 +35,16 @@ void *memalloc(int handle, long n_bytes)
 {
     struct mem_front *self = mem_uncounted_front;
     if (MEM_LIKELY(self)) {
-        if (is_last_heap(self, handle))
+        size_t size = (size_t)n_bytes;
+        void *block;
+        mark_busy(self, handle);
+        if (MEM_LIKELY(is_for_home(self, handle, size)))
+            block = bin_pop(bin_for_nonzero_size(home_behind(self), size), size);
+        else if (is_last_heap(self, handle))
             return alloc_by_shortcut(handle, n_bytes, self);
-        void *block = cache_pop((struct mem_thread *)self, handle, (size_t)n_bytes);
+        else
+            block = pop_from_slot((struct mem_thread *)self, handle, size);
+        mark_idle(self);
         if (MEM_LIKELY(block))
             return block;
     }
@@ -44,7 +53,9 @@ void *memalloc(int handle, long n_bytes)
 
 static MEM_NOINLINE void free_by_shortcut(void *block, struct mem_front *self, page_entry page)
 {
-    if (MEM_UNLIKELY(!free_in_last_heap(self, page, block)))
+    bool is_freed = free_in_busy_last_heap(self, page, block);
+    mark_idle(self);
+    if (MEM_UNLIKELY(!is_freed))
         mem_free_slowly(block, "memfree");
 }
 
@@ -53,11 +64,18 @@ void memfree(void *region)
     struct mem_front *self = mem_this_front;
     page_entry page;
     if (MEM_LIKELY(self && find_entry(region, &page))) {
-        if (is_last_heap(self, entry_handle(page))) {
+        bool is_pushed;
+        mark_busy(self, entry_handle(page));
+        if (MEM_LIKELY(is_home_page(self, page))) {
+            is_pushed = push_object(self, home_behind(self), page, region);
+        } else if (is_last_heap(self, entry_handle(page))) {
             free_by_shortcut(region, self, page);
             return;
+        } else {
+            is_pushed = push_to_slot((struct mem_thread *)self, page, region);
         }
-        if (MEM_LIKELY(cache_push((struct mem_thread *)self, page, region)))
+        mark_idle(self);
+        if (MEM_LIKELY(is_pushed))
             return;
     }
     mem_free_slowly(region, __func__);

@@ -60,9 +60,20 @@ void mem_cache_publish(struct mem_cache *cache, bool is_shown)
     store_relaxed(owner->front.counted_limit, is_sampling ? limit : 0);
 }
 
+static bool may_have_home(struct mem_thread *self, int handle)
+{
+#ifdef MEM_MALLOC
+    return (void)self, handle == atomic_load(&mem_home_handle);
+#else
+    /* A thread that goes from heap to heap would mispredict whether each call is for the home. */
+    store_relaxed(self->front.home_handle, NO_HOME);
+    return (void)handle, atomic_load_explicit(&self->n_caches, memory_order_acquire) == 0;
+#endif
+}
+
 static struct mem_cache *new_cache(struct mem_thread *self, int handle)
 {
-    if (handle == atomic_load(&mem_home_handle))
+    if (may_have_home(self, handle))
         return &self->home;
     char *memory = mem_pool_take(cache_bytes(), SMALL_PAGES).start;
     return memory ? (struct mem_cache *)(memory + stagger_of(handle)) : NULL;
@@ -101,7 +112,7 @@ void mem_cache_detach(struct mem_cache *cache)
     mem_bins_close(cache);
     if (cache != &owner->home)
         mem_pool_give(small_pages((char *)cache - stagger_of(handle), cache_bytes()), USUAL_KEEP);
-    (void)atomic_fetch_sub_explicit(&owner->n_caches, 1, memory_order_relaxed);
+    (void)atomic_fetch_sub_explicit(&owner->n_caches, 1, memory_order_release);
     atomic_store_explicit(&owner->slot_caches[slot_for(handle)], NULL, memory_order_release);
 }
 

@@ -9,9 +9,10 @@
  *     mem_this_thread -> slots[handle % n] -> bins[class] -> [ NULL | object | object |  ...  ]
  *                                                                                     top     limit
  *
- * An empty bin takes a batch from the heap, and a full one gives a batch back. The cache of the
- * heap that malloc uses, the home cache, lies in the thread's record, so that malloc need not look
- * for it. Another thread may take a cache away at any time: see thread/front.h.
+ * An empty bin takes a batch from the heap, and a full one gives a batch back. One cache, the home
+ * cache, lies in the thread's record, so that the fast paths need not look for it. It is that of
+ * malloc's heap in libmem-malloc, and elsewhere the thread's first. Another thread may take a cache
+ * away at any time: see thread/front.h.
  */
 #ifndef MEM_CACHE_H
 #define MEM_CACHE_H
@@ -46,7 +47,9 @@ struct mem_bin {
 
 struct mem_cache {
     struct mem_bin bins[MEM_CACHED_CLASSES + 1];
-    uint16_t fine_offsets[MOST_FINE_SIZE / MEM_CLASS_STEP + 1]; /* of bins, by size rounded up */
+
+    /* Of bins, by size rounded up. The first has one more, always 0, for is_for_home. */
+    uint16_t fine_offsets[MOST_FINE_SIZE / MEM_CLASS_STEP + 2];
     uint16_t coarse_offsets[MOST_COARSE_SIZE / COARSE_STEP + 1];
     uint16_t loose_offsets[MOST_LOOSE_SIZE / LOOSE_STEP + 1];
     struct mem_depots *depots;
@@ -113,6 +116,11 @@ MEM_INLINE struct mem_bin *bin_at(struct mem_cache *cache, size_t offset)
 MEM_INLINE struct mem_bin *bin_for_size(struct mem_cache *cache, size_t size)
 {
     return bin_at(cache, cache->fine_offsets[(size + MEM_CLASS_STEP - 1) / MEM_CLASS_STEP]);
+}
+
+MEM_INLINE struct mem_bin *bin_for_nonzero_size(struct mem_cache *cache, size_t size)
+{
+    return bin_at(cache, cache->fine_offsets[(size - 1) / MEM_CLASS_STEP + 1]);
 }
 
 MEM_INLINE struct mem_bin *bin_for_any_size(struct mem_cache *cache, size_t size)
@@ -197,20 +205,32 @@ MEM_INLINE bool find_cache(struct mem_thread *thread, int handle, struct mem_cac
 
 /* ---- The fast paths ---- */
 
-MEM_INLINE void *cache_pop(struct mem_thread *self, int handle, size_t size)
+MEM_INLINE struct mem_cache *home_behind(struct mem_front *front)
+{
+    return &((struct mem_thread *)front)->home;
+}
+
+/* The thread is marked busy for these three, and for push_to_slot. */
+
+MEM_INLINE bool is_for_home(const struct mem_front *front, int handle, size_t size)
+{
+    return atomic_equals(&front->home_handle, handle) &&
+           MEM_LIKELY(atomic_exceeds(&front->home_limit, size - 1));
+}
+
+MEM_INLINE bool is_home_page(const struct mem_front *front, page_entry page)
+{
+    return MEM_LIKELY(atomic_equals(&front->home_handle, entry_handle(page)));
+}
+
+MEM_INLINE void *pop_from_slot(struct mem_thread *self, int handle, size_t size)
 {
     struct mem_cache *cache;
-    void *block = NULL;
-    mark_busy(&self->front, handle);
-    if (MEM_LIKELY(find_cache(self, handle, &cache))) {
-        if (MEM_LIKELY(size - 1 < MOST_FINE_SIZE))
-            block =
-                bin_pop(bin_at(cache, cache->fine_offsets[(size - 1) / MEM_CLASS_STEP + 1]), size);
-        else if (size != 0)
-            block = bin_pop(bin_for_any_size(cache, size), size);
-    }
-    mark_idle(&self->front);
-    return block;
+    if (MEM_UNLIKELY(!find_cache(self, handle, &cache)))
+        return NULL;
+    if (MEM_LIKELY(size - 1 < MOST_FINE_SIZE))
+        return bin_pop(bin_for_nonzero_size(cache, size), size);
+    return size != 0 ? bin_pop(bin_for_any_size(cache, size), size) : NULL;
 }
 
 /* The class of a multiple of the alignment usually has objects that are aligned so. */
@@ -252,15 +272,11 @@ MEM_INLINE size_t live_object_size(struct mem_cache *cache, page_entry page, con
 }
 
 /* Caches a block if its page's entry shows it to be an object. */
-MEM_INLINE bool cache_push(struct mem_thread *self, page_entry page, void *block)
+MEM_INLINE bool push_to_slot(struct mem_thread *self, page_entry page, void *block)
 {
-    int handle = entry_handle(page);
     struct mem_cache *cache;
-    mark_busy(&self->front, handle);
-    bool is_pushed =
-        find_cache(self, handle, &cache) && push_object(&self->front, cache, page, block);
-    mark_idle(&self->front);
-    return is_pushed;
+    return find_cache(self, entry_handle(page), &cache) &&
+           push_object(&self->front, cache, page, block);
 }
 
 /* The size of an object of the heap that seems live; 0 if that cannot be told so quickly. */

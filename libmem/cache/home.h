@@ -15,19 +15,9 @@ extern MEM_THREAD_LOCAL struct mem_front *mem_home_front;
 void mem_home_enter(void);
 void mem_home_leave(void);
 
-MEM_INLINE struct mem_cache *home_behind(struct mem_front *front)
-{
-    return &((struct mem_thread *)front)->home;
-}
-
 MEM_INLINE bool has_home(const struct mem_front *front)
 {
     return atomic_load_explicit(&front->home_limit, memory_order_relaxed) != 0;
-}
-
-MEM_INLINE bool is_home_page(const struct mem_front *front, page_entry page)
-{
-    return MEM_LIKELY(atomic_equals(&front->home_handle, entry_handle(page)));
 }
 
 /* The second tier, for sampling. It leaves uncounted a request that it does not serve. */

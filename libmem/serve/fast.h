@@ -89,45 +89,46 @@ MEM_INLINE bool is_last_heap(const struct mem_front *self, int handle)
     return self->last_handle == (unsigned)handle;
 }
 
-MEM_INLINE void *alloc_fast_in_last_heap(struct mem_front *self, int handle, size_t size)
+/* The thread is marked busy in that heap for this, and for the like below. */
+MEM_INLINE void *alloc_in_busy_last_heap(struct mem_front *self, size_t size)
 {
-    mark_busy(self, handle);
-    void *block = MEM_LIKELY(is_running(self)) ? take_by_shortcut(self->last_heap, size) : NULL;
-    mark_idle(self);
-    return block;
+    return MEM_LIKELY(is_running(self)) ? take_by_shortcut(self->last_heap, size) : NULL;
 }
 
 MEM_INLINE void *alloc_fast_by(struct mem_front *self, int handle, size_t size)
 {
     if (MEM_UNLIKELY(!self))
         return NULL;
-    return is_last_heap(self, handle) ? alloc_fast_in_last_heap(self, handle, size)
-                                      : cache_pop((struct mem_thread *)self, handle, size);
+    mark_busy(self, handle);
+    void *block = is_last_heap(self, handle)
+                      ? alloc_in_busy_last_heap(self, size)
+                      : pop_from_slot((struct mem_thread *)self, handle, size);
+    mark_idle(self);
+    return block;
 }
 
 #define alloc_fast(handle, size) alloc_fast_by(mem_uncounted_front, handle, size)
 
 /* A bump heap ignores frees. */
-MEM_INLINE bool free_in_last_heap(struct mem_front *self, page_entry page, void *block)
+MEM_INLINE bool free_in_busy_last_heap(struct mem_front *self, page_entry page, void *block)
 {
     struct mem_region *piece = entry_quick_piece(page, block);
-    bool is_freed = false;
-    mark_busy(self, entry_handle(page));
-    if (MEM_LIKELY(is_running(self))) {
-        struct mem_heap *heap = self->last_heap;
-        is_freed = MEM_LIKELY(piece) ? MEM_LIKELY(--self->frees_until_poll >= 0) &&
-                                           give_by_shortcut(heap, piece, block)
-                                     : heap_rewinds(heap) && heap->frees_directly;
-    }
-    mark_idle(self);
-    return is_freed;
+    if (MEM_UNLIKELY(!is_running(self)))
+        return false;
+    struct mem_heap *heap = self->last_heap;
+    return MEM_LIKELY(piece)
+               ? MEM_LIKELY(--self->frees_until_poll >= 0) && give_by_shortcut(heap, piece, block)
+               : heap_rewinds(heap) && heap->frees_directly;
 }
 
 MEM_INLINE bool free_fast_at(struct mem_front *self, page_entry page, void *block)
 {
-    return is_last_heap(self, entry_handle(page))
-               ? free_in_last_heap(self, page, block)
-               : cache_push((struct mem_thread *)self, page, block);
+    mark_busy(self, entry_handle(page));
+    bool is_freed = is_last_heap(self, entry_handle(page))
+                        ? free_in_busy_last_heap(self, page, block)
+                        : push_to_slot((struct mem_thread *)self, page, block);
+    mark_idle(self);
+    return is_freed;
 }
 
 MEM_INLINE bool free_fast(void *block)

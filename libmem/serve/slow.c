@@ -228,7 +228,7 @@ static MEM_NOINLINE bool free_beside_samples(void *block)
     page_entry page;
     return mem_this_thread && find_entry(block, &page) && entry_bin_offset(page) != 0 &&
            without_diversion(page, block) != page &&
-           cache_push(mem_this_thread, without_diversion(page, block), block);
+           free_fast_at(mem_this_front, without_diversion(page, block), block);
 }
 
 /* A thread whose fast paths serve every call still looks at the clock now and then. A sweep may

@@ -60,7 +60,7 @@ struct mem_countdown {
 /* The start of a thread's record, with all that the fast paths read first. */
 struct mem_front {
     atomic_int busy;
-    atomic_int home_handle;      /* that of malloc's heap while it has a cache for it, or NO_HOME */
+    atomic_int home_handle;      /* that of its home cache, or NO_HOME */
     atomic_size_t home_limit;    /* sizes below this are in that cache's fine table */
     atomic_size_t counted_limit; /* takes the place of that limit while sampling is on */
     atomic_bool is_running;      /* false while it is paused */
