@@ -27,6 +27,13 @@ struct mem_slab {
     size_t n_objects; /* from `give`: 0 unless the slab was released */
 };
 
+/* Objects that lie together should go to one thread, or processors fight over their cache lines. So
+ * a slab remembers who took from it last, and others pass over it, but only so many times. */
+struct mem_taker {
+    uint8_t number; /* from 1 to 127; 0 if it does not matter */
+    uint8_t n_passes_left;
+};
+
 struct mem_class_ops {
     /* Whether `alloc` cuts blocks of any size outside slabs, so that slabs are only a short cut. */
     bool has_plain_blocks;
@@ -56,8 +63,10 @@ struct mem_class_ops {
     struct mem_slab (*add_slab)(struct mem_arena *arena, unsigned size_class, size_t wanted);
 
     /* Allocates up to `count` objects from the slabs that there are, and returns how many. They are
-     * stored downwards from end[-1], so that a stack pops the lowest address first. */
-    size_t (*take)(struct mem_arena *arena, unsigned size_class, void **end, size_t count);
+     * stored downwards from end[-1], so that a stack pops the lowest address first. `taker` may be
+     * NULL. */
+    size_t (*take)(struct mem_arena *arena, unsigned size_class, void **end, size_t count,
+                   struct mem_taker *taker);
 
     /* Frees objects until one is not a live object of this class and arena, or until a slab opens
      * up: it is empty, and so released, or for the first time since walk_free_pages saw it, it has

@@ -257,7 +257,8 @@ static size_t general_give(struct mem_arena *arena, unsigned size_class, void *c
     if (opened->n_objects != 0) {
         struct frame *record = &self->slabs.frames[frame_of(&self->slabs, opened->start)];
         record->next = record->previous = record->n_free = record->first_word = 0;
-        record->last = record->has_opened = 0;
+        record->last = record->taker = 0;
+        record->has_opened = false;
         store_relaxed(record->capacity, 0);
         bool is_freed = list_policy->free(self->list, opened->start);
         MEM_ASSERT(is_freed);

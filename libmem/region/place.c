@@ -72,6 +72,18 @@ void *mem_place_block(struct mem_heap *heap, struct mem_request *request, size_t
 
 #if MEM_BUILT(MEM_SLAB | MEM_GENERAL)
 
+/* A heap with little room cannot afford a slab for each thread. */
+static struct mem_taker this_taker(const struct mem_heap *heap, const struct mem_request *request)
+{
+#if MEM_HAS_OS
+    enum { MOST_PASSES = 8, LEAST_CEILING = 16 << 20 };
+    if (heap->caches && !request->is_last_try && !request->takes_any_slab &&
+        heap_ceiling(heap) >= LEAST_CEILING)
+        return (struct mem_taker){mem_this_holder.counter, MOST_PASSES};
+#endif
+    return (void)heap, (void)request, (struct mem_taker){0, 0};
+}
+
 /* Gives back the objects from the first one whose pages no limit has room for. */
 static size_t count_pages_of(struct mem_region *region, struct mem_request *request,
                              unsigned size_class, void **end, size_t count)
@@ -97,12 +109,12 @@ static void give_keys(const struct mem_region *region, void **end, size_t count)
 }
 
 static size_t take_from(struct mem_region *region, struct mem_request *request, unsigned size_class,
-                        void **end, size_t count)
+                        void **end, size_t count, struct mem_taker *taker)
 {
-    size_t used_before = region->arena->used_bytes;
-    size_t n_taken = classes_in(region)->take(region->arena, size_class, end, count);
+    size_t used_before = region->arena->used_bytes, n_passes = taker->n_passes_left;
+    size_t n_taken = classes_in(region)->take(region->arena, size_class, end, count, taker);
     heap_count(region->heap, region->arena, used_before);
-    index_note_class(region, size_class, n_taken == count);
+    index_note_class(region, size_class, n_taken == count || taker->n_passes_left != n_passes);
     if (MEM_COMMITS || region_has_uncounted(region))
         n_taken = count_pages_of(region, request, size_class, end, n_taken);
     if (heap_has_caching(region->heap))
@@ -129,12 +141,13 @@ static bool take_from_new_slab(struct mem_region *region, struct mem_request *re
 
     /* A hole may now start after the slab. If its page cannot count, the slab goes again. */
     if (region_count_pages(region, request, slab.start + slab.size, 0)) {
-        *end -= take_from(region, request, size_class, *end, (size_t)(*end - last));
+        struct mem_taker taker = this_taker(heap, request);
+        *end -= take_from(region, request, size_class, *end, (size_t)(*end - last), &taker);
         return true;
     }
     void *object;
     size_t used_before = region->arena->used_bytes;
-    (void)classes->take(region->arena, size_class, &object + 1, 1);
+    (void)classes->take(region->arena, size_class, &object + 1, 1, NULL);
     heap_count(heap, region->arena, used_before);
     mem_objects_untake(region, size_class, &object, 1);
     mem_region_undo_writes(region, slab.start, slab.size);
@@ -147,10 +160,11 @@ size_t mem_place_objects(struct mem_heap *heap, struct mem_request *request, uns
     ASSERT_LOCKED(heap);
     void **next = end, **last = end - count, **enough = end - (count + 1) / 2;
     struct mem_region *region = NULL;
+    struct mem_taker taker = this_taker(heap, request);
     while (size_class <= MEM_SHARED_CLASSES && next != last &&
            (region = index_next(heap, region, 0, size_class)))
         if (classes_in(region) && may_place_in(region, request))
-            next -= take_from(region, request, size_class, next, (size_t)(next - last));
+            next -= take_from(region, request, size_class, next, (size_t)(next - last), &taker);
 
     /* A slab takes a frame at least, so a refusal says nothing of shorter plain blocks. */
     size_t size = classes_of(heap)->size_of(&heap->config, size_class);

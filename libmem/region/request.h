@@ -19,9 +19,10 @@ struct mem_request {
     void *(*attempt)(struct mem_heap *heap, struct mem_request *request);
 
     unsigned tag;
-    bool is_loose;    /* it wants a region whose blocks threads can cache */
-    bool compacts;    /* it may compact the heap before it fails */
-    bool is_last_try; /* so it tries every region and every hole, whatever that costs */
+    bool is_loose;       /* it wants a region whose blocks threads can cache */
+    bool takes_any_slab; /* also one that another thread is using */
+    bool compacts;       /* it may compact the heap before it fails */
+    bool is_last_try;    /* so it tries every region and every hole, whatever that costs */
 
 #if MEM_HAS_OS
     /* Other threads may be waiting for the heap, so a try that would map pages fails instead, and

@@ -47,6 +47,11 @@ static size_t take_objects(struct mem_heap *heap, struct mem_request *request, u
     if (n_taken == 0 && slab_bytes != 0 && heap->growth &&
         mem_grow(heap, request, classes_of(heap)->arena_for(&heap->config, size_class), size_class))
         n_taken = mem_place_objects(heap, request, size_class, end, count, slab_bytes);
+    if (n_taken != 0 || slab_bytes == 0 || !heap_has_caches(heap) || request_awaits_pages(request))
+        return n_taken;
+    request->takes_any_slab = true;
+    n_taken = mem_place_objects(heap, request, size_class, end, count, 0);
+    request->takes_any_slab = false;
     return n_taken;
 }
 

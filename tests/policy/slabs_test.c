@@ -122,9 +122,9 @@ static void *alloc_by_class(const struct test_arena *test, size_t size, size_t a
     const struct mem_class_ops *classes = test->policy->classes;
     unsigned size_class = classes->class_for(&test->config, size, alignment);
     void *object = NULL;
-    if (size_class != 0 && classes->take(test->arena, size_class, &object + 1, 1) == 0 &&
+    if (size_class != 0 && classes->take(test->arena, size_class, &object + 1, 1, NULL) == 0 &&
         classes->add_slab(test->arena, size_class, slab_bytes).start)
-        ck_assert_uint_eq(classes->take(test->arena, size_class, &object + 1, 1), 1);
+        ck_assert_uint_eq(classes->take(test->arena, size_class, &object + 1, 1, NULL), 1);
     return object ? object : test->policy->alloc_aligned(test->arena, size, alignment);
 }
 
@@ -187,9 +187,9 @@ START_TEST(batches_come_lowest_first_and_stop_at_a_bad_object)
     arena_open(&test, &mem_slab_policy, (struct mem_params){8192, 1, (int[]){40, 0}}, 0);
     const struct mem_class_ops *classes = mem_slab_policy.classes;
     void *objects[200];
-    ck_assert_uint_eq(classes->take(test.arena, 1, objects + 200, 200), 0);
+    ck_assert_uint_eq(classes->take(test.arena, 1, objects + 200, 200, NULL), 0);
     char *first = mem_slab_policy.alloc(test.arena, 40);
-    ck_assert_uint_eq(classes->take(test.arena, 1, objects + 200, 200), 4096 / 40 - 1);
+    ck_assert_uint_eq(classes->take(test.arena, 1, objects + 200, 200, NULL), 4096 / 40 - 1);
     ck_assert_ptr_eq(objects[199], first + 40);
     ck_assert_ptr_eq(objects[99], first + 101 * 40);
     ck_assert_uint_eq(classes->class_at(test.arena, first + 80), 1);

@@ -89,6 +89,7 @@ struct mem_slab mem_slabs_add(struct slabs *slabs, size_t frame, size_t n_frames
     atomic_store_explicit(&record->capacity, record->n_free, memory_order_relaxed);
     record->first_word = 0;
     record->has_opened = false;
+    record->taker = 0;
     class->n_slabs++;
     class->n_objects += record->n_free;
     link_partial(slabs, class, (uint32_t)frame);
@@ -118,15 +119,29 @@ static void take_lowest(struct slabs *slabs, uint32_t slab, size_t size, void **
     slabs->frames[slab].n_free -= (uint32_t)count;
 }
 
-size_t mem_slabs_take(struct mem_arena *arena, unsigned size_class, void **end, size_t count)
+/* Otherwise the slab becomes the taker's. */
+static bool passes_over(struct mem_taker *taker, struct frame *record)
+{
+    if (record->taker != 0 && record->taker != taker->number && taker->n_passes_left != 0) {
+        taker->n_passes_left--;
+        return true;
+    }
+    record->taker = taker->number & 0x7Fu;
+    return false;
+}
+
+size_t mem_slabs_take(struct mem_arena *arena, unsigned size_class, void **end, size_t count,
+                      struct mem_taker *taker)
 {
     struct slabs *slabs = (struct slabs *)arena;
     if (size_class > slabs->shape.n_classes)
         return 0;
     struct slab_class *class = &slabs->classes[size_class];
     size_t n_taken = 0;
-    while (n_taken < count && class->partial != NO_FRAME) {
-        uint32_t slab = class->partial;
+    for (uint32_t slab = class->partial, next; n_taken < count && slab != NO_FRAME; slab = next) {
+        next = slabs->frames[slab].next;
+        if (MEM_HAS_OS && taker && passes_over(taker, &slabs->frames[slab]))
+            continue;
         MEM_ASSERT(frame_class(slabs, slab) == size_class && slab_of(slabs, slab) == slab);
         size_t n = min_size(count - n_taken, slabs->frames[slab].n_free);
         take_lowest(slabs, slab, class->size, end - n_taken, n);

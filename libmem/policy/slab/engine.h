@@ -46,9 +46,10 @@ struct frame {
     uint32_t n_free;
     uint32_t first_word; /* no free object has its bit in a word below this */
     atomic_uchar size_class;
-    atomic_uchar lead; /* how many frames back the slab starts */
-    uint8_t last;      /* how many frames on it ends */
-    bool has_opened;   /* `give` has said so since the free pages were last visited */
+    atomic_uchar lead;   /* how many frames back the slab starts */
+    uint8_t last;        /* how many frames on it ends */
+    bool has_opened : 1; /* `give` has said so since the free pages were last visited */
+    uint8_t taker : 7;   /* the number of the last, or 0 */
 };
 
 /* What follows from the config and the arena's size alone. */
@@ -125,7 +126,8 @@ struct mem_slab mem_slabs_add(struct slabs *slabs, size_t frame, size_t n_frames
                               unsigned size_class);
 
 /* These three are as struct mem_class_ops says. The policy takes back a released slab's frames. */
-size_t mem_slabs_take(struct mem_arena *arena, unsigned size_class, void **end, size_t count);
+size_t mem_slabs_take(struct mem_arena *arena, unsigned size_class, void **end, size_t count,
+                      struct mem_taker *taker);
 size_t mem_slabs_give(struct mem_arena *arena, unsigned size_class, void *const *objects,
                       size_t count, struct mem_slab *opened);
 unsigned mem_slabs_class_at(const struct mem_arena *arena, const void *address);

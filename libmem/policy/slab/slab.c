@@ -142,9 +142,9 @@ static void *slab_alloc_aligned(struct mem_arena *arena, size_t size, size_t ali
 {
     unsigned size_class = slab_class_for(((struct slab_arena *)arena)->config, size, alignment);
     void *object = NULL;
-    if (size_class != 0 && mem_slabs_take(arena, size_class, &object + 1, 1) == 0 &&
+    if (size_class != 0 && mem_slabs_take(arena, size_class, &object + 1, 1, NULL) == 0 &&
         slab_add(arena, size_class, 0).start)
-        (void)mem_slabs_take(arena, size_class, &object + 1, 1);
+        (void)mem_slabs_take(arena, size_class, &object + 1, 1, NULL);
     return object;
 }
 
