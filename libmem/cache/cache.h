@@ -353,6 +353,14 @@ static inline size_t bin_batch(const struct mem_bin *bin)
     return (bin->depth + 1u) / 2;
 }
 
+/* A bin is deep so as to keep what its thread frees. To fill half of that from the heap would touch
+ * pages that may never be needed. */
+static inline size_t bin_refill(const struct mem_bin *bin)
+{
+    enum { MOST_REFILLED_BYTES = 32 << 10 };
+    return min_size(bin_batch(bin), max_size(MOST_REFILLED_BYTES / bin->size, 1));
+}
+
 /* Large objects are few, so a request may take one that is not quite twice as large. */
 static inline unsigned last_suitable_class(unsigned size_class)
 {

@@ -137,7 +137,7 @@ void *mem_take_cached(struct mem_heap *heap, struct mem_request *request, size_t
     bool is_large = size_class > MEM_SHARED_CLASSES;
     if (!mem_bin_adapt(heap, cache, size_class, false))
         return is_large ? take_for_no_bin(heap, request, size_class) : NULL;
-    size_t n_wanted = is_large ? 1 : bin_batch(bin);
+    size_t n_wanted = is_large ? 1 : bin_refill(bin);
     mem_depots_note_refill(heap, size_class, n_wanted);
     size_t n_taken = take_objects(heap, request, size_class, bin->top + n_wanted, n_wanted,
                                   slab_bytes_for(heap, n_wanted * bin->size));
