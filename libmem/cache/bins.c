@@ -98,28 +98,22 @@ static bool move_to_new_stack(struct mem_cache *cache, struct mem_bin *bin, size
     return true;
 }
 
-/* A spare of over 1 MiB draws on the second account first, or it would leave small classes without
- * bins. The block that is about to be made counts as live. */
-static bool borrow_room(const struct mem_heap *heap, struct mem_cache *cache, size_t more,
-                        size_t size)
+/* The block that is about to be made counts as live, and those in depots do not. */
+static bool borrow_for_spare(const struct mem_heap *heap, struct mem_cache *cache, size_t size)
 {
-    bool is_loose = size > MOST_COARSE_SIZE;
-    if (!is_loose && mem_thread_borrow(cache->owner, more))
-        return true;
     size_t taken = heap_taken(heap) - min_size(mem_depots_held(heap), heap_taken(heap));
-    if (cache->spare_bytes + more <= MOST_SPARE_BYTES &&
-        mem_spares_borrow(more, taken + size, is_loose)) {
-        cache->spare_bytes += more;
-        return true;
-    }
-    return is_loose && mem_thread_borrow(cache->owner, more);
+    if (cache->spare_bytes + size > MOST_SPARE_BYTES || !mem_spares_borrow(size, taken + size))
+        return false;
+    cache->spare_bytes += size;
+    return true;
 }
 
 static bool deepen(const struct mem_heap *heap, struct mem_cache *cache, struct mem_bin *bin,
                    size_t depth, size_t size)
 {
     size_t more = (depth - bin->depth) * size;
-    if (!borrow_room(heap, cache, more, size)) {
+    bool is_spare = size > MOST_COARSE_SIZE && borrow_for_spare(heap, cache, more);
+    if (!is_spare && !mem_thread_borrow(cache->owner, more)) {
         cache->is_cramped |= bin->depth == 0 && size <= MOST_FINE_SIZE;
         bin->n_misses = 0;
         return false;

@@ -2,12 +2,11 @@
  * The bound on what all threads keep for themselves: 512 KiB each, and 32 MiB more between them.
  *
  * What counts is the room in a thread's bins and stock, so the fast paths count nothing. A thread
- * may borrow no more than it leaves for the others.
+ * may borrow no more than it leaves for the others, if there are any.
  *
- * A large heap needs more spares than that, so there is a second account, which grows with what a
- * heap has live. Bins may take it up to half of that, so a program that frees everything still
- * gives most of it back. Bins of blocks over 1 MiB may take it up to twice that, since a program
- * may have only one such block.
+ * That would not hold a spare for each large block that a program keeps replacing. So bins of
+ * blocks over 1 MiB first draw on another account, of up to twice what their heap has live. It is
+ * kept apart, or one such spare would leave small classes without bins.
  */
 #include "cache/cache.h"
 
@@ -28,7 +27,8 @@ bool mem_thread_borrow(struct mem_thread *thread, size_t size)
 {
     size_t before = atomic_fetch_add(&thread->room_bytes, size);
     size_t borrowed = borrowed_of(before + size), more = borrowed - borrowed_of(before);
-    if (more == 0 || atomic_fetch_add(&lent_bytes, more) + more + borrowed <= SHARED_BYTES)
+    size_t left = MEM_ONE_THREAD ? 0 : borrowed;
+    if (more == 0 || atomic_fetch_add(&lent_bytes, more) + more + left <= SHARED_BYTES)
         return true;
     mem_thread_repay(thread, size);
     return false;
@@ -42,11 +42,11 @@ void mem_thread_repay(struct mem_thread *thread, size_t size)
         (void)atomic_fetch_sub(&lent_bytes, less);
 }
 
-bool mem_spares_borrow(size_t size, size_t taken, bool is_for_loose)
+bool mem_spares_borrow(size_t size, size_t taken)
 {
     size_t before = atomic_fetch_add(&spare_bytes, size);
     size_t live = taken - min_size(before + load_relaxed(lent_bytes), taken);
-    if (is_for_loose ? (before + size) / 2 <= live : before + size <= live / 2)
+    if ((before + size) / 2 <= live)
         return true;
     mem_spares_repay(size);
     return false;

@@ -299,8 +299,8 @@ MEM_INLINE size_t cache_object_size(const void *block, int *handle)
 bool mem_thread_borrow(struct mem_thread *thread, size_t size);
 void mem_thread_repay(struct mem_thread *thread, size_t size);
 
-/* The same from the account that grows with a heap which has `taken` bytes. */
-bool mem_spares_borrow(size_t size, size_t taken, bool is_for_loose);
+/* The same for a spare block of over 1 MiB, in a heap that has `taken` bytes. */
+bool mem_spares_borrow(size_t size, size_t taken);
 void mem_spares_repay(size_t size);
 
 /* ---- depot.c: what else needs no heap's lock ---- */
