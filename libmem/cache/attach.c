@@ -49,15 +49,16 @@ void mem_cache_publish(struct mem_cache *cache, bool is_shown)
 {
     struct mem_thread *owner = cache->owner;
     atomic_store_explicit(&owner->slot_handles[slot_for(cache->handle)],
-                          is_shown ? cache->handle : cache->handle ^ 1, memory_order_relaxed);
+                          is_shown ? cache->handle : cache->handle ^ 1, memory_order_release);
     if (cache != &owner->home)
         return;
     atomic_store_explicit(&owner->front.home_handle, is_shown ? cache->handle : NO_HOME,
-                          memory_order_relaxed);
+                          memory_order_release);
     size_t limit = is_shown ? MOST_FINE_SIZE + 1 : 0;
     bool is_sampling = load_relaxed(mem_sample_bytes) != 0;
-    store_relaxed(owner->front.home_limit, is_sampling ? 0 : limit);
-    store_relaxed(owner->front.counted_limit, is_sampling ? limit : 0);
+    atomic_store_explicit(&owner->front.home_limit, is_sampling ? 0 : limit, memory_order_release);
+    atomic_store_explicit(&owner->front.counted_limit, is_sampling ? limit : 0,
+                          memory_order_release);
 }
 
 static bool may_have_home(struct mem_thread *self, int handle)

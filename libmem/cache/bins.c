@@ -27,6 +27,7 @@ enum {
     MOST_SPARE_BYTES = 2 * MOST_LOOSE_SIZE, /* in one cache; the pool shares out any more better */
     CEILING_PER_BIN = 256,
     PEAK_PER_BIN = 4,
+    ROOM_PER_WANTED = 4,
     STRIPES_APART = 7, /* so that a few threads each have several stripes to themselves */
     FIRST_CHUNK = 4 << 10,
     LARGEST_CHUNK = 64 << 10,
@@ -108,12 +109,47 @@ static bool borrow_for_spare(const struct mem_heap *heap, struct mem_cache *cach
     return true;
 }
 
+static size_t room_of(const struct mem_bin *bin)
+{
+    return (size_t)bin->depth * bin->size;
+}
+
+/* At the bound on all caches, the first bins to deepen must not starve the rest. So one that has
+ * far more room than is wanted, and is not using it, gives up half. Returns the bytes. */
+static size_t halve_roomiest(struct mem_cache *cache, size_t wanted)
+{
+    struct mem_bin *roomiest = cache->bins;
+    for (struct mem_bin *bin = cache->bins + 1; bin <= cache->bins + MEM_CACHED_CLASSES; bin++)
+        if (room_of(bin) > room_of(roomiest) && bin_count(bin) <= bin->depth / 2u &&
+            room_of(bin) <= cache->room_bytes - cache->spare_bytes)
+            roomiest = bin;
+    size_t before = room_of(roomiest);
+    if (before / ROOM_PER_WANTED < wanted)
+        return 0;
+    roomiest->limit = bin_bottom(roomiest) + roomiest->depth / 2;
+    roomiest->depth /= 2;
+    return before - room_of(roomiest);
+}
+
+static bool find_room(const struct mem_heap *heap, struct mem_cache *cache, size_t more,
+                      size_t size, size_t depth)
+{
+    if ((size > MOST_COARSE_SIZE && borrow_for_spare(heap, cache, more)) ||
+        mem_thread_borrow(cache->owner, more))
+        return true;
+    size_t n_freed = halve_roomiest(cache, depth * size);
+    if (n_freed == 0)
+        return false;
+    mem_thread_repay(cache->owner, n_freed - more);
+    cache->room_bytes -= n_freed;
+    return true;
+}
+
 static bool deepen(const struct mem_heap *heap, struct mem_cache *cache, struct mem_bin *bin,
                    size_t depth, size_t size)
 {
     size_t more = (depth - bin->depth) * size;
-    bool is_spare = size > MOST_COARSE_SIZE && borrow_for_spare(heap, cache, more);
-    if (!is_spare && !mem_thread_borrow(cache->owner, more)) {
+    if (!find_room(heap, cache, more, size, depth)) {
         cache->is_cramped |= bin->depth == 0 && size <= MOST_FINE_SIZE;
         bin->n_misses = 0;
         return false;

@@ -436,7 +436,8 @@ MEM_INLINE struct mem_cache *own_cache_for(const struct mem_heap *heap)
 /* Unmakes a cache that its owner is not in and that has left the heap's list. */
 void mem_cache_detach(struct mem_cache *cache);
 
-/* Shows a cache to its owner's fast paths, or hides it from them. */
+/* Shows a cache to its owner's fast paths, or hides it from them. An owner that finds it shown also
+ * sees what the caller did to it. */
 void mem_cache_publish(struct mem_cache *cache, bool is_shown);
 
 /* ---- hand_over.c ---- */
@@ -445,6 +446,9 @@ void mem_cache_publish(struct mem_cache *cache, bool is_shown);
  * as a list. Cramped ones go too, to start again with the bins that their threads need now.
  * mem_heap_update must follow. */
 struct mem_cache *mem_caches_take_over(struct mem_heap *heap, unsigned n_epochs, bool may_detour);
+
+/* Gives one of that list back to its thread. */
+void mem_cache_hand_back(struct mem_heap *heap, struct mem_cache *cache);
 
 /* ---- threads.c: no lock may be held for the first three ---- */
 

@@ -17,7 +17,7 @@ void mem_home_leave(void);
 
 MEM_INLINE bool has_home(const struct mem_front *front)
 {
-    return atomic_load_explicit(&front->home_limit, memory_order_relaxed) != 0;
+    return atomic_load_explicit(&front->home_limit, memory_order_acquire) != 0;
 }
 
 /* The second tier, for sampling. It leaves uncounted a request that it does not serve. */

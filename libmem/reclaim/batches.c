@@ -59,11 +59,10 @@ bool mem_batch_accept(struct mem_heap *heap, unsigned size_class, void *object)
     return bin_push(bin, object);
 }
 
-static void give_cache_back(struct mem_heap *heap, struct mem_cache *cache)
+static void empty_cache(struct mem_heap *heap, struct mem_cache *cache)
 {
     for (unsigned size_class = 1; size_class <= MEM_CACHED_CLASSES; size_class++)
         flush_bin(heap, cache, size_class, bin_count(&cache->bins[size_class]));
-    mem_cache_detach(cache);
 }
 
 static void after_caches_have_gone(struct mem_heap *heap, bool spares_busy_depots)
@@ -74,14 +73,20 @@ static void after_caches_have_gone(struct mem_heap *heap, bool spares_busy_depot
     mem_heap_update(heap);
 }
 
-static bool take_caches_back(struct mem_heap *heap, unsigned n_epochs, bool may_detour)
+/* Caches with no more room than `most_kept` go back to their threads, empty. */
+static bool take_caches_back(struct mem_heap *heap, unsigned n_epochs, bool may_detour,
+                             size_t most_kept)
 {
     if (!heap->caches)
         return false;
     for (struct mem_cache *cache = mem_caches_take_over(heap, n_epochs, may_detour), *next; cache;
          cache = next) {
         next = cache->next;
-        give_cache_back(heap, cache);
+        empty_cache(heap, cache);
+        if (cache->room_bytes < most_kept && !cache->is_cramped)
+            mem_cache_hand_back(heap, cache);
+        else
+            mem_cache_detach(cache);
     }
     after_caches_have_gone(heap, n_epochs != 0);
     return true;
@@ -89,25 +94,29 @@ static bool take_caches_back(struct mem_heap *heap, unsigned n_epochs, bool may_
 
 bool mem_caches_reclaim(struct mem_heap *heap)
 {
-    return take_caches_back(heap, 0, false);
+    return take_caches_back(heap, 0, false, 0);
 }
 
-void mem_caches_shed(struct mem_heap *heap, unsigned n_epochs)
+/* A deep cache would fill up again with what its thread goes on freeing, so it starts afresh. A
+ * shallow one would only have to learn its depths again. */
+void mem_caches_flush(struct mem_heap *heap)
 {
-    (void)take_caches_back(heap, n_epochs, true);
+    enum { SHALLOW_BYTES = 2 << 20 };
+    (void)take_caches_back(heap, 0, true, SHALLOW_BYTES);
 }
 
 void mem_caches_age(struct mem_heap *heap, unsigned n_epochs)
 {
     enum { IDLE_EPOCHS = 2 };
     (void)atomic_fetch_add_explicit(&heap->epoch, n_epochs, memory_order_relaxed);
-    mem_caches_shed(heap, IDLE_EPOCHS);
+    (void)take_caches_back(heap, IDLE_EPOCHS, true, 0);
 }
 
 void mem_cache_drop(struct mem_heap *heap, struct mem_cache *cache)
 {
     unlink_cache(cache);
-    give_cache_back(heap, cache);
+    empty_cache(heap, cache);
+    mem_cache_detach(cache);
     if (heap->caches)
         mem_heap_update(heap);
     else

@@ -18,10 +18,11 @@ bool mem_batch_accept(struct mem_heap *heap, unsigned size_class, void *object);
 /* Takes back all caches, and all that is in the depots. False if there were no caches. */
 bool mem_caches_reclaim(struct mem_heap *heap);
 
-/* The same for the caches that have been unused for this many epochs. It may take a detour. */
-void mem_caches_shed(struct mem_heap *heap, unsigned n_epochs);
+/* Takes back the objects in them, for a heap that is shrinking. It may take a detour. */
+void mem_caches_flush(struct mem_heap *heap);
 
-/* Ends epochs, and takes back the caches whose threads have let a whole one pass without a call. */
+/* Ends epochs, and takes back the caches whose threads have let a whole one pass without a call. It
+ * may take a detour. */
 void mem_caches_age(struct mem_heap *heap, unsigned n_epochs);
 
 /* Makes sure that the block at an address, if there is one, is not an object in a cache, so that

@@ -195,7 +195,7 @@ MEM_INLINE size_t least_allowance(const struct mem_heap *heap)
 static MEM_NOINLINE void return_idle_pages(struct mem_heap *heap)
 {
     if (highest_bit(heap->high_bytes) != highest_bit(heap_taken(heap) | 1))
-        mem_caches_shed(heap, 0);
+        mem_caches_flush(heap);
     if (heap->growth) {
         mem_quick_lists_merge(heap);
         settle_pieces(heap);
