@@ -16,7 +16,8 @@ TEST_SUPPORT := $(call objects_of,$(wildcard tests/support/*.c))
 $(BUILD)/obj/tests/%.o: OWN_FLAGS = -Ilibmem -Itests $(CHECK_CFLAGS) -Wno-conversion
 
 # These look inside the library, and the suites see each lock that it takes.
-WATCHING_LOCKS := tests/api/depots_test tests/api/ownership_test tests/api/requests_test
+WATCHING_LOCKS := tests/api/depots_test tests/api/ownership_test tests/api/requests_test \
+                  tests/api/reuse_test
 $(call objects_of,tests/support/caches.c tests/api/detours_test.c $(WATCHING_LOCKS:=.c)): OWN_FLAGS += $(LIB_FLAGS)
 
 $(ALL_SUITES): $(BUILD)/%: $(BUILD)/obj/%.o $(TEST_SUPPORT) $(LIB_A)

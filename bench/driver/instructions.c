@@ -67,8 +67,7 @@ void section_instructions(void)
     options.rounds = 1;
     for (int i = 0; i < COUNT(REQUESTS); i++) {
         for (int allocator = 0; allocator < n_allocators; allocator++) {
-            if (!is_chosen(REQUESTS[i].name) || !allocators[allocator].usable ||
-                allocator == LIBMEM_SO)
+            if (!is_chosen(REQUESTS[i].name) || !allocators[allocator].usable)
                 continue;
             count(&REQUESTS[i], allocator, allocators[allocator].name, "");
             if (allocator == LIBMEM_A)

@@ -6,19 +6,27 @@
 static const char *const WORKLOADS[] = {"churn", "batch", "hand-off", "large"};
 static const int THREADS[] = {2, 8, 64};
 
+/* How often locks are taken depends on how the threads happen to run. Callgrind's counts do not. */
+enum { ROUNDS_OF_LOCKS = 7 };
+
 /* Runs the command and frees it. `rows` names the figures that it prints, in their order. */
-static void count(char *command, const char *name, const struct row *rows, int n_rows)
+static void count(char *command, const char *name, struct row *rows, int n_rows, int n_rounds)
 {
-    struct outcome outcome = process_run(command, NULL, NULL);
-    if (!outcome.succeeded)
-        note_failure(command, rows->subject, outcome.output);
+    bool has_succeeded = true;
+    options.rounds = n_rounds;
+    for (int round = 0; has_succeeded && round < n_rounds; round++) {
+        struct outcome outcome = process_run(command, NULL, NULL);
+        has_succeeded = outcome.succeeded;
+        if (!has_succeeded)
+            note_failure(command, rows->subject, outcome.output);
+        for (int i = 0; has_succeeded && i < n_rows; i++)
+            rows[i].figure.of_round[round] = strtod(outcome.output, &outcome.output);
+    }
     free(command);
-    for (int i = 0; outcome.succeeded && i < n_rows; i++) {
-        struct row row = rows[i];
-        row.workload = name;
-        row.baseline = "-";
-        row.figure.of_round[0] = strtod(outcome.output, &outcome.output);
-        report_line(&row, "");
+    for (int i = 0; has_succeeded && i < n_rows; i++) {
+        rows[i].workload = name;
+        rows[i].baseline = "-";
+        report_line(&rows[i], "");
     }
 }
 
@@ -28,16 +36,15 @@ static void count_atomics(const char *name, const char *arguments, const struct 
     if (counted->usable)
         count(formatted("bench/sharing/atomics.sh '%s' '%s/sharing-atomics' %s", counted->library,
                         options.folder, arguments),
-              name, &(struct row){.subject = subject}, 1);
+              name, &(struct row){.subject = subject}, 1, 1);
 }
 
 static void count_all(const char *name, const char *arguments, bool has_valgrind)
 {
-    static const struct row locks[] = {{.subject = "most-shared-lock", .at_most = 1},
-                                       {.subject = "all-locks"}};
+    struct row locks[] = {{.subject = "most-shared-lock", .at_most = 1}, {.subject = "all-locks"}};
     if (is_listed(options.allocators, allocators[LIBMEM_A].name))
         count(formatted("'%s/sharing-locks' %s", options.folder, arguments), name, locks,
-              COUNT(locks));
+              COUNT(locks), ROUNDS_OF_LOCKS);
     for (int i = 0; has_valgrind && i < n_allocators; i++) {
         if (i == PRELOAD)
             count_atomics(name, arguments, &allocators[i], "libmem-atomics");
@@ -49,7 +56,6 @@ static void count_all(const char *name, const char *arguments, bool has_valgrind
 void section_sharing(void)
 {
     const bool has_valgrind = valgrind_is_installed();
-    options.rounds = 1;
     for (int i = 0; i < COUNT(WORKLOADS); i++) {
         for (int j = 0; j < COUNT(THREADS); j++) {
             char *name = formatted("%s-%d", WORKLOADS[i], THREADS[j]);

@@ -109,35 +109,46 @@ static bool borrow_for_spare(const struct mem_heap *heap, struct mem_cache *cach
     return true;
 }
 
+struct adapting {
+    struct mem_heap *heap;
+    struct mem_cache *cache;
+    mem_object_giver *give;
+};
+
 static size_t room_of(const struct mem_bin *bin)
 {
     return (size_t)bin->depth * bin->size;
 }
 
 /* At the bound on all caches, the first bins to deepen must not starve the rest. So one that has
- * far more room than is wanted, and is not using it, gives up half. Returns the bytes. */
-static size_t halve_roomiest(struct mem_cache *cache, size_t wanted)
+ * far more room than is wanted gives up half. Returns the bytes. */
+static size_t halve_roomiest(struct adapting *self, size_t wanted)
 {
-    struct mem_bin *roomiest = cache->bins;
-    for (struct mem_bin *bin = cache->bins + 1; bin <= cache->bins + MEM_CACHED_CLASSES; bin++)
-        if (room_of(bin) > room_of(roomiest) && bin_count(bin) <= bin->depth / 2u &&
-            room_of(bin) <= cache->room_bytes - cache->spare_bytes)
-            roomiest = bin;
-    size_t before = room_of(roomiest);
+    struct mem_cache *cache = self->cache;
+    unsigned roomiest = 0;
+    for (unsigned i = 1; i <= MEM_CACHED_CLASSES; i++)
+        if (room_of(&cache->bins[i]) > room_of(&cache->bins[roomiest]) &&
+            room_of(&cache->bins[i]) <= cache->room_bytes - cache->spare_bytes)
+            roomiest = i;
+    struct mem_bin *bin = &cache->bins[roomiest];
+    size_t before = room_of(bin), depth = bin->depth / 2u;
     if (before / ROOM_PER_WANTED < wanted)
         return 0;
-    roomiest->limit = bin_bottom(roomiest) + roomiest->depth / 2;
-    roomiest->depth /= 2;
-    return before - room_of(roomiest);
+    size_t n_over = bin_count(bin) - min_size(depth, bin_count(bin));
+    self->give(self->heap, roomiest, bin_bottom(bin), n_over);
+    mem_bin_drop(bin, n_over);
+    bin->limit = bin_bottom(bin) + depth;
+    bin->depth = (uint16_t)depth;
+    return before - room_of(bin);
 }
 
-static bool find_room(const struct mem_heap *heap, struct mem_cache *cache, size_t more,
-                      size_t size, size_t depth)
+static bool find_room(struct adapting *self, size_t more, size_t size, size_t depth)
 {
-    if ((size > MOST_COARSE_SIZE && borrow_for_spare(heap, cache, more)) ||
+    struct mem_cache *cache = self->cache;
+    if ((size > MOST_COARSE_SIZE && borrow_for_spare(self->heap, cache, more)) ||
         mem_thread_borrow(cache->owner, more))
         return true;
-    size_t n_freed = halve_roomiest(cache, depth * size);
+    size_t n_freed = halve_roomiest(self, depth * size);
     if (n_freed == 0)
         return false;
     mem_thread_repay(cache->owner, n_freed - more);
@@ -145,11 +156,11 @@ static bool find_room(const struct mem_heap *heap, struct mem_cache *cache, size
     return true;
 }
 
-static bool deepen(const struct mem_heap *heap, struct mem_cache *cache, struct mem_bin *bin,
-                   size_t depth, size_t size)
+static bool deepen(struct adapting *self, struct mem_bin *bin, size_t depth, size_t size)
 {
+    struct mem_cache *cache = self->cache;
     size_t more = (depth - bin->depth) * size;
-    if (!find_room(heap, cache, more, size, depth)) {
+    if (!find_room(self, more, size, depth)) {
         cache->is_cramped |= bin->depth == 0 && size <= MOST_FINE_SIZE;
         bin->n_misses = 0;
         return false;
@@ -192,24 +203,26 @@ static size_t most_depth(const struct mem_heap *heap, size_t size, size_t least,
 
 /* Only a block that is wanted again after a free shows that a spare would be used. So the bin
  * deepens as a request finds it empty. */
-static void adapt_large(const struct mem_heap *heap, struct mem_cache *cache, unsigned size_class,
-                        bool turns)
+static void adapt_large(struct adapting *self, unsigned size_class, bool turns)
 {
+    const struct mem_heap *heap = self->heap;
+    struct mem_cache *cache = self->cache;
     struct mem_bin *bin = &cache->bins[size_class];
     bin->is_wide = true;
     if (!turns || ++bin->n_misses < (bin->depth == 0 ? MISSES_BEFORE_STACK : 1))
         return;
     size_t size = classes_of(heap)->size_of(&heap->config, size_class);
-    if (bin->depth == MOST_DEPTH_OF_LOOSE || !deepen(heap, cache, bin, bin->depth + 1u, size))
+    if (bin->depth == MOST_DEPTH_OF_LOOSE || !deepen(self, bin, bin->depth + 1u, size))
         bin->is_deepest = true;
     else if (bin->depth == 1)
         open_bin(heap, cache, size_class, (uint32_t)size);
     bin->n_misses = 0;
 }
 
-static void adapt_small(const struct mem_heap *heap, struct mem_cache *cache, unsigned size_class,
-                        bool turns)
+static void adapt_small(struct adapting *self, unsigned size_class, bool turns)
 {
+    const struct mem_heap *heap = self->heap;
+    struct mem_cache *cache = self->cache;
     struct mem_bin *bin = &cache->bins[size_class];
     bool is_new = bin->depth == 0;
     if (bin->n_misses < UINT8_MAX)
@@ -223,7 +236,7 @@ static void adapt_small(const struct mem_heap *heap, struct mem_cache *cache, un
                        ? max_size(least, FIRST_BYTES / size)
                        : (size_t)bin->depth * (bin->depth * size < PASSING_BYTES ? DEEPENING : 2);
     depth = min_size(depth, most_depth(heap, size, least, turns));
-    if (depth < bin->depth + bin->depth / 2u + 1 || !deepen(heap, cache, bin, depth, size)) {
+    if (depth < bin->depth + bin->depth / 2u + 1 || !deepen(self, bin, depth, size)) {
         bin->is_deepest |= turns;
         bin->is_wide = true;
     } else if (is_new) {
@@ -231,15 +244,16 @@ static void adapt_small(const struct mem_heap *heap, struct mem_cache *cache, un
     }
 }
 
-bool mem_bin_adapt(const struct mem_heap *heap, struct mem_cache *cache, unsigned size_class,
-                   bool is_full)
+bool mem_bin_adapt(struct mem_heap *heap, struct mem_cache *cache, unsigned size_class,
+                   bool is_full, mem_object_giver *give)
 {
     ASSERT_LOCKED(heap);
     struct mem_bin *bin = &cache->bins[size_class];
     bool turns = bin->has_overflowed && !is_full;
     bin->has_overflowed = is_full;
     bin->has_missed = true;
-    (size_class > MEM_MAX_CLASSES ? adapt_large : adapt_small)(heap, cache, size_class, turns);
+    struct adapting self = {heap, cache, give};
+    (size_class > MEM_MAX_CLASSES ? adapt_large : adapt_small)(&self, size_class, turns);
     return bin->depth != 0;
 }
 

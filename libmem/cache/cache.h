@@ -343,9 +343,9 @@ void mem_depots_close(struct mem_heap *heap);
 /* ---- bins.c ---- */
 
 /* Counts a miss in an empty or a full bin, and gives it a stack or a deeper one if it has earned
- * that. False if it has none. */
-bool mem_bin_adapt(const struct mem_heap *heap, struct mem_cache *cache, unsigned size_class,
-                   bool is_full);
+ * that. False if it has none. Another bin may lose room for it, and pass objects to `give`. */
+bool mem_bin_adapt(struct mem_heap *heap, struct mem_cache *cache, unsigned size_class,
+                   bool is_full, mem_object_giver *give);
 
 /* How many objects a bin takes or gives at once. */
 static inline size_t bin_batch(const struct mem_bin *bin)

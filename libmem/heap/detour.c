@@ -21,7 +21,7 @@ bool mem_detour_is_allowed(const struct mem_heap *heap)
 {
     ASSERT_LOCKED(heap);
     return !MEM_COMMITS && heap_takes_from_os(heap) && may_have_waiters(heap) &&
-           !needs_calls_in_order(heap) && heap_keep(heap) != 0 && !heap->growth->is_awaited &&
+           !needs_calls_in_order(heap) && heap_keep(heap) != 0 && !heap->growth->bars_detours &&
            heap->growth->n_detours != UINT8_MAX && mem_this_holder.n_held == 1 &&
            !is_in_section(&mem_this_holder);
 }
@@ -50,12 +50,12 @@ void mem_detour_end(struct mem_heap *heap, bool has_begun)
 void mem_heap_await_detours(struct mem_heap *heap)
 {
     for (unsigned round = 0; heap->growth->n_detours != 0; round++) {
-        heap->growth->is_awaited = true;
+        heap->growth->bars_detours = true;
         heap_unlock_if(true, heap);
         mem_os_back_off(round);
         heap_lock_for_request(true, heap);
     }
-    heap->growth->is_awaited = false;
+    heap->growth->bars_detours = false;
 }
 
 #endif

@@ -24,7 +24,17 @@ bool mem_detour_is_allowed(const struct mem_heap *heap);
 bool mem_detour_begin(struct mem_heap *heap);
 void mem_detour_end(struct mem_heap *heap, bool has_begun);
 
+/* Keeps detours from beginning in a locked growing heap, or ends that. Returns how it was. */
+static inline bool bar_detours(struct mem_heap *heap, bool are_barred)
+{
+    bool was_barred = heap->growth->bars_detours;
+    heap->growth->bars_detours = are_barred;
+    return was_barred;
+}
+
 #pragma GCC visibility pop
+#else
+#define bar_detours(heap, are_barred) ((void)(are_barred), false)
 #endif
 
 #endif

@@ -74,7 +74,7 @@ struct mem_growth {
     bool is_entered_privately; /* the thread that is in the heap holds no lock */
     uint8_t n_calls_in_a_row;  /* by the last caller */
     uint8_t n_detours;         /* see detour.h for these two */
-    bool is_awaited;
+    bool bars_detours;
     struct mem_lock lock; /* the heap's */
     _Atomic(struct mem_front *) owner;
     _Atomic(struct mem_front *) last_caller;

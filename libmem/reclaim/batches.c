@@ -50,7 +50,7 @@ bool mem_batch_accept(struct mem_heap *heap, unsigned size_class, void *object)
         return false;
     struct mem_bin *bin = &cache->bins[size_class];
     if (bin->top == bin->limit)
-        (void)mem_bin_adapt(heap, cache, size_class, true);
+        (void)mem_bin_adapt(heap, cache, size_class, true, mem_objects_give_back);
     if (bin->top == bin->limit) {
         if (bin->depth != 0 || size_class > MEM_SHARED_CLASSES)
             mem_depots_note_flush(heap, size_class, max_size(bin_batch(bin), 1));

@@ -15,6 +15,7 @@
 #include "budget/budget.h"
 #include "cache/cache.h"
 #include "checked/quarantine.h"
+#include "heap/detour.h"
 #include "heap/index.h"
 #include "heap/slack.h"
 #include "reclaim/batches.h"
@@ -172,8 +173,9 @@ bool mem_release_empty_pieces(struct mem_heap *heap)
     if (!heap->growth)
         return false;
     unsigned n_before = heap->n_regions;
-    if (!heap_has(heap, MEM_CHECKED) || !mem_quarantine_is_remembering(heap))
-        settle_pieces(heap);
+    bool was_barred = bar_detours(heap, true); /* the caller wants the heap as this leaves it */
+    mem_heap_settle(heap);
+    (void)bar_detours(heap, was_barred);
     if (heap_rewinds(heap))
         release_empty_but(heap, NULL);
     mem_release_kept_piece(heap);

@@ -69,7 +69,7 @@ static void *take_loose(struct mem_heap *heap, struct mem_request *request, unsi
     void *object = mem_cache_pop_suitable(cache, size_class, size, max_size(asked, 1));
     if (object)
         return object;
-    (void)mem_bin_adapt(heap, cache, size_class, false);
+    (void)mem_bin_adapt(heap, cache, size_class, false, mem_objects_give_back);
     mem_depots_note_refill(heap, size_class, 1);
     request->alignment = max_size(asked, MEM_PAGE);
     request->is_loose = true;
@@ -135,7 +135,7 @@ void *mem_take_cached(struct mem_heap *heap, struct mem_request *request, size_t
 
     /* A large class takes one object at a time, and may pass it on with no bin. */
     bool is_large = size_class > MEM_SHARED_CLASSES;
-    if (!mem_bin_adapt(heap, cache, size_class, false))
+    if (!mem_bin_adapt(heap, cache, size_class, false, mem_objects_give_back))
         return is_large ? take_for_no_bin(heap, request, size_class) : NULL;
     size_t n_wanted = is_large ? 1 : bin_refill(bin);
     mem_depots_note_refill(heap, size_class, n_wanted);

@@ -185,7 +185,7 @@ static void await_waiter(void)
     struct mem_heap *inside = heap_of(heap);
     for (bool is_awaited = false; !is_awaited; sched_yield()) {
         mem_lock(inside->lock);
-        is_awaited = inside->growth->is_awaited;
+        is_awaited = inside->growth->bars_detours;
         mem_unlock(inside->lock);
     }
 }
@@ -236,6 +236,25 @@ START_TEST(a_shortage_takes_the_pages_that_a_detour_spared)
     ck_assert_int_eq(held_by(heap), after_shortage);
     worker_run(&second, free_survivors, NULL);
     finish();
+}
+END_TEST
+
+/* Taking the caches back may leave more pages free than the heap is allowed. */
+START_TEST(memstats_shows_the_heap_as_it_leaves_it)
+{
+    pass_time(1);
+    heap = open_growing(MEM_OS, GENERAL, 0, MEM_NO_LIMIT);
+    worker_start(&first);
+    worker_run(&first, warm_cache, &heap);
+    warm_cache(&heap);
+    for (long size = 8L * KIB; size <= 256L * KIB; size += size / 4) {
+        for (int round = 0; round < 8; round++)
+            free_chain(alloc_chain(heap, size, 512L * KIB / size));
+        (void)must_alloc(heap, size);
+    }
+    long free_bytes = stats_of(heap).free_bytes;
+    ck_assert_int_eq(stats_of(heap).free_bytes, free_bytes);
+    worker_stop(&first);
 }
 END_TEST
 
@@ -382,6 +401,7 @@ Suite *test_suite(void)
     tcase_add_loop_test(tests, a_request_waits_rather_than_fail, 0, COUNT_OF(kinds));
     tcase_add_test(tests, a_shortage_takes_the_pages_that_a_detour_spared);
     tcase_add_test(tests, so_does_a_fork);
+    tcase_add_test(tests, memstats_shows_the_heap_as_it_leaves_it);
     tcase_add_test(tests, nor_are_small_pieces_and_bins_mapped_under_it);
     tcase_add_test(tests, none_is_made_under_the_lock);
     return suite;
