@@ -65,6 +65,13 @@ static void empty_cache(struct mem_heap *heap, struct mem_cache *cache)
         flush_bin(heap, cache, size_class, bin_count(&cache->bins[size_class]));
 }
 
+void mem_own_cache_empty(struct mem_heap *heap)
+{
+    struct mem_cache *cache = own_cache_for(heap);
+    for (unsigned size_class = 1; cache && size_class <= MEM_MAX_CLASSES; size_class++)
+        flush_bin(heap, cache, size_class, bin_count(&cache->bins[size_class]));
+}
+
 static void after_caches_have_gone(struct mem_heap *heap, bool spares_busy_depots)
 {
     mem_depots_drain(heap, mem_objects_give_back, spares_busy_depots && heap->caches);

@@ -15,6 +15,10 @@ struct mem_cache *mem_cache_visit(struct mem_heap *heap);
 /* Puts a live object in this thread's bin, which is flushed if need be. False if it has none. */
 bool mem_batch_accept(struct mem_heap *heap, unsigned size_class, void *object);
 
+/* Takes back the objects in this thread's cache, if it has one. Its spares stay, since
+ * replacing one would make the heap grow again. */
+void mem_own_cache_empty(struct mem_heap *heap);
+
 /* Takes back all caches, and all that is in the depots. False if there were no caches. */
 bool mem_caches_reclaim(struct mem_heap *heap);
 

@@ -219,6 +219,7 @@ void mem_heap_shed_idle(struct mem_heap *heap, size_t own_before, bool is_at_pea
     size_t step = ((size_t)1 << highest_bit(own_bytes)) / STEPS_PER_DOUBLING;
     if (own_bytes <= 2 * least_allowance(heap) || own_bytes / step <= own_before / step)
         return;
+    mem_own_cache_empty(heap);
     if (heap->caches && is_at_peak)
         mem_caches_age(heap, 1);
     size_t needed = max_size(is_at_peak ? heap->high_bytes : heap->peak_bytes, heap_taken(heap));

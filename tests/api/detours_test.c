@@ -239,22 +239,29 @@ START_TEST(a_shortage_takes_the_pages_that_a_detour_spared)
 }
 END_TEST
 
-/* Taking the caches back may leave more pages free than the heap is allowed. */
+/* Taking a cache back may leave more pages free than the heap is allowed. */
 START_TEST(memstats_shows_the_heap_as_it_leaves_it)
 {
+    enum { N_SIZES = 8, EACH = 4 };
+    char *blocks[N_SIZES * EACH];
     pass_time(1);
     heap = open_growing(MEM_OS, GENERAL, 0, MEM_NO_LIMIT);
-    worker_start(&first);
-    worker_run(&first, warm_cache, &heap);
     warm_cache(&heap);
-    for (long size = 8L * KIB; size <= 256L * KIB; size += size / 4) {
-        for (int round = 0; round < 8; round++)
-            free_chain(alloc_chain(heap, size, 512L * KIB / size));
-        (void)must_alloc(heap, size);
+    (void)alloc_chain(heap, 64L * KIB, 256);
+    for (int i = 0; i < COUNT_OF(blocks); i++) {
+        blocks[i] = must_alloc(heap, 128L * KIB * (1 + i / EACH));
+        (void)must_alloc(heap, 40L * KIB);
+    }
+    for (int first_of_size = 0; first_of_size < COUNT_OF(blocks); first_of_size += EACH) {
+        for (int round = 0; round <= 20; round++) {
+            for (int i = first_of_size; i < first_of_size + EACH; i++)
+                memfree(blocks[i]);
+            for (int i = first_of_size; round != 20 && i < first_of_size + EACH; i++)
+                blocks[i] = must_alloc(heap, 128L * KIB * (1 + i / EACH));
+        }
     }
     long free_bytes = stats_of(heap).free_bytes;
     ck_assert_int_eq(stats_of(heap).free_bytes, free_bytes);
-    worker_stop(&first);
 }
 END_TEST
 

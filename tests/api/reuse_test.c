@@ -156,7 +156,21 @@ END_TEST
 static void use_large_sizes(void *unused)
 {
     (void)unused;
-    for (long size = 4L * KIB; size <= MIB; size += size / 4)
+    for (int round = 0; round < 8; round++) {
+        struct chain chains[32];
+        int n_chains = 0;
+        for (long size = 4L * KIB; size <= MIB; size += size / 4)
+            chains[n_chains++] = alloc_chain(heap, size, 4L * MIB / size);
+        while (n_chains != 0)
+            free_chain(chains[--n_chains]);
+    }
+}
+
+/* Each size by turns, down to those that take the last of the room. */
+static void use_up_the_bound(void *unused)
+{
+    (void)unused;
+    for (long size = MIB; size >= 4L * KIB; size -= size / 8)
         for (int round = 0; round < 8; round++)
             free_chain(alloc_chain(heap, size, 4L * MIB / size));
 }
@@ -165,7 +179,7 @@ static void use_one_size(void *unused)
 {
     (void)unused;
     for (int round = 0; round < 20; round++)
-        free_chain(alloc_chain(heap, 1000, 100));
+        free_chain(alloc_chain(heap, 3000, 30));
 }
 
 START_TEST(at_the_bound_a_new_size_still_gets_a_bin)
@@ -173,7 +187,7 @@ START_TEST(at_the_bound_a_new_size_still_gets_a_bin)
     start(MEM_NO_LIMIT);
     REQUIRE(memkeep(heap, -1) == 0);
     free_chain(alloc_chain(heap, 64L * KIB, 4096));
-    worker_run(&workers[0], use_large_sizes, NULL);
+    worker_run(&workers[0], use_up_the_bound, NULL);
     worker_run(&workers[0], use_one_size, NULL);
     n_locks = 0;
     worker_run(&workers[0], use_one_size, NULL);
@@ -195,7 +209,22 @@ START_TEST(a_lone_thread_keeps_no_more_than_all_may)
 }
 END_TEST
 
-START_TEST(nor_more_than_64_mib_of_spares_beyond_that)
+START_TEST(a_heap_that_grows_first_uses_what_its_thread_has_cached)
+{
+    pass_time(1);
+    heap = open_growing(MEM_OS, GENERAL, 0, MEM_NO_LIMIT);
+    REQUIRE(memkeep(heap, -1) == 0);
+    warm_cache(&heap);
+    free_chain(alloc_chain(heap, 64L * KIB, 4096)); /* so that it stays below its peak */
+    use_large_sizes(NULL);
+    long cached = gauge_of(heap, MEM_USED), wanted = 2 * held_by(heap);
+    ck_assert_int_gt(cached, 2L * MIB);
+    (void)alloc_chain(heap, KIB, wanted / KIB);
+    ck_assert_int_le(gauge_of(heap, MEM_USED), wanted + MIB);
+}
+END_TEST
+
+START_TEST(a_thread_has_at_most_64_mib_of_spares_beyond_the_bound)
 {
     pass_time(1);
     heap = open_growing(MEM_OS, GENERAL, 0, MEM_NO_LIMIT);
@@ -294,7 +323,8 @@ Suite *test_suite(void)
     tcase_add_test(tests, but_a_full_heap_has_no_object_left_in_anothers_slab);
     tcase_add_test(tests, at_the_bound_a_new_size_still_gets_a_bin);
     tcase_add_test(tests, a_lone_thread_keeps_no_more_than_all_may);
-    tcase_add_test(tests, nor_more_than_64_mib_of_spares_beyond_that);
+    tcase_add_test(tests, a_heap_that_grows_first_uses_what_its_thread_has_cached);
+    tcase_add_test(tests, a_thread_has_at_most_64_mib_of_spares_beyond_the_bound);
     tcase_add_test(tests, a_refill_from_the_heap_also_fills_the_depot);
     return suite;
 }
