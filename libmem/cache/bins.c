@@ -22,7 +22,6 @@ enum {
     PASSING_BYTES = 64 << 10,
     MOST_DEPTH = 2048,
     MOST_DEPTH_OF_LOOSE = 8,
-    MOST_SEARCHED = 8,
     MOST_BYTES = 8 << 20,
     MOST_SPARE_BYTES = 2 * MOST_LOOSE_SIZE, /* in one cache; the pool shares out any more better */
     CEILING_PER_BIN = 256,
@@ -136,7 +135,7 @@ static size_t halve_roomiest(struct adapting *self, size_t wanted)
         return 0;
     size_t n_over = bin_count(bin) - min_size(depth, bin_count(bin));
     self->give(self->heap, roomiest, bin_bottom(bin), n_over);
-    mem_bin_drop(bin, n_over);
+    bin_drop(bin, n_over);
     bin->limit = bin_bottom(bin) + depth;
     bin->depth = (uint16_t)depth;
     return before - room_of(bin);
@@ -255,51 +254,6 @@ bool mem_bin_adapt(struct mem_heap *heap, struct mem_cache *cache, unsigned size
     struct adapting self = {heap, cache, give};
     (size_class > MEM_MAX_CLASSES ? adapt_large : adapt_small)(&self, size_class, turns);
     return bin->depth != 0;
-}
-
-/* Loose objects of any alignment share a bin, with each other and with those of slabs. */
-static void *pop_aligned(struct mem_bin *bin, size_t size, size_t alignment)
-{
-    for (void **at = bin->top - 1; *at && bin->top - at <= MOST_SEARCHED; at--) {
-        void *object = *at;
-        if (padding_before(object, alignment) == 0) {
-            *at = bin->top[-1];
-            bin->top[-1] = object;
-            return bin_pop(bin, size);
-        }
-    }
-    return NULL;
-}
-
-/* Where large objects are reused, the larger ones outlast the rest. So the fast paths look for a
- * size in the bin that served it last. */
-static void send_size_to(struct mem_cache *cache, size_t size, size_t size_class)
-{
-    size_t step = size <= MOST_COARSE_SIZE ? COARSE_STEP : LOOSE_STEP;
-    uint16_t *offsets = size <= MOST_COARSE_SIZE ? cache->coarse_offsets : cache->loose_offsets;
-    if (align_up(size, step) <= cache->bins[size_class].size)
-        offsets[align_up(size, step) / step] = (uint16_t)(size_class * sizeof(struct mem_bin));
-}
-
-void *mem_cache_pop_suitable(struct mem_cache *cache, unsigned size_class, size_t size,
-                             size_t alignment)
-{
-    for (size_t i = size_class, last = last_suitable_class(size_class); i <= last; i++) {
-        void *object = pop_aligned(&cache->bins[i], size, alignment);
-        if (!object)
-            continue;
-        if (last != size_class)
-            send_size_to(cache, size, i);
-        return object;
-    }
-    return NULL;
-}
-
-void mem_bin_drop(struct mem_bin *bin, size_t count)
-{
-    void **bottom = bin_bottom(bin);
-    bin->top -= count;
-    memmove((void *)bottom, (void *)(bottom + count), bin_count(bin) * sizeof(void *));
 }
 
 #endif

@@ -149,6 +149,14 @@ static inline size_t bin_count(const struct mem_bin *bin)
     return (size_t)(bin->top - bin_bottom(bin));
 }
 
+/* Forgets a bin's oldest objects. */
+static inline void bin_drop(struct mem_bin *bin, size_t count)
+{
+    void **bottom = bin_bottom(bin);
+    bin->top -= count;
+    __builtin_memmove((void *)bottom, (void *)(bottom + count), bin_count(bin) * sizeof(void *));
+}
+
 /* Whether an object starts at `block`: its distance below the page's last object must be a small
  * multiple of the size. The test is from Lemire, Kaser and Kurz, "Faster Remainder by Direct
  * Computation" (2019): with a multiplier just above 2^32 / size, only multiples wrap to little. */
@@ -361,6 +369,12 @@ static inline size_t bin_refill(const struct mem_bin *bin)
     return min_size(bin_batch(bin), max_size(MOST_REFILLED_BYTES / bin->size, 1));
 }
 
+/* Starts a cache with no stacks; and gives those that it has come to have back to the pool. */
+void mem_bins_init(const struct mem_heap *heap, struct mem_cache *cache);
+void mem_bins_close(struct mem_cache *cache);
+
+/* ---- suitable.c ---- */
+
 /* Large objects are few, so a request may take one that is not quite twice as large. */
 static inline unsigned last_suitable_class(unsigned size_class)
 {
@@ -374,13 +388,6 @@ static inline unsigned last_suitable_class(unsigned size_class)
  * busy. */
 void *mem_cache_pop_suitable(struct mem_cache *cache, unsigned size_class, size_t size,
                              size_t alignment);
-
-/* Forgets a bin's oldest objects. */
-void mem_bin_drop(struct mem_bin *bin, size_t count);
-
-/* Starts a cache with no stacks; and gives those that it has come to have back to the pool. */
-void mem_bins_init(const struct mem_heap *heap, struct mem_cache *cache);
-void mem_bins_close(struct mem_cache *cache);
 
 /* ---- attach.c ---- */
 

@@ -228,7 +228,7 @@ bool mem_cache_give(const struct mem_heap *heap, unsigned size_class, void *bloc
         bool is_large = size_class > MEM_SHARED_CLASSES;
         if (!is_large && bin->top == bin->limit && bin->depth != 0 &&
             uses_depot(cache, bin, false) && !are_full(heap, cache->depots)) {
-            mem_bin_drop(bin, give_to_depot(cache, size_class, bin_bottom(bin), bin_batch(bin)));
+            bin_drop(bin, give_to_depot(cache, size_class, bin_bottom(bin), bin_batch(bin)));
             bin->has_overflowed = bin->has_missed = true;
         }
         is_given = bin_push(bin, block) || (is_large && uses_depot(cache, bin, false) &&

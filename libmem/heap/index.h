@@ -100,7 +100,7 @@ MEM_INLINE void index_note_class(struct mem_region *region, unsigned size_class,
 #define index_newest(heap)                                mem_index_before(heap, NULL)
 #define index_note_refusal(region, size)                  ((void)0)
 #define index_note_room(region)                           ((void)0)
-#define index_note_class(region, size_class, has_objects) ((void)0)
+#define index_note_class(region, size_class, has_objects) ((void)(has_objects))
 
 #endif
 

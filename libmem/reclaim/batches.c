@@ -19,7 +19,7 @@ static void flush_bin(struct mem_heap *heap, struct mem_cache *cache, unsigned s
     if (count == 0)
         return;
     mem_objects_give_back(heap, size_class, bin_bottom(bin), count);
-    mem_bin_drop(bin, count);
+    bin_drop(bin, count);
 }
 
 struct mem_cache *mem_cache_visit(struct mem_heap *heap)
