@@ -56,6 +56,7 @@ They take spans from one pool, which maps at least a megabyte at a time.
 The pool is itself a free list: its free spans coalesce, and are found by first fit in a tree by address.
 .I Warm
 spans, whose pages are still resident, come first, so that a new heap reuses what a closed one left without a page fault.
+If no span is long enough for a large block, the longest warm one is moved to where it can grow, so only the difference is faulted in.
 A growing heap's header is smaller than a page, so it takes a
 .I cell :
 one of the equal parts into which a page of the pool is cut.

@@ -1,5 +1,6 @@
 .SECTION "Threads"
 Each heap has one lock, which guards all that is in it.
+A heap that grows from the OS lets go of it for most system calls, once it has set aside what the call concerns.
 While glibc says that the process has one thread, taking it is a plain store, and common calls skip even that.
 Slab and general heaps avoid the lock for most calls, through a cache for each thread,
 much as Bonwick and Adams (2001) gave one to each processor.
@@ -37,7 +38,7 @@ without that lock.
 A depot is several stacks, and a thread that finds one in use goes on to the next, so none is a lock that all share.
 A bin starts with no depth at all, and deepens as it keeps missing, up to a share of its heap.
 A thread's bins have room for half a megabyte, and borrow more from 32 that all threads share.
-Spares of blocks over a megabyte may add twice what their heap has live.
+Spares of blocks over a megabyte may add twice what their heap has live, and at most 64 megabytes in one cache.
 A freed object starts with a key that depends on its address, as in glibc, so a second free is noticed without a lock.
 Heaps with
 .C MEM_CHECKED
@@ -63,7 +64,7 @@ T1: step("control", "T1  hide the cache") with .w at O1.e + (1.3, 0)
 T2: step("control", "T2  membarrier") with .n at T1.s
 T3: step("control", "T3  wait until not busy (acquire)") with .n at T2.s
 T4: step("control", "T4  empty the cache") with .n at T3.s
-"\f[HB]the owner, with no lock\fP" at O1.n + (0, 0.1); "\f[HB]the taker, with the heap locked\fP" at T1.n + (0, 0.1)
+"\f[HB]the owner, with no lock\fP" at O1.n + (0, 0.1); "\f[HB]the taker\fP" at T1.n + (0, 0.1)
 arrow dashed from T1.w to O2.e; "either O2 sees T1" at 1/2 <T1.w, O1.e> + (0, 0.05)
 arrow dashed from O4.e to T3.w; "or T3 waits for O4" at 1/2 <T4.w, O4.e> - (0, 0.05)
 .PE

@@ -27,7 +27,7 @@ long memsize(const void *block)
             return -1;
         }
         struct mem_live_block live;
-        heap_lock_or_enter(heap);
+        heap_lock_for_block(heap);
         mem_block_uncache(region, block);
         size = mem_block_find(region, block, &live) ? live.trailer.size : 0;
         (void)mem_heap_leave(heap, __func__, EINVAL);

@@ -54,6 +54,8 @@ void mem_cache_publish(struct mem_cache *cache, bool is_shown)
         return;
     atomic_store_explicit(&owner->front.home_handle, is_shown ? cache->handle : NO_HOME,
                           memory_order_release);
+    atomic_store_explicit(&owner->front.home_for_memalloc,
+                          is_shown ? (uint64_t)cache->handle : NO_HANDLE, memory_order_release);
     size_t limit = is_shown ? MOST_FINE_SIZE + 1 : 0;
     bool is_sampling = load_relaxed(mem_sample_bytes) != 0;
     atomic_store_explicit(&owner->front.home_limit, is_sampling ? 0 : limit, memory_order_release);
@@ -68,6 +70,7 @@ static bool may_have_home(struct mem_thread *self, int handle)
 #else
     /* A thread that goes from heap to heap would mispredict whether each call is for the home. */
     store_relaxed(self->front.home_handle, NO_HOME);
+    store_relaxed(self->front.home_for_memalloc, NO_HANDLE);
     return (void)handle, atomic_load_explicit(&self->n_caches, memory_order_acquire) == 0;
 #endif
 }

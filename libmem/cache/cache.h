@@ -47,9 +47,7 @@ struct mem_bin {
 
 struct mem_cache {
     struct mem_bin bins[MEM_CACHED_CLASSES + 1];
-
-    /* Of bins, by size rounded up. The first has one more, always 0, for is_for_home. */
-    uint16_t fine_offsets[MOST_FINE_SIZE / MEM_CLASS_STEP + 2];
+    uint16_t fine_offsets[MOST_FINE_SIZE / MEM_CLASS_STEP + 1]; /* of bins, by size rounded up */
     uint16_t coarse_offsets[MOST_COARSE_SIZE / COARSE_STEP + 1];
     uint16_t loose_offsets[MOST_LOOSE_SIZE / LOOSE_STEP + 1];
     struct mem_depots *depots;
@@ -222,8 +220,8 @@ MEM_INLINE struct mem_cache *home_behind(struct mem_front *front)
 
 MEM_INLINE bool is_for_home(const struct mem_front *front, int handle, size_t size)
 {
-    return atomic_equals(&front->home_handle, handle) &&
-           MEM_LIKELY(atomic_exceeds(&front->home_limit, size - 1));
+    return atomic_equals(&front->home_for_memalloc, (uint64_t)(unsigned)handle) &&
+           MEM_LIKELY(size - 1 < MOST_FINE_SIZE);
 }
 
 MEM_INLINE bool is_home_page(const struct mem_front *front, page_entry page)

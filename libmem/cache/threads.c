@@ -101,7 +101,8 @@ static struct mem_thread *new_record(void)
     if (!thread)
         return NULL;
     store_relaxed(thread->front.home_handle, NO_HOME);
-    thread->front.last_handle = NO_LAST_HEAP;
+    store_relaxed(thread->front.home_for_memalloc, NO_HANDLE);
+    thread->front.last_handle = NO_HANDLE;
     store_relaxed(thread->slot_handles[0], 1); /* 0 would belong there */
     thread->link = &all_threads;
     thread->next = all_threads;

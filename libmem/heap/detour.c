@@ -10,10 +10,12 @@ static bool may_have_waiters(const struct mem_heap *heap)
            !heap_is_young(heap);
 }
 
-/* Another thread's call would report this one's error, or come between two of its events. */
+/* Another thread's call would report this one's error, come between two of its events, or take the
+ * success that memfailafter has left for this one. */
 static bool needs_calls_in_order(const struct mem_heap *heap)
 {
-    return heap->error.what || heap_is_watched(heap) || heap_has(heap, MEM_CHECKED);
+    return heap->error.what || heap_is_watched(heap) || heap_has(heap, MEM_CHECKED) ||
+           load_relaxed(heap->successes_left) >= 0;
 }
 
 /* With a time of 0, a free gives pages up by itself. On Windows, it may have to commit one. */
@@ -46,9 +48,11 @@ void mem_detour_end(struct mem_heap *heap, bool has_begun)
     heap->growth->n_detours--;
 }
 
-/* No new detour begins meanwhile, so the wait ends. */
+/* No new detour begins meanwhile, so the wait ends. A fork waits for that too, or its child would
+ * have them barred for good. */
 void mem_heap_await_detours(struct mem_heap *heap)
 {
+    mem_this_holder.n_held++;
     for (unsigned round = 0; heap->growth->n_detours != 0; round++) {
         heap->growth->bars_detours = true;
         heap_unlock_if(true, heap);
@@ -56,6 +60,7 @@ void mem_heap_await_detours(struct mem_heap *heap)
         heap_lock_for_request(true, heap);
     }
     heap->growth->bars_detours = false;
+    mem_this_holder.n_held--;
 }
 
 #endif

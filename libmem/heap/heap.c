@@ -41,7 +41,7 @@ void mem_heap_take_from_owner(struct mem_heap *heap)
         mem_front_pause(owner);
         mem_front_wait(owner, heap->handle, BUSY_PRIVATELY);
     } else if (owner->last_heap == heap) {
-        owner->last_handle = NO_LAST_HEAP;
+        owner->last_handle = NO_HANDLE;
     }
 }
 

@@ -160,7 +160,14 @@ MEM_INLINE void heap_lock_or_enter(struct mem_heap *heap)
         heap_lock(heap);
 }
 
-/* Ends either. */
+/* The same for work on one live block, which need not wait for detours. */
+MEM_INLINE void heap_lock_for_block(struct mem_heap *heap)
+{
+    if (!heap_enter_privately(heap))
+        heap_lock_for_request(heap_is_shared(heap), heap);
+}
+
+/* Ends any of these. */
 MEM_INLINE void heap_unlock(const struct mem_heap *heap)
 {
     if (heap_is_entered_privately(heap))

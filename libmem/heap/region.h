@@ -49,8 +49,7 @@ struct mem_region {
     bool may_be_huge;      /* it is not barred from huge pages */
     bool has_idle_control; /* pages have gone since a shortage last looked at its maps */
     bool has_uncounted_control;
-    bool is_being_swept;   /* by a thread on a detour, so it may be neither cut nor released */
-    bool has_spared_pages; /* such a sweep has left free pages unmarked */
+    bool is_being_swept; /* by a thread on a detour, so it may be neither cut nor released */
 #else
     struct mem_region *next_known; /* see owner/bare.c */
 #endif

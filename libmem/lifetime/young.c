@@ -242,7 +242,7 @@ MEM_INLINE bool close_tree(struct mem_front *self, struct mem_heap *top)
         unlink_sibling(growth_after(heap));
         handle_close_growing(heap->handle);
         stock->n_closed++;
-        self->last_handle = NO_LAST_HEAP;
+        self->last_handle = NO_HANDLE;
         self->frees_until_poll -= FREES_PER_CLOSING;
         mem_release_young_heap(stock, heap, top);
         if (!next)

@@ -27,6 +27,8 @@ struct mem_slab {
     size_t n_objects; /* from `give`: 0 unless the slab was released */
 };
 
+typedef void mem_slab_visitor(void *context, unsigned size_class, struct mem_slab slab);
+
 /* Objects that lie together should go to one thread, or processors fight over their cache lines. So
  * a slab remembers who took from it last, and others pass over it, but only so many times. */
 struct mem_taker {
@@ -55,8 +57,10 @@ struct mem_class_ops {
     /* The class of the object, live or not, that starts at `address`. Needs no lock. */
     unsigned (*class_at)(const struct mem_arena *arena, const void *address);
 
-    /* NULL unless the policy writes to the start of a slab as it releases that. */
-    bool (*starts_slab)(const struct mem_arena *arena, const void *address);
+    /* NULL unless releasing a slab writes to its memory. Between these two, `give` leaves empty
+     * slabs as they are, and nothing may be taken. The second releases them, and passes each on. */
+    void (*hold_slabs)(struct mem_arena *arena);
+    void (*release_slabs)(struct mem_arena *arena, mem_slab_visitor *visit, void *context);
 
     /* Makes an empty slab, of about `wanted` bytes if the policy has a choice. `take` must follow.
      */

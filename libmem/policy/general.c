@@ -240,30 +240,47 @@ static unsigned class_around(const struct general *self, const void *address)
     return slabs->shape.n_classes ? frame_class(slabs, frame_of(slabs, address)) : 0;
 }
 
-static bool general_starts_slab(const struct mem_arena *arena, const void *address)
+/* A released slab's record is cleared, so that the table's unused pages hold only zeros. */
+static void free_slab(struct general *self, char *start)
 {
-    const struct general *self = (const struct general *)arena;
-    const struct slabs *slabs = &self->slabs;
-    return class_around(self, address) != 0 &&
-           frame_start(slabs, slab_of(slabs, frame_of(slabs, address))) == address;
+    struct frame *record = &self->slabs.frames[frame_of(&self->slabs, start)];
+    record->next = record->previous = record->n_free = record->first_word = 0;
+    record->last = record->taker = 0;
+    record->has_opened = false;
+    store_relaxed(record->capacity, 0);
+    bool is_freed = list_policy->free(self->list, start);
+    MEM_ASSERT(is_freed);
 }
 
-/* A released slab's record is cleared, so that the table's unused pages hold only zeros. */
 static size_t general_give(struct mem_arena *arena, unsigned size_class, void *const *objects,
                            size_t count, struct mem_slab *opened)
 {
-    struct general *self = (struct general *)arena;
     size_t n_given = mem_slabs_give(arena, size_class, objects, count, opened);
-    if (opened->n_objects != 0) {
-        struct frame *record = &self->slabs.frames[frame_of(&self->slabs, opened->start)];
-        record->next = record->previous = record->n_free = record->first_word = 0;
-        record->last = record->taker = 0;
-        record->has_opened = false;
-        store_relaxed(record->capacity, 0);
-        bool is_freed = list_policy->free(self->list, opened->start);
-        MEM_ASSERT(is_freed);
-    }
+    if (opened->n_objects != 0)
+        free_slab((struct general *)arena, opened->start);
     return n_given;
+}
+
+static void general_hold_slabs(struct mem_arena *arena)
+{
+    ((struct slabs *)arena)->holds_empty = true;
+}
+
+static void general_release_slabs(struct mem_arena *arena, mem_slab_visitor *visit, void *context)
+{
+    struct slabs *slabs = (struct slabs *)arena;
+    slabs->holds_empty = false;
+    for (unsigned size_class = 1; size_class <= slabs->shape.n_classes; size_class++) {
+        for (uint32_t slab = slabs->classes[size_class].partial, next; slab != NO_FRAME;
+             slab = next) {
+            next = slabs->frames[slab].next;
+            if (slabs->frames[slab].n_free != slab_capacity(slabs, slab))
+                continue;
+            struct mem_slab released = mem_slabs_remove(slabs, slab);
+            free_slab((struct general *)arena, released.start);
+            visit(context, size_class, released);
+        }
+    }
 }
 
 static bool general_free(struct mem_arena *arena, void *block)
@@ -433,7 +450,8 @@ static const struct mem_class_ops general_classes = {
     .class_for = general_class_for,
     .loose_class_for = MEM_IF_OS(general_loose_class_for),
     .class_at = mem_slabs_class_at,
-    .starts_slab = MEM_IF_OS(general_starts_slab),
+    .hold_slabs = MEM_IF_OS(general_hold_slabs),
+    .release_slabs = MEM_IF_OS(general_release_slabs),
     .add_slab = general_add_slab,
     .take = mem_slabs_take,
     .give = general_give,

@@ -201,7 +201,7 @@ void mem_sample_attach(struct mem_sample *sample, const void *block)
 {
     struct mem_heap *heap = region_of_block(block)->heap;
     sample->record.handle = heap->handle;
-    heap_lock_or_enter(heap);
+    heap_lock_for_block(heap);
     store_relaxed(heap_extra(heap, has_samples), true);
     if (heap->growth)
         store_relaxed(heap->growth->has_extras, true);
@@ -221,7 +221,7 @@ static MEM_NOINLINE struct mem_sample *detach_if_sampled(const void *block, bool
     struct mem_heap *heap = region ? region->heap : NULL;
     if (!heap || !heap_has_samples(heap) || (is_free && heap_rewinds(heap)))
         return NULL;
-    heap_lock_or_enter(heap);
+    heap_lock_for_block(heap);
     struct mem_sample *sample = remove_first(heap, block, 1);
     heap_unlock(heap);
     return sample;

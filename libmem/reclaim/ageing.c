@@ -17,6 +17,7 @@ static void sweep_heap(struct mem_heap *heap, unsigned n_periods)
     (void)mem_quick_lists_close(heap);
     struct mem_sweep done = mem_heap_age_pages(heap, n_periods);
     bool is_learning = allowance_age(&heap->allowance, n_periods, done.n_discarded);
+    mem_heap_settle(heap); /* here it may take detours */
     (void)mem_release_empty_pieces(heap);
     if (done.has_pending || is_learning || heap->caches)
         schedule_sweep(heap);

@@ -7,8 +7,8 @@
 
 #if MEM_HAS_OS
 
-/* A thread that is taking the cache just now has changed the handle's last bit, and holds the
- * heap's lock; so this comes again. */
+/* A thread that is taking the cache just now has changed the handle's last bit. It will soon detach
+ * the cache or show it again, so this waits. */
 static void drop_cache_in(struct mem_thread *record, size_t slot)
 {
     for (unsigned round = 0; atomic_load(&record->slot_caches[slot]); round++) {

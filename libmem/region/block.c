@@ -153,8 +153,19 @@ void mem_region_note_room(struct mem_region *region, char *start, size_t size)
     }
 }
 
-/* Gives objects back for as long as they are live ones of this region, and returns how many. A slab
- * that `was_used` may leave a hole where there was none. */
+void mem_region_note_released(struct mem_region *region, unsigned size_class, struct mem_slab slab,
+                              bool was_used)
+{
+    struct mem_heap *heap = region->heap;
+    heap->room_bytes +=
+        slab.size - slab.n_objects * classes_in(region)->size_of(&heap->config, size_class);
+    mem_map_clear_objects(region, slab.start, slab.size);
+    if (was_used && region_has_uncounted(region))
+        mem_region_count_hole(region, slab.start, slab.size);
+    mem_region_note_room(region, slab.start, slab.size);
+}
+
+/* Gives objects back for as long as they are live ones of this region, and returns how many. */
 static size_t give_run(struct mem_region *region, unsigned size_class, void **objects, size_t count,
                        bool was_used)
 {
@@ -166,16 +177,10 @@ static size_t give_run(struct mem_region *region, unsigned size_class, void **ob
     heap_count(heap, region->arena, used_before);
     if (n_given > (slab.n_objects != 0))
         index_note_class(region, size_class, true);
-    if (slab.n_objects != 0) {
-        heap->room_bytes +=
-            slab.size - slab.n_objects * classes->size_of(&heap->config, size_class);
-        mem_map_clear_objects(region, slab.start, slab.size);
-        if (was_used && region_has_uncounted(region))
-            mem_region_count_hole(region, slab.start, slab.size);
-        mem_region_note_room(region, slab.start, slab.size);
-    } else if (slab.start) {
+    if (slab.n_objects != 0)
+        mem_region_note_released(region, size_class, slab, was_used);
+    else if (slab.start)
         region_note_holes(region, slab.start, slab.size);
-    }
     return n_given;
 }
 

@@ -78,6 +78,12 @@ MEM_INLINE unsigned object_class_at(const struct mem_region *region, const void 
  * `size` bytes. Then it defers an error. Not every policy can tell. */
 bool mem_region_meets_damage(const struct mem_region *region, const void *block, size_t size);
 
+/* For a slab that the policy has released. One that `was_used` may leave a hole where there was
+ * none.
+ */
+void mem_region_note_released(struct mem_region *region, unsigned size_class, struct mem_slab slab,
+                              bool was_used);
+
 #pragma GCC visibility pop
 
 #endif

@@ -101,7 +101,7 @@ MEM_INLINE void start_pages(struct mem_region *region, const struct mem_region *
     region->uncounted_bytes = region->marked_end = region->advised_end = 0;
     region->used_end = heap->growth ? SIZE_MAX : 0;
     region->is_unswept = region->has_marks = false;
-    region->is_being_swept = region->has_spared_pages = false;
+    region->is_being_swept = false;
     region->may_be_huge = draft->is_from_os && draft->may_be_huge;
     region->has_idle_control = region->has_uncounted_control = false;
 }

@@ -2,7 +2,6 @@
 #include "region/pages.h"
 
 #include "budget/budget.h"
-#include "heap/detour.h"
 #include "heap/slack.h"
 #include "owner/owner.h"
 
@@ -145,25 +144,12 @@ static void sweep_run(struct region_sweep *self)
                 from);
 }
 
-/* A free that ends a slab writes the new hole's links to the slab's first page. During a detour
- * that page might be just about to go. */
-static bool must_spare(const struct region_sweep *self, const char *start)
-{
-    const struct mem_class_ops *classes = classes_in(self->region);
-    return self->pages.defers && classes && classes->starts_slab &&
-           classes->starts_slab(self->region->arena, start);
-}
-
 /* Holes that touch are joined, since a page may be spread over several. */
 static int extend_run(void *context, struct mem_span span, bool used)
 {
     struct region_sweep *self = context;
     if (used || span.size <= 2 * self->margin)
         return 0;
-    if (must_spare(self, span.start)) {
-        self->region->has_spared_pages = true;
-        return 0;
-    }
     if (span.start + self->margin != self->run.start + self->run.size) {
         sweep_run(self);
         self->run.start = span.start + self->margin;
@@ -205,7 +191,7 @@ static void sweep_marks(struct region_sweep *self)
     }
 }
 
-static void note_uncounted(struct mem_region *region, size_t n_bytes)
+void mem_region_note_uncounted(struct mem_region *region, size_t n_bytes)
 {
     if (n_bytes == 0)
         return;
@@ -243,7 +229,7 @@ static struct region_sweep sweep_region(struct mem_region *region, struct mem_sw
         sweep_marks(&self);
     region->is_unswept = false;
     region->has_marks = self.pages.has_pending || self.pages.has_kept;
-    note_uncounted(region, self.pages.n_uncounted);
+    mem_region_note_uncounted(region, self.pages.n_uncounted);
     return self;
 }
 
@@ -262,7 +248,7 @@ static void give_up_range(struct mem_region *region, char *start, size_t size)
     sweep.uncounts = region->counts_pages;
     sweep.keeps_access = start < region->arena->base;
     mem_idle_sweep(&sweep, start, size);
-    note_uncounted(region, sweep.n_uncounted);
+    mem_region_note_uncounted(region, sweep.n_uncounted);
 }
 
 void mem_region_mark_hole(struct mem_region *region, char *start, size_t size)
@@ -273,41 +259,12 @@ void mem_region_mark_hole(struct mem_region *region, char *start, size_t size)
         give_up_range(region, start + margin, size - 2 * margin);
 }
 
-/* Gives back the pages that are leaving, and returns how many bytes they span. */
-static size_t see_pages_off(struct mem_region *region)
+size_t mem_region_age_pages(struct mem_region *region, struct mem_sweep how)
 {
-    size_t n_bytes = 0;
-    region->is_being_swept = true;
-    if (region->heap->direct == region)
-        heap_direct_to(region->heap, NULL);
-    for (struct mem_leaving batch = {region->start, 0}; mem_leaving_discard(region, &batch);) {
-        note_uncounted(region, batch.n_uncounted);
-        n_bytes += batch.n_uncounted;
-    }
-    region->is_being_swept = false;
-    region->heap->growth->has_more_emptied |= region->arena->used_bytes == 0;
-    return n_bytes;
-}
-
-struct mem_sweep mem_heap_age_pages(struct mem_heap *heap, unsigned n_periods)
-{
-    struct mem_sweep how = {n_periods, .longest = heap_time_to_live(heap)}, total = how;
-    for (struct mem_region *region = heap->regions; region; region = region->next) {
-        total.has_pending |= region->is_being_swept;
-        if (!(region->has_marks || region->is_unswept) || !region_ages_pages(region) ||
-            region->is_being_swept)
-            continue;
-        how.defers = region->counts_pages && mem_detour_is_allowed(heap);
-        size_t n_discarded = sweep_region(region, how).pages.n_discarded;
-        if (how.defers)
-            n_discarded = see_pages_off(region);
-        else if (n_discarded != 0)
-            give_up_huge_pages(region);
-        total.n_discarded += n_discarded;
-        total.has_pending |= region->has_marks || region->is_unswept;
-    }
-    heap_forget_idle(heap, total.n_discarded);
-    return total;
+    size_t n_discarded = sweep_region(region, how).pages.n_discarded;
+    if (n_discarded != 0)
+        give_up_huge_pages(region);
+    return n_discarded;
 }
 
 static bool is_all_zero(const char *start, size_t size)
@@ -344,8 +301,6 @@ bool mem_heap_uncount_pages(struct mem_heap *heap)
         if (!region->counts_pages)
             continue;
         give_up_huge_pages(region);
-        region->is_unswept |= region->has_spared_pages;
-        region->has_spared_pages = false;
         if (!region->has_marks && !region->is_unswept && !region->has_idle_control)
             continue;
         size_t before = region->uncounted_bytes;

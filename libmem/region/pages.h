@@ -98,17 +98,14 @@ static inline bool region_forget_huge_pages(struct mem_region *region)
     return was_huge;
 }
 
-/* Counts down the free pages of the regions that age. It may take detours. */
+/* Counts down a region's free pages, and returns the bytes that it gave back. */
+size_t mem_region_age_pages(struct mem_region *region, struct mem_sweep how);
+
+/* For pages that have just become AGE_UNCOUNTED. */
+void mem_region_note_uncounted(struct mem_region *region, size_t n_bytes);
+
+/* ageing.c: counts down the free pages of all regions that age. It may take detours. */
 struct mem_sweep mem_heap_age_pages(struct mem_heap *heap, unsigned n_periods);
-
-struct mem_leaving {
-    char *next;         /* where the search goes on */
-    size_t n_uncounted; /* by the last call */
-};
-
-/* leaving.c: gives back some more of the pages that are AGE_LEAVING, on a detour if it can. False
- * if there were none. */
-bool mem_leaving_discard(struct mem_region *region, struct mem_leaving *leaving);
 
 /* For a shortage: gives up each free page that a limit counts. False if there was none. */
 bool mem_heap_uncount_pages(struct mem_heap *heap);

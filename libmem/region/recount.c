@@ -1,5 +1,6 @@
 /* Charging again for pages that a piece had given up. */
 #include "budget/budget.h"
+#include "heap/detour.h"
 #include "heap/slack.h"
 #include "region/pages.h"
 
@@ -60,10 +61,17 @@ void mem_region_undo_writes(struct mem_region *region, char *block, size_t size)
         mem_os_decommit(run.start, run.size);
 }
 
-/* A free cannot fail, so this trades pages instead of charging: the hole's first page starts to
- * count, and the slab's first counted page, which is now free, is given up. Where the system's
- * pages are larger than MEM_PAGE, that one may also hold a neighbour. Then it stays, and both
- * count. */
+/* A trade takes a system call, which other threads should not have to wait for. */
+static bool charges_rather_than_trades(struct mem_heap *heap, size_t size)
+{
+    return mem_detour_is_allowed(heap) && mem_budget_allows_credit(heap) &&
+           !mem_budget_charge(heap, size);
+}
+
+/* A free cannot fail, so this may have to trade pages instead of charging: the hole's first page
+ * starts to count, and the slab's first counted page, which is now free, is given up. Where the
+ * system's pages are larger than MEM_PAGE, that one may also hold a neighbour. Then it stays, and
+ * both count. */
 void mem_region_count_hole(struct mem_region *region, char *start, size_t size)
 {
     if (region->policy->hole_margin == 0 || uncounted_from(region, start, start + 1).size == 0)
@@ -71,7 +79,9 @@ void mem_region_count_hole(struct mem_region *region, char *start, size_t size)
     struct mem_span first = uncounted_from(region, start, start + size);
     struct mem_span other = {first.start + first.size, mem_os_page_size()};
     mem_idle_set(start, 1, AGE_UNMARKED);
-    if (other.start + other.size <= start + size) {
+    if (charges_rather_than_trades(region->heap, other.size)) {
+        region->uncounted_bytes -= other.size;
+    } else if (other.start + other.size <= start + size) {
         (void)mem_os_decommit(other.start, other.size);
         mem_idle_set(other.start, other.size, AGE_UNCOUNTED);
     } else {

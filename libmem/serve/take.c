@@ -113,7 +113,7 @@ static size_t take_for_depot(struct mem_heap *heap, unsigned size_class, void **
 {
     size_t slab_bytes =
         slab_bytes_for(heap, count * classes_of(heap)->size_of(&heap->config, size_class));
-    size_t n_taken = mem_place_objects(heap, &(struct mem_request){NULL}, size_class,
+    size_t n_taken = mem_place_objects(heap, &(struct mem_request){.call = NULL}, size_class,
                                        objects + count, count, slab_bytes);
     return close_gap(objects, count, n_taken);
 }

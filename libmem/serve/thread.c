@@ -34,7 +34,7 @@ static MEM_NOINLINE void give_cache(struct mem_heap *heap)
     mem_cache_attach(heap);
     /* A thread that was paused as it lost the heap would go on trying its shortcuts first. */
     if (mem_this_front->last_handle == (unsigned)heap->handle)
-        mem_this_front->last_handle = NO_LAST_HEAP;
+        mem_this_front->last_handle = NO_HANDLE;
     if (heap->caches && mem_quick_lists_close(heap))
         mem_heap_settle(heap);
     heap_unlock(heap);

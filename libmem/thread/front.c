@@ -16,7 +16,7 @@ static struct mem_lock pause_lock = {.rank = RANK_PAUSE};
 void mem_front_resume(struct mem_front *self)
 {
     mem_lock(&pause_lock);
-    self->last_handle = NO_LAST_HEAP; /* it may have lost that heap meanwhile */
+    self->last_handle = NO_HANDLE; /* it may have lost that heap meanwhile */
     store_relaxed(self->is_running, true);
     mem_unlock(&pause_lock);
 }

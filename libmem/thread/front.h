@@ -45,8 +45,8 @@
 /* What `busy` holds, besides handles. */
 enum { NOT_BUSY = 0, BUSY_HOME = -1, BUSY_PRIVATELY = -2 };
 
-#define NO_HOME      (-1)
-#define NO_LAST_HEAP UINT64_MAX
+#define NO_HOME   (-1)
+#define NO_HANDLE UINT64_MAX /* unlike any int that a program may pass */
 
 /* The option MEM_SAMPLE_BYTES. */
 extern atomic_long mem_sample_bytes;
@@ -60,14 +60,15 @@ struct mem_countdown {
 /* The start of a thread's record, with all that the fast paths read first. */
 struct mem_front {
     atomic_int busy;
-    atomic_int home_handle;      /* that of its home cache, or NO_HOME */
-    atomic_size_t home_limit;    /* sizes below this are in that cache's fine table */
-    atomic_size_t counted_limit; /* takes the place of that limit while sampling is on */
-    atomic_bool is_running;      /* false while it is paused */
+    atomic_int home_handle;             /* that of its home cache, or NO_HOME */
+    atomic_size_t home_limit;           /* sizes below this are in that cache's fine table */
+    atomic_size_t counted_limit;        /* takes the place of that limit while sampling is on */
+    _Atomic uint64_t home_for_memalloc; /* as home_handle, or NO_HANDLE */
+    atomic_bool is_running;             /* false while it is paused */
 
     /* Only the thread itself uses these. */
     int frees_until_poll;       /* so that pages age even while the fast paths serve every call */
-    uint64_t last_handle;       /* of the owned heap that it used last, or NO_LAST_HEAP */
+    uint64_t last_handle;       /* of the owned heap that it used last, or NO_HANDLE */
     struct mem_heap *last_heap; /* that heap; good only while the thread is running */
     struct mem_countdown countdown;
     unsigned n_sections; /* how many private sections it is in */

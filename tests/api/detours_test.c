@@ -125,6 +125,7 @@ static const struct detour {
 /* These frees end the slabs whose pages are on their way, and the new records must not be there. */
 static void replace_records(void *unused)
 {
+    REQUIRE(memsize(records[0]) >= RECORD);
     free_survivors(unused);
     make_records(unused);
 }
@@ -149,6 +150,13 @@ END_TEST
 START_TEST(and_during_each_other_system_call)
 {
     go_on_beside(GENERAL, detours[_i]);
+}
+END_TEST
+
+START_TEST(sampled_requests_do_too)
+{
+    REQUIRE(memoption(MEM_SAMPLE_BYTES, 4096) == 0);
+    go_on_beside(GENERAL, detours[0]);
 }
 END_TEST
 
@@ -225,15 +233,13 @@ START_TEST(a_request_waits_rather_than_fail)
 }
 END_TEST
 
-START_TEST(a_shortage_takes_the_pages_that_a_detour_spared)
+START_TEST(a_sweep_on_a_detour_leaves_no_free_page)
 {
     start(GENERAL);
     worker_run(&first, let_pages_age, NULL);
-    REQUIRE(memlimit(heap, held_by(heap)) == 0);
-    ck_assert_ptr_null(memalloc(heap, ARRAY));
-    long after_shortage = held_by(heap);
+    long after_sweeps = held_by(heap);
     ck_assert_int_ge(memtrim(heap), 0);
-    ck_assert_int_eq(held_by(heap), after_shortage);
+    ck_assert_int_ge(held_by(heap), after_sweeps - after_sweeps / 50); /* it gives up maps too */
     worker_run(&second, free_survivors, NULL);
     finish();
 }
@@ -317,6 +323,26 @@ START_TEST(none_is_made_under_the_lock)
     worker_run(&second, free_survivors, NULL);
     ck_assert_int_gt(n_free_calls, 100);
     ck_assert_int_eq(n_locked_calls, 0);
+    finish();
+}
+END_TEST
+
+static void note_detours(const char *name)
+{
+    if (strcmp(name, "mremap") == 0)
+        ++*(heap_of(heap)->growth->n_detours == 0 ? &n_locked_calls : &n_free_calls);
+}
+
+/* Another request would find the last success still there. */
+START_TEST(a_heap_that_counts_its_successes_takes_none)
+{
+    start(GENERAL);
+    REQUIRE(memfailafter(heap, 1) == 0);
+    fake_os.before_call = note_detours;
+    worker_run(&first, grow_array, NULL);
+    ck_assert_int_gt(n_locked_calls, 0);
+    ck_assert_int_eq(n_free_calls, 0);
+    worker_run(&second, free_survivors, NULL);
     finish();
 }
 END_TEST
@@ -406,8 +432,10 @@ Suite *test_suite(void)
     tcase_add_loop_test(tests, and_during_each_other_system_call, 1, COUNT_OF(detours));
     tcase_add_loop_test(tests, work_on_the_whole_heap_waits, 0, COUNT_OF(whole_heap_jobs));
     tcase_add_loop_test(tests, a_request_waits_rather_than_fail, 0, COUNT_OF(kinds));
-    tcase_add_test(tests, a_shortage_takes_the_pages_that_a_detour_spared);
+    tcase_add_test(tests, a_sweep_on_a_detour_leaves_no_free_page);
+    tcase_add_test(tests, sampled_requests_do_too);
     tcase_add_test(tests, so_does_a_fork);
+    tcase_add_test(tests, a_heap_that_counts_its_successes_takes_none);
     tcase_add_test(tests, memstats_shows_the_heap_as_it_leaves_it);
     tcase_add_test(tests, nor_are_small_pieces_and_bins_mapped_under_it);
     tcase_add_test(tests, none_is_made_under_the_lock);

@@ -268,6 +268,9 @@ START_TEST(the_home_cache_serves_only_its_heap_and_its_sizes)
     }
     ck_assert_ptr_null(memalloc(heap, 0));
     ASSERT_MISUSE(memalloc(heap, -1) ? 0 : -1);
+    int second = open_heap(GENERAL, 0, 256L * MIB);
+    warm_cache(&second);
+    ASSERT_MISUSE(memalloc(-1, 16) ? 0 : -1);
     ck_assert_int_eq(stats_of(heap).used_blocks, 0); /* which takes the cache */
     ASSERT_MISUSE(memalloc(-1, 16) ? 0 : -1);
 }

@@ -25,7 +25,9 @@ void mem_slabs_lay_out(struct slabs *slabs, struct slab_shape shape, size_t skew
 {
     slabs->shape = shape;
     slabs->skew = skew;
-    slabs->frame_shift = is_power_of_two(shape.frame_bytes) ? lowest_bit(shape.frame_bytes) : 0;
+    slabs->frame_shift =
+        (uint16_t)(is_power_of_two(shape.frame_bytes) ? lowest_bit(shape.frame_bytes) : 0);
+    slabs->holds_empty = false;
     slabs->classes = (struct slab_class *)tables;
     slabs->frames = (struct frame *)(tables + class_table_bytes(shape));
     slabs->live = (mem_word *)(tables + class_table_bytes(shape) + frame_table_bytes(shape));
@@ -94,6 +96,17 @@ struct mem_slab mem_slabs_add(struct slabs *slabs, size_t frame, size_t n_frames
     class->n_objects += record->n_free;
     link_partial(slabs, class, (uint32_t)frame);
     return label_frames(slabs, frame, size_class);
+}
+
+struct mem_slab mem_slabs_remove(struct slabs *slabs, uint32_t slab)
+{
+    struct slab_class *class = &slabs->classes[frame_class(slabs, slab)];
+    MEM_ASSERT(live_bits(slabs, slab)[0] == 0);
+    MEM_ASSERT(class->n_slabs > 0 && class->n_objects >= slabs->frames[slab].n_free);
+    unlink_partial(slabs, class, slab);
+    class->n_slabs--;
+    class->n_objects -= slabs->frames[slab].n_free;
+    return label_frames(slabs, slab, 0);
 }
 
 /* Takes a slab's lowest `count` free objects, and stores their addresses downwards from `end`. The
@@ -212,13 +225,8 @@ size_t mem_slabs_give(struct mem_arena *arena, unsigned size_class, void *const 
         if (record->n_free == 0)
             link_partial(slabs, class, slab);
         record->n_free += (uint32_t)n;
-        if (record->n_free == slab_capacity(slabs, slab)) {
-            MEM_ASSERT(live_bits(slabs, slab)[0] == 0);
-            MEM_ASSERT(class->n_slabs > 0 && class->n_objects >= record->n_free);
-            unlink_partial(slabs, class, slab);
-            class->n_slabs--;
-            class->n_objects -= record->n_free;
-            *opened = label_frames(slabs, slab, 0);
+        if (record->n_free == slab_capacity(slabs, slab) && !(MEM_HAS_OS && slabs->holds_empty)) {
+            *opened = mem_slabs_remove(slabs, slab);
             break;
         }
         size_t n_live = slab_capacity(slabs, slab) - record->n_free;

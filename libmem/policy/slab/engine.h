@@ -64,7 +64,8 @@ struct slabs {
     struct mem_arena arena;
     struct slab_shape shape;
     size_t skew;                /* how far before the arena frame 0 starts */
-    size_t frame_shift;         /* log2 of frame_bytes, or 0 if that is no power of two */
+    uint16_t frame_shift;       /* log2 of frame_bytes, or 0 if that is no power of two */
+    uint8_t holds_empty;        /* see hold_slabs */
     struct slab_class *classes; /* indexed by class, so the first is unused */
     struct frame *frames;
     mem_word *live;
@@ -124,6 +125,9 @@ struct slab_class mem_slabs_class(size_t size);
 /* Makes a slab of the frames from `frame` on. */
 struct mem_slab mem_slabs_add(struct slabs *slabs, size_t frame, size_t n_frames,
                               unsigned size_class);
+
+/* Unmakes a slab that has no live object. */
+struct mem_slab mem_slabs_remove(struct slabs *slabs, uint32_t slab);
 
 /* These three are as struct mem_class_ops says. The policy takes back a released slab's frames. */
 size_t mem_slabs_take(struct mem_arena *arena, unsigned size_class, void **end, size_t count,

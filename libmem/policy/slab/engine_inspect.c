@@ -99,8 +99,9 @@ bool mem_slabs_laid_out(const struct slabs *slabs, struct slab_shape shape, size
            slabs->shape.n_frames == shape.n_frames &&
            slabs->shape.words_per_frame == shape.words_per_frame &&
            slabs->shape.n_classes == shape.n_classes && slabs->skew == skew &&
-           slabs->frame_shift == fresh.frame_shift && slabs->classes == fresh.classes &&
-           slabs->frames == fresh.frames && slabs->live == fresh.live;
+           slabs->frame_shift == fresh.frame_shift && !slabs->holds_empty &&
+           slabs->classes == fresh.classes && slabs->frames == fresh.frames &&
+           slabs->live == fresh.live;
 }
 
 bool mem_slabs_class_is(const struct slab_class *class, size_t size)
