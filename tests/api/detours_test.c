@@ -429,15 +429,17 @@ Suite *test_suite(void)
     if (MEM_TRACKS_BLOCKS || !mem_os_has_heavy_fence())
         return suite;
     tcase_add_loop_test(tests, other_threads_go_on_during_a_sweep, 0, COUNT_OF(kinds));
-    tcase_add_loop_test(tests, and_during_each_other_system_call, 1, COUNT_OF(detours));
     tcase_add_loop_test(tests, work_on_the_whole_heap_waits, 0, COUNT_OF(whole_heap_jobs));
     tcase_add_loop_test(tests, a_request_waits_rather_than_fail, 0, COUNT_OF(kinds));
     tcase_add_test(tests, a_sweep_on_a_detour_leaves_no_free_page);
     tcase_add_test(tests, sampled_requests_do_too);
     tcase_add_test(tests, so_does_a_fork);
-    tcase_add_test(tests, a_heap_that_counts_its_successes_takes_none);
     tcase_add_test(tests, memstats_shows_the_heap_as_it_leaves_it);
     tcase_add_test(tests, nor_are_small_pieces_and_bins_mapped_under_it);
     tcase_add_test(tests, none_is_made_under_the_lock);
+    if (!MEM_LINUX) /* no other system has mremap or membarrier */
+        return suite;
+    tcase_add_loop_test(tests, and_during_each_other_system_call, 1, COUNT_OF(detours));
+    tcase_add_test(tests, a_heap_that_counts_its_successes_takes_none);
     return suite;
 }
