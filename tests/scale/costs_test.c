@@ -31,13 +31,15 @@ static void open_use_close(int parent, const struct setup *setup)
     REQUIRE(memdestroy(child) == 0);
 }
 
-/* Pages are kept for ever, since stepping is slow enough for them to age. */
+/* Stepping is slow enough for timed work to fall into it. So pages are kept for ever, and memstats
+ * has the siblings join their family first, which otherwise happens within half a second. */
 static void make_calls(const void *context)
 {
     const struct setup *setup = context;
     int parent = open_family(setup->n_siblings);
     int heap = open_growing(parent, setup->kind, 0, setup->limit);
     REQUIRE(memkeep(parent, -1) == 0 && memkeep(heap, -1) == 0);
+    REQUIRE(memstats(parent, &(struct mem_stats){0}) == 0);
     struct chain chain = alloc_chain(heap, SMALL, setup->n_blocks);
     for (int i = 0; i < 100; i++) {
         open_use_close(parent, setup);
