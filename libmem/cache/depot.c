@@ -29,6 +29,7 @@ enum {
     BYTES_WITHOUT_LIVE = 32 << 20,
     HELD_PER_LIVE = 4,
     MOST_RESTOCKED_BYTES = 512 << 10,
+    TAKEN_PER_RESTOCKED = 128, /* what is restocked is touched, which a small heap would notice */
 };
 
 struct stripe {
@@ -341,12 +342,15 @@ void mem_depots_restock(struct mem_heap *heap, struct mem_cache *cache, unsigned
                         mem_object_taker *take)
 {
     ASSERT_LOCKED(heap);
-    if (!uses_depot(cache, &cache->bins[size_class], false) || are_full(heap, cache->depots))
+    const struct mem_bin *bin = &cache->bins[size_class];
+    size_t most =
+        min_size(heap_taken(heap) / TAKEN_PER_RESTOCKED, MOST_RESTOCKED_BYTES) / bin->size;
+    if (most < bin_refill(bin) || !uses_depot(cache, bin, false) || are_full(heap, cache->depots))
         return;
     struct stripe *stripe = enter_stripe(cache, size_class, true);
     if (!stripe)
         return;
-    size_t count = min_size(room_in(stripe), MOST_RESTOCKED_BYTES / stripe->size);
+    size_t count = min_size(room_in(stripe), most);
     count = take(heap, size_class, stripe->objects + load_relaxed(stripe->count), count);
     add_relaxed(stripe->count, (uint32_t)count);
     stripe->was_taken_from = true;

@@ -296,6 +296,7 @@ static void free_parcel(void *unused)
 START_TEST(a_refill_from_the_heap_also_fills_the_depot)
 {
     start(MEM_NO_LIMIT);
+    (void)must_alloc(heap, 64L * MIB); /* only a large heap does that */
     for (int round = 0; round < 20; round++) {
         worker_run(&workers[0], make_parcel, NULL);
         worker_run(&workers[1], free_parcel, NULL);
