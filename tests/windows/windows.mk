@@ -62,7 +62,9 @@ $(BUILD)/%.exe: $(BUILD)/obj/tests/api/%_test.o $(WINE_PARTS)
 
 # The linter must read these as Windows does.
 ifneq ($(filter tidy-objects,$(MAKECMDGOALS)),)
-$(call objects_of,$(wildcard libmem/os/windows_*.c)): OWN_FLAGS = --target=$(MINGW) $(LIB_FLAGS)
-$(WINE_OWN) $(WINE_TESTS): OWN_FLAGS += --target=$(MINGW) $(WINE_TEST_FLAGS)
+# Without a sysroot, clang-tidy finds these headers only where mingw's compiler is installed too.
+MINGW_TIDY_FLAGS := --target=$(MINGW) --sysroot=/usr/$(MINGW)
+$(call objects_of,$(wildcard libmem/os/windows_*.c)): OWN_FLAGS = $(MINGW_TIDY_FLAGS) $(LIB_FLAGS)
+$(WINE_OWN) $(WINE_TESTS): OWN_FLAGS += $(MINGW_TIDY_FLAGS) $(WINE_TEST_FLAGS)
 $(WINE_OWN) $(WINE_TESTS): | $(CHECK_HEADERS)
 endif
