@@ -215,11 +215,12 @@ Suite *test_suite(void)
 {
     Suite *suite = suite_create("idle memory");
     TCase *tests = add_reporting_case(suite);
-    add_for_freeing(tests, a_table_goes_back_as_it_is_freed);
+    TCase *unthreaded = add_unthreaded_case(suite);
+    add_for_freeing(unthreaded, a_table_goes_back_as_it_is_freed);
     tcase_add_test(tests, so_does_one_in_a_fixed_general_heap);
     tcase_add_loop_test(tests, and_one_in_a_child_of_that, 0, 2);
     tcase_add_test(tests, a_second_burst_proves_nothing);
-    tcase_add_loop_test(tests, a_loop_stops_calling_the_system, 0, 3);
+    tcase_add_loop_test(unthreaded, a_loop_stops_calling_the_system, 0, 3);
     tcase_add_loop_test(tests, a_time_that_was_set_is_obeyed, 0, 2);
     tcase_add_test(tests, trimming_the_os_trims_every_heap);
     tcase_add_test(tests, the_caches_of_sleeping_threads_have_a_bound);

@@ -394,6 +394,7 @@ Suite *test_suite(void)
 {
     Suite *suite = suite_create("listing");
     TCase *tests = add_reporting_case(suite);
+    TCase *unthreaded = add_unthreaded_case(suite);
     add_for_all(tests, a_name_is_a_copy_that_can_change);
     tcase_add_test(tests, a_name_goes_with_its_heap);
     tcase_add_loop_test(tests, the_figures_are_the_gauges, 0, N_SOURCES);
@@ -406,6 +407,6 @@ Suite *test_suite(void)
     tcase_add_test(tests, json_has_every_field_and_names_stay_text);
     tcase_add_test(tests, heaps_of_one_name_are_one_series);
     tcase_add_test(tests, a_failure_to_write_or_to_map_is_told);
-    tcase_add_loop_test(tests, a_wide_or_deep_tree_is_exported_whole, 0, 2);
+    tcase_add_loop_test(unthreaded, a_wide_or_deep_tree_is_exported_whole, 0, 2);
     return suite;
 }

@@ -376,14 +376,15 @@ Suite *test_suite(void)
     enum { N_CASES = N_SHAPES * COUNT_OF(block_sizes) };
     Suite *suite = suite_create("pages");
     TCase *tests = add_reporting_case(suite);
+    TCase *unthreaded = add_unthreaded_case(suite);
     tcase_add_loop_test(tests, pages_that_a_general_heap_has_left_go_back_within_seconds, 0,
                         N_CASES);
-    tcase_add_loop_test(tests, pages_that_it_keeps_reusing_stay, 0, N_CASES);
+    tcase_add_loop_test(unthreaded, pages_that_it_keeps_reusing_stay, 0, N_CASES);
     tcase_add_loop_test(tests, a_busy_part_of_a_heap_does_not_keep_the_rest_warm, 0, N_SHAPES);
     tcase_add_loop_test(tests, other_policies_keep_their_pages_and_make_no_system_call, 0, GENERAL);
     tcase_add_loop_test(tests, other_policies_keep_their_pages_and_make_no_system_call, BUMP,
                         N_KINDS);
-    add_for_all(tests, memkeep_sets_how_long_pages_stay);
+    add_for_all(unthreaded, memkeep_sets_how_long_pages_stay);
     add_for_all(tests, with_0_they_go_at_once);
     add_for_parents(tests, with_0_no_call_gives_back_a_page_that_its_policy_needs);
     tcase_add_loop_test(tests, with_minus_1_only_memtrim_takes_them, FIXED, GROWING + 1);

@@ -384,17 +384,18 @@ Suite *test_suite(void)
 {
     Suite *suite = suite_create("sampling");
     TCase *tests = add_reporting_case(suite);
-    add_for_all(tests, samples_are_the_live_blocks);
+    TCase *unthreaded = add_unthreaded_case(suite);
+    add_for_all(unthreaded, samples_are_the_live_blocks);
     tcase_add_test(tests, every_kind_of_request_is_sampled);
     add_for_all(tests, a_sample_follows_its_block_through_resizing);
     tcase_add_test(tests, compaction_moves_samples_and_a_rewind_ends_them);
     tcase_add_loop_test(tests, each_sample_has_its_heap_and_ends_with_it, FROM_GROWING, N_SOURCES);
     tcase_add_test(tests, a_stack_starts_at_the_call_and_goes_on_outwards);
     tcase_add_test(tests, the_arithmetic_is_that_of_the_exponential_distribution);
-    add_for_all(tests, estimates_are_unbiased_for_every_size);
-    add_for_freeing(tests, resizing_and_a_change_of_the_mean_bring_no_bias);
+    add_for_all(unthreaded, estimates_are_unbiased_for_every_size);
+    add_for_freeing(unthreaded, resizing_and_a_change_of_the_mean_bring_no_bias);
     add_for_all(tests, a_thread_on_the_fast_paths_follows_the_option);
-    tcase_add_test(tests, memory_follows_the_live_samples);
+    tcase_add_test(unthreaded, memory_follows_the_live_samples);
     tcase_add_test(tests, a_request_succeeds_though_its_sample_finds_no_room);
     add_for_freeing(tests, no_sample_outlives_a_block_that_another_thread_frees);
     tcase_add_test(tests, a_large_block_that_stays_keeps_its_sample);

@@ -333,8 +333,9 @@ Suite *test_suite(void)
 {
     Suite *suite = suite_create("stats");
     TCase *tests = add_reporting_case(suite);
+    TCase *unthreaded = add_unthreaded_case(suite);
     add_for_all(tests, a_new_heap_is_all_free);
-    add_for_freeing(tests, figures_are_exact_and_agree_with_the_walk);
+    add_for_freeing(unthreaded, figures_are_exact_and_agree_with_the_walk);
     add_for_all(tests, every_byte_of_a_buffer_is_used_free_or_overhead);
     add_for_all(tests, largest_free_can_be_had_until_nothing_is_left);
     add_for_freeing(tests, the_peak_stays_and_failures_are_counted);

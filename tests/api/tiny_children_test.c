@@ -112,7 +112,8 @@ Suite *test_suite(void)
 {
     Suite *suite = suite_create("tiny children");
     TCase *tests = add_reporting_case(suite);
-    tcase_add_loop_test(tests, thousands_open_and_close_in_any_order, FROM_GROWING, N_SOURCES);
+    TCase *unthreaded = add_unthreaded_case(suite);
+    tcase_add_loop_test(unthreaded, thousands_open_and_close_in_any_order, FROM_GROWING, N_SOURCES);
     tcase_add_test(tests, another_thread_finds_its_own_meanwhile);
     tcase_add_test(tests, one_whose_limit_is_raised_gives_pages_back_like_any_other);
     add_for_parents(tests, a_large_block_that_shrinks_gives_its_room_up_under_any_parent);

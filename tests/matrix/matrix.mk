@@ -10,8 +10,10 @@ sanitize: sanitize-address sanitize-thread
 sanitize-address:
 	$(STEP) SANITIZE=address,undefined CFLAGS='-O1 -g1' CXXFLAGS='-O1 -g1' test
 
+# The policies' suites start no thread. Nor do the cases of add_unthreaded_case.
 sanitize-thread:
-	$(STEP) SANITIZE=thread CFLAGS='-O1 -g1' CXXFLAGS='-O1 -g1' test-library
+	$(STEP) SANITIZE=thread CFLAGS='-O1 -g1' CXXFLAGS='-O1 -g1' SUITES='$$(API_SUITES)' \
+	    CK_EXCLUDE_TAGS=unthreaded test-library
 
 # ---- Other compilers, machines and C libraries ----
 

@@ -8,6 +8,7 @@ TCase *add_case(Suite *suite, const char *name)
 {
     TCase *test_case = tcase_create(name);
     tcase_set_timeout(test_case, HANG_SECONDS);
+    tcase_set_tags(test_case, name);
     suite_add_tcase(suite, test_case);
     return test_case;
 }

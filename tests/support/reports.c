@@ -28,11 +28,20 @@ static void assert_none_left(void)
     ck_assert_msg(take_reports() == 0, "unexpected report: %s", first_report);
 }
 
-TCase *add_reporting_case(Suite *suite)
+static TCase *catching_reports(TCase *tests)
 {
-    TCase *tests = add_case(suite, "api");
     tcase_add_checked_fixture(tests, start_catching, assert_none_left);
     return tests;
+}
+
+TCase *add_reporting_case(Suite *suite)
+{
+    return catching_reports(add_case(suite, "api"));
+}
+
+TCase *add_unthreaded_case(Suite *suite)
+{
+    return catching_reports(add_case(suite, "unthreaded"));
 }
 
 int take_reports(void)

@@ -9,6 +9,10 @@
 /* Adds a case whose tests fail if they end with a report that they have not taken. */
 TCase *add_reporting_case(Suite *suite);
 
+/* The same for long tests that start no thread. ThreadSanitizer can find no race in them, and
+ * makes them many times slower, so its run leaves them out. */
+TCase *add_unthreaded_case(Suite *suite);
+
 /* Returns how many reports came since the last call, and forgets them. */
 int take_reports(void);
 

@@ -13,7 +13,8 @@ extern "C" {
 
 Suite *test_suite(void);
 
-/* Adds a case whose time limit only a hang can reach, even under an emulator. */
+/* Adds a case whose time limit only a hang can reach, even under an emulator. Its name is
+ * also its tag, for CK_EXCLUDE_TAGS. */
 TCase *add_case(Suite *suite, const char *name);
 
 #ifdef __cplusplus
