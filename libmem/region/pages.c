@@ -82,16 +82,17 @@ void mem_region_raise_used_end(struct mem_region *region, size_t end)
     size_t first = (size_t)(region->arena->base - region->start);
     size_t n_reached = region->used_end - min_size(first, region->used_end);
     region->used_end = end;
-    if (end <= region->advised_end || n_reached < LEAST_DENSE_BYTES)
-        return;
+    /* Advice must come before a huge page is first touched, so it stays ahead of the blocks. */
     size_t from = end + padding_before(region->start + end, MEM_HUGE_PAGE);
+    if (from < region->advised_end || n_reached < LEAST_DENSE_BYTES)
+        return;
     size_t ahead = min_size(align_up(n_reached / ADVISED_SHARE, MEM_HUGE_PAGE),
                             arena_end(region) - min_size(from, arena_end(region)));
-    region->advised_end = from;
+    region->advised_end = from + MEM_HUGE_PAGE;
     if (ahead != 0 && paging_for(HUGE_PAGES) == HUGE_PAGES &&
         region_is_dense(region, n_reached / 8 * 7)) {
         mem_os_advise_huge_pages(region->start + from, ahead, true);
-        region->advised_end = from + ahead - 1;
+        region->advised_end = from + ahead;
         region->may_be_huge = true;
     }
 }
