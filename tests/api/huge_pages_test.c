@@ -68,14 +68,16 @@ START_TEST(many_small_objects_get_them_and_sparse_buffers_after_those_do_not)
 END_TEST
 
 /* Where a slab lies against a huge page's edge depends on its size, and on the heap's address. */
+static const long object_sizes[] = {48, 1000, 3000, 7000};
+
 START_TEST(a_fixed_heap_that_stays_dense_gets_them_without_gaps)
 {
     enum { START = 12 * MIB };
-    const long sizes[] = {48, 1000, 3000, 7000};
+    long size = object_sizes[_i];
     int heap = open_shape(FIXED);
-    (void)alloc_chain(heap, sizes[_i], START / sizes[_i]);
+    (void)alloc_chain(heap, size, START / size);
     for (long used = START; used < DENSE; used += MIB)
-        assert_advice(alloc_chain(heap, sizes[_i], MIB / sizes[_i]).head, ADVISED_HUGE);
+        assert_advice(alloc_chain(heap, size, MIB / size).head, ADVISED_HUGE);
 }
 END_TEST
 
@@ -128,7 +130,8 @@ Suite *test_suite(void)
     tcase_add_loop_test(tests, a_small_heap_gets_none, 0, N_SHAPES);
     tcase_add_loop_test(tests, many_small_objects_get_them_and_sparse_buffers_after_those_do_not, 0,
                         N_SHAPES);
-    tcase_add_loop_test(tests, a_fixed_heap_that_stays_dense_gets_them_without_gaps, 0, 4);
+    tcase_add_loop_test(tests, a_fixed_heap_that_stays_dense_gets_them_without_gaps, 0,
+                        COUNT_OF(object_sizes));
     tcase_add_loop_test(tests, pages_that_go_back_are_barred_so_that_they_stay_away, 0, N_SHAPES);
     tcase_add_loop_test(tests, a_large_array_is_left_to_the_systems_setting, 0, N_SHAPES);
     tcase_add_loop_test(tests, the_option_overrides_both, 0, N_SHAPES);
